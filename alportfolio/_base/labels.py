@@ -1,0 +1,109 @@
+"""Alignment by label, and the wording of labels in messages."""
+
+import difflib
+from collections.abc import Hashable, Iterable, Mapping
+from typing import Any
+
+import numpy as np
+import pandas as pd
+
+from alportfolio._base.arguments import floats
+from alportfolio._base.types import Array, PerAsset
+from alportfolio.errors import DataError
+
+
+def listing(items: Iterable[Any], most: int = 6) -> str:
+    """Join items with commas, counting those beyond `most`.
+
+    >>> listing("abcd", most=2)
+    'a, b and 2 more'
+    """
+    names = [str(item) for item in items]
+    extra = f" and {len(names) - most} more" if len(names) > most else ""
+    return ", ".join(names[:most]) + extra
+
+
+def when(label: Any) -> str:
+    """A row label as a date, a time or a row number."""
+    if isinstance(label, pd.Timestamp):
+        return str(label.date()) if label == label.normalize() else str(label)
+    return f"row {label}" if isinstance(label, int | np.integer) else str(label)
+
+
+def suggestion(label: Any, known: Iterable[Any]) -> str:
+    """A sentence that offers the nearest known name, or lists them."""
+    names = {str(name).casefold(): name for name in known}
+    nearest = difflib.get_close_matches(str(label).strip().casefold(), names, n=1, cutoff=0.5)
+    if nearest:
+        return f"Did you mean {names[nearest[0]]!r}?"
+    return f"The known names are {listing(names.values(), 12)}."
+
+
+def require_unique(labels: pd.Index, what: str) -> None:
+    if not labels.is_unique:
+        repeated = labels[labels.duplicated()].unique()
+        raise DataError(f"{what}: the label {listing(repeated)} is repeated. Keep one of each.")
+
+
+def as_labels(labels: Any) -> tuple[Hashable, ...]:
+    """One label or several, as a tuple."""
+    single = isinstance(labels, str) or not isinstance(labels, Iterable)
+    return (labels,) if single else tuple(labels)
+
+
+def positions(labels: Iterable[Hashable], assets: pd.Index, what: str) -> Array:
+    """Where each label stands among the assets."""
+    wanted = labels if isinstance(labels, pd.Index) else pd.Index(list(labels))
+    require_unique(wanted, what)
+    found = assets.get_indexer(wanted)
+    if (found < 0).any():
+        unknown = wanted[found < 0].tolist()[0]
+        raise DataError(f"{what}: unknown asset {unknown!r}. {suggestion(unknown, assets)}")
+    return found
+
+
+def is_labelled(values: Any) -> bool:
+    return isinstance(values, pd.Series | Mapping)
+
+
+def snapshot(values: Any) -> Any:
+    """A copy of per-asset input that later changes by the caller cannot reach."""
+    if isinstance(values, Mapping):
+        return dict(values)
+    return values.copy() if hasattr(values, "copy") else values
+
+
+def align(
+    values: PerAsset,
+    assets: pd.Index,
+    what: str,
+    *,
+    default: float | Array | None = None,
+    scalar: bool = False,
+    infinite: bool = False,
+) -> Array:
+    """One float per asset, in the assets' order.
+
+    Labelled input may leave assets out only if there is a `default`. `scalar` lets one number
+    stand for all, and `infinite` allows infinities.
+    """
+    if is_labelled(values):
+        series = values if isinstance(values, pd.Series) else pd.Series(values, dtype=object)
+        found = positions(series.index, assets, what)
+        if default is None and len(found) < len(assets):
+            raise DataError(f"{what}: no value for {listing(assets.delete(found))}.")
+        aligned = np.full(len(assets), default, dtype=float)
+        aligned[found] = floats(what, series)
+    else:
+        aligned = floats(what, values).copy()
+        if aligned.ndim == 0 and (scalar or len(assets) == 1):
+            aligned = np.full(len(assets), aligned)
+        if aligned.shape != (len(assets),):
+            raise DataError(
+                f"{what} must have one value for each of the {len(assets)} assets; "
+                f"got shape {aligned.shape}."
+            )
+    bad = np.isnan(aligned) if infinite else ~np.isfinite(aligned)
+    if bad.any():
+        raise DataError(f"{what}: the value for {listing(assets[bad])} is not a finite number.")
+    return aligned

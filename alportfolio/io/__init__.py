@@ -1,0 +1,1 @@
+"""Files and samples, to prices, to checked returns."""
