@@ -1,0 +1,105 @@
+"""Tests between nested laws, and distances between laws and from data."""
+
+from collections.abc import Mapping
+from dataclasses import dataclass
+from typing import Any
+
+import numpy as np
+import scipy
+
+from alportfolio._base import arguments
+from alportfolio._base.labels import suggestion
+from alportfolio._base.types import Panel
+from alportfolio.errors import DataError
+from alportfolio.io.checks import check_series
+from alportfolio.laws.base import Law
+from alportfolio.laws.inference import LawEstimation
+
+
+@dataclass(frozen=True)
+class Verdict:
+    """The outcome of a statistical test. A small `p_value` rejects its hypothesis."""
+
+    statistic: float
+    p_value: float
+    degrees_of_freedom: int | None = None
+    note: str = ""
+
+
+def chi_squared(statistic: float, degrees: int, note: str = "") -> Verdict:
+    statistic = max(float(statistic), 0.0)
+    return Verdict(statistic, float(scipy.special.chdtrc(degrees, statistic)), degrees, note)
+
+
+def likelihood_ratio_test(restricted: Any, general: Any) -> Verdict:
+    """Test a fitted law or model against a more general one, fitted to the same data.
+
+    The chi-squared p-value needs the first to be an interior special case of the second, as
+    the normal and Laplace laws are of GED and APD. For a limit or a boundary it is conservative.
+    """
+    small, large = _estimation(restricted), _estimation(general)
+    both_laws = isinstance(small, LawEstimation) and isinstance(large, LawEstimation)
+    if small.observations != large.observations or (both_laws and small._units != large._units):
+        raise DataError("The two fits must be of the same data.")
+    degrees = large.n_parameters - small.n_parameters
+    if degrees <= 0:
+        raise DataError(
+            f"The second fit must have more parameters; got {small.n_parameters} and then "
+            f"{large.n_parameters}. Pass the restricted fit first."
+        )
+    if large.loglik < small.loglik - 1e-3:
+        raise DataError("The second fit has the lower likelihood, so it does not nest the first.")
+    return chi_squared(2 * (large.loglik - small.loglik), degrees)
+
+
+def wald_test(law: Law, hypothesis: Mapping[str, float]) -> Verdict:
+    """Test values of a fitted law's parameters, such as ``{"alpha": 0.5}`` for APD's symmetry."""
+    estimation = _estimation(law)
+    errors, names = estimation.standard_errors, list(hypothesis)
+    if not names:
+        raise DataError("The hypothesis must name at least one parameter.")
+    for name in names:
+        if name not in errors:
+            raise DataError(f"{name!r} is not a free parameter. {suggestion(name, errors.index)}")
+        if not errors[name] > 0:
+            raise DataError(f"{name} has no standard error here. Use likelihood_ratio_test.")
+    gap = np.array([getattr(law, n) - arguments.number(n, hypothesis[n]) for n in names])
+    statistic = gap @ np.linalg.solve(estimation.covariance().loc[names, names], gap)
+    note = "; ".join(f"{n}: {why}" for n, why in estimation.flags.items() if n in names)
+    return chi_squared(statistic, len(names), note)
+
+
+def ks_test(law: Law, x: Panel) -> Verdict:
+    """The Kolmogorov-Smirnov distance between a law and a sample."""
+    result = scipy.stats.ks_1samp(check_series(x, minimum=2).to_numpy(), law.cdf)
+    note = "the p-value is too high if the law was fitted to this sample" if law.estimation else ""
+    return Verdict(float(result.statistic), float(result.pvalue), note=note)
+
+
+def l1_distance(first: Law, second: Law) -> float:
+    """The integral of the absolute difference of two densities, from 0 to 2.
+
+    >>> from alportfolio.laws import Normal
+    >>> round(l1_distance(Normal(), Normal(loc=1)), 6)
+    0.76585
+    """
+    levels = scipy.special.expit(np.sinh(np.linspace(-4, 4, 801)))
+    points = np.concatenate([first.ppf(levels), second.ppf(levels), [first.loc, second.loc]])
+    points = np.unique(points[np.isfinite(points)])
+    # Between crossings of the densities, the integral is a difference of distribution functions.
+    above = first.logpdf(points) > second.logpdf(points)
+    crossing = np.flatnonzero(above[1:] != above[:-1])
+    low, high = points[crossing], points[crossing + 1]
+    for _ in range(40):
+        middle = (low + high) / 2
+        same = (first.logpdf(middle) > second.logpdf(middle)) == above[crossing]
+        low, high = np.where(same, middle, low), np.where(same, high, middle)
+    gaps = np.concatenate([[0], first.cdf(low) - second.cdf(low), [0]])
+    return float(np.abs(np.diff(gaps)).sum())
+
+
+def _estimation(fitted: Any) -> Any:
+    estimation = getattr(fitted, "estimation", None)
+    if estimation is None:
+        raise DataError(f"This {type(fitted).__name__} was not fitted. Pass the result of fit().")
+    return estimation

@@ -1,0 +1,158 @@
+"""Root finding and constrained ascent, shared by the laws and by GARCH."""
+
+from collections.abc import Callable
+from dataclasses import dataclass
+
+import daqp
+import numpy as np
+
+from alportfolio._base.types import Array
+from alportfolio.errors import SolverError
+
+
+def solve_increasing(
+    function: Callable[[Array, Array], tuple[Array, Array]], start: Array, tolerance: float = 1e-14
+) -> Array:
+    """Roots of many increasing functions at once, by Newton steps kept inside a bracket.
+
+    ``function(x, which)`` gives the values and slopes of the functions numbered `which`.
+    """
+    roots = np.array(start, dtype=float)
+    which = np.arange(roots.size)
+    x = roots.copy()
+    low, high = np.full(x.size, -np.inf), np.full(x.size, np.inf)
+    previous = np.full(x.size, np.inf)
+    with np.errstate(all="ignore"):
+        for _ in range(1200):
+            if not which.size:
+                return roots
+            value, slope = function(x, which)
+            low, high = np.where(value < 0, x, low), np.where(value > 0, x, high)
+            reach = 1 + 2 * np.abs(x)
+            step = np.where(value == 0, 0, np.clip(-value / slope, -reach, reach))
+            bracketed = np.isfinite(high - low)
+            small = (np.abs(step) <= tolerance * reach) & np.isfinite(slope)
+            inside = (x + step > low) & (x + step < high)
+            trusted = small | (inside & (np.abs(step) < 0.7 * previous))
+            # Newton's steps have stopped shrinking: halve the bracket, or stride out to find one.
+            stride = -np.sign(value) * np.minimum(3 * previous, reach)
+            fallback = np.where(bracketed, (low + high) / 2 - x, stride)
+            step = np.where(trusted, step, fallback)
+            x = roots[which] = x + step
+            going = np.abs(step) > tolerance * reach
+            which, x, low, high = which[going], x[going], low[going], high[going]
+            previous = np.abs(step[going])
+    raise SolverError("A quantile search did not converge; the parameters are too extreme.")
+
+
+@dataclass(frozen=True)
+class Region:
+    """``low <= (x, rows @ x) <= high``: bounds first, then one entry for each row."""
+
+    low: Array
+    high: Array
+    rows: Array
+
+    def levels(self, x: Array) -> Array:
+        return np.concatenate([x, self.rows @ x])
+
+    def clip(self, x: Array) -> Array:
+        return np.clip(x, self.low[: len(x)], self.high[: len(x)])
+
+    def on_edge(self, x: Array) -> Array:
+        """Which coordinates take part in a limit that is reached."""
+        levels = self.levels(x)
+        reached = np.minimum(levels - self.low, self.high - levels) < 1e-7
+        return reached[: len(x)] | (self.rows[reached[len(x) :]] != 0).any(axis=0)
+
+
+@dataclass(frozen=True)
+class Summit:
+    x: Array
+    value: float
+    iterations: int
+    converged: bool
+
+
+def ascend(
+    loglik: Callable[[Array], float],
+    scores: Callable[[Array], Array],
+    start: Array,
+    region: Region,
+    *,
+    tolerance: float = 1e-9,
+    max_iterations: int = 300,
+) -> Summit:
+    """Maximise a log-likelihood by BFGS, started from the scores' outer product.
+
+    That start makes the first steps almost Newton's, in any units, which general optimisers
+    cannot be told. `scores` has a row per parameter and a column per observation, and is only
+    asked at the point last given to `loglik`. `loglik` may be minus infinity outside the support.
+    """
+    x = region.clip(start)
+    value = loglik(x)
+    if not np.isfinite(value) or not len(x):
+        return Summit(x, value, 0, bool(np.isfinite(value)))
+    terms = scores(x)
+    gradient, curvature, fresh = terms.sum(axis=1), terms @ terms.T, True
+    for iteration in range(1, max_iterations + 1):
+        step = _bounded_newton_step(curvature, gradient, x, region)
+        promise = float(gradient @ step)
+        if 0 <= promise < tolerance:
+            return Summit(x, value, iteration, True)
+        trial, trial_value = _backtrack(loglik, x, value, step, promise, region)
+        if not trial_value > value:
+            if fresh:  # A corner of the likelihood, or the limit of the arithmetic.
+                return Summit(x, value, iteration, abs(promise) < 1e-3)
+            curvature, fresh = terms @ terms.T, True
+            continue
+        terms = scores(trial)
+        moved, change = trial - x, gradient - terms.sum(axis=1)
+        gain, x, value, gradient = trial_value - value, trial, trial_value, gradient - change
+        if gain < tolerance and fresh:
+            return Summit(x, value, iteration, True)
+        bent = curvature @ moved
+        # Far from the top, or after a stall, old curvature only misleads.
+        fresh = gain > 5 or gain < tolerance or moved @ change <= 1e-8 * (moved @ bent)
+        if fresh:
+            curvature = terms @ terms.T
+        else:
+            curvature = curvature + np.outer(change, change) / (moved @ change)
+            curvature -= np.outer(bent, bent) / (moved @ bent)
+    return Summit(x, value, max_iterations, False)
+
+
+def _bounded_newton_step(curvature: Array, gradient: Array, x: Array, region: Region) -> Array:
+    if not (np.isfinite(curvature).all() and np.isfinite(gradient).all()):
+        return np.full(len(x), np.nan)
+    unit = 1 / np.sqrt(np.abs(curvature.diagonal()) + 1e-6)
+    scaled = curvature * unit * unit[:, None] + 1e-9 * np.eye(len(x))
+    levels = region.levels(x)
+    low, high = region.low - levels, region.high - levels
+    # No coordinate moves by more than 2: flat directions would otherwise leap to a limit.
+    low[: len(x)] = np.maximum(low[: len(x)], -2) / unit
+    high[: len(x)] = np.minimum(high[: len(x)], 2) / unit
+    step, _, flag, _ = daqp.solve(
+        scaled, -gradient * unit, region.rows * unit, high, low, primal_tol=1e-12
+    )
+    return step * unit if flag > 0 else np.full(len(x), np.nan)
+
+
+def _backtrack(
+    loglik: Callable[[Array], float],
+    x: Array,
+    value: float,
+    step: Array,
+    promise: float,
+    region: Region,
+) -> tuple[Array, float]:
+    length = 1.0
+    while promise > 0 and length > 1e-7:
+        trial = region.clip(x + length * step)
+        trial_value = loglik(trial)
+        if trial_value >= value + 1e-4 * length * promise:
+            return trial, trial_value
+        shortfall = value + length * promise - trial_value
+        top = promise * length / (2 * shortfall) if np.isfinite(shortfall) else 0.5
+        length *= min(max(top, 0.1), 0.5)
+    return x, value

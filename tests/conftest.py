@@ -1,0 +1,44 @@
+import json
+from pathlib import Path
+
+import matplotlib
+import pytest
+from hypothesis import Phase, settings
+
+import alportfolio as alp
+
+matplotlib.use("Agg")
+settings.register_profile(
+    "seeded",
+    derandomize=True,
+    deadline=None,
+    max_examples=25,
+    database=None,
+    phases=[Phase.explicit, Phase.generate],
+)
+settings.load_profile("seeded")
+
+
+@pytest.fixture(scope="session")
+def reference():
+    return lambda name: json.loads((Path(__file__).parent / "reference" / name).read_text("utf-8"))
+
+
+@pytest.fixture(scope="session")
+def returns():
+    """The last 2,520 days of the stock sample."""
+    return alp.to_returns(alp.load_sample("stocks")).iloc[-2520:]
+
+
+@pytest.fixture(scope="session")
+def models(returns):
+    return {
+        "gaussian": alp.Gaussian.fit(returns),
+        "laplace": alp.AsymmetricLaplace.fit(returns),
+        "free": alp.AsymmetricLaplace.fit(returns, free_location=True),
+    }
+
+
+@pytest.fixture(params=["gaussian", "laplace", "free"])
+def model(request, models):
+    return models[request.param]
