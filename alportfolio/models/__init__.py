@@ -1,0 +1,1 @@
+"""Multivariate laws of returns, and their estimation."""

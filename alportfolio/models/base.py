@@ -1,0 +1,305 @@
+"""What the Gaussian and asymmetric Laplace models share."""
+
+import os
+from abc import abstractmethod
+from collections.abc import Hashable, Iterable
+from dataclasses import FrozenInstanceError, replace
+from pathlib import Path
+from typing import Any, ClassVar, Self
+
+import numpy as np
+import pandas as pd
+import scipy
+
+from alportfolio._base import arguments
+from alportfolio._base.display import Printable
+from alportfolio._base.labels import (
+    align,
+    as_labels,
+    is_labelled,
+    listing,
+    positions,
+    require_unique,
+)
+from alportfolio._base.types import Array, Panel, PerAsset, Seed
+from alportfolio.errors import DataError
+from alportfolio.io.checks import as_frame
+from alportfolio.laws.base import Law
+from alportfolio.laws.estimation import Estimation
+from alportfolio.models.expectation import LOG_TWO_PI, Parameters, cholesky
+from alportfolio.models.shapes import PortfolioShape
+from alportfolio.models.shrinkage import Intensity, check_intensity, shrunk_mean
+
+
+class Model(Printable):
+    """``X = location + asymmetry * Z + sqrt(Z) * Y``, where Y is normal with covariance `scale`.
+
+    Attributes
+    ----------
+    assets
+        The labels; positions if the parameters had none.
+    estimation
+        The record of the fit, or None for a model that was given or altered.
+    """
+
+    name: ClassVar[str]
+    _shape: ClassVar[PortfolioShape]
+
+    assets: pd.Index
+    estimation: Estimation | None
+    _location: Array
+    _asymmetry: Array
+    _scale: Array
+
+    def __setattr__(self, name: str, value: Any) -> None:
+        raise FrozenInstanceError(f"cannot assign to {name!r}: models are immutable")
+
+    def __eq__(self, other: object) -> bool:
+        if not isinstance(other, type(self)) or not self.assets.equals(other.assets):
+            return False
+        return all(map(np.array_equal, self._parameters, other._parameters))
+
+    def __hash__(self) -> int:
+        return hash(tuple(self.assets))
+
+    @property
+    def location(self) -> pd.Series:
+        return self._series(self._location, "location")
+
+    @property
+    def scale(self) -> pd.DataFrame:
+        return pd.DataFrame(self._scale, self.assets, self.assets, copy=True)
+
+    def mean(self) -> pd.Series:
+        return self._series(self._location + self._asymmetry, "mean")
+
+    def cov(self) -> pd.DataFrame:
+        return pd.DataFrame(self._cov(), self.assets, self.assets)
+
+    def logpdf(self, x: Panel) -> Any:
+        """The log-density of one observation, or of each row. NaN cells are integrated out."""
+        if self._riskless.any():
+            raise DataError("A model with a cash asset has no density. Take marginal() first.")
+        single = is_labelled(x) or np.ndim(x) < 2
+        if single and len(self.assets) == 1 and np.size(x) > 1:
+            single = False
+        elif single:
+            x = pd.Series(x).to_frame().T if is_labelled(x) else np.reshape(x, (1, -1))
+        frame = as_frame(x, "x")
+        values = self._columns(frame, by_label=np.ndim(x) == 2)
+        seen = ~np.isnan(values)
+        patterns, pattern_of = (
+            (seen[:1], 0) if seen.all() else np.unique(seen, axis=0, return_inverse=True)
+        )
+        densities = np.zeros(len(values))
+        for number, pattern in enumerate(patterns):
+            rows = np.broadcast_to(pattern_of == number, len(values))
+            if pattern.any():
+                part = self._subset(np.flatnonzero(pattern))
+                densities[rows] = part._logpdf(values[np.ix_(rows, pattern)])
+        if single:
+            return float(densities[0])
+        return (
+            pd.Series(densities, frame.index)
+            if isinstance(x, pd.DataFrame | pd.Series)
+            else densities
+        )
+
+    def pdf(self, x: Panel) -> Any:
+        return np.exp(self.logpdf(x))
+
+    def sample(self, size: int, seed: Seed = None) -> pd.DataFrame:
+        size, rng = arguments.whole("size", size, 0), np.random.default_rng(seed)
+        factor = self._factor()
+        draws = rng.standard_normal((size, factor.shape[1])) @ factor.T
+        mixing = self._mixing(rng, size)[:, None]
+        draws *= np.sqrt(mixing)
+        draws += self._location + mixing * self._asymmetry
+        return pd.DataFrame(draws, columns=self.assets, copy=False)
+
+    def law(self, weights: PerAsset) -> Law:
+        """The law of a portfolio's return. Assets that are not named have weight zero."""
+        w = align(weights, self.assets, "weights", default=0.0)
+        variance = float(w @ self._scale @ w)
+        if variance <= 0:
+            raise DataError("These weights hold no risky asset, so their return has no density.")
+        return self._shape.law(float(w @ self._location), float(w @ self._asymmetry), variance**0.5)
+
+    def marginal(self, assets: Hashable | Iterable[Hashable]) -> Self:
+        """The model of some of the assets, in the order given."""
+        chosen = positions(as_labels(assets), self.assets, "marginal")
+        if not len(chosen):
+            raise DataError("marginal needs at least one asset.")
+        return self._subset(chosen)
+
+    def with_mean(self, expected_returns: PerAsset) -> Self:
+        """The model with your own expected returns per period; other assets keep theirs.
+
+        Only the location moves, so covariance, skewness and kurtosis stay as fitted.
+        """
+        mean = self._location + self._asymmetry
+        wanted = align(expected_returns, self.assets, "expected_returns", default=mean)
+        location = self._location + (wanted - mean)
+        return self._build(self.assets, Parameters(location, self._asymmetry, self._scale))
+
+    def with_cash(self, rate: float = 0.0, *, name: Hashable = "cash") -> Self:
+        """The model with one more asset, which earns `rate` each period without risk."""
+        if self._riskless.any():
+            raise DataError(
+                f"The model already has a cash asset, {self.assets[self._riskless][0]}."
+            )
+        assets = self.assets.append(pd.Index([name]))
+        require_unique(assets, "with_cash")
+        location = np.append(self._location, arguments.number("rate", rate))
+        return self._build(
+            assets, Parameters(location, np.append(self._asymmetry, 0), np.pad(self._scale, (0, 1)))
+        )
+
+    def save(self, path: str | os.PathLike[str]) -> Path:
+        """Write versioned JSON that `load_model` reads back exactly."""
+        from alportfolio.models.storage import save_model
+
+        return save_model(self, path)
+
+    @abstractmethod
+    def _log_radial(self, chi: Array, psi: float) -> Array: ...
+
+    @abstractmethod
+    def _mixing(self, rng: np.random.Generator, size: int) -> Array: ...
+
+    @classmethod
+    def _build(
+        cls, assets: pd.Index, parameters: Parameters, estimation: Estimation | None = None
+    ) -> Self:
+        """A model from parameters that are known to be valid."""
+        model = object.__new__(cls)
+        model._set(assets, parameters, estimation)
+        return model
+
+    def _set(self, assets: pd.Index, parameters: Parameters, estimation: Estimation | None) -> None:
+        location, asymmetry, scale = map(arguments.frozen, parameters)
+        vars(self).update(
+            assets=assets,
+            estimation=estimation,
+            _location=location,
+            _asymmetry=asymmetry,
+            _scale=scale,
+        )
+
+    def _set_checked(self, location: PerAsset, asymmetry: PerAsset, scale: Panel) -> None:
+        labelled = [pd.Series(v).index for v in (asymmetry, location) if is_labelled(v)]
+        if isinstance(scale, pd.DataFrame):
+            assets = labelled[0] if labelled else scale.columns
+            require_unique(assets, "the parameters")
+            order = [label_order(axis, assets, "scale") for axis in scale.axes]
+            matrix = arguments.floats("scale", scale)[np.ix_(*order)]
+        else:
+            matrix = np.atleast_2d(arguments.floats("scale", scale))
+            assets = labelled[0] if labelled else pd.RangeIndex(len(matrix))
+        vectors = (
+            align(location, assets, "location", scalar=True),
+            align(asymmetry, assets, "asymmetry", scalar=True),
+        )
+        self._set(assets, Parameters(*vectors, check_scale(matrix, assets)), None)
+
+    def _shrink_mean(self, intensity: Intensity, observations: float) -> Self:
+        amount = check_intensity("mean_shrinkage", intensity)
+        if amount == 0:
+            return self
+        mean = shrunk_mean(self._location + self._asymmetry, self._cov(), observations, amount)
+        assert self.estimation is not None
+        note = "The mean was shrunk afterwards; the likelihood is that of the fit before."
+        record = replace(self.estimation, notes=(*self.estimation.notes, note))
+        return self._build(self.assets, self.with_mean(mean)._parameters, record)
+
+    @property
+    def _parameters(self) -> Parameters:
+        return Parameters(self._location, self._asymmetry, self._scale)
+
+    @property
+    def _riskless(self) -> Array:
+        return self._scale.diagonal() == 0
+
+    def _cov(self) -> Array:
+        return self._scale + np.outer(self._asymmetry, self._asymmetry)
+
+    def _factor(self) -> Array:
+        return scale_factor(self._scale)
+
+    def _subset(self, chosen: Array) -> Self:
+        scale = self._scale[np.ix_(chosen, chosen)]
+        return self._build(
+            self.assets[chosen], Parameters(self._location[chosen], self._asymmetry[chosen], scale)
+        )
+
+    def _columns(self, frame: pd.DataFrame, *, by_label: bool = True) -> Array:
+        """A frame's values, with the columns in this model's order."""
+        unlabelled = isinstance(frame.columns, pd.RangeIndex)
+        if by_label and not unlabelled:
+            return frame.to_numpy()[:, label_order(frame.columns, self.assets, "the columns")]
+        if frame.shape[1] != len(self.assets):
+            raise DataError(
+                f"The model has {len(self.assets)} assets; got {frame.shape[1]} columns."
+            )
+        return frame.to_numpy()
+
+    def _logpdf(self, values: Array) -> Array:
+        factor = cholesky(self._scale)
+        white = scipy.linalg.solve_triangular(factor, (values - self._location).T, lower=True)
+        white_asymmetry = scipy.linalg.solve_triangular(factor, self._asymmetry, lower=True)
+        chi, psi = np.einsum("ij,ij->j", white, white), 2 + white_asymmetry @ white_asymmetry
+        constant = np.log(factor.diagonal()).sum() + len(factor) * LOG_TWO_PI / 2
+        return self._log_radial(chi, psi) + white_asymmetry @ white - constant
+
+    def _series(self, values: Array, name: str) -> pd.Series:
+        return pd.Series(values, self.assets, name=name, copy=True)
+
+    def _sections(self) -> list[tuple[str, pd.DataFrame | None]]:
+        std = np.sqrt(self._scale.diagonal() + self._asymmetry**2)
+        table = pd.DataFrame({"mean": self.mean(), "std": std})
+        if self._asymmetry.any():
+            table = table.assign(location=self._location, asymmetry=self._asymmetry)
+        record = self.estimation._sections() if self.estimation else []
+        return [(f"{self.name} model of {len(self.assets)} assets, per period", table), *record]
+
+
+def label_order(labels: pd.Index, assets: pd.Index, what: str) -> Array:
+    """Where each asset stands among labels that must be exactly the assets."""
+    found = positions(labels, assets, what)
+    if len(found) < len(assets):
+        raise DataError(f"{what}: {listing(assets.delete(found))} is missing.")
+    return np.argsort(found)
+
+
+def scale_factor(scale: Array) -> Array:
+    """L with LL' = scale; a riskless asset has a row of zeros and no column."""
+    risky = scale.diagonal() > 0
+    factor = np.zeros((len(scale), risky.sum()))
+    if risky.any():
+        factor[risky] = cholesky(scale[np.ix_(risky, risky)])
+    return factor
+
+
+def check_scale(matrix: Array, assets: pd.Index) -> Array:
+    n = len(assets)
+    if matrix.shape != (n, n) or not n:
+        raise DataError(f"scale must be a {n} by {n} matrix; got shape {matrix.shape}.")
+    if not np.isfinite(matrix).all():
+        cell = np.argwhere(~np.isfinite(matrix))[0]
+        raise DataError(f"scale is not finite for {listing(assets[cell])}.")
+    sizes = np.sqrt(np.abs(matrix.diagonal()))
+    lopsided = np.abs(matrix - matrix.T) > 1e-8 * np.outer(sizes, sizes)
+    if lopsided.any():
+        raise DataError(f"scale is not symmetric for {listing(assets[np.argwhere(lopsided)[0]])}.")
+    matrix = (matrix + matrix.T) / 2
+    try:
+        degenerate = cholesky(matrix).diagonal() < 1e-7 * sizes
+        if not degenerate.any():
+            return matrix
+        culprit = degenerate.argmax()
+    except np.linalg.LinAlgError as error:
+        culprit = error.args[0]
+    raise DataError(
+        f"The scale matrix is not positive definite: {assets[culprit]} has no variance left once "
+        "the assets before it are known. Drop it, or fit with shrinkage='auto'."
+    )

@@ -1,0 +1,205 @@
+"""The E-step: likelihood and expected sufficient statistics, with or without gaps."""
+
+import math
+from collections import defaultdict
+from collections.abc import Iterator
+from dataclasses import dataclass
+from functools import cached_property
+from typing import NamedTuple
+
+import numpy as np
+import scipy
+
+from alportfolio._base.types import Array
+from alportfolio.models.bessel import Latent, latent
+
+LOG_TWO_PI = math.log(2 * math.pi)
+# Where the location is free, distances below this times the dimension count as the pole.
+POLE = 1e-6
+_BLOCK_CELLS = 1 << 21
+
+
+class Parameters(NamedTuple):
+    location: Array
+    asymmetry: Array
+    scale: Array
+
+
+@dataclass(frozen=True)
+class Expectations:
+    """Weighted means over rows, of d = x - location and the mixing variable Z."""
+
+    loglik: float
+    # What EM climbs: the same, but continued along its tangent inside the pole.
+    objective: float
+    z: float
+    inverse_z: float
+    d: Array
+    d_over_z: Array
+    dd_over_z: Array
+    row_on_pole: int | None
+
+
+def cholesky(scale: Array) -> Array:
+    """The lower factor, through SciPy's BLAS like every other heavy step here."""
+    factor, failed = scipy.linalg.lapack.dpotrf(scale.T, lower=True)
+    if failed:
+        raise np.linalg.LinAlgError(failed - 1)
+    return factor
+
+
+class Observations:
+    """Returns in units of each asset's size, with row weights that sum to one."""
+
+    def __init__(self, values: Array, weights: Array, *, laplace: bool, pole: float) -> None:
+        self.values, self.weights, self.laplace, self.pole = values, weights, laplace, pole
+        self.block = max(_BLOCK_CELLS // values.shape[1], 1024)
+
+    def expect(self, parameters: Parameters, *, rough: bool = False) -> Expectations:
+        """With `rough`, the two large products run in single precision, twice as fast."""
+        location, asymmetry, scale = parameters
+        rows, n = self.values.shape
+        kind = np.float32 if rough else np.float64
+        trmm, gemv = scipy.linalg.get_blas_funcs(("trmm", "gemv"), dtype=kind)
+        factor = cholesky(scale)
+        log_det = 2 * np.log(factor.diagonal()).sum()
+        whitener = scipy.linalg.lapack.dtrtri(factor, lower=True, overwrite_c=True)[0]
+        white_asymmetry = scipy.linalg.blas.dtrmv(whitener, asymmetry, lower=True)
+        psi = 2 + white_asymmetry @ white_asymmetry
+        whitener = whitener.astype(kind, copy=False)
+
+        chi, tilt = np.empty(rows), np.empty(rows)
+        work = np.empty((min(rows, self.block), n), kind)
+        for part, d in self._deviations(location, work):
+            white = trmm(1, whitener, d.T, lower=True, overwrite_b=True).T
+            chi[part] = np.einsum("ij,ij->i", white, white)
+            tilt[part] = gemv(1, white.T, white_asymmetry, trans=1)
+        terms, floored = self._latent(chi, psi, n)
+        log_density = terms.log_radial + tilt - 0.5 * (log_det + n * LOG_TWO_PI)
+
+        sums = self._moments(location, self.weights * terms.inverse_mean, work)
+        return self._collect(log_density, terms, floored, self._mean - location, *sums)
+
+    def covariance(self) -> Array:
+        work = np.empty_like(self.values[: self.block])
+        return self._moments(self._mean, self.weights, work)[1]
+
+    def _moments(self, location: Array, weights: Array, work: Array) -> tuple[Array, Array]:
+        """Weighted sums of d and of dd'."""
+        syrk, gemv = scipy.linalg.get_blas_funcs(("syrk", "gemv"), dtype=work.dtype)
+        root, n = np.sqrt(weights).astype(work.dtype), len(location)
+        first, second = np.zeros(n), np.zeros((n, n), work.dtype, order="F")
+        for part, d in self._deviations(location, work):
+            d *= root[part, None]
+            first += gemv(1, d.T, root[part])
+            second = syrk(1, d.T, beta=1, c=second, overwrite_c=True)
+        full = np.add(second, second.T, dtype=float, order="C")
+        np.fill_diagonal(full, second.diagonal())
+        return first, full
+
+    @cached_property
+    def _mean(self) -> Array:
+        return scipy.linalg.blas.dgemv(1, self.values.T, self.weights)
+
+    def _deviations(self, location: Array, work: Array) -> Iterator[tuple[slice, Array]]:
+        """Blocks of rows less the location, in one reused buffer."""
+        for first in range(0, len(self.values), self.block):
+            part = slice(first, first + self.block)
+            d = work[: len(self.values[part])]
+            if location.any():
+                np.subtract(self.values[part], location, out=d, casting="same_kind")
+            else:
+                d[:] = self.values[part]
+            yield part, d
+
+    def _latent(self, chi: Array, psi: Array | float, dimension: int) -> tuple[Latent, Array]:
+        """The E-step's terms, and by how much each distance was raised to the floor."""
+        if not self.laplace:
+            return Latent(-0.5 * chi, np.ones_like(chi), np.ones_like(chi)), np.zeros_like(chi)
+        raised = np.maximum(chi, self.pole * dimension)
+        return latent(raised, psi, dimension), raised - chi
+
+    def _collect(
+        self, log_density: Array, terms: Latent, floored: Array, *sums: Array
+    ) -> Expectations:
+        loglik = float((self.weights * log_density).sum())
+        pull = self.weights * terms.inverse_mean
+        return Expectations(
+            loglik,
+            loglik + float((pull * floored).sum()) / 2,
+            float((self.weights * terms.mean).sum()),
+            float(pull.sum()),
+            *sums,
+            row_on_pole=int(floored.argmax()) if floored.any() else None,
+        )
+
+
+class RaggedObservations(Observations):
+    """Observations with gaps. Each row counts through the law of its observed part."""
+
+    def __init__(self, values: Array, weights: Array, *, laplace: bool, pole: float) -> None:
+        super().__init__(values, weights, laplace=laplace, pole=pole)
+        self.missing = np.isnan(values)
+        self.dimensions = values.shape[1] - self.missing.sum(axis=1)
+        self.batches = _batch_patterns(self.missing)
+
+    def expect(self, parameters: Parameters, *, rough: bool = False) -> Expectations:
+        """Works from the precision matrix, so a pattern costs an inverse of its missing part."""
+        location, asymmetry, scale = parameters
+        factor = cholesky(scale)
+        precision = scipy.linalg.cho_solve((factor, True), np.eye(len(scale)))
+        pull = precision @ asymmetry
+        rows, n = self.values.shape
+        # E[d | Z] = y + Z e, where y is the regression on the observed part.
+        y = np.where(self.missing, 0, self.values - location)
+        e = np.zeros_like(y)
+        projected = y @ precision
+        log_det = np.full(rows, 2 * np.log(factor.diagonal()).sum())
+        residual = np.zeros(n * n)
+        for members, gaps in self.batches:
+            block = gaps[:, :, None] * n + gaps[:, None, :]
+            missing_precision = precision.take(block)
+            conditional = np.linalg.inv(missing_precision)
+            cells = members[:, :, None], gaps[:, None, :]
+            y[cells] = -projected[cells] @ conditional
+            e[cells] = pull[gaps][:, None, :] @ conditional
+            log_det[members] += np.linalg.slogdet(missing_precision)[1][:, None]
+            share = self.weights[members].sum(axis=1)[:, None, None]
+            np.add.at(residual, block.ravel(), (share * conditional).ravel())
+        white = scipy.linalg.solve_triangular(factor, y.T, lower=True, check_finite=False)
+        chi, psi = np.einsum("ij,ij->j", white, white), 2 + asymmetry @ pull - e @ pull
+
+        columns = np.empty((4, rows))
+        for dimension in np.unique(self.dimensions).tolist():
+            chosen = self.dimensions == dimension
+            part, floored = self._latent(chi[chosen], psi[chosen], dimension)
+            columns[:, chosen] = *part, floored
+        terms = Latent(*columns[:3])
+        log_density = terms.log_radial + y @ pull - 0.5 * (log_det + self.dimensions * LOG_TWO_PI)
+
+        w, a, b = self.weights, terms.mean, terms.inverse_mean
+        scaled = y * np.sqrt(w * b)[:, None]
+        second = scaled.T @ scaled + residual.reshape(n, n)
+        if asymmetry.any():
+            cross = (w[:, None] * e).T @ (y + e * (a / 2)[:, None])
+            second += cross + cross.T
+        sums = w @ y + (w * a) @ e, (w * b) @ y + w @ e, (second + second.T) / 2
+        return self._collect(log_density, terms, columns[3], *sums)
+
+
+def _batch_patterns(missing: Array) -> list[tuple[Array, Array]]:
+    """Patterns of gaps as (rows, missing columns), stacked where both have the same size."""
+    rows_of: dict[bytes, list[int]] = defaultdict(list)
+    for row in np.flatnonzero(missing.any(axis=1)).tolist():
+        rows_of[missing[row].tobytes()].append(row)
+    alike = defaultdict(list)
+    for rows in rows_of.values():
+        gaps = np.flatnonzero(missing[rows[0]])
+        alike[len(rows), len(gaps)].append((rows, gaps))
+    batches = []
+    for (_, width), patterns in alike.items():
+        most = max(_BLOCK_CELLS // width**2, 1)
+        for first in range(0, len(patterns), most):
+            members, columns = zip(*patterns[first : first + most], strict=True)
+            batches.append((np.array(members), np.array(columns)))
+    return batches

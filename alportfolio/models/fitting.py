@@ -1,0 +1,301 @@
+"""From a table of returns to fitted parameters: checks, weights, the start, and the record."""
+
+from contextlib import nullcontext
+from dataclasses import dataclass, replace
+
+import numpy as np
+import pandas as pd
+import scipy
+
+from alportfolio._base import arguments
+from alportfolio._base.display import warn
+from alportfolio._base.labels import listing, when
+from alportfolio._base.parallel import one_blas_thread
+from alportfolio._base.types import Array, Panel, PerAsset
+from alportfolio.errors import ConvergenceWarning, DataError
+from alportfolio.io.checks import check_returns, require_distinct_assets, require_time_order
+from alportfolio.laws.estimation import Estimation
+from alportfolio.laws.laplace import Laplace
+from alportfolio.models.em import Run, Settings, maximise, run_em
+from alportfolio.models.expectation import (
+    POLE,
+    Observations,
+    Parameters,
+    RaggedObservations,
+    cholesky,
+)
+from alportfolio.models.shrinkage import Intensity, automatic_intensity, check_intensity, shrink
+
+_REMEDY = "Use shrinkage='auto' (--shrinkage auto), more rows or fewer assets."
+
+
+@dataclass(frozen=True)
+class History:
+    """Checked returns. `values` is a private copy, in units of each asset's `sizes`."""
+
+    assets: pd.Index
+    dates: pd.Index
+    values: Array
+    weights: Array
+    sizes: Array
+    # Each asset's total weight and mean, over the rows where it is observed.
+    coverage: Array
+    means: Array
+    ragged: bool
+    notes: tuple[str, ...]
+
+    @property
+    def effective_rows(self) -> float:
+        return 1 / float(self.weights @ self.weights)
+
+
+def holiday_rows(values: Array) -> Array:
+    """Rows in which two or more assets are observed, all at zero: the density's pole."""
+    largest = np.maximum(np.fmax.reduce(values, axis=1), -np.fmin.reduce(values, axis=1))
+    still = largest <= 1e-10 * np.nanmean(largest)
+    still[still] = (~np.isnan(values[still])).sum(axis=1) >= 2
+    return still
+
+
+def prepare(
+    returns: Panel, weights: PerAsset | None, half_life: float | None, *, laplace: bool
+) -> History:
+    frame = check_returns(returns)
+    row_weights = _row_weights(frame.index, weights, half_life)
+    if len(frame) < 3:
+        raise DataError(f"Too few rows: {len(frame)} row(s) for {frame.shape[1]} asset(s).")
+    require_distinct_assets(frame)
+    values = frame.to_numpy()
+    empty = np.isnan(np.fmax.reduce(values, axis=1))
+    still = holiday_rows(values) if laplace else np.zeros(len(values), dtype=bool)
+    notes = tuple(
+        f"Left out {rows.sum()} row(s) {kind}: {listing(map(when, frame.index[rows]), 3)}."
+        for rows, kind in ((empty, "with no return"), (still, "of zeros, which look like holidays"))
+        if rows.any()
+    )
+    notes += _closed_market_notes(frame, ~empty & ~still) if laplace else ()
+    keep = ~empty & ~still & (row_weights > 0)
+    if not keep.all():
+        frame, row_weights = frame[keep], row_weights[keep]
+        if len(frame) < 3:
+            raise DataError(f"Too few rows: only {len(frame)} have a weight and a non-zero return.")
+        require_distinct_assets(frame)
+    row_weights = row_weights / row_weights.sum()
+    values = np.array(frame.to_numpy(), order="C")
+    ragged = bool(np.isnan(values.sum()))
+    filled = np.nan_to_num(values) if ragged else values
+    coverage = row_weights @ ~np.isnan(values) if ragged else np.ones(values.shape[1])
+    sizes = np.sqrt(np.einsum("i,ij,ij->j", row_weights, filled, filled) / coverage)
+    means = np.einsum("i,ij->j", row_weights, filled) / coverage / sizes
+    values /= sizes
+    return History(
+        frame.columns, frame.index, values, row_weights, sizes, coverage, means, ragged, notes
+    )
+
+
+def _closed_market_notes(frame: pd.DataFrame, used: Array) -> tuple[str, ...]:
+    """Many rows that are zero in all but a few assets pull the fit towards a singular one."""
+    values = frame.to_numpy()
+    zeros = np.count_nonzero(values == 0, axis=1)
+    suspect = used & (zeros >= 3)
+    suspect[suspect] = zeros[suspect] >= 0.75 * (~np.isnan(values[suspect])).sum(axis=1)
+    if suspect.sum() < max(3, 0.05 * len(values)):
+        return ()
+    return (
+        f"On {suspect.sum()} rows ({listing(map(when, frame.index[suspect]), 3)}) most returns are "
+        "exactly zero, as if prices were carried over closed days. That distorts the fit: leave "
+        "such prices empty, or build the returns with to_returns.",
+    )
+
+
+def _row_weights(dates: pd.Index, weights: PerAsset | None, half_life: float | None) -> Array:
+    values = np.ones(len(dates))
+    if isinstance(weights, pd.Series | dict):
+        values = arguments.floats("weights", pd.Series(weights).reindex(dates))
+    elif weights is not None:
+        values = arguments.floats("weights", weights)
+    if values.shape != (len(dates),):
+        raise DataError(f"weights must have one value for each of the {len(dates)} rows.")
+    bad = ~(np.isfinite(values) & (values >= 0))
+    if bad.any():
+        raise DataError(f"weights: the value for {when(dates[bad][0])} is missing or negative.")
+    if half_life is None:
+        return values
+    require_time_order(dates, "returns")
+    return values * 0.5 ** (
+        np.arange(len(dates))[::-1] / arguments.positive("half_life", half_life)
+    )
+
+
+def estimate(
+    history: History,
+    settings: Settings,
+    shrinkage: Intensity,
+    *,
+    laplace: bool,
+    moments: bool = False,
+) -> tuple[Parameters, Estimation]:
+    """Parameters in the caller's units, and the record of the fit."""
+    intensity = check_intensity("shrinkage", shrinkage)
+    if intensity is None:
+        deviations = history.values - history.means
+        intensity = automatic_intensity(deviations, history.weights, laplace=laplace)
+    notes = [*history.notes, *_require_enough_rows(history, intensity)]
+    settings = replace(settings, shrinkage=intensity)
+    rows, n = history.values.shape
+    with one_blas_thread() if history.ragged or rows * n * n < 1e8 else nullcontext():
+        try:
+            run = _moment_fit(history, settings) if moments else _fit(history, settings, laplace)
+        except np.linalg.LinAlgError as error:
+            culprit = history.assets[error.args[0] if isinstance(error.args[0], int) else 0]
+            raise DataError(
+                f"The scale matrix stopped being positive definite at {culprit}: {rows} rows are "
+                f"too few for {n} assets, or it is almost a mix of the others. {_REMEDY}"
+            ) from None
+    pole = run.expectations.row_on_pole
+    if (
+        settings.free_location
+        and pole is not None
+        and np.isfinite(history.values[pole]).sum() >= 10
+    ):
+        notes.append(
+            f"The free location fell onto the returns of {when(history.dates[pole])}, where the "
+            "likelihood is unbounded. Its skew is not reliable; prefer free_location=False."
+        )
+    for note in notes:
+        warn(note)
+    if not run.converged:
+        warn(
+            f"EM did not converge in {settings.max_iterations} iterations. Raise max_iterations, "
+            "or use shrinkage if some assets have short histories.",
+            ConvergenceWarning,
+        )
+    jacobian = float(history.coverage @ np.log(history.sizes))
+    location, asymmetry, scale = run.parameters
+    scale *= np.outer(history.sizes, history.sizes)
+    return Parameters(location * history.sizes, asymmetry * history.sizes, scale), Estimation(
+        loglik=rows * (run.expectations.loglik - jacobian),
+        n_parameters=n * (n + 1) // 2 + n * (2 if laplace and settings.free_location else 1),
+        observations=rows,
+        iterations=len(run.trace) - 1,
+        converged=run.converged,
+        trace=tuple(rows * (value - jacobian) for value in run.trace),
+        shrinkage=intensity,
+        notes=tuple(notes),
+    )
+
+
+def _observations(history: History, settings: Settings, laplace: bool) -> Observations:
+    kind = RaggedObservations if history.ragged else Observations
+    free = settings.free_location and len(history.assets) > 1
+    return kind(history.values, history.weights, laplace=laplace, pole=POLE if free else 1e-40)
+
+
+def _fit(history: History, settings: Settings, laplace: bool) -> Run:
+    observations = _observations(history, settings, laplace)
+    mean, zero = history.means, np.zeros(len(history.assets))
+    if history.ragged:
+        scale = np.diag(1 - mean**2)
+    else:
+        scale = shrink(observations.covariance(), settings.shrinkage)
+        _require_independent(scale, history.assets)
+    start = Parameters(zero, mean, scale) if laplace else Parameters(mean, zero, scale)
+    exact = not laplace and not history.ragged
+    if laplace and settings.free_location and len(mean) == 1 and np.ptp(history.weights) == 0:
+        # EM only creeps towards the corner at which this likelihood peaks.
+        law, exact = Laplace.fit(history.values), True
+        asymmetry = np.array([law.mean() - law.loc])
+        start = Parameters(np.array([law.loc]), asymmetry, np.array([[2 * law.scale**2]]))
+    if exact:
+        return _without_iterating(observations, start)
+    if settings.shrinkage:
+        return _shrunk_fit(observations, start, settings, history.effective_rows)
+    run = run_em(observations, start, settings)
+    _require_independent(run.parameters.scale, history.assets)
+    return run
+
+
+def _shrunk_fit(
+    observations: Observations, start: Parameters, settings: Settings, rows: float
+) -> Run:
+    """EM under at least n / (n + T) shrinkage, then one step at the intensity asked for.
+
+    A lightly shrunk matrix of many assets fits every row alike, and so cannot tell wild days
+    from calm ones or fill gaps.
+    """
+    n = len(start.location)
+    steady = replace(settings, shrinkage=max(settings.shrinkage, n / (n + rows)))
+    run = run_em(observations, start, steady)
+    if steady == settings:
+        return run
+    final = maximise(run.parameters, run.expectations, settings, laplace=observations.laplace)
+    expectations = observations.expect(final)
+    return Run(final, expectations, [*run.trace, expectations.objective], run.converged)
+
+
+def _moment_fit(history: History, settings: Settings) -> Run:
+    gaussian = _fit(history, settings, laplace=False)
+    mean, zero, cov = gaussian.parameters
+    scale = cov - np.outer(mean, mean)
+    try:
+        cholesky(scale)
+    except np.linalg.LinAlgError:
+        raise DataError(
+            "The moment estimate of the scale matrix is not positive definite, because the "
+            "means are large beside the covariance. Use method='em'."
+        ) from None
+    run = _without_iterating(_observations(history, settings, True), Parameters(zero, mean, scale))
+    return replace(run, converged=gaussian.converged)
+
+
+def _without_iterating(observations: Observations, parameters: Parameters) -> Run:
+    expectations = observations.expect(parameters)
+    return Run(parameters, expectations, [expectations.objective], True)
+
+
+def _require_independent(scale: Array, assets: pd.Index) -> None:
+    """Name the first asset that earlier ones explain, and the ones that explain it."""
+    try:
+        unexplained = cholesky(scale).diagonal() ** 2 / scale.diagonal()
+        if unexplained.min() > 1e-11:
+            return
+        culprit = int((unexplained <= 1e-11).argmax())
+    except np.linalg.LinAlgError as error:
+        culprit = error.args[0]
+    loadings = scipy.linalg.lstsq(scale[:culprit, :culprit], scale[:culprit, culprit])[0]
+    sources = assets[:culprit][np.abs(loadings) > 1e-3 * np.abs(loadings).max(initial=0)]
+    raise DataError(
+        f"The scale matrix is not positive definite: {assets[culprit]} duplicates "
+        f"{'a mix of ' if len(sources) > 1 else ''}{listing(sources)}. Drop one of them."
+    )
+
+
+def _require_enough_rows(history: History, shrinkage: float) -> list[str]:
+    """Refuse what the rows cannot identify; return notes on what they barely do."""
+    rows, n = history.values.shape
+    if not shrinkage and rows <= n:
+        raise DataError(f"Too few rows: {rows} rows cannot fit {n} assets. {_REMEDY}")
+    if not history.ragged:
+        return []
+    seen = ~np.isnan(history.values)
+    overlap = seen.T.astype(float) @ seen
+    counts = overlap.diagonal()
+    # An asset's regression on those that cover all its rows must leave a residual.
+    companions = (overlap == counts[:, None]).sum(axis=1)
+    short = counts < 3 if shrinkage else counts <= companions
+    if short.any():
+        worst = int(np.where(short, counts, np.inf).argmin())
+        raise DataError(
+            f"Too few rows for {listing(history.assets[short])}: {history.assets[worst]} has "
+            f"{counts[worst]:.0f} returns beside {companions[worst] - 1} other assets. "
+            f"{'Drop it.' if counts[worst] < 3 else _REMEDY}"
+        )
+    first, second = np.nonzero(np.triu(overlap < 2))
+    if not len(first):
+        return []
+    pairs = (
+        f"{history.assets[i]} and {history.assets[j]}" for i, j in zip(first, second, strict=True)
+    )
+    return [
+        f"These assets never overlap, so their correlation is unknown: {listing(pairs, 3)}."
+    ]

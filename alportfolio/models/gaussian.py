@@ -1,0 +1,49 @@
+"""The multivariate normal model."""
+
+from typing import Self
+
+import numpy as np
+
+from alportfolio._base.types import Array, Panel, PerAsset
+from alportfolio.models.base import Model
+from alportfolio.models.em import Settings
+from alportfolio.models.fitting import estimate, prepare
+from alportfolio.models.shapes import NormalShape
+from alportfolio.models.shrinkage import Intensity
+
+
+class Gaussian(Model):
+    """Normal returns with mean `location` and covariance `scale`."""
+
+    name = "Gaussian"
+    _shape = NormalShape()
+
+    def __init__(self, location: PerAsset, scale: Panel) -> None:
+        self._set_checked(location, 0.0, scale)
+
+    @classmethod
+    def fit(
+        cls,
+        returns: Panel,
+        *,
+        shrinkage: Intensity = None,
+        mean_shrinkage: Intensity = None,
+        weights: PerAsset | None = None,
+        half_life: float | None = None,
+        tolerance: float = 1e-9,
+        max_iterations: int = 1000,
+    ) -> Self:
+        """Maximum likelihood, so the covariance divides by T, not T - 1. Gaps go through EM.
+
+        The options are those of `AsymmetricLaplace.fit`.
+        """
+        settings = Settings(True, tolerance=tolerance, max_iterations=max_iterations)
+        history = prepare(returns, weights, half_life, laplace=False)
+        model = cls._build(history.assets, *estimate(history, settings, shrinkage, laplace=False))
+        return model._shrink_mean(mean_shrinkage, history.effective_rows)
+
+    def _log_radial(self, chi: Array, psi: float) -> Array:
+        return -0.5 * chi
+
+    def _mixing(self, rng: np.random.Generator, size: int) -> Array:
+        return np.ones(size)

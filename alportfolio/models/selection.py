@@ -1,0 +1,45 @@
+"""Which model fits better."""
+
+from typing import Any
+
+import pandas as pd
+
+from alportfolio._base.display import warn
+from alportfolio._base.types import Panel
+from alportfolio.io.checks import check_returns, require_distinct_assets
+from alportfolio.models.base import Model
+from alportfolio.models.fitting import holiday_rows
+from alportfolio.models.gaussian import Gaussian
+from alportfolio.models.laplace import AsymmetricLaplace
+
+
+def compare_models(returns: Panel, **options: Any) -> pd.DataFrame:
+    """Log-likelihood, AIC and BIC of the Gaussian and both Laplace fits, least AIC first.
+
+    All three see the same rows. `options`, such as `shrinkage`, go to each fit.
+    """
+    frame = without_holidays(returns)
+    models = {
+        Gaussian.name: Gaussian.fit(frame, **options),
+        AsymmetricLaplace.name: AsymmetricLaplace.fit(frame, **options),
+        f"{AsymmetricLaplace.name}, free location": AsymmetricLaplace.fit(
+            frame, free_location=True, **options
+        ),
+    }
+    return likelihood_table(models).sort_values("aic")
+
+
+def without_holidays(returns: Panel) -> pd.DataFrame:
+    """Likelihoods compare only on the same rows, and the Laplace fit cannot use rows of zeros."""
+    frame = check_returns(returns)
+    require_distinct_assets(frame)
+    still = holiday_rows(frame.to_numpy())
+    if still.any():
+        warn(f"Left out {still.sum()} row(s) of zeros, which look like holidays, from every fit.")
+    return frame[~still]
+
+
+def likelihood_table(models: dict[str, Model]) -> pd.DataFrame:
+    columns = ["loglik", "aic", "bic", "n_parameters", "observations"]
+    rows = [[getattr(model.estimation, column) for column in columns] for model in models.values()]
+    return pd.DataFrame(rows, index=pd.Index(models, name="model"), columns=columns)
