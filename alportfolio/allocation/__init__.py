@@ -1,0 +1,1 @@
+"""Risk measures, objectives, constraints, and the solving of portfolio problems."""

@@ -1,0 +1,104 @@
+"""What a solve found, and how."""
+
+from collections.abc import Sequence
+from dataclasses import dataclass, field
+
+import numpy as np
+import pandas as pd
+
+from alportfolio._base.types import Array
+from alportfolio.allocation.rules import TOLERANCE, BoxRule, CustomRule, RowRule, Rule, box, broken
+
+
+@dataclass(frozen=True)
+class Answer:
+    """`sensitivities` holds, for each rule, the change in the goal per unit rise of its limits."""
+
+    weights: Array
+    rules: Sequence[Rule]
+    sensitivities: Sequence[Array]
+    solver: str
+    attempts: tuple[str, ...] = ()
+    # How much lower than at `weights` the goal might be; only `MaxAssets` leaves doubt.
+    slack: float = 0.0
+    gap: float = 0.0
+
+
+@dataclass(frozen=True, eq=False)
+class Solution:
+    """How a portfolio was found.
+
+    Attributes
+    ----------
+    solver
+        The method that gave the answer.
+    attempts
+        Earlier tries that were inaccurate or failed, and why.
+    gap
+        The relative optimality gap: zero unless `MaxAssets` needed a search.
+    """
+
+    solver: str
+    attempts: tuple[str, ...]
+    gap: float
+    # Plain data, not the rules, so that results pickle.
+    _binding: list[tuple[str, str, pd.Index | None, Array, Array]] = field(repr=False)
+    _bounds: tuple[Array, Array] = field(repr=False)
+
+    @classmethod
+    def of(cls, answer: Answer, worth: float) -> "Solution":
+        """`worth` is the change in the user's objective per unit of the goal."""
+        binding = []
+        for rule, slopes in zip(answer.rules, answer.sensitivities, strict=True):
+            tight = rule.excess(answer.weights) > -1e-7
+            if isinstance(rule, CustomRule):
+                tight &= np.abs(slopes) > 1e-7
+            if tight.any():
+                assets = (
+                    rule.assets.take(rule.columns[tight]) if isinstance(rule, BoxRule) else None
+                )
+                prices = slopes[tight] * (worth / rule.unit)
+                binding.append(
+                    (rule.title, rule.sense, assets, rule.limits[tight] * rule.unit, prices)
+                )
+        bounds = box(answer.rules, len(answer.weights))
+        return cls(answer.solver, answer.attempts, answer.gap, binding, bounds)
+
+    def binding(self) -> pd.DataFrame:
+        """The constraints that hold with equality.
+
+        `shadow_price` is the change in the objective per unit rise of the limit, in the
+        caller's units. It is NaN for `MaxAssets`, which has no derivative.
+        """
+        rows = []
+        for title, sense, assets, limits, prices in self._binding:
+            names = [title] if assets is None else [f"{title} on {asset}" for asset in assets]
+            rows += zip(names, [sense] * len(names), limits, prices + 0.0, strict=True)
+        table = pd.DataFrame(rows, columns=["constraint", "sense", "limit", "shadow_price"])
+        return table.set_index("constraint")
+
+
+def tidy(weights: Array, rules: Sequence[Rule], *, exact: bool = False) -> Array | None:
+    """The weights, set exactly on the bounds that they touch; None if they break a rule.
+
+    Interior-point solvers stop short of the bounds; `exact` methods miss them only by rounding.
+    """
+    low, high = box(rules, len(weights))
+    for reach in (1e-11, 0) if exact else (1e-6, 1e-8, 1e-11, 0):
+        snapped = np.where(np.abs(weights) <= reach, 0, weights)
+        snapped = np.where(
+            snapped <= low + reach, low, np.where(snapped >= high - reach, high, snapped)
+        )
+        room = np.minimum(snapped - low, high - snapped).clip(0, np.abs(snapped))
+        total = next((r.limits[0] for r in rules if is_budget(r)), weights.sum())
+        if room.max() > abs(total - snapped.sum()):
+            snapped[room.argmax()] += total - snapped.sum()
+        # Snapping must not cost accuracy: only the last resort may use the whole tolerance.
+        worst = max((rule.excess(snapped).max() for rule in rules), default=0)
+        if worst <= (TOLERANCE / 10 if reach else TOLERANCE):
+            return snapped + 0.0
+    return None if broken(rules, weights) else weights
+
+
+def is_budget(rule: Rule) -> bool:
+    return isinstance(rule, RowRule) and rule.sense == "==" and bool((rule.row == 1).all())

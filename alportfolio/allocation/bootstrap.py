@@ -1,0 +1,108 @@
+"""Bootstrap intervals for optimal weights and frontiers."""
+
+from collections.abc import Callable
+from dataclasses import dataclass
+from functools import partial
+from typing import Any
+
+import numpy as np
+import pandas as pd
+
+from alportfolio._base import arguments
+from alportfolio._base.display import Printable, percent, warn
+from alportfolio._base.parallel import collected_warnings, run_jobs
+from alportfolio._base.types import Panel, Seed
+from alportfolio.allocation.frontier import Frontier
+from alportfolio.allocation.portfolio import Portfolio
+from alportfolio.errors import AlportfolioError, DataError
+from alportfolio.io.checks import check_returns
+
+Statistic = Callable[[pd.DataFrame], Portfolio | Frontier | pd.Series]
+
+
+@dataclass(frozen=True, repr=False, eq=False)
+class Bootstrap(Printable):
+    """How much a result moves when the history is resampled.
+
+    Attributes
+    ----------
+    table
+        `estimate`, `lower`, `upper` and `std`: by asset for weights, and by figure and point
+        for a frontier.
+    draws
+        A row per resample that succeeded.
+    failures
+        The error of each resample that did not.
+    """
+
+    table: pd.DataFrame
+    draws: pd.DataFrame
+    failures: tuple[str, ...]
+    level: float
+
+    def _sections(self) -> list[tuple[str, pd.DataFrame | None]]:
+        failed = f"; {len(self.failures)} more failed" if self.failures else ""
+        return [
+            (
+                f"{percent(self.level)} intervals from {len(self.draws)} resamples{failed}",
+                self.table,
+            )
+        ]
+
+
+def bootstrap(
+    returns: Panel,
+    statistic: Statistic,
+    *,
+    samples: int = 200,
+    block: int = 1,
+    level: float = 0.9,
+    seed: Seed = None,
+    n_jobs: int = 1,
+    progress: bool = True,
+) -> Bootstrap:
+    """Percentile intervals for any function from returns to a `Portfolio`, `Frontier` or Series.
+
+    Rows are drawn in circular blocks of length `block`; about 20 keeps volatility clusters.
+    The same `seed` gives the same numbers for any `n_jobs`.
+    """
+    frame = check_returns(returns)
+    level = arguments.number("level", level, 0, 1, closed=False)
+    block = arguments.whole("block", block, 1, len(frame))
+    seeds = np.random.default_rng(seed).integers(2**63, size=arguments.whole("samples", samples, 2))
+    estimate = _as_series(statistic(frame))
+    job = partial(_resample, frame, statistic, block)
+    results = run_jobs(job, seeds.tolist(), n_jobs=n_jobs, title="Bootstrap", progress=progress)
+    failures = tuple(result for result in results if isinstance(result, str))
+    if len(failures) > samples - 2:
+        raise DataError(f"{len(failures)} of {samples} resamples failed. The first: {failures[0]}")
+    if failures:
+        warn(
+            f"Left out {len(failures)} of {samples} resamples, which failed. First: {failures[0]}"
+        )
+    draws = pd.DataFrame([r.reindex(estimate.index) for r in results if not isinstance(r, str)])
+    draws = draws.reset_index(drop=True)
+    lower, upper = (draws.quantile(share) for share in ((1 - level) / 2, (1 + level) / 2))
+    table = pd.DataFrame({"estimate": estimate, "lower": lower, "upper": upper, "std": draws.std()})
+    return Bootstrap(table, draws, failures, level)
+
+
+def _resample(frame: pd.DataFrame, statistic: Statistic, block: int, seed: int) -> pd.Series | str:
+    starts = np.random.default_rng(seed).integers(len(frame), size=-(-len(frame) // block))
+    rows = (starts[:, None] + np.arange(block)).ravel()[: len(frame)] % len(frame)
+    try:
+        with collected_warnings():  # The full sample has already given them.
+            return _as_series(statistic(frame.iloc[rows].set_axis(frame.index)))
+    except AlportfolioError as error:
+        return str(error)
+
+
+def _as_series(result: Any) -> pd.Series:
+    if isinstance(result, Frontier):
+        return result.table.unstack().rename_axis(["figure", "point"])
+    if isinstance(result, Portfolio):
+        return result.weights
+    arguments.instance(
+        "The statistic's result", result, pd.Series, "a Portfolio, Frontier or Series"
+    )
+    return result

@@ -1,0 +1,124 @@
+"""Gaussian and asymmetric Laplace allocations, side by side."""
+
+from collections.abc import Iterable, Mapping
+from dataclasses import dataclass
+from typing import Any
+
+import pandas as pd
+
+from alportfolio._base import arguments
+from alportfolio._base.display import Printable, percent, warn
+from alportfolio._base.types import Panel
+from alportfolio.allocation.constraints import Constraint
+from alportfolio.allocation.costs import TradingCosts
+from alportfolio.allocation.objectives import MinRisk, Objective
+from alportfolio.allocation.portfolio import Portfolio
+from alportfolio.allocation.risks import tail_level
+from alportfolio.allocation.solve import optimize
+from alportfolio.errors import AlportfolioError, DataError
+from alportfolio.io.statistics import historical_risk
+from alportfolio.models.base import Model
+from alportfolio.models.gaussian import Gaussian
+from alportfolio.models.laplace import AsymmetricLaplace
+from alportfolio.models.selection import likelihood_table, without_holidays
+
+_FIGURES = ["mean", "std", "value_at_risk", "expected_shortfall"]
+
+
+@dataclass(frozen=True, repr=False, eq=False)
+class Comparison(Printable):
+    """The same objective under both models.
+
+    Attributes
+    ----------
+    portfolios
+        Each model's optimal `Portfolio`, by the model's name.
+    risks
+        Per period, for each allocation as judged by each model and by the history.
+    fits
+        The models' log-likelihood, AIC and BIC, on the same rows.
+    """
+
+    portfolios: Mapping[str, Portfolio]
+    risks: pd.DataFrame
+    fits: pd.DataFrame
+    alpha: float
+
+    @property
+    def weights(self) -> pd.DataFrame:
+        """A column per model."""
+        return pd.DataFrame(
+            {name: portfolio.weights for name, portfolio in self.portfolios.items()}
+        )
+
+    def _sections(self) -> list[tuple[str, pd.DataFrame | None]]:
+        weights = self.weights
+        return [
+            ("Weights of the assets held", weights[weights.any(axis=1)]),
+            (f"Return and risk per period, {percent(self.alpha)} tail, in sample", self.risks),
+            ("Fit: a lower AIC is better", self.fits),
+        ]
+
+
+def compare(
+    returns: Panel,
+    objective: Objective = MinRisk(),
+    constraints: Iterable[Constraint] = (),
+    *,
+    alpha: float | None = None,
+    free_location: bool = False,
+    cash: float | None = None,
+    costs: TradingCosts | None = None,
+    ridge: float = 0.0,
+    **fit_options: Any,
+) -> Comparison:
+    """Fit both models, optimise under each, and judge each allocation three ways.
+
+    `alpha` is the tail to report, by default the objective's own. `cash` adds a riskless asset
+    at that rate. `fit_options`, such as `shrinkage`, go to both fits.
+    """
+    alpha = tail_level(getattr(objective, "risk", None)) if alpha is None else alpha
+    arguments.tail_probability(alpha)
+    frame = without_holidays(returns)
+    models: dict[str, Model] = {
+        Gaussian.name: Gaussian.fit(frame, **fit_options),
+        AsymmetricLaplace.name: AsymmetricLaplace.fit(
+            frame, free_location=free_location, **fit_options
+        ),
+    }
+    fits = likelihood_table(models)
+    if cash is not None:
+        models = {name: model.with_cash(cash) for name, model in models.items()}
+        frame = frame.assign(cash=cash)
+    mandate = list(constraints) if isinstance(constraints, Iterable) else [constraints]
+    portfolios, rows = {}, {}
+    for name, model in models.items():
+        try:
+            portfolios[name] = best = optimize(model, objective, mandate, costs=costs, ridge=ridge)
+        except AlportfolioError as error:
+            error.args = (f"Under the {name} model: {error}",)
+            raise
+        for judge, other in models.items():
+            rows[name, judge] = (
+                Portfolio(other, best.weights, costs=costs).summary(alpha)[_FIGURES].to_list()
+            )
+        history = portfolio_history(frame, best.weights).to_numpy() - best.trading_cost()
+        rows[name, "History"] = [history.mean(), history.std(), *historical_risk(history, alpha)]
+    index = pd.MultiIndex.from_tuples(rows, names=["allocation", "judged_by"])
+    return Comparison(portfolios, pd.DataFrame(rows.values(), index, _FIGURES), fits, alpha)
+
+
+def portfolio_history(returns: pd.DataFrame, weights: pd.Series) -> pd.Series:
+    """The return of constant weights, on the rows where every asset held has one."""
+    held = weights[weights != 0]
+    table = returns[held.index]
+    history = pd.Series(
+        table.to_numpy() @ held.to_numpy(), returns.index, name="portfolio"
+    ).dropna()
+    if history.empty:
+        raise DataError("The assets held never all have a return on the same row.")
+    if len(history) < len(returns):
+        warn(
+            f"The history uses the {len(history)} rows on which every asset held has a return."
+        )
+    return history

@@ -1,0 +1,38 @@
+"""Proportional trading costs."""
+
+from dataclasses import KW_ONLY, dataclass
+
+import numpy as np
+
+from alportfolio._base import arguments
+from alportfolio._base.labels import align, snapshot
+from alportfolio._base.types import Array, PerAsset
+from alportfolio.errors import DataError
+from alportfolio.models.base import Model
+
+
+@dataclass(frozen=True)
+class TradingCosts:
+    """Moving away from the `current` weights costs `rate` per unit traded; cash trades free.
+
+    `rate` is in the units of the returns (0.001 is 10 basis points), as one number or by asset.
+    A trade is paid once, but returns are per period: give the number of `periods` for which you
+    expect to hold, and each bears its share. The cost lowers the mean and raises VaR and ES.
+    """
+
+    current: PerAsset
+    rate: PerAsset
+    _: KW_ONLY
+    periods: float = 1
+
+    def __post_init__(self) -> None:
+        arguments.positive("periods", self.periods)
+        vars(self).update(current=snapshot(self.current), rate=snapshot(self.rate))
+
+    def _aligned(self, model: Model) -> tuple[Array, Array]:
+        """Current weights, and rates per period."""
+        current = align(self.current, model.assets, "TradingCosts: current", default=0.0)
+        rate = align(self.rate, model.assets, "TradingCosts: rate", default=0.0, scalar=True)
+        if (rate < 0).any():
+            raise DataError(f"TradingCosts: the rate for {model.assets[rate < 0][0]} is negative.")
+        return current, np.where(model._riskless, 0, rate) / self.periods
