@@ -142,11 +142,19 @@ class Likelihood:
         total = float((law._logpdf(z) if exact is None else exact[0]).sum())
         return total - len(z) * math.log(law.scale) if total < math.inf else -math.inf
 
-    def scores(self, x: Array) -> Array:
+    def slope(self, x: Array) -> Array:
+        """The derivative of each observation's log-density by its value."""
+        law, z, exact = self._state(x)
+        return (law._slope(z) if exact is None else exact[1]) / law.scale
+
+    def _state(self, x: Array) -> tuple[Law, Array, tuple[Array, Array, Array] | None]:
         if self._last is None or self._last[0] is not x:
             self.value(x)
         assert self._last is not None
-        _, law, z, exact = self._last
+        return self._last[1:]
+
+    def scores(self, x: Array) -> Array:
+        law, z, exact = self._state(x)
         if exact is None:
             return self.coordinates.differentiate(self.terms, x)
         _, slope, by_shape = exact

@@ -1,0 +1,144 @@
+"""What a walk-forward test gives."""
+
+import math
+from collections.abc import Callable
+from dataclasses import dataclass
+from functools import partial
+from typing import Any
+
+import numpy as np
+import pandas as pd
+
+from alportfolio._base import arguments
+from alportfolio._base.display import Printable, percent, warn
+from alportfolio._base.labels import when
+from alportfolio._base.parallel import collected_warnings, run_jobs
+from alportfolio.allocation.portfolio import Portfolio
+from alportfolio.backtest.rolling import COLUMNS
+from alportfolio.backtest.schedule import Schedule
+from alportfolio.errors import DataError
+from alportfolio.io import returns as calendar
+from alportfolio.io.checks import dates_of
+from alportfolio.io.statistics import historical_risk
+from alportfolio.models.filtered import FilteredLaplace
+
+
+@dataclass(frozen=True, repr=False, eq=False)
+class WalkForward(Printable):
+    """A strategy's record out of sample.
+
+    Attributes
+    ----------
+    returns
+        By day, after costs.
+    weights
+        The weights chosen, by the first day on which they are held.
+    holdings
+        The drifting weights at the start of each day.
+    turnover
+        Purchases plus sales at each rebalancing, the first purchase included.
+    failures, notes
+        By rebalancing date: the errors that were held through, and the strategy's warnings.
+    """
+
+    returns: pd.Series
+    weights: pd.DataFrame
+    holdings: pd.DataFrame
+    turnover: pd.Series
+    failures: pd.Series
+    notes: pd.Series
+    _schedule: Schedule
+
+    def wealth(self) -> pd.Series:
+        return (1 + self.returns).cumprod().rename("wealth")
+
+    def drawdown(self) -> pd.Series:
+        """The share lost since the highest wealth so far, the starting wealth included."""
+        return (1 - self.wealth() / self.wealth().cummax().clip(lower=1)).rename("drawdown")
+
+    def summary(
+        self, alpha: float = 0.05, *, risk_free: float = 0.0, periods_per_year: float | None = None
+    ) -> pd.Series:
+        """Figures named annual are annual. VaR, ES and `risk_free` are per period.
+
+        The length of a year comes from the dates; without dates it is 252, with a warning.
+        """
+        index = self._schedule.returns.index
+        if periods_per_year is None and dates_of(index) is None:
+            warn("The rows have no dates, so a year is taken as 252 rows. Give periods_per_year.")
+            periods_per_year = 252
+        periods = calendar.periods_per_year(index, periods_per_year)
+        years, std = len(self.returns) / periods, self.returns.std()
+        excess = self.returns.mean() - arguments.number("risk_free", risk_free)
+        var, es = historical_risk(self.returns.to_numpy(), arguments.tail_probability(alpha))
+        figures = {
+            "annual_return": self.wealth().iloc[-1] ** (1 / years) - 1,
+            "annual_volatility": std * math.sqrt(periods),
+            "annual_sharpe": excess / std * math.sqrt(periods) if std else math.nan,
+            "value_at_risk": var,
+            "expected_shortfall": es,
+            "max_drawdown": self.drawdown().max(),
+            "annual_turnover": self.turnover.sum() / years,
+            "failed_windows": len(self.failures),
+            "periods_per_year": periods,
+        }
+        return pd.Series(figures, name=f"{percent(alpha)} tail per period")
+
+    def risk_forecasts(
+        self,
+        alpha: float = 0.01,
+        *,
+        fit: Callable[[pd.DataFrame], Any] = FilteredLaplace.fit,
+        n_jobs: int = 1,
+        progress: bool = True,
+    ) -> pd.DataFrame:
+        """Each day's VaR and ES of the holdings, ready for `backtest_risk`.
+
+        `fit` gives a model at each rebalancing; a `FilteredLaplace` is then updated daily.
+        `realized` is the risky holdings' return before costs. Days without any are left out.
+        """
+        alpha, schedule = arguments.tail_probability(alpha), self._schedule
+        blocks = []
+        for start, end in schedule.spans():
+            held = self.holdings.iloc[start - schedule.window : end - schedule.window]
+            if held.any(axis=None):
+                blocks.append((start, held))
+        if not blocks:
+            raise DataError(
+                "The strategy never held a risky asset, so there is no risk to forecast."
+            )
+        job = partial(_forecast_holdings, schedule, fit, alpha)
+        frame = pd.concat(
+            run_jobs(job, blocks, n_jobs=n_jobs, title="Risk forecasts", progress=progress)
+        )
+        frame.attrs = {"alpha": alpha, "side": "long"}
+        return frame
+
+    def _sections(self) -> list[tuple[str, pd.DataFrame | None]]:
+        first, last = map(when, self.returns.index[[0, -1]])
+        title = f"Walk-forward from {first} to {last}, with {len(self.weights)} rebalancings"
+        return [(title, self.summary().to_frame())]
+
+
+def _forecast_holdings(
+    schedule: Schedule,
+    fit: Callable[[pd.DataFrame], Any],
+    alpha: float,
+    block: tuple[int, pd.DataFrame],
+) -> pd.DataFrame:
+    start, held = block
+    past = schedule.past(start, also=held.any().to_numpy())
+    with collected_warnings():  # They repeat those of the strategy's own fits.
+        model = fit(past)
+    future = schedule.returns.iloc[start : start + len(held)][past.columns]
+    rows, filtered = [], isinstance(model, FilteredLaplace)
+    for day, weights in enumerate(held[past.columns].to_numpy()):
+        today = future.iloc[day : day + 1]
+        portfolio = Portfolio(
+            model.forecast() if filtered else model, pd.Series(weights, past.columns)
+        )
+        realized = float(np.nan_to_num(today.to_numpy()[0]) @ weights)
+        risks = portfolio.value_at_risk(alpha), portfolio.expected_shortfall(alpha)
+        rows.append((realized, *risks, portfolio.law.cdf(realized), portfolio.std()))
+        model = model.update(today) if filtered else model
+    return pd.DataFrame(rows, held.index, COLUMNS)

@@ -1,0 +1,1 @@
+"""Volatility over time: ARMA-GARCH, and its intraday form."""

@@ -1,0 +1,40 @@
+"""Choosing the mean's order, and testing for volatility clustering."""
+
+import itertools
+
+import numpy as np
+
+from alportfolio._base import arguments
+from alportfolio._base.parallel import collected_warnings
+from alportfolio._base.types import Panel
+from alportfolio.errors import DataError
+from alportfolio.io.checks import check_return_series
+from alportfolio.laws.comparison import Verdict, chi_squared
+from alportfolio.volatility.garch import Garch
+
+
+def select_arma(series: Panel, *, max_order: int = 6, constant: bool = True) -> tuple[int, int]:
+    """The ``(ar, ma)`` orders with the least BIC, at constant variance and on the same rows."""
+    orders = range(arguments.whole("max_order", max_order, 0, 20) + 1)
+    returns = check_return_series(series, minimum=50 + 10 * max_order, ordered=True)
+
+    def bic(order: tuple[int, int]) -> float:
+        model = Garch(arch=0, garch=0, ar=order[0], ma=order[1], constant=constant)
+        return model.fit(returns).estimation.bic
+
+    with collected_warnings():  # Orders that are too high have flat likelihoods, and lose anyway.
+        return min(itertools.product(orders, orders), key=bic)
+
+
+def arch_lm_test(series: Panel, *, lags: int = 5, demean: bool = True) -> Verdict:
+    """Engle's test that past squared returns do not predict the next."""
+    lags = arguments.whole("lags", lags)
+    values = check_return_series(series, minimum=3 * lags + 3, ordered=True).to_numpy()
+    squares = ((values - demean * values.mean()) / values.std()) ** 2
+    windows = np.lib.stride_tricks.sliding_window_view(squares, lags + 1)
+    centred = windows - windows.mean(axis=0)
+    past, present = centred[:, :-1], centred[:, -1]
+    if present @ present < 1e-20:
+        raise DataError("The squared returns are constant, so there is nothing to test.")
+    explained = past @ np.linalg.lstsq(past, present, rcond=None)[0]
+    return chi_squared(len(present) * (explained @ explained) / (present @ present), lags)

@@ -1,0 +1,153 @@
+"""A fitted ARMA-GARCH model: estimates, filters and forecasts."""
+
+from contextlib import suppress
+from dataclasses import dataclass
+
+import numpy as np
+import pandas as pd
+import scipy
+
+from alportfolio._base import arguments
+from alportfolio._base.display import Printable
+from alportfolio._base.labels import when
+from alportfolio._base.types import Array, Panel, Seed
+from alportfolio.errors import DataError
+from alportfolio.io.checks import as_frame, require_time_order
+from alportfolio.io.statistics import historical_risk
+from alportfolio.laws.base import Law
+from alportfolio.laws.estimation import Estimation
+from alportfolio.volatility.likelihood import GarchLikelihood, covariance
+from alportfolio.volatility.recursion import Path
+
+
+@dataclass(frozen=True, repr=False, eq=False)
+class GarchFit(Printable):
+    """The result of `Garch.fit`, in the caller's units.
+
+    Attributes
+    ----------
+    law
+        The innovation's law, with mean 0 and variance 1.
+    """
+
+    law: Law
+    estimation: Estimation
+    method: str
+    _index: pd.Index
+    _unit: float
+    _likelihood: GarchLikelihood
+    _x: Array
+
+    @property
+    def params(self) -> pd.Series:
+        """`mu`, `ar`, `ma`, `omega`, `alpha`, `gamma`, `beta`, with later lags as `alpha_2`, and
+        the law's free shapes as `law.df`.
+        """
+        likelihood = self._likelihood
+        shapes = {f"law.{name}": getattr(self.law, name) for name in likelihood.shapes.names}
+        values = self._x[: likelihood.size] * self._units()
+        return pd.Series(dict(zip(likelihood.orders.names(), values, strict=True)) | shapes)
+
+    def persistence(self) -> float:
+        return self._likelihood.orders.split(self._x).persistence
+
+    def standard_errors(self, kind: str = "robust") -> pd.Series:
+        """``"robust"`` (sandwich), ``"hessian"`` or ``"outer"``; NaN on a boundary.
+
+        After a two-step fit, the shapes' errors ignore the uncertainty of the first step.
+        """
+        arguments.choice("kind", kind, ("robust", "hessian", "outer"))
+        likelihood, x, k = self._likelihood, self._x, self._likelihood.size
+        inside, rough = ~likelihood.region.on_edge(x), self.law._has_corner()
+        if self.method == "joint":
+            matrix = covariance(likelihood.scores, x, inside, kind, rough=rough)
+        else:
+            matrix = scipy.linalg.block_diag(
+                covariance(likelihood.gaussian().scores, x[:k], inside[:k], kind, rough=False),
+                covariance(likelihood.innovations(x).scores, x[k:], inside[k:], kind, rough=False),
+            )
+        slopes = np.diag(np.append(self._units(), np.zeros(len(x) - k)))
+        if len(x) > k:
+            names = likelihood.shapes.names
+            slopes[k:, k:] = likelihood.shapes.differentiate(
+                lambda law: np.array([getattr(law, name) for name in names]), x[k:]
+            )
+        variances = pd.Series(np.diag(slopes.T @ matrix @ slopes), self.params.index)
+        return np.sqrt(variances.where(inside & (variances > 0)))
+
+    def volatility(self) -> pd.Series:
+        """The conditional standard deviation of each fitted row."""
+        return pd.Series(
+            self._unit * np.sqrt(self._path().variances), self._index, name="volatility"
+        )
+
+    def residuals(self) -> pd.Series:
+        """The standardised residuals z."""
+        return pd.Series(self._likelihood.innovations(self._x).z, self._index, name="residual")
+
+    def forecast(self) -> Law:
+        """The law of the next return."""
+        means, volatilities = self._ahead(np.zeros(1))
+        return self.law._moved(means[0], volatilities[0])
+
+    def filter(self, later: Panel) -> pd.DataFrame:
+        """For returns that follow the fitted ones: each row's `mean` and `volatility`, as
+        forecast from the rows before it, with the parameters held.
+        """
+        series = later_series(later, self._index)
+        means, volatilities = self._ahead(series.to_numpy())
+        return pd.DataFrame({"mean": means, "volatility": volatilities}, series.index)
+
+    def simulate(self, steps: int, *, paths: int = 1, seed: Seed = None) -> pd.DataFrame:
+        """Future returns: a row per step ahead and a column per path."""
+        shape = arguments.whole("steps", steps), arguments.whole("paths", paths)
+        returns = self._unit * self._path().simulate(self.law.sample(shape, seed))
+        return pd.DataFrame(returns, pd.RangeIndex(1, steps + 1, name="step"))
+
+    def horizon_risk(
+        self,
+        steps: int,
+        alpha: float = 0.05,
+        *,
+        side: str = "long",
+        paths: int = 100_000,
+        seed: Seed = None,
+    ) -> pd.DataFrame:
+        """Simulated risk of the summed return over 1 to `steps` periods; exact for log returns."""
+        alpha, sign = arguments.tail_probability(alpha), arguments.side_sign(side)
+        totals = sign * self.simulate(steps, paths=paths, seed=seed).cumsum()
+        rows = [(row.mean(), row.std(), *historical_risk(row, alpha)) for row in totals.to_numpy()]
+        return pd.DataFrame(
+            rows, totals.index, ["mean", "std", "value_at_risk", "expected_shortfall"]
+        )
+
+    def _units(self) -> Array:
+        return np.repeat([self._unit, 1, 1, self._unit**2, 1, 1, 1], self._likelihood.orders)
+
+    def _path(self) -> Path:
+        return self._likelihood.path(self._x)
+
+    def _ahead(self, later: Array) -> tuple[Array, Array]:
+        known = self._path()
+        path = Path(np.append(known.series, later / self._unit), known.coefficients, known.start)
+        new = slice(len(known.series), None)
+        return self._unit * path.means()[new], self._unit * np.sqrt(path.variances[new])
+
+    def _sections(self) -> list[tuple[str, pd.DataFrame | None]]:
+        table = self.params.to_frame("estimate")
+        with suppress(DataError):
+            table["robust_error"] = self.standard_errors()
+        title = f"GARCH with {type(self.law).__name__} innovations, {self.method} fit"
+        return [(title, table), *self.estimation._sections()]
+
+
+def later_series(later: Panel, known: pd.Index) -> pd.Series:
+    """One unbroken series that starts after the rows already seen."""
+    frame = as_frame(later, "returns")
+    if frame.shape[1] != 1 or frame.isna().any(axis=None):
+        raise DataError("The later returns must be one series, without gaps.")
+    require_time_order(frame.index, "the later returns")
+    dated = isinstance(known, pd.DatetimeIndex) and isinstance(frame.index, pd.DatetimeIndex)
+    if dated and frame.index[0].value <= known[-1].value:
+        raise DataError(f"The fit ends on {when(known[-1])}; pass only the returns after that.")
+    return frame.iloc[:, 0]

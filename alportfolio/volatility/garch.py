@@ -1,0 +1,130 @@
+"""ARMA-GARCH with any law as its innovation."""
+
+import math
+from collections.abc import Mapping
+from dataclasses import KW_ONLY, dataclass, field
+
+import numpy as np
+import pandas as pd
+
+from alportfolio._base import arguments
+from alportfolio._base.display import warn
+from alportfolio._base.labels import align
+from alportfolio._base.types import Panel, Seed
+from alportfolio.errors import ConvergenceWarning, DataError
+from alportfolio.io.checks import check_return_series
+from alportfolio.laws.base import Law
+from alportfolio.laws.coordinates import Coordinates
+from alportfolio.laws.estimation import Estimation
+from alportfolio.laws.fitting import check_fixed
+from alportfolio.laws.normal import Normal
+from alportfolio.volatility.fitted import GarchFit
+from alportfolio.volatility.likelihood import GarchLikelihood, maximise
+from alportfolio.volatility.recursion import Orders, Path, is_stable
+
+FEWEST_OBSERVATIONS = 50
+_BURN_IN = 1000
+
+
+@dataclass(frozen=True)
+class Garch:
+    """``r = mean + e`` and ``e = sigma * z``, where z has the standardised `law` and
+    ``sigma² = omega + alpha * e² + gamma * e² * (e < 0) + beta * sigma²``, all lagged.
+
+    Parameters
+    ----------
+    arch, garch, ar, ma
+        The number of lags of squared shocks, of variances, and of each kind in the mean.
+    leverage
+        Include `gamma`, the GJR term.
+    constant
+        Estimate the mean `mu`; otherwise it is zero.
+    fixed
+        Shapes of the law to hold, such as ``{"kappa": 1}``.
+    presample
+        The variance before the first row: the ``"sample"`` mean of the squared shocks, the
+        ``"unconditional"`` variance, or a number.
+    """
+
+    law: type[Law] = Normal
+    _: KW_ONLY
+    arch: int = 1
+    garch: int = 1
+    ar: int = 0
+    ma: int = 0
+    leverage: bool = False
+    constant: bool = True
+    fixed: Mapping[str, float] = field(default_factory=dict)
+    presample: str | float = "sample"
+
+    def __post_init__(self) -> None:
+        if not (isinstance(self.law, type) and issubclass(self.law, Law)):
+            raise DataError(f"law must be a class such as alportfolio.laws.APD; got {self.law!r}.")
+        for name in ("arch", "garch", "ar", "ma"):
+            arguments.whole(name, getattr(self, name), 0, 20)
+        if not self.arch and (self.garch or self.leverage):
+            raise DataError("arch must be at least 1 for a model with garch or leverage terms.")
+        vars(self)["fixed"] = check_fixed(self.law, self.fixed)
+        if {"loc", "scale"} & set(self.fixed):
+            raise DataError("Innovations are standardised, so only shapes can be fixed.")
+        if isinstance(self.presample, str):
+            arguments.choice("presample", self.presample, ("sample", "unconditional"))
+        else:
+            arguments.positive("presample", self.presample)
+
+    @property
+    def _orders(self) -> Orders:
+        return Orders(
+            int(self.constant), self.ar, self.ma, 1, self.arch, int(self.leverage), self.garch
+        )
+
+    def fit(self, series: Panel, method: str = "joint") -> GarchFit:
+        """Fit to one series of returns, in any units.
+
+        ``"two-step"`` is Gaussian quasi-likelihood, then the law's shapes on its residuals.
+        ``"joint"`` goes on from there to the maximum over all parameters.
+        """
+        joint = arguments.choice("method", method, ("joint", "two-step")) == "joint"
+        minimum = max(FEWEST_OBSERVATIONS, 5 * sum(self._orders))
+        returns = check_return_series(series, minimum=minimum, ordered=True)
+        values = returns.to_numpy()
+        unit = float(values.std())
+        presample = self.presample if isinstance(self.presample, str) else self.presample / unit**2
+        shapes = Coordinates(self.law, self.fixed, standardize=True)
+        likelihood = GarchLikelihood(values / unit, self._orders, presample, shapes)
+        summit = maximise(likelihood, joint=joint)
+        if not summit.converged:
+            warn("The GARCH fit stopped before it converged.", ConvergenceWarning)
+        names = np.array(self._orders.names() + [f"law.{name}" for name in shapes.names])
+        estimation = Estimation(
+            loglik=summit.value - len(values) * math.log(unit),
+            n_parameters=len(summit.x),
+            observations=len(values),
+            iterations=summit.iterations,
+            converged=summit.converged,
+            notes=tuple(
+                f"{name}: on the boundary of its range, so it has no standard error"
+                for name in names[likelihood.region.on_edge(summit.x)]
+            ),
+        )
+        law = likelihood.law(summit.x)
+        return GarchFit(law, estimation, method, returns.index, unit, likelihood, summit.x)
+
+    def simulate(self, params: Mapping[str, float], size: int, seed: Seed = None) -> pd.Series:
+        """A stationary series from parameters named as in a fit's `params`."""
+        orders = self._orders
+        shapes = Coordinates(self.law, self.fixed, standardize=True).names
+        values = align(params, pd.Index(orders.names() + [f"law.{s}" for s in shapes]), "params")
+        c = orders.split(values)
+        levels, region = orders.region().levels(values[: sum(orders)]), orders.region()
+        if (
+            c.omega[0] <= 0
+            or (levels < region.low - 1e-12).any()
+            or c.persistence >= 1
+            or not is_stable(c.ar)
+        ):
+            raise DataError("params must give positive variances and a stationary series.")
+        law = self.law(**self.fixed, **dict(zip(shapes, values[sum(orders) :], strict=True)))
+        draws = law.standardized().sample((_BURN_IN + arguments.whole("size", size), 1), seed)
+        calm = Path(np.full(max(orders) + 1, c.mu.sum()), c, "unconditional")
+        return pd.Series(calm.simulate(draws)[_BURN_IN:, 0])

@@ -1,0 +1,176 @@
+"""The GARCH likelihood, its maximisation, and the covariance of the estimates."""
+
+import math
+from collections.abc import Callable
+from dataclasses import replace
+from functools import cached_property
+
+import numpy as np
+import scipy
+
+from alportfolio._base.types import Array
+from alportfolio.errors import DataError
+from alportfolio.laws.base import Law
+from alportfolio.laws.coordinates import Coordinates
+from alportfolio.laws.fitting import Likelihood, Sample
+from alportfolio.laws.normal import Normal
+from alportfolio.laws.numerics import Region, Summit, ascend
+from alportfolio.volatility.recursion import Orders, Path, is_stable
+
+# Starting points: the reaction to a shock, and the persistence.
+_STARTS = ((0.03, 0.99), (0.08, 0.98), (0.12, 0.92), (0.2, 0.7))
+
+
+class GarchLikelihood:
+    """Over the coefficients, followed by the search coordinates of the law's shapes."""
+
+    def __init__(
+        self, series: Array, orders: Orders, presample: float | str, shapes: Coordinates
+    ) -> None:
+        self.series, self.orders, self.presample, self.shapes = series, orders, presample, shapes
+        self.size = sum(orders)
+        self._last: tuple[Array, Path, Array, Likelihood, Array] | None = None
+
+    @cached_property
+    def region(self) -> Region:
+        first, second = self.orders.region(), self.shapes.region
+        k, m = self.size, len(self.shapes.names)
+        low, high = (
+            np.concatenate([a[:k], b[:m], a[k:], b[m:]])
+            for a, b in ((first.low, second.low), (first.high, second.high))
+        )
+        rows = np.zeros((len(low) - k - m, k + m))
+        rows[: len(first.rows), :k], rows[len(first.rows) :, k:] = first.rows, second.rows
+        return Region(low, high, rows)
+
+    def gaussian(self) -> "GarchLikelihood":
+        shapes = Coordinates(Normal, {}, standardize=True)
+        return GarchLikelihood(self.series, self.orders, self.presample, shapes)
+
+    def path(self, x: Array) -> Path:
+        return Path(self.series, self.orders.split(x), self.presample)
+
+    def law(self, x: Array) -> Law:
+        return self.shapes.law(x[self.size :])
+
+    def innovations(self, x: Array) -> Likelihood:
+        path = self.path(x)
+        return Likelihood(path.shocks / np.sqrt(path.variances), self.shapes)
+
+    def value(self, x: Array) -> float:
+        path = self.path(x)
+        if not (is_stable(path.coefficients.ar) and is_stable(-path.coefficients.ma)):
+            return -math.inf
+        volatility = np.sqrt(path.variances)
+        innovations, shapes = Likelihood(path.shocks / volatility, self.shapes), x[self.size :]
+        self._last = x, path, volatility, innovations, shapes
+        total = innovations.value(shapes) - float(np.log(volatility).sum())
+        return total if total < math.inf else -math.inf
+
+    def scores(self, x: Array) -> Array:
+        if (self._last is None or self._last[0] is not x) and self.value(x) == -math.inf:
+            return np.full((len(x), len(self.series)), np.nan)
+        assert self._last is not None
+        _, path, volatility, innovations, shapes = self._last
+        shock_slopes, scores = path.derivatives()
+        slope = innovations.slope(shapes)
+        scores *= (1 + slope * innovations.z) / (-2 * path.variances)
+        scores[: len(shock_slopes)] += shock_slopes * (slope / volatility)
+        return np.vstack([scores, innovations.scores(shapes)]) if len(shapes) else scores
+
+    def climb(self, start: Array, tolerance: float = 1e-10) -> Summit:
+        return ascend(self.value, self.scores, start, self.region, tolerance=tolerance)
+
+    def starts(self) -> list[Array]:
+        """Coefficients to start from, the likeliest first."""
+        o, mean = self.orders, self.series.mean() * self.orders.mu
+        starts = []
+        for reaction, persistence in _STARTS if o.alpha else ((0, 0),):
+            carry = (persistence - reaction) * bool(o.beta)
+            omega = np.mean((self.series - mean) ** 2) * (1 - reaction - carry)
+            values = [mean, 0, 0, omega, reaction / max(o.alpha, 1), 0, carry / max(o.beta, 1)]
+            starts.append(np.repeat(values, o))
+        return sorted(starts, key=self.value, reverse=True)
+
+
+def maximise(likelihood: GarchLikelihood, *, joint: bool) -> Summit:
+    """Gaussian quasi-likelihood, then the shapes on its residuals, then both if `joint`."""
+    gaussian = likelihood.gaussian()
+    refine = joint and likelihood.shapes.family is not Normal
+    tolerance = 1e-2 if refine else 1e-10
+    best = None
+    with np.errstate(all="ignore"):
+        for start in gaussian.starts():
+            first = gaussian.climb(start, tolerance)
+            second = _fit_shapes(likelihood.innovations(first.x), tolerance)
+            x = np.concatenate([first.x, second.x])
+            summit = Summit(x, likelihood.value(x), 0, first.converged and second.converged)
+            if refine:
+                summit = likelihood.climb(x)
+            summit = replace(
+                summit, iterations=summit.iterations + first.iterations + second.iterations
+            )
+            rank = summit.value if joint else first.value
+            if best is None or rank > best[0]:
+                best = rank, summit
+            if _is_clear_peak(likelihood, best[1]):
+                break
+    assert best is not None
+    if not np.isfinite(best[1].value):
+        raise DataError("No parameters give every observation a positive density under this law.")
+    return best[1]
+
+
+def _is_clear_peak(likelihood: GarchLikelihood, summit: Summit) -> bool:
+    """Rival modes come with outliers or weak clustering; otherwise one start is enough."""
+    if not summit.converged:
+        return False
+    c = likelihood.orders.split(summit.x)
+    wildest = np.abs(likelihood.innovations(summit.x).z).max()
+    clustered = c.alpha.sum() + c.gamma.sum() / 2 > 0.02 and c.persistence > 0.9
+    return bool(clustered and wildest < 7 and len(likelihood.series) >= 1000)
+
+
+def _fit_shapes(innovations: Likelihood, tolerance: float) -> Summit:
+    shapes = innovations.coordinates
+    family, fixed = shapes.family, shapes.fixed
+    if not shapes.names:
+        return Summit(np.zeros(0), 0, 0, True)
+    laws = [family(**{s.name: s.start for s in family._shapes})]
+    if len(shapes.names) > 2:  # Several modes are likely, which the law's own search knows of.
+        laws.append(Sample(innovations.z).best(family, **fixed))
+    climbs = [
+        ascend(
+            innovations.value,
+            innovations.scores,
+            shapes.of(law),
+            shapes.region,
+            tolerance=tolerance,
+        )
+        for law in laws
+    ]
+    return max(climbs, key=lambda summit: summit.value)
+
+
+def covariance(
+    scores: Callable[[Array], Array], x: Array, inside: Array, kind: str, *, rough: bool
+) -> Array:
+    """Of the coordinates that are `inside` their limits; the others are held, with zeros.
+
+    For a `rough` likelihood, the Hessian is averaged over about a standard error.
+    """
+    result = np.zeros((len(x), len(x)))
+    if not inside.any():
+        return result
+    with np.errstate(all="ignore"):
+        terms = scores(x)[inside]
+        outer = terms @ terms.T
+        steps = (1 if rough else 1e-3) / np.sqrt(outer.diagonal().clip(100))
+        shifts = np.eye(len(x))[inside] * steps[:, None]
+        changes = [(scores(x - shift) - scores(x + shift))[inside].sum(axis=1) for shift in shifts]
+    hessian = np.array(changes) / (2 * steps[:, None])
+    if not np.isfinite(hessian).all():
+        raise DataError("The estimate lies too near the edge of its range for standard errors.")
+    inverse = scipy.linalg.pinvh(outer if kind == "outer" else (hessian + hessian.T) / 2)
+    result[np.ix_(inside, inside)] = inverse @ outer @ inverse if kind == "robust" else inverse
+    return result
