@@ -116,15 +116,10 @@ def check_prices(prices: Panel) -> pd.DataFrame:
     return frame
 
 
-def check_returns(returns: Panel, *, gaps: bool = True) -> pd.DataFrame:
+def check_returns(returns: Panel) -> pd.DataFrame:
     """Returns that are not prices in disguise."""
     frame = as_frame(returns, "returns")
     values = frame.to_numpy()
-    if not gaps and np.isnan(values).any():
-        raise DataError(
-            f"returns: {first_cell(frame, np.isnan(values))} is missing, and this needs an "
-            "unbroken series. Call dropna() to join the periods on both sides."
-        )
     for column in np.flatnonzero(np.fmin.reduce(values, axis=0) > 0):
         if _looks_like_prices(values, column):
             start = frame.iloc[:, column].dropna()

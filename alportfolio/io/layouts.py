@@ -1,0 +1,320 @@
+"""From a table to one column per asset: wide, long, one ticker's fields, or fields by ticker."""
+
+from collections.abc import Sequence
+from typing import NamedTuple
+
+import numpy as np
+import pandas as pd
+
+from alportfolio._base.labels import listing, require_unique, suggestion, when
+from alportfolio._base.types import Array
+from alportfolio.errors import DataError
+from alportfolio.io import limits, vocabulary
+from alportfolio.io.dates import parse_dates
+from alportfolio.io.numbers import decimal_mark, is_missing, parse_column, readings
+from alportfolio.io.options import Log, ReadOptions, option
+from alportfolio.io.tables import Table
+from alportfolio.io.vocabulary import key
+
+
+class Values(NamedTuple):
+    """`percent` says, by asset, whether its cells had percent signs."""
+
+    frame: pd.DataFrame
+    percent: pd.Series
+    # Headings and titles, which may say that the numbers are percentages.
+    captions: str
+
+
+class Arrangement:
+    """Works out a table's layout, and extracts the wanted field of every asset."""
+
+    def __init__(
+        self, table: Table, stem: str, wanted: Sequence[str], options: ReadOptions, log: Log
+    ) -> None:
+        self.table, self.stem, self.wanted, self.options, self.log = (
+            table,
+            stem,
+            wanted,
+            options,
+            log,
+        )
+        codes, cells = pd.factorize(table.columns[table.date_column].astype(object))
+        dates = (
+            pd.Index([int(c) for c in cells])
+            if table.counted
+            else parse_dates(list(cells), options, log)
+        )
+        self.dates = dates[codes].rename("row" if table.counted else "date")
+        self.names = table.headings[-1]
+        self.places = [
+            p for p in range(len(table.columns)) if p != table.date_column and self._in_use(p)
+        ]
+
+    def values(self) -> Values:
+        self._join_time_column()
+        if not self.places:
+            raise DataError("The table has dates but no other column.")
+        by_ticker = self._fields_by_ticker()
+        if by_ticker:
+            field = self._choose_field(list(dict.fromkeys(f for f, _ in by_ticker.values())))
+            return self._wide(
+                {p: ticker for p, (f, ticker) in by_ticker.items() if f == field}, field
+            )
+        unnamed = [p for p in self.places if not self.names[p]]
+        if unnamed:
+            raise DataError(f"Column {unnamed[0] + 1} has values but no heading. Name it.")
+        ticker = self._ticker_column()
+        if ticker is not None:
+            return self._long(ticker)
+        if self._is_one_asset():
+            place = self._value_column(self.places)
+            return self._wide({place: self.stem}, self.names[place])
+        values = self._wide({place: self.names[place] for place in self.places}, "")
+        _refuse_unnamed_bars(values.frame)
+        return values
+
+    def _in_use(self, place: int) -> bool:
+        """Not an empty margin, nor the row numbers that pandas and R write."""
+        name, cells = self.names[place], self.table.columns[place]
+        if key(name) not in ("", "unnamed0", "index") or cells.dtype.kind == "f":
+            return True
+        if place < self.table.date_column and np.strings.isdigit(cells).all():
+            return False
+        return bool(name or (cells != "").any())
+
+    def _join_time_column(self) -> None:
+        for place in self.places:
+            cells = self.table.columns[place]
+            if key(self.names[place]) in vocabulary.DATES and cells.dtype.kind != "f":
+                text = pd.Series(cells.astype(object))
+                if (
+                    text.str.fullmatch(r"([01]?\d|2[0-3]):[0-5]\d(:[0-5]\d)?").all()
+                    and not self.table.counted
+                ):
+                    self.places.remove(place)
+                    timed = (
+                        self.dates
+                        + pd.to_timedelta(text.where(text.str.len() > 5, text + ":00")).array
+                    )
+                    self.dates = (
+                        timed.rename("date")
+                        if timed.nunique() > self.dates.nunique()
+                        else self.dates
+                    )
+                    return
+
+    def _fields_by_ticker(self) -> dict[int, tuple[str, str]]:
+        """From two heading rows, as yfinance writes them, or headings such as AAPL.Close."""
+        rows = self.table.headings
+        if len(rows) == 2 and all(rows[1][p] for p in self.places) and rows[0][self.places[0]]:
+            # Merged cells leave blanks to the right of a name.
+            upper = pd.Series([rows[0][p] or None for p in self.places]).ffill().tolist()
+            pairs = list(zip(upper, (rows[1][p] for p in self.places), strict=True))
+            shares = [
+                np.mean([key(pair[side]) in vocabulary.FIELDS for pair in pairs]) for side in (0, 1)
+            ]
+            if shares[0] > max(shares[1], 0.5) and all(key(ticker) for _, ticker in pairs):
+                return dict(zip(self.places, pairs, strict=True))
+            if shares[1] > 0.5 and (
+                len(set(upper)) > 1
+                or len(set(pairs)) < len(pairs)
+                or key(rows[0][self.table.date_column]) in vocabulary.TICKERS
+            ):
+                return {
+                    p: (field, ticker)
+                    for p, (ticker, field) in zip(self.places, pairs, strict=True)
+                }
+        split = {p: pair for p in self.places if (pair := vocabulary.split_heading(self.names[p]))}
+        fields = {key(field) for field, _ in split.values()}
+        repeats = len({ticker for _, ticker in split.values()}) < len(split)
+        return split if len(split) == len(self.places) and len(fields) > 1 and repeats else {}
+
+    def _is_text(self, place: int) -> bool:
+        cells = self.table.columns[place]
+        sample = [] if cells.dtype.kind == "f" else cells[:: len(cells) // 50 + 1].tolist()
+        present = [cell for cell in sample if not is_missing(cell)]
+        return 2 * sum(not readings(cell) for cell in present) > len(present)
+
+    def _ticker_column(self) -> int | None:
+        if self.options.ticker_column is not None:
+            return self._find(self.options.ticker_column, self.places)
+        if len(self.places) > 60:
+            return None
+        repeats = self.dates.nunique() < 0.8 * len(self.dates)
+        texts = [p for p in self.places if self._is_text(p)]
+        named = [
+            p for word in vocabulary.TICKERS for p in self.places if key(self.names[p]) == word
+        ]
+        if self.dates.is_unique:  # A name such as "currency" need not then be the asset's.
+            labels = [p for p in named if key(self.names[p]) in ("ticker", "symbol")]
+            return labels[0] if labels and len(self.places) > 1 else None
+
+        def identifies(place: int) -> bool:
+            cells = self.table.columns[place]
+            return (
+                cells.dtype.kind != "f"
+                and pd.MultiIndex.from_arrays([self.dates, cells.astype(object)]).is_unique
+            )
+
+        known = [p for p in named if p in texts or repeats]
+        if known:
+            return next((p for p in known if identifies(p)), known[0])
+        candidates = [p for p in texts if identifies(p)]
+        if len(candidates) > 1:
+            names = [self.names[p] for p in candidates]
+            raise DataError(
+                f"Any of {listing(names)} could name the assets. Choose, as in {option('ticker_column', names[0])}."
+            )
+        return candidates[0] if candidates else None
+
+    def _is_one_asset(self) -> bool:
+        """Tickers such as LOW and OPEN exist, so it takes several field names, or nothing else."""
+        known = [key(self.names[p]) in vocabulary.FIELDS for p in self.places]
+        lone_ticker = len(known) == 1 and key(self.names[self.places[0]]) in vocabulary.RANGES
+        return (
+            self.options.column is not None
+            or (all(known) and not lone_ticker)
+            or sum(known) >= max(3, len(known) / 6)
+        )
+
+    def _find(self, name: str, places: list[int]) -> int:
+        return places[_position(name, [self.names[p] for p in places])]
+
+    def _choose_field(self, fields: list[str]) -> str:
+        if self.options.column is not None:
+            return fields[_position(self.options.column, fields)]
+        chosen = next((f for word in self.wanted for f in fields if key(f) == word), None)
+        if chosen is None and len(fields) == 1:
+            return fields[0]
+        if chosen is None:
+            hint = (
+                " If they are prices, use read_prices." if self.wanted == vocabulary.RETURNS else ""
+            )
+            raise DataError(
+                f"It is not clear which of {listing(fields, 12)} to read. Choose, as in "
+                f"{option('column', (fields or [''])[-1])}.{hint}"
+            )
+        return chosen
+
+    def _value_column(self, places: list[int]) -> int:
+        numeric = [p for p in places if not self._is_text(p)] or places
+        names = [self.names[p] for p in numeric]
+        field = self._choose_field(names)
+        if names.count(field) > 1:
+            raise DataError(f"The heading {field} is repeated. Name each column after its asset.")
+        return numeric[names.index(field)]
+
+    def _numbers(
+        self, assets: dict[int, str], field: str, tickers: Array | None = None
+    ) -> tuple[Array, list[bool]]:
+        table = self.table
+        evidence = (
+            table.columns[p]
+            for p in dict.fromkeys([*assets, *self.places])
+            if p in assets or not self._is_text(p)
+        )
+        mark = self.options.decimal or decimal_mark(evidence, point_is_usual=table.point_is_usual)
+        self.log.notes += ["Decimal commas."] * (mark == ",") + [
+            f"Used the column {field}."
+        ] * bool(field)
+        values, signs = np.empty((len(assets), len(self.dates))), []
+        for number, (place, asset) in enumerate(assets.items()):
+            column = parse_column(table.columns[place], mark)
+            plain = ~column.percent & (np.nan_to_num(column.values) != 0)
+            bad, fault = column.bad, "is not a number"
+            if bad is None and column.percent.any() and plain.any():
+                bad, fault = int(plain.argmax()), "lacks the percent sign of the other cells"
+            if bad is not None:
+                raise DataError(
+                    f"{asset if tickers is None else tickers[bad]} on {when(self.dates[bad])} (line {table.lines[bad]}) holds "
+                    f"{str(table.columns[place][bad])[:40]!r}, which {fault}. Correct it, or leave it empty."
+                )
+            values[number] = column.values
+            signs.append(bool(column.percent.any()))
+        return values.T, signs
+
+    def _wide(self, assets: dict[int, str], field: str) -> Values:
+        names = pd.Index(list(assets.values()))
+        limits.require_within(len(names), limits.MOST_ASSETS, "assets")
+        require_unique(names, "The headings")
+        values, signs = self._numbers(assets, field)
+        frame = pd.DataFrame(values, self.dates, names, copy=False)
+        self._require_once(self.dates)
+        if frame.index.is_monotonic_decreasing and len(frame) > 1:
+            self.log.notes.append("The newest row came first.")
+        elif not frame.index.is_monotonic_increasing:
+            self.log.warnings.append(
+                "The rows were out of date order, and were sorted. Check the dates."
+            )
+        return Values(frame.sort_index(), pd.Series(signs, names), f"{self.table.title} {field}")
+
+    def _long(self, ticker: int) -> Values:
+        tickers = self.table.columns[ticker].astype(object)
+        if (tickers == "").any():
+            raise DataError(
+                f"Line {self.table.lines[(tickers == '').argmax()]} has no {self.names[ticker]}."
+            )
+        place = self._value_column([p for p in self.places if p != ticker])
+        values, signs = self._numbers({place: ""}, self.names[place], tickers)
+        (rows, dates), (columns, assets) = self.dates.factorize(sort=True), pd.factorize(tickers)
+        limits.require_within(len(assets), limits.MOST_ASSETS, "assets")
+        limits.require_within(len(assets) * len(dates), limits.MOST_CELLS, "cells, once aligned")
+        self._require_once(pd.Index(rows * len(assets) + columns), tickers)
+        names = pd.Index([str(asset) for asset in assets])
+        alike = names[names.str.casefold().duplicated(keep=False)]
+        if len(alike):
+            raise DataError(
+                f"The tickers {listing(alike)} differ only in case. Spell each one way."
+            )
+        table = np.full((len(dates), len(assets)), np.nan)
+        table[rows, columns] = values[:, 0]
+        self.log.notes.append(f"Assets are named by the column {self.names[ticker]}.")
+        frame = pd.DataFrame(table, dates.rename(self.dates.name), names, copy=False)
+        return Values(frame, pd.Series(signs[0], names), f"{self.table.title} {self.names[place]}")
+
+    def _require_once(self, keys: pd.Index, tickers: Array | None = None) -> None:
+        if keys.is_unique:
+            return
+        first, second = np.flatnonzero(keys == keys[keys.duplicated()][0])[:2]
+        subject = "" if tickers is None else f" for {tickers[first]}"
+        raise DataError(
+            f"The date {when(self.dates[first])} is repeated{subject}, on lines "
+            f"{self.table.lines[first]} and {self.table.lines[second]}. Keep one, or, if a column "
+            f"tells the assets apart, name it as in {option('ticker_column', 'Ticker')}."
+        )
+
+
+def _position(name: str, names: list[str]) -> int:
+    for same in (lambda other: other == name, lambda other: key(other) == key(name)):
+        for place, other in enumerate(names):
+            if same(other):
+                return place
+    raise DataError(f"There is no column {name!r}. {suggestion(name, names)}")
+
+
+def _refuse_unnamed_bars(frame: pd.DataFrame) -> None:
+    """Open, high, low and close under headings that we do not know are not four assets."""
+    values = frame.dropna().to_numpy()
+    if not 4 <= values.shape[1] <= 12 or len(values) < 10 or values.min() < 0:
+        return
+    for anchor in values.T:
+        near = (np.abs(values - anchor[:, None]) < 0.3 * anchor[:, None]).mean(axis=0) > 0.95
+        bars = values[:, near]
+        if bars.shape[1] < 4:
+            continue
+        # One column is always the highest and one the lowest, while the others trade places.
+        top, bottom = (
+            (bars == edge[:, None]).all(axis=0) for edge in (bars.max(axis=1), bars.min(axis=1))
+        )
+        inner = bars[:, ~top & ~bottom]
+        if (
+            top.any()
+            and bottom.any()
+            and inner.shape[1] > 1
+            and (np.diff(inner[:, 0] > inner[:, 1])).mean() > 0.3
+        ):
+            raise DataError(
+                f"The columns {listing(frame.columns[near])} look like one asset's open, high, low "
+                f"and close. Name the close, as in {option('column', frame.columns[near][-1])}."
+            )

@@ -1,0 +1,262 @@
+"""Price and return files, in whatever form they come."""
+
+import re
+from collections.abc import Callable, Iterator, Sequence
+from contextlib import contextmanager
+from typing import Any
+
+import numpy as np
+import pandas as pd
+
+from alportfolio._base.display import warn
+from alportfolio._base.labels import listing, when
+from alportfolio.errors import DataError
+from alportfolio.io import limits, vocabulary
+from alportfolio.io.checks import check_prices, check_returns
+from alportfolio.io.grids import read_grids
+from alportfolio.io.layouts import Arrangement, Values
+from alportfolio.io.options import Log, ReadOptions, option
+from alportfolio.io.quality import price_warnings
+from alportfolio.io.sources import Source, gather, unpack
+from alportfolio.io.tables import Table, find_tables, no_dates_error, parquet_table
+
+Finish = Callable[[Values, ReadOptions, Log], pd.DataFrame]
+
+
+def read_prices(
+    source: Any,
+    *,
+    table: int | str | None = None,
+    column: str | None = None,
+    date_column: str | None = None,
+    ticker_column: str | None = None,
+    dayfirst: bool | None = None,
+    date_format: str | None = None,
+    timezone: str | None = None,
+    decimal: str | None = None,
+    encoding: str | None = None,
+) -> pd.DataFrame:
+    """Prices with a column per asset, oldest row first. ``attrs["notes"]`` says how they were read.
+
+    `source` is a path, a folder, an open file or a list of them: CSV, TSV, gzip, zip, Excel or
+    Parquet. The options are needed only where a file is ambiguous, and the error then names one.
+
+    Parameters
+    ----------
+    table
+        Which table or sheet: its number from 1, or part of its title.
+    column, date_column, ticker_column
+        The headings of the prices (the adjusted close by default), the dates and the tickers.
+    dayfirst, date_format
+        Whether 01/02/2024 is in February; or a `strptime` format.
+    timezone
+        The zone in which to read times that have an offset or are Unix times.
+    decimal
+        ``"."`` or ``","``.
+    encoding
+        Of a text file that is not Unicode.
+    """
+    options = ReadOptions(
+        table=table,
+        column=column,
+        date_column=date_column,
+        ticker_column=ticker_column,
+        dayfirst=dayfirst,
+        date_format=date_format,
+        timezone=timezone,
+        decimal=decimal,
+        encoding=encoding,
+    )
+    return _read(source, options, vocabulary.PRICES, _as_prices)
+
+
+def read_returns(source: Any, *, percent: bool | None = None, **options: Any) -> pd.DataFrame:
+    """Returns as fractions, with a column per asset. The `options` are those of `read_prices`.
+
+    `percent` says whether 1.5 means 1.5%. It is needed only if neither percent signs, the
+    headings nor the sizes of the numbers settle that.
+    """
+    return _read(source, ReadOptions(percent=percent, **options), vocabulary.RETURNS, _as_returns)
+
+
+def _read(source: Any, options: ReadOptions, wanted: Sequence[str], finish: Finish) -> pd.DataFrame:
+    log, frames, cells = Log(), [], 0
+    notes: dict[str, list[str]] = {}
+    for packed in gather(source, log):
+        with _blaming(packed):
+            members = unpack(packed, log)
+        for member in members:
+            own = Log()
+            with _blaming(member):
+                chosen = _choose_table(member, options, own)
+                values = Arrangement(chosen, member.stem, wanted, options, own).values()
+                frame = finish(
+                    values._replace(frame=_without_empty_assets(values.frame, own)), options, own
+                )
+            cells += frame.size
+            limits.require_within(cells, limits.MOST_CELLS, "cells")
+            frames.append((member.name, frame))
+            for note in own.notes:
+                notes.setdefault(note, []).append(member.name)
+            log.warnings += [f"{member.name}: {text}" for text in (*chosen.warnings, *own.warnings)]
+    merged = _merge(frames)
+    if finish is _as_prices:
+        log.warnings += price_warnings(merged)
+    for text in log.warnings:
+        warn(text)
+    summary = (
+        f"Read {len(merged)} rows of {merged.shape[1]} asset(s), {when(merged.index[0])} to "
+        f"{when(merged.index[-1])}, from {listing((name for name, _ in frames), 3)}."
+    )
+    details = [
+        note if len(names) == len(frames) else f"{listing(names, 3)}: {note}"
+        for note, names in notes.items()
+    ]
+    merged.attrs = {"notes": (summary, *log.notes, *details, *log.warnings)}
+    return merged
+
+
+@contextmanager
+def _blaming(source: Source) -> Iterator[None]:
+    """Name the file in any error. Damaged archives and workbooks raise all sorts."""
+    try:
+        yield
+    except DataError as error:
+        raise DataError(f"{source.name}: {error}") from None
+    except MemoryError:
+        raise
+    except Exception as error:
+        raise DataError(
+            f"{source.name} cannot be read; it may be damaged ({type(error).__name__}: {error})."
+        ) from error
+
+
+def _choose_table(source: Source, options: ReadOptions, log: Log) -> Table:
+    magic = source.head(4)
+    if not magic:
+        raise DataError("The file is empty.")
+    if magic == b"PAR1":
+        return parquet_table(source, options)
+    grids = read_grids(source, options, log)
+    # A sheet chosen by name is read alone, whatever state the others are in.
+    named = [
+        grid
+        for grid in grids
+        if grid.sheet and grid.sheet.casefold() == str(options.table).casefold()
+    ]
+    tables = [table for grid in named or grids for table in find_tables(grid, options)]
+    if not tables:
+        raise no_dates_error()
+    wish = None if named else options.table
+    numbered = dict(enumerate(tables, 1))
+    matches = [
+        n
+        for n, table in numbered.items()
+        if wish is None
+        or (
+            str(n) == str(wish)
+            if str(wish).isdigit()
+            else str(wish).casefold() in table.title.casefold()
+        )
+    ]
+    if len(matches) != 1:
+        menu = "".join(
+            f"\n  {n}: {t.title or 'untitled'} (line {t.lines[0]})"
+            for n, t in list(numbered.items())[:30]
+        )
+        problem = (
+            f"There are {len(tables)} tables."
+            if wish is None
+            else f"{len(matches)} tables match {wish!r}."
+        )
+        raise DataError(f"{problem} Choose one, as in {option('table', 1)}:{menu}")
+    if len(tables) > 1:
+        log.notes.append(f"Used table {matches[0]}, {numbered[matches[0]].title}.")
+    return numbered[matches[0]]
+
+
+def _without_empty_assets(frame: pd.DataFrame, log: Log) -> pd.DataFrame:
+    empty = frame.isna().all()
+    if empty.all():
+        raise DataError(f"There are no numbers under {listing(frame.columns)}.")
+    if empty.any():
+        log.warnings.append(f"Left out {listing(frame.columns[empty], 20)}: no values at all.")
+    return frame.loc[:, ~empty] if empty.any() else frame
+
+
+def _as_prices(values: Values, options: ReadOptions, log: Log) -> pd.DataFrame:
+    if values.percent.any():
+        raise DataError(
+            f"{values.percent.idxmax()} is in percent, so these look like returns, not prices. "
+            "Use read_returns (--returns on the command line)."
+        )
+    return check_prices(values.frame)
+
+
+def _as_returns(values: Values, options: ReadOptions, log: Log) -> pd.DataFrame:
+    frame = check_returns(values.frame)
+    signed = values.percent[frame.columns].to_numpy()
+    percent = options.percent
+    if percent is None and not signed.all():
+        percent = _is_percent(frame.loc[:, ~signed], values.captions)
+    log.notes.append(
+        f"Returns were read as {'percentages' if percent or signed.all() else 'fractions'}."
+    )
+    return frame / np.where(signed | bool(percent), 100, 1)
+
+
+def _is_percent(frame: pd.DataFrame, captions: str) -> bool:
+    hint = re.compile(r"%|percent|(?<![a-z])pct(?!.?change)", re.IGNORECASE)
+    values = frame.to_numpy()
+    # No simple return is below -1, and few assets move by 15% in a typical period.
+    if (values < -1).sum() > max(1, 0.002 * frame.count().sum()):
+        return True
+    size, labelled = (
+        float(frame.std().max()),
+        hint.search(captions) or all(map(hint.search, frame.columns)),
+    )
+    if labelled and size > 0.15:
+        return True
+    if not labelled and size < 0.15:
+        return False
+    raise DataError(
+        f"It is not clear whether the returns are percentages (their spread is {size:.3g}). Give "
+        f"{option('percent', True)} if 1.5 means 1.5%, or {option('percent', False)}."
+    )
+
+
+def _merge(frames: list[tuple[str, pd.DataFrame]]) -> pd.DataFrame:
+    """Side by side. An asset may be spread over several files, if they agree where they overlap."""
+    if len(frames) == 1:
+        return frames[0][1]
+    for name, frame in frames:
+        if not isinstance(frame.index, pd.DatetimeIndex):
+            raise DataError(f"{name} has no dates, so it cannot be lined up with the other files.")
+    spacing = {
+        name: frame.index.to_series().diff().median() for name, frame in frames if len(frame) > 5
+    }
+    fine, coarse = (pick(spacing, key=spacing.__getitem__, default=None) for pick in (min, max))
+    if fine and coarse and spacing[coarse] > 3 * spacing[fine]:
+        raise DataError(
+            f"{fine} has a row every {spacing[fine]} and {coarse} every {spacing[coarse]}. "
+            "Returns over different periods cannot be fitted together: use one frequency."
+        )
+    series: dict[str, tuple[str, pd.Series]] = {}
+    for name, frame in frames:
+        for asset, values in frame.items():
+            if asset in series:
+                other, known = series[asset]
+                clash = (known - values).abs() > 1e-9 * known.abs()
+                if clash.any():
+                    raise DataError(
+                        f"{other} and {name} both hold {asset}, and differ on {when(clash.idxmax())}. "
+                        "If they are different assets, give them different names."
+                    )
+                values = known.combine_first(values)
+            series[asset] = name, values
+    dates = pd.DatetimeIndex(
+        np.unique(np.concatenate([frame.index for _, frame in frames])), name="date"
+    )
+    limits.require_within(len(series), limits.MOST_ASSETS, "assets")
+    limits.require_within(len(series) * len(dates), limits.MOST_CELLS, "cells, once aligned")
+    return pd.DataFrame({asset: values for asset, (_, values) in series.items()}, dates)
