@@ -1,9 +1,6 @@
 """Portfolio optimisation and tail risk under asymmetric Laplace returns."""
 
-import importlib
-from typing import TYPE_CHECKING, Any
-
-from alportfolio import laws
+from alportfolio import backtest, laws, plot
 from alportfolio.allocation.bootstrap import Bootstrap, bootstrap
 from alportfolio.allocation.comparison import Comparison, compare
 from alportfolio.allocation.constraints import (
@@ -34,6 +31,11 @@ from alportfolio.allocation.objectives import (
 from alportfolio.allocation.portfolio import Portfolio
 from alportfolio.allocation.risks import ES, VaR, Volatility
 from alportfolio.allocation.solve import optimize
+from alportfolio.backtest.result import WalkForward
+from alportfolio.backtest.rolling import rolling_risk
+from alportfolio.backtest.verdicts import backtest_risk
+from alportfolio.backtest.walk import walk_forward
+from alportfolio.cli.report import report
 from alportfolio.errors import (
     AlportfolioError,
     ConvergenceWarning,
@@ -43,6 +45,7 @@ from alportfolio.errors import (
     SolverError,
     UnboundedError,
 )
+from alportfolio.io.reading import read_prices, read_returns
 from alportfolio.io.returns import to_returns
 from alportfolio.io.samples import load_sample
 from alportfolio.io.statistics import describe
@@ -53,6 +56,9 @@ from alportfolio.models.laplace import AsymmetricLaplace
 from alportfolio.models.selection import compare_models
 from alportfolio.models.storage import load_model
 from alportfolio.models.views import View, black_litterman
+from alportfolio.volatility.diagnostics import arch_lm_test, select_arma
+from alportfolio.volatility.garch import Garch
+from alportfolio.volatility.intraday import IntradayGarch, intraday_returns
 
 __version__ = "0.1.0"
 __all__ = [
@@ -69,9 +75,11 @@ __all__ = [
     "DataWarning",
     "FilteredLaplace",
     "Frontier",
+    "Garch",
     "Gaussian",
     "Group",
     "InfeasibleError",
+    "IntradayGarch",
     "Leverage",
     "MaxAssets",
     "MaxKurtosis",
@@ -94,16 +102,28 @@ __all__ = [
     "VaR",
     "View",
     "Volatility",
+    "WalkForward",
+    "arch_lm_test",
+    "backtest",
+    "backtest_risk",
     "black_litterman",
     "bootstrap",
     "compare",
     "compare_models",
     "describe",
     "efficient_frontier",
+    "intraday_returns",
     "laws",
     "load_model",
     "load_sample",
     "optimize",
+    "plot",
+    "read_prices",
+    "read_returns",
+    "report",
+    "rolling_risk",
+    "select_arma",
     "tail_risk",
     "to_returns",
+    "walk_forward",
 ]

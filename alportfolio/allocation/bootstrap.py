@@ -77,9 +77,7 @@ def bootstrap(
     if len(failures) > samples - 2:
         raise DataError(f"{len(failures)} of {samples} resamples failed. The first: {failures[0]}")
     if failures:
-        warn(
-            f"Left out {len(failures)} of {samples} resamples, which failed. First: {failures[0]}"
-        )
+        warn(f"Left out {len(failures)} of {samples} resamples, which failed. First: {failures[0]}")
     draws = pd.DataFrame([r.reindex(estimate.index) for r in results if not isinstance(r, str)])
     draws = draws.reset_index(drop=True)
     lower, upper = (draws.quantile(share) for share in ((1 - level) / 2, (1 + level) / 2))

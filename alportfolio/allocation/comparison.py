@@ -118,7 +118,5 @@ def portfolio_history(returns: pd.DataFrame, weights: pd.Series) -> pd.Series:
     if history.empty:
         raise DataError("The assets held never all have a return on the same row.")
     if len(history) < len(returns):
-        warn(
-            f"The history uses the {len(history)} rows on which every asset held has a return."
-        )
+        warn(f"The history uses the {len(history)} rows on which every asset held has a return.")
     return history

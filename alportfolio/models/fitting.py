@@ -296,6 +296,4 @@ def _require_enough_rows(history: History, shrinkage: float) -> list[str]:
     pairs = (
         f"{history.assets[i]} and {history.assets[j]}" for i, j in zip(first, second, strict=True)
     )
-    return [
-        f"These assets never overlap, so their correlation is unknown: {listing(pairs, 3)}."
-    ]
+    return [f"These assets never overlap, so their correlation is unknown: {listing(pairs, 3)}."]

@@ -1,0 +1,294 @@
+"""The ``alportfolio`` command."""
+
+import functools
+import sys
+from collections.abc import Callable
+from contextvars import ContextVar
+from dataclasses import dataclass, replace
+from functools import partial
+from pathlib import Path
+from typing import Annotated, Any, Literal
+
+import pandas as pd
+import typer
+
+from alportfolio import __version__, plot
+from alportfolio._base.files import write_atomically
+from alportfolio._base.labels import align
+from alportfolio._base.parallel import collected_warnings
+from alportfolio.allocation.comparison import portfolio_history
+from alportfolio.cli import sections
+from alportfolio.cli.flags import flag, with_flag_groups
+from alportfolio.cli.inputs import Data, weights_in
+from alportfolio.cli.mandate import Mandate
+from alportfolio.cli.output import Output, check_target, say
+from alportfolio.cli.report import build_page
+from alportfolio.cli.trial import run_trial
+from alportfolio.errors import AlportfolioError, DataError, InfeasibleError
+from alportfolio.laws.tail_risk import tail_risk
+
+app = typer.Typer(no_args_is_help=True, add_completion=False, pretty_exceptions_enable=False)
+
+Files = Annotated[
+    list[Path] | None,
+    typer.Argument(
+        help="Price files or folders: CSV, Excel, Parquet, gzip or zip.", show_default=False
+    ),
+]
+ModelName = Annotated[
+    Literal["laplace", "gaussian", "filtered"],
+    typer.Option(help="The law of returns; filtered also follows recent volatility."),
+]
+_WARNINGS: ContextVar[list[str]] = ContextVar("warnings")
+
+
+@dataclass(frozen=True)
+class Backtest:
+    window: int | None = flag(
+        "Rows that each fit sees; two years by default, at most half the data."
+    )
+    rebalance: str | None = flag(
+        "A number of rows, or weekly, monthly, quarterly or yearly; a month's rows by default."
+    )
+    expanding: bool = flag("Let the window grow, from its first length.", False, "--expanding")
+    on_failure: Literal["hold", "raise"] = flag(
+        "If a window fails: keep the holdings, or stop.", "hold"
+    )
+    jobs: int = flag("Processes to use; -1 for all cores.", 1)
+
+    def options(self, mandate: Mandate) -> dict[str, Any]:
+        rebalance = (
+            int(self.rebalance) if self.rebalance and self.rebalance.isdecimal() else self.rebalance
+        )
+        options = {"window": self.window, "rebalance": rebalance, "expanding": self.expanding}
+        cost = {} if mandate.cost is None else {"cost": mandate.cost}
+        return options | cost | {"on_failure": self.on_failure, "n_jobs": self.jobs}
+
+
+def command(function: Callable[..., None]) -> Callable[..., None]:
+    """Register a command whose users' mistakes end in one message, not a traceback."""
+
+    @functools.wraps(function)
+    def guarded(**values: Any) -> None:
+        with collected_warnings() as warnings:
+            _WARNINGS.set(warnings)
+            try:
+                if "output" in values:
+                    values["output"].check(values["files"])
+                if "mandate" in values:
+                    values["mandate"] = values["mandate"].with_file()
+                function(**values)
+            except AlportfolioError as error:
+                lines = [f"Warning: {warning}" for warning in warnings] + [f"Error: {error}"]
+                if isinstance(error, InfeasibleError):
+                    lines.append(
+                        "Means and risks above are per period; the flags for means and volatility are annual."
+                    )
+                say(lines, stderr=True)
+                raise typer.Exit(1) from None
+
+    app.command()(with_flag_groups(guarded))
+    return function
+
+
+def _print_version(wanted: bool) -> None:
+    if wanted:
+        print(__version__)
+        raise typer.Exit
+
+
+@app.callback()
+def root(
+    version: Annotated[
+        bool, typer.Option("--version", callback=_print_version, help="Print the version.")
+    ] = False,
+) -> None:
+    """Portfolio optimisation and tail risk under asymmetric Laplace returns."""
+
+
+@command
+def demo(
+    plot_file: Annotated[Path, typer.Option("--plot", help="Where to write the frontiers.")] = Path(
+        "frontier.png"
+    ),
+    as_json: Annotated[bool, typer.Option("--json", help="Print JSON in place of tables.")] = False,
+) -> None:
+    """Fit both models to ten years of 20 US stocks, and plot their frontiers."""
+    output = Output(as_json=as_json, plot=plot_file)
+    output.check(None)
+    history = Data(sample="stocks", last=2520).load(None)
+    plan = Mandate().plan(history)
+    comparison = plan.compare(history.returns)
+    frontiers = [plan.frontier(portfolio.model) for portfolio in comparison.portfolios.values()]
+    tables = sections.comparison_sections(comparison, history, 0)
+    output.deliver(history, tables, _WARNINGS.get(), draw=partial(plot.frontier, frontiers[::-1]))
+
+
+@command
+def optimize(
+    *,
+    files: Files = None,
+    model: ModelName = "laplace",
+    save_model: Annotated[Path | None, typer.Option(help="Write the fitted model as JSON.")] = None,
+    mandate: Mandate,
+    data: Data,
+    output: Output,
+) -> None:
+    """The best weights: by default long-only, with the least 5% expected shortfall."""
+    check_target(save_model, files)
+    history = data.load(files)
+    plan = mandate.plan(history)
+    fitted = plan.fit(model, history.returns)
+    best = plan.optimize(plan.investable(fitted))
+    if save_model:
+        fitted.save(save_model)
+    hurdle = mandate.hurdle(history.periods_per_year)
+    tables = [
+        sections.weights_section(best, plan.risk),
+        sections.risk_section(best, history, plan.alpha, hurdle),
+    ]
+    output.deliver(history, tables, _WARNINGS.get(), draw=partial(plot.weights, best))
+
+
+@command
+def frontier(
+    *,
+    files: Files = None,
+    model: ModelName = "laplace",
+    points: Annotated[int, typer.Option(help="How many portfolios.")] = 20,
+    mandate: Mandate,
+    data: Data,
+    output: Output,
+) -> None:
+    """The least risk at each mean return. CSV and JSON also hold the weights."""
+    if mandate.target_return is not None:
+        raise DataError("A frontier spans many means, so it takes no target. Use --min-return.")
+    history = data.load(files)
+    plan = mandate.plan(history)
+    curve = plan.frontier(plan.investable(plan.fit(model, history.returns)), points)
+    figures = sections.frontier_section(
+        curve, history, plan.alpha, mandate.hurdle(history.periods_per_year)
+    )
+    weights = sections.Section("weights", "", curve.weights, brief=pd.DataFrame())
+    main = pd.concat([figures.table, curve.weights], axis=1)
+    output.deliver(
+        history, [figures, weights], _WARNINGS.get(), draw=partial(plot.frontier, curve), main=main
+    )
+
+
+@command
+def compare(*, files: Files = None, mandate: Mandate, data: Data, output: Output) -> None:
+    """Gaussian and asymmetric Laplace weights and risks, side by side."""
+    history = data.load(files)
+    comparison = mandate.plan(history).compare(history.returns)
+    tables = sections.comparison_sections(
+        comparison, history, mandate.hurdle(history.periods_per_year)
+    )
+    output.deliver(history, tables, _WARNINGS.get(), draw=partial(plot.weights, comparison))
+
+
+@command
+def risk(
+    *,
+    files: Files = None,
+    weights: Annotated[
+        str | None, typer.Option(help="As AAPL=0.6,MSFT=0.4 or a CSV file; equal by default.")
+    ] = None,
+    alpha: Annotated[float, typer.Option(help="The tail probability.")] = 0.05,
+    side: Annotated[Literal["long", "short"], typer.Option(help="The position.")] = "long",
+    data: Data,
+    output: Output,
+) -> None:
+    """VaR and ES of one asset or a portfolio, under APD, GTL and the other laws."""
+    history, warnings = data.load(files), _WARNINGS.get()
+    assets = history.returns.columns
+    held = pd.Series(1 / len(assets), assets)
+    if weights is not None:
+        given = weights_in(weights, "--weights")
+        cash = 0 if "cash" in assets else given.pop("cash", 0)
+        held[:] = align(given, assets, "--weights", default=0.0)
+        if abs(held.sum() + cash - 1) > 1e-3:
+            warnings.append(
+                f"The weights sum to {held.sum() + cash:.6g}, not 1, and are used as given."
+            )
+    elif len(assets) > 1:
+        warnings.append(
+            f"No --weights were given, so the {len(assets)} assets are equally weighted."
+        )
+    series = portfolio_history(history.returns, held)
+    table = tail_risk(series, alpha, side=side)
+    warnings += sections.tail_notes(table)
+    output.deliver(
+        history,
+        [sections.tail_section(table)],
+        warnings,
+        draw=partial(plot.tail, series, table, side=side),
+    )
+
+
+@command
+def backtest(
+    *,
+    files: Files = None,
+    model: ModelName = "filtered",
+    schedule: Backtest,
+    mandate: Mandate,
+    data: Data,
+    output: Output,
+) -> None:
+    """Walk the mandate forward beside equal weights and the Gaussian, and test its 1% VaR.
+
+    Trades cost 10 basis points unless --cost says otherwise. CSV holds each period's returns.
+    """
+    history = data.load(files)
+    plan = mandate.plan(history, backtest=True)
+    trial = run_trial(
+        plan, history, list(dict.fromkeys(["gaussian", model])), **schedule.options(mandate)
+    )
+    history = replace(history, remarks=(trial.description,))
+    performance = sections.performance_section(
+        trial.results, history, plan.alpha, mandate.hurdle(history.periods_per_year)
+    )
+    main = pd.DataFrame({name: result.returns for name, result in trial.results.items()})
+    output.deliver(
+        history,
+        [performance, trial.tests],
+        _WARNINGS.get(),
+        draw=partial(plot.wealth, trial.results),
+        main=main,
+    )
+
+
+@command
+def report(
+    *,
+    files: Files = None,
+    page: Annotated[Path, typer.Option("--output", "-o", help="Where to write the page.")] = Path(
+        "report.html"
+    ),
+    title: Annotated[str, typer.Option(help="The page's heading.")] = "Portfolio report",
+    mandate: Mandate,
+    schedule: Backtest,
+    data: Data,
+) -> None:
+    """One HTML page to send: models, weights, frontiers, tail risk and a backtest."""
+    check_target(page, files)
+    history, warnings = data.load(files), _WARNINGS.get()
+    say(note for note in history.notes() if note not in warnings)
+    hurdle = mandate.hurdle(history.periods_per_year)
+    plan = mandate.plan(
+        history, backtest=mandate.max_turnover is None and not mandate.holding_periods
+    )
+    write_atomically(
+        page,
+        build_page(history, plan, title, warnings, risk_free=hurdle, **schedule.options(mandate)),
+    )
+    say((f"Warning: {warning}" for warning in warnings), stderr=True)
+    say([f"Wrote {page}"])
+
+
+def main() -> None:
+    for stream in (sys.stdout, sys.stderr):
+        if hasattr(stream, "reconfigure"):  # A legacy console cannot show every name.
+            stream.reconfigure(errors="backslashreplace")
+    app(prog_name="alportfolio")

@@ -1,0 +1,116 @@
+"""The flags that say what data to read."""
+
+import csv
+import os
+import re
+from dataclasses import dataclass, fields
+from pathlib import Path
+from typing import Literal
+
+import pandas as pd
+
+from alportfolio._base import arguments
+from alportfolio._base.labels import positions
+from alportfolio.cli.flags import flag
+from alportfolio.cli.history import History
+from alportfolio.errors import DataError
+from alportfolio.io import returns as calendar
+from alportfolio.io.numbers import readings
+from alportfolio.io.options import ReadOptions
+from alportfolio.io.reading import read_prices, read_returns
+from alportfolio.io.samples import load_sample
+
+
+@dataclass(frozen=True)
+class Data:
+    sample: Literal["stocks", "currencies"] | None = flag("Use a bundled sample in place of files.")
+    returns: bool = flag("The files hold returns, not prices.", False, "--returns")
+    assets: str | None = flag("Only these assets, separated by commas.")
+    start: str | None = flag("The first date to use, as YYYY-MM-DD, YYYY-MM or YYYY.")
+    end: str | None = flag("The last date to use.")
+    last: int | None = flag("Only this many of the latest returns.")
+    periods_per_year: float | None = flag("Rows in a year, if the dates do not say.")
+    table: str | None = flag("Which table or sheet: a number, or part of its title.")
+    column: str | None = flag("The heading of the prices; the adjusted close by default.")
+    date_column: str | None = flag("The heading of the dates.")
+    ticker_column: str | None = flag("The heading of the tickers, in a long table.")
+    dayfirst: bool | None = flag("Whether 01/02/2024 is in February.")
+    date_format: str | None = flag("The dates' form, such as %d.%m.%Y.")
+    timezone: str | None = flag("The zone for times with an offset, such as Asia/Tokyo.")
+    decimal: str | None = flag("The decimal mark: '.' or ','.")
+    encoding: str | None = flag("The code page of a file that is not Unicode.")
+    percent: bool | None = flag("With --returns: whether 1.5 means 1.5%.")
+
+    def load(self, files: list[Path] | None) -> History:
+        if bool(files) == bool(self.sample):
+            raise DataError("Give price files or a folder, or else --sample stocks.")
+        if self.returns and self.sample:
+            raise DataError("The samples hold prices, so leave out --returns.")
+        if self.percent is not None and not self.returns:
+            raise DataError("--percent describes a file of returns, so it needs --returns.")
+        options = {field.name: getattr(self, field.name) for field in fields(ReadOptions)}
+        if self.returns:
+            frame = read_returns(files, **options)
+        else:
+            del options["percent"]
+            frame = load_sample(self.sample) if self.sample else read_prices(files, **options)
+        if self.assets:
+            frame = frame.iloc[:, positions(names_in(self.assets), frame.columns, "--assets")]
+        returns = self._cut(frame if self.returns else calendar.to_returns(frame))
+        return History(returns, calendar.periods_per_year(returns.index, self.periods_per_year))
+
+    def _cut(self, returns: pd.DataFrame) -> pd.DataFrame:
+        for name, date in (("--start", self.start), ("--end", self.end)):
+            if date is not None and not _is_iso(date):
+                raise DataError(f"{name} must be YYYY-MM-DD, YYYY-MM or YYYY; got {date!r}.")
+            if date is not None and not isinstance(returns.index, pd.DatetimeIndex):
+                raise DataError(f"{name} needs dates, and the rows have none. Use --last.")
+        returns = returns.loc[self.start : self.end]
+        if returns.empty:
+            raise DataError("No returns lie between --start and --end.")
+        return (
+            returns if self.last is None else returns.iloc[-arguments.whole("--last", self.last) :]
+        )
+
+
+def _is_iso(text: str) -> bool:
+    shaped = re.fullmatch(r"\d{4}(-\d\d){0,2}", text)
+    return bool(shaped) and pd.to_datetime(text, format="ISO8601", errors="coerce") is not pd.NaT
+
+
+def names_in(text: str) -> list[str]:
+    return [name.strip() for name in text.split(",") if name.strip()]
+
+
+def weights_in(text: str, what: str) -> dict[str, float]:
+    """Weights from ``AAPL=0.6,MSFT=40%``, or from a CSV file such as `optimize --csv` writes.
+
+    >>> weights_in("A=0.6, B=40%", "--weights")
+    {'A': 0.6, 'B': 0.4}
+    """
+    if "=" in text and not os.path.isfile(text):
+        rows = [list(pair.rpartition("=")[::2]) for pair in names_in(text)]
+    else:
+        try:
+            lines = Path(text).read_text("utf-8-sig").splitlines()
+        except (OSError, UnicodeError):
+            raise DataError(
+                f"{what} must be like AAPL=0.6,MSFT=0.4, or a UTF-8 CSV file; got {text!r}."
+            ) from None
+        rows = [
+            row
+            for row in csv.reader(lines, delimiter=";" if ";" in "".join(lines[:1]) else ",")
+            if any(row)
+        ]
+        rows = rows[1:] if rows and not readings(rows[0][-1].strip()) else rows
+    weights: dict[str, float] = {}
+    for name, cell, *_ in ([*row, ""] for row in rows):
+        # Undo the apostrophe that keeps a name such as =A from being a formula.
+        name = re.sub(r"^'(?=[-=+@])", "", name.strip())
+        values = readings(cell.strip())
+        if not values or not name or name in weights:
+            raise DataError(f"{what}: {name or cell!r} needs exactly one weight, as in AAPL=0.6.")
+        weights[name] = min(values.values(), key=abs) / (100 if "%" in cell else 1)
+    if not weights:
+        raise DataError(f"{what} holds no weights.")
+    return weights

@@ -1,0 +1,269 @@
+"""A mandate from flags, a TOML file, or both."""
+
+import math
+import tomllib
+from collections.abc import Iterator
+from dataclasses import dataclass, fields, replace
+from pathlib import Path
+from typing import Any, Literal, get_args, get_origin
+
+import pandas as pd
+
+from alportfolio._base import arguments
+from alportfolio._base.labels import as_labels, suggestion
+from alportfolio.allocation import constraints as limits
+from alportfolio.allocation import objectives
+from alportfolio.allocation.costs import TradingCosts
+from alportfolio.allocation.risks import ES, RiskMeasure, VaR, Volatility
+from alportfolio.cli.flags import flag
+from alportfolio.cli.history import History
+from alportfolio.cli.inputs import names_in, weights_in
+from alportfolio.cli.plan import Plan
+from alportfolio.errors import DataError
+
+ObjectiveName = Literal[
+    "min-risk",
+    "max-return",
+    "max-ratio",
+    "max-utility",
+    "max-skewness",
+    "min-kurtosis",
+    "max-kurtosis",
+    "risk-parity",
+]
+
+
+@dataclass(frozen=True)
+class Mandate:
+    """Each flag is also a key of the TOML file. Means and volatilities are annual."""
+
+    mandate: Path | None = flag("A TOML file whose keys are these flags; flags override it.")
+    objective: ObjectiveName | None = flag("What to optimise; min-risk by default.")
+    risk: Literal["es", "var", "volatility"] | None = flag(
+        "The risk measure; es by default, and volatility for max-ratio."
+    )
+    alpha: float | None = flag("The tail probability; 0.05 by default.")
+    target_return: float | None = flag("An exact annual mean: 0.1 is 10%.")
+    min_return: float | None = flag("A floor on the annual mean.")
+    risk_free: float | None = flag("The annual risk-free rate, for max-ratio and Sharpe ratios.")
+    risk_aversion: float | None = flag("For max-utility.")
+    min_weight: float | None = flag(
+        "The least weight of each asset; 0 by default, negative for shorts."
+    )
+    max_weight: float | None = flag("The greatest weight of each asset: 0.2 is 20%.")
+    budget: float | None = flag("What the weights sum to; 1 by default.")
+    group: list[str] | None = flag(
+        "Limits on a sum, as AAPL,MSFT:0.1:0.3; either may be empty. Repeatable."
+    )
+    max_assets: int | None = flag("The greatest number of holdings.")
+    max_leverage: float | None = flag("A ceiling on the sum of absolute weights.")
+    max_volatility: float | None = flag("A ceiling on annual volatility.")
+    max_var: float | None = flag("A ceiling on VaR per period.")
+    max_es: float | None = flag("A ceiling on ES per period.")
+    min_skewness: float | None = flag("A floor on skewness.")
+    current: str | None = flag("Current weights, as AAPL=0.6,MSFT=0.4 or a CSV file.")
+    max_turnover: float | None = flag("A ceiling on purchases plus sales from --current.")
+    cost: float | None = flag("The cost per unit traded: 0.001 is 10 basis points.")
+    holding_periods: float | None = flag(
+        "Periods over which the optimiser spreads --cost; a month's by default."
+    )
+    benchmark: str | None = flag("Benchmark weights, in the form of --current.")
+    max_tracking_error: float | None = flag("A ceiling on annual tracking error from --benchmark.")
+    risk_budgets: str | None = flag("Shares of risk for risk-parity, in the form of --current.")
+    cash_rate: float | None = flag("Add a cash asset at this annual rate.")
+    ridge: float | None = flag("Extra variance per period on each squared weight, to spread them.")
+    free_location: bool | None = flag(
+        "Fit the Laplace location too, which frees skew from the mean."
+    )
+    shrinkage: str | None = flag("'auto', or 0 to 1; needed with more assets than rows.")
+    half_life: float | None = flag("Rows over which an observation's weight halves.")
+    # Only the file can hold these: bounds by ticker, and named groups.
+    lower: dict[str, float] | None = None
+    upper: dict[str, float] | None = None
+    groups: dict[str, dict[str, Any]] | None = None
+
+    def with_file(self) -> "Mandate":
+        if self.mandate is None:
+            return self
+        try:
+            document = tomllib.loads(self.mandate.read_text("utf-8-sig"))
+        except OSError as error:
+            raise DataError(f"Cannot read {self.mandate}: {error.strerror}.") from None
+        except ValueError as error:
+            raise DataError(f"{self.mandate} is not valid TOML: {error}.") from None
+        kinds = {field.name: field.type for field in fields(self) if field.name != "mandate"}
+        values = {}
+        for key, value in document.items():
+            name = key.replace("-", "_")
+            if name not in kinds:
+                raise DataError(f"{self.mandate}: unknown key {key!r}. {suggestion(name, kinds)}")
+            values[name] = _checked(name, value, kinds[name], self.mandate)
+        given = {
+            name: getattr(self, name) for name in kinds if getattr(self, name) not in (None, [])
+        }
+        return replace(self, **values | given)
+
+    def plan(self, history: History, *, backtest: bool = False) -> Plan:
+        """In a `backtest`, the current weights are the strategy's own."""
+        year = history.periods_per_year
+        alpha = arguments.tail_probability(0.05 if self.alpha is None else self.alpha)
+        risks = {"es": ES(alpha), "var": VaR(alpha), "volatility": Volatility()}
+        risk = risks[self.risk or ("volatility" if self.objective == "max-ratio" else "es")]
+        current = _weights(self.current, "--current")
+        self._require_partners(backtest)
+        costs = None
+        if self.cost and (current or self.holding_periods):
+            periods = max(year / 12, 1) if self.holding_periods is None else self.holding_periods
+            costs = TradingCosts(current, self.cost, periods=periods)
+        return Plan(
+            self._objective(risk, year),
+            risk,
+            alpha,
+            list(self._constraints(history, risks, current)),
+            bool(self.free_location),
+            {"shrinkage": _intensity(self.shrinkage), "half_life": self.half_life},
+            None if self.cash_rate is None else self.cash_rate / year,
+            costs,
+            self.ridge or 0.0,
+        )
+
+    def _require_partners(self, backtest: bool) -> None:
+        """A setting that would have no effect is a mistake, not a default."""
+        name = self.objective or "min-risk"
+        needs = {
+            "max_turnover": ("--current", self.current or backtest),
+            "cost": ("--current", self.current or backtest),
+            "current": ("--cost or --max-turnover", self.cost or self.max_turnover is not None),
+            "holding_periods": ("--cost", self.cost),
+            "max_tracking_error": ("--benchmark", self.benchmark),
+            "benchmark": ("--max-tracking-error", self.max_tracking_error is not None),
+            "risk_budgets": ("--objective risk-parity", name == "risk-parity"),
+            "risk_aversion": ("--objective max-utility", name == "max-utility"),
+            "target_return": (
+                "an objective with a target, or else use --min-return",
+                name.endswith(("-risk", "ness", "osis")),
+            ),
+        }
+        for setting, (partner, present) in needs.items():
+            if getattr(self, setting) is not None and not present:
+                raise DataError(f"--{setting.replace('_', '-')} needs {partner}.")
+        if name == "max-utility" and self.risk_aversion is None:
+            raise DataError("--objective max-utility needs --risk-aversion.")
+        if (
+            1 < (self.max_weight or 0) < math.inf
+            and (self.min_weight or 0) >= 0
+            and (self.budget or 1) <= 1
+        ):
+            raise DataError(
+                f"--max-weight is a fraction. For {self.max_weight:g}%, give {(self.max_weight or 0) / 100:g}."
+            )
+
+    def _objective(self, risk: RiskMeasure, year: float) -> objectives.Objective:
+        target = None if self.target_return is None else self.target_return / year
+        builders: dict[str, Any] = {
+            "min-risk": lambda: objectives.MinRisk(risk, target),
+            "max-return": objectives.MaxReturn,
+            "max-ratio": lambda: objectives.MaxRatio(risk, self.hurdle(year)),
+            "max-utility": lambda: objectives.MaxUtility(self.risk_aversion or 0),
+            "max-skewness": lambda: objectives.MaxSkewness(target),
+            "min-kurtosis": lambda: objectives.MinKurtosis(target),
+            "max-kurtosis": lambda: objectives.MaxKurtosis(target),
+            "risk-parity": lambda: objectives.RiskParity(
+                risk, _weights(self.risk_budgets, "--risk-budgets") or None
+            ),
+        }
+        return builders[self.objective or "min-risk"]()
+
+    def hurdle(self, year: float) -> float:
+        """The risk-free rate per period."""
+        return ((self.cash_rate or 0) if self.risk_free is None else self.risk_free) / year
+
+    def _constraints(
+        self, history: History, risks: dict[str, RiskMeasure], current: dict[str, float]
+    ) -> Iterator[limits.Constraint]:
+        year, root = history.periods_per_year, math.sqrt(history.periods_per_year)
+        if any(x is not None for x in (self.min_weight, self.max_weight, self.lower, self.upper)):
+            assets = history.returns.columns
+            yield limits.Bounds(
+                _bound(self.min_weight or 0, self.lower, assets),
+                _bound(
+                    math.inf if self.max_weight is None else self.max_weight, self.upper, assets
+                ),
+            )
+        yield from map(_group_from_flag, self.group or ())
+        yield from (_group_from_table(name, table) for name, table in (self.groups or {}).items())
+        builders: dict[str, Any] = {
+            "budget": limits.Budget,
+            "min_return": lambda value: limits.MinReturn(value / year),
+            "max_assets": limits.MaxAssets,
+            "max_leverage": limits.Leverage,
+            "max_volatility": lambda value: limits.RiskLimit(risks["volatility"], value / root),
+            "max_var": lambda value: limits.RiskLimit(risks["var"], value),
+            "max_es": lambda value: limits.RiskLimit(risks["es"], value),
+            "min_skewness": limits.MinSkewness,
+            "max_turnover": lambda value: limits.Turnover(current, value),
+            "max_tracking_error": lambda value: limits.TrackingError(
+                _weights(self.benchmark, "--benchmark"), value / root
+            ),
+        }
+        for name, build in builders.items():
+            if getattr(self, name) is not None:
+                yield build(getattr(self, name))
+
+
+def _checked(name: str, value: Any, kind: Any, path: Path) -> Any:
+    """Hold a TOML value to its flag's type."""
+    kind, what = get_args(kind)[0], f"{path}: {name}"
+    if get_origin(kind) is Literal:
+        return arguments.choice(what, value, get_args(kind))
+    if kind is float:
+        return value if value in (math.inf, -math.inf) else arguments.number(what, value)
+    if kind is str and name == "shrinkage":
+        return str(value)
+    if kind is str:  # Weights: a table, or a file beside the mandate.
+        beside = isinstance(value, str) and "=" not in value
+        kind, value = (dict | str), str(path.parent / value) if beside else value
+    if not isinstance(value, get_origin(kind) if get_origin(kind) in (dict, list) else kind):
+        raise DataError(f"{what} cannot be {value!r}. See docs/command-line.md for an example.")
+    return value
+
+
+def _weights(given: Any, what: str) -> dict[str, float]:
+    return weights_in(given, what) if isinstance(given, str) else dict(given or {})
+
+
+def _intensity(text: str | None) -> float | str | None:
+    try:
+        return None if text is None else float(text)
+    except ValueError:
+        return text
+
+
+def _bound(general: float, named: dict[str, float] | None, assets: pd.Index) -> Any:
+    return general if named is None else dict.fromkeys(assets, general) | named
+
+
+def _group_from_flag(text: str) -> limits.Group:
+    try:
+        names, lower, upper = str(text).rsplit(":", 2)
+        low, high = (float(limit) if limit.strip() else None for limit in (lower, upper))
+    except ValueError:
+        raise DataError(
+            f"--group must be like AAPL,MSFT:0.1:0.3 or AAPL,MSFT::0.3; got {text!r}."
+        ) from None
+    return limits.Group(names_in(names), low, high)
+
+
+def _group_from_table(name: str, table: Any) -> limits.Group:
+    if (
+        not isinstance(table, dict)
+        or "assets" not in table
+        or set(table) - {"assets", "lower", "upper"}
+    ):
+        raise DataError(f"[groups.{name}] takes assets, and lower or upper or both; got {table!r}.")
+    return limits.Group(
+        [str(asset) for asset in as_labels(table["assets"])],
+        table.get("lower"),
+        table.get("upper"),
+        name=name,
+    )

@@ -1,0 +1,187 @@
+"""One self-contained HTML page, from prices to a backtest."""
+
+import base64
+import os
+from collections.abc import Callable, Iterable
+from dataclasses import dataclass, field
+from functools import partial
+from importlib import resources
+from pathlib import Path
+from typing import Any
+
+from alportfolio import plot
+from alportfolio._base.display import percent, warn
+from alportfolio._base.files import write_atomically
+from alportfolio._base.parallel import collected_warnings
+from alportfolio.allocation.comparison import Comparison, portfolio_history
+from alportfolio.allocation.constraints import Constraint, compile_rules
+from alportfolio.allocation.market import Market
+from alportfolio.allocation.objectives import MinRisk, Objective
+from alportfolio.allocation.portfolio import Portfolio
+from alportfolio.allocation.risks import ES, tail_level
+from alportfolio.cli import sections
+from alportfolio.cli.figures import render
+from alportfolio.cli.history import History
+from alportfolio.cli.plan import MODELS, Plan
+from alportfolio.cli.trial import run_trial
+from alportfolio.errors import AlportfolioError
+from alportfolio.io.reading import read_prices
+from alportfolio.io.returns import periods_per_year, to_returns
+from alportfolio.laws import APD, GTL, Laplace, Normal
+from alportfolio.laws.tail_risk import tail_risk
+
+
+@dataclass
+class Chapter:
+    title: str
+    guide: str
+    tables: list[sections.Section] = field(default_factory=list)
+    plots: dict[str, Callable[[Any], Any]] = field(default_factory=dict)
+    notes: list[str] = field(default_factory=list)
+
+
+def report(
+    prices: Any,
+    path: str | os.PathLike[str] = "report.html",
+    *,
+    objective: Objective = MinRisk(),
+    constraints: Iterable[Constraint] = (),
+    title: str = "Portfolio report",
+    free_location: bool = False,
+    **fit_options: Any,
+) -> Path:
+    """Write a page that needs no network, from a table of prices or anything `read_prices` takes.
+
+    `fit_options`, such as `shrinkage`, go to every fit.
+    """
+    risk = getattr(objective, "risk", ES())
+    mandate = list(constraints) if isinstance(constraints, Iterable) else [constraints]
+    plan = Plan(objective, risk, tail_level(risk), mandate, free_location, fit_options)
+    with collected_warnings() as warnings:
+        returns = to_returns(prices if hasattr(prices, "columns") else read_prices(prices))
+        page = build_page(History(returns, periods_per_year(returns.index)), plan, title, warnings)
+    for warning in warnings:
+        warn(warning)
+    return write_atomically(path, page)
+
+
+def build_page(
+    history: History,
+    plan: Plan,
+    title: str,
+    warnings: list[str],
+    *,
+    risk_free: float = 0.0,
+    **trial: Any,
+) -> str:
+    """`warnings` is the list that is collecting them; `trial` holds options of the backtest."""
+    import jinja2
+
+    comparison = plan.compare(history.returns)
+    best = comparison.portfolios[MODELS["laplace"]]
+    weights, risks, fits = sections.comparison_sections(comparison, history, risk_free)
+    guide = (
+        "The model with the lower AIC describes these returns better. Each model's weights are then "
+        "judged under both models and on the history; where the history's ES is the highest, both "
+        "understate the tail."
+    )
+    chapters = [Chapter("Models", guide, [fits, risks]), _weights(comparison, weights, plan)]
+    later: dict[str, Callable[[], Chapter]] = {
+        "Risk contributions": partial(_contributions, best, plan),
+        "Frontiers": partial(_frontiers, comparison, history, plan),
+        "Tail risk": partial(_tail_risk, best, history, plan),
+        "Backtest": partial(_backtest, history, plan, risk_free, trial),
+    }
+    for name, build in later.items():
+        try:
+            chapters.append(build())
+        except AlportfolioError as error:
+            warn(f"The report has no {name.lower()}: {error}")
+            chapters.append(Chapter(name, f"This part could not be computed. {error}"))
+    guide = "Check that this is the data you meant: every figure below rests on it."
+    notes = [note for note in history.notes() if note not in warnings]
+    chapters.insert(
+        0, Chapter("Data", guide, notes=notes + [f"Warning: {text}" for text in warnings])
+    )
+    template = resources.files("alportfolio.cli").joinpath("report.html.jinja").read_text("utf-8")
+    environment = jinja2.Environment(
+        autoescape=True, undefined=jinja2.StrictUndefined, trim_blocks=True
+    )
+    summary = sections.risk_section(best, history, plan.alpha, risk_free)
+    return environment.from_string(template).render(
+        title=title, chapters=chapters, history=history, summary=summary, image=_image, zip=zip
+    )
+
+
+def _image(draw: Callable[[Any], Any], width: float, height: float) -> str:
+    return "data:image/png;base64," + base64.b64encode(render(draw, size=(width, height))).decode()
+
+
+def _weights(comparison: Comparison, table: sections.Section, plan: Plan) -> Chapter:
+    best = comparison.portfolios[MODELS["laplace"]]
+    rules = compile_rules(plan.constraints, Market.of(best.model))
+    notes = [
+        f"Objective, in figures per period: {plan.objective}",
+        *(f"Constraint: {rule}" for rule in rules),
+    ]
+    guide = "Each model's best portfolio under the mandate. Assets that neither holds are left out."
+    return Chapter(
+        "Weights",
+        guide,
+        [table],
+        {"Weights under each model": partial(plot.weights, comparison)},
+        notes,
+    )
+
+
+def _contributions(best: Portfolio, plan: Plan) -> Chapter:
+    guide = (
+        "An asset whose share of the risk exceeds its weight drives the losses. At a least-risk "
+        "optimum the two are equal for every asset that no limit holds back."
+    )
+    draw = partial(plot.contributions, best, risk=plan.risk)
+    plots: dict[str, Any] = {"Each asset's share of the risk": draw} if best.risk(plan.risk) else {}
+    return Chapter("Risk contributions", guide, [sections.weights_section(best, plan.risk)], plots)
+
+
+def _frontiers(comparison: Comparison, history: History, plan: Plan) -> Chapter:
+    frontiers = [
+        plan.frontier(portfolio.model, 30) for portfolio in comparison.portfolios.values()
+    ][::-1]
+    guide = (
+        f"Each curve is the least {plan.risk} that the mandate allows at each mean, per {history.period}. "
+        "Means are estimated with much error, so trust the left end more than the right."
+    )
+    plots: dict[str, Any] = {"Efficient frontiers": partial(plot.frontier, frontiers)}
+    if frontiers[0][-1].mean() > frontiers[0][0].mean():
+        plots["Weights along the frontier"] = partial(plot.frontier_weights, frontiers[0])
+    return Chapter("Frontiers", guide, plots=plots)
+
+
+def _tail_risk(best: Portfolio, history: History, plan: Plan) -> Chapter:
+    returns = history.returns if plan.cash is None else history.returns.assign(cash=plan.cash)
+    series = portfolio_history(returns, best.weights)
+    table = tail_risk(series, plan.alpha, laws=[APD, GTL, Laplace, Normal])
+    guide = (
+        f"Laws fitted to the past returns of the asymmetric Laplace weights. VaR is the loss exceeded in "
+        f"{percent(plan.alpha)} of {history.period}s, and ES the mean loss then. In the plot, a curve "
+        "below the dots understates large losses."
+    )
+    plots: dict[str, Any] = {"The tail of losses": partial(plot.tail, series, table)}
+    return Chapter(
+        "Tail risk", guide, [sections.tail_section(table)], plots, sections.tail_notes(table)
+    )
+
+
+def _backtest(history: History, plan: Plan, risk_free: float, options: dict[str, Any]) -> Chapter:
+    trial = run_trial(plan, history, list(MODELS), **options)
+    guide = (
+        f"These are the only figures out of sample. {trial.description} The filtered model also "
+        "follows each asset's recent volatility. A rejected test counts against its risk forecasts."
+    )
+    plots: dict[str, Any] = {
+        "Wealth of each strategy": partial(plot.wealth, trial.results),
+        "VaR forecasts and outcomes": partial(plot.exceedances, trial.forecasts),
+    }
+    performance = sections.performance_section(trial.results, history, plan.alpha, risk_free)
+    return Chapter("Backtest", guide, [performance, trial.tests], plots)

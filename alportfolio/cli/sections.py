@@ -1,0 +1,168 @@
+"""Results as titled tables, for the terminal, JSON, CSV and the report alike."""
+
+import math
+from collections.abc import Mapping
+from dataclasses import dataclass
+from typing import Any
+
+import pandas as pd
+
+from alportfolio._base.display import percent
+from alportfolio.allocation.comparison import Comparison
+from alportfolio.allocation.frontier import Frontier
+from alportfolio.allocation.portfolio import Portfolio
+from alportfolio.allocation.risks import RiskMeasure
+from alportfolio.backtest.result import WalkForward
+from alportfolio.cli.history import History
+from alportfolio.errors import DataError
+
+# How each figure is headed and printed. {each} is "daily" or the like, and {tail} is "5%".
+_FIGURES = {
+    "weight": ("Weight", ".2%"),
+    "risk_share": ("Share of risk", ".2%"),
+    "annual_mean": ("Annual mean", ".2%"),
+    "annual_return": ("Annual return", ".2%"),
+    "annual_volatility": ("Annual volatility", ".2%"),
+    "annual_sharpe": ("Annual Sharpe", ".2f"),
+    "annual_turnover": ("Annual turnover", ".0%"),
+    "max_drawdown": ("Worst drawdown", ".1%"),
+    "failed_windows": ("Failed windows", ".0f"),
+    "skewness": ("Skewness", ".3f"),
+    "kurtosis": ("Kurtosis", ".3f"),
+    "value_at_risk": ("{each} {tail} VaR", ".3%"),
+    "expected_shortfall": ("{each} {tail} ES", ".3%"),
+    "var_lower": ("VaR from", ".2%"),
+    "var_upper": ("VaR to", ".2%"),
+    "es_lower": ("ES from", ".2%"),
+    "es_upper": ("ES to", ".2%"),
+    "loglik": ("Log-likelihood", ",.1f"),
+    "aic": ("AIC", ",.1f"),
+    "bic": ("BIC", ",.1f"),
+    "n_parameters": ("Parameters", ",.0f"),
+    "p_value": ("p-value", ".3f"),
+    "statistic": ("Statistic", ".4g"),
+}
+
+
+@dataclass(frozen=True)
+class Section:
+    """`key` names it in JSON. Columns without a format of their own are weights."""
+
+    key: str
+    title: str
+    table: pd.DataFrame
+    alpha: float | None = None
+    # Printed, in place of `table`.
+    brief: pd.DataFrame | None = None
+
+    def cells(self, history: History) -> tuple[list[str], list[list[str]], list[bool]]:
+        """Headings, rows of text, and which columns are numbers."""
+        table = (self.table if self.brief is None else self.brief).reset_index()
+        headings, columns, numeric = [], [], []
+        for name, values in table.items():
+            heading, form = _FIGURES.get(name, (str(name).replace("_", " "), ".2%"))
+            heading = heading.format(each=history.each, tail=percent(self.alpha or 0))
+            headings.append(heading[:1].upper() + heading[1:])
+            numeric.append(values.dtype.kind == "f" or name in _FIGURES)
+            columns.append([_shown(value, form) if numeric[-1] else str(value) for value in values])
+        return headings, [list(row) for row in zip(*columns, strict=True)], numeric
+
+
+def _shown(value: float, form: str) -> str:
+    return (
+        "" if math.isnan(value) else f"{value:z{form}}" if math.isfinite(value) else f"{value:.0f}"
+    )
+
+
+def annualised(table: pd.DataFrame, history: History, risk_free: float) -> pd.DataFrame:
+    """Mean, volatility and Sharpe ratio per year; VaR and ES stay per period."""
+    year = history.periods_per_year
+    mean, volatility = table["mean"] * year, table["std"] * math.sqrt(year)
+    sharpe = (mean - risk_free * year) / volatility.where(volatility > 0)
+    annual = pd.DataFrame(
+        {"annual_mean": mean, "annual_volatility": volatility, "annual_sharpe": sharpe}
+    )
+    return annual.join(table.drop(columns=["mean", "std", "sharpe"], errors="ignore"))
+
+
+def weights_section(portfolio: Portfolio, risk: RiskMeasure) -> Section:
+    table = pd.DataFrame({"weight": portfolio.weights}).rename_axis("asset")
+    table["risk_share"] = portfolio.contributions(risk) / (portfolio.risk(risk) or math.nan)
+    brief = table.assign(weight=printable_weights(portfolio))[table.weight != 0]
+    title = f"Weights, and shares of {risk}; {len(brief)} of {len(table)} assets are held"
+    return Section("weights", title, table, brief=brief.sort_values("weight", ascending=False))
+
+
+def printable_weights(portfolio: Portfolio) -> pd.Series:
+    """To a hundredth of a percent, summing to the budget, where the bounds lie on that grid."""
+    try:
+        return portfolio.rounded(4)
+    except DataError:
+        return portfolio.weights
+
+
+def risk_section(portfolio: Portfolio, history: History, alpha: float, risk_free: float) -> Section:
+    table = portfolio.summary(alpha).to_frame(portfolio.model.name).T.rename_axis("model")
+    costs = ", after trading costs" if portfolio.trading_cost() else ""
+    return Section("risk", f"Return and risk{costs}", annualised(table, history, risk_free), alpha)
+
+
+def comparison_sections(
+    comparison: Comparison, history: History, risk_free: float
+) -> list[Section]:
+    weights = comparison.weights.rename_axis("asset")
+    brief = pd.DataFrame({name: printable_weights(p) for name, p in comparison.portfolios.items()})
+    brief = brief[weights.any(axis=1)].sort_values(weights.columns[-1], ascending=False)
+    risks = annualised(comparison.risks, history, risk_free)
+    return [
+        Section("weights", "Weights under each model", weights, brief=brief.rename_axis("asset")),
+        Section(
+            "risk",
+            "Each allocation, judged three ways in sample",
+            risks,
+            comparison.alpha,
+            risks.drop(columns="annual_sharpe"),
+        ),
+        fit_section(comparison.fits),
+    ]
+
+
+def fit_section(fits: pd.DataFrame) -> Section:
+    return Section("fit", "Fit: a lower AIC is better", fits.drop(columns="observations"))
+
+
+def frontier_section(
+    frontier: Frontier, history: History, alpha: float, risk_free: float
+) -> Section:
+    figures = pd.DataFrame([portfolio.summary(alpha).to_dict() for portfolio in frontier])
+    table = annualised(figures, history, risk_free).rename_axis("point")
+    return Section("frontier", f"{frontier.model.name} frontier of {frontier.risk}", table, alpha)
+
+
+def tail_section(table: pd.DataFrame) -> Section:
+    title = f"Tail risk of a {table.attrs['side']} position, with 95% intervals; best fit first"
+    return Section(
+        "tail_risk",
+        title,
+        table,
+        table.attrs["alpha"],
+        table.drop(columns=["loglik", "bic", "note"]),
+    )
+
+
+def tail_notes(table: pd.DataFrame) -> list[str]:
+    return [f"{law}: {note}." for law, note in table["note"].items() if note]
+
+
+def performance_section(
+    results: Mapping[str, WalkForward], history: History, alpha: float, risk_free: float
+) -> Section:
+    options: dict[str, Any] = {"risk_free": risk_free, "periods_per_year": history.periods_per_year}
+    table = pd.DataFrame(
+        {name: result.summary(alpha, **options) for name, result in results.items()}
+    ).T
+    unused = ["periods_per_year"] + ["failed_windows"] * (not table["failed_windows"].any())
+    table = table.rename_axis("strategy")
+    return Section(
+        "performance", "Out of sample, after costs", table, alpha, table.drop(columns=unused)
+    )

@@ -1,0 +1,72 @@
+"""The walk-forward comparison that the `backtest` command and the report show."""
+
+from collections.abc import Sequence
+from dataclasses import dataclass
+from functools import partial
+
+import pandas as pd
+
+from alportfolio._base.display import percent
+from alportfolio.backtest.result import WalkForward
+from alportfolio.backtest.verdicts import backtest_risk
+from alportfolio.backtest.walk import walk_forward
+from alportfolio.cli.history import History
+from alportfolio.cli.plan import MODELS, Plan, equal_weights
+from alportfolio.cli.sections import Section
+from alportfolio.errors import DataError
+
+VAR_ALPHA = 0.01
+
+
+@dataclass(frozen=True)
+class Trial:
+    results: dict[str, WalkForward]
+    forecasts: pd.DataFrame
+    tests: Section
+    description: str
+
+
+def run_trial(
+    plan: Plan,
+    history: History,
+    kinds: Sequence[str],
+    *,
+    window: int | None = None,
+    rebalance: int | str | None = None,
+    cost: float = 0.001,
+    expanding: bool = False,
+    on_failure: str = "hold",
+    n_jobs: int = 1,
+) -> Trial:
+    """The last of `kinds` also has its VaR forecasts tested."""
+    returns, year = history.returns, history.periods_per_year
+    # Two years, or five of sparse data, but never more than half of what there is.
+    window = min(max(round(2 * year), 60), len(returns) // 2) if window is None else window
+    rebalance = max(round(year / 12), 1) if rebalance is None else rebalance
+    run = partial(
+        walk_forward,
+        returns,
+        window=window,
+        rebalance=rebalance,
+        cost=cost,
+        expanding=expanding,
+        on_failure=on_failure,
+        n_jobs=n_jobs,
+    )
+    results = {"Equal weights": run(equal_weights)}
+    for kind in kinds:
+        results[MODELS[kind]] = result = run(plan.strategy(kind, returns.columns))
+        if len(result.failures) == len(result.weights):
+            raise DataError(
+                f"Every window of the backtest failed. The last: {result.failures.iloc[-1]}"
+            )
+    forecasts = result.risk_forecasts(VAR_ALPHA, fit=partial(plan.fit, kind), n_jobs=n_jobs)
+    title = (
+        f"Tests of the {MODELS[kind]} strategy's own {history.each} {percent(VAR_ALPHA)} VaR and ES"
+    )
+    pace = rebalance if isinstance(rebalance, str) else f"every {rebalance} {history.period}(s)"
+    description = (
+        f"Each strategy sees only the {'whole past' if expanding else f'last {window} {history.period}s'}, "
+        f"rebalances {pace}, and pays {cost * 1e4:g} basis points on each trade."
+    )
+    return Trial(results, forecasts, Section("tests", title, backtest_risk(forecasts)), description)

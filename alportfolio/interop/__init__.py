@@ -1,0 +1,1 @@
+"""Adapters to other packages. Each module needs the extra of the same name."""

@@ -1,0 +1,60 @@
+"""The asymmetric Laplace fit as a skfolio prior estimator."""
+
+from typing import Any, Self
+
+import numpy as np
+
+from alportfolio._base.types import Panel
+from alportfolio.io.checks import check_returns
+from alportfolio.models.laplace import AsymmetricLaplace
+from alportfolio.models.shrinkage import Intensity
+
+try:
+    from skfolio.prior import BasePrior, ReturnDistribution
+except ImportError as error:
+    raise ImportError("This adapter needs skfolio: install the 'skfolio' extra.") from error
+
+
+class AsymmetricLaplacePrior(BasePrior):
+    """Gives skfolio the fitted mean and covariance, and `scenarios` draws from the fitted law.
+
+    skfolio computes CVaR and its like from the scenarios. With ``scenarios=None`` it gets the
+    history's complete rows instead, as its drawdown measures need. The other options are those
+    of `AsymmetricLaplace.fit`; the fit itself is `model_`.
+    """
+
+    def __init__(
+        self,
+        *,
+        free_location: bool = False,
+        shrinkage: Intensity = None,
+        half_life: float | None = None,
+        scenarios: int | None = 10_000,
+        seed: int | None = 0,
+    ) -> None:
+        self.free_location = free_location
+        self.shrinkage = shrinkage
+        self.half_life = half_life
+        self.scenarios = scenarios
+        self.seed = seed
+
+    def fit(self, X: Panel, y: Any = None, **fit_params: Any) -> Self:
+        returns = check_returns(X)
+        self.model_ = model = AsymmetricLaplace.fit(
+            returns,
+            free_location=self.free_location,
+            shrinkage=self.shrinkage,
+            half_life=self.half_life,
+        )
+        self.n_features_in_ = returns.shape[1]
+        if returns.columns.inferred_type == "string":
+            self.feature_names_in_ = returns.columns.to_numpy(dtype=object)
+        if self.scenarios is None:
+            outcomes = returns.dropna()
+        else:
+            outcomes = model.sample(self.scenarios, seed=self.seed)
+            outcomes += model.mean() - outcomes.mean()  # Sampling noise would swamp daily means.
+        self.return_distribution_ = ReturnDistribution(
+            mu=np.array(model.mean()), covariance=np.array(model.cov()), returns=np.array(outcomes)
+        )
+        return self

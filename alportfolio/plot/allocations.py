@@ -1,0 +1,62 @@
+"""Plots of weights and risk contributions."""
+
+from collections.abc import Mapping, Sequence
+
+import numpy as np
+import pandas as pd
+
+from alportfolio._base import arguments
+from alportfolio.allocation.comparison import Comparison
+from alportfolio.allocation.portfolio import Portfolio
+from alportfolio.allocation.risks import ES, RiskMeasure
+from alportfolio.errors import DataError
+from alportfolio.plot.style import Axes, as_percent, colour, finish, named, new_axes, text
+
+_MOST_BARS = 25
+
+
+def weights(
+    portfolios: Portfolio | Comparison | Sequence[Portfolio] | Mapping[str, Portfolio],
+    ax: Axes | None = None,
+) -> Axes:
+    """Weights side by side, largest first."""
+    given = portfolios.portfolios if isinstance(portfolios, Comparison) else portfolios
+    chosen = named(given, Portfolio, lambda portfolio: portfolio.model.name)
+    table = pd.DataFrame({label: portfolio.weights for label, portfolio in chosen.items()})
+    return _bars(table.fillna(0), ax, "Weights", "Share of the portfolio")
+
+
+def contributions(
+    portfolio: Portfolio, ax: Axes | None = None, *, risk: RiskMeasure = ES()
+) -> Axes:
+    """Each asset's share of the risk, beside its weight."""
+    arguments.instance("portfolio", portfolio, Portfolio, "a Portfolio")
+    if not portfolio.risk(risk):
+        raise DataError(f"This portfolio has no {risk} to share out.")
+    shares = portfolio.contributions(risk) / portfolio.risk(risk)
+    table = pd.DataFrame({f"Share of {risk}": shares, "Weight": portfolio.weights})
+    return _bars(table, ax, f"Contributions to {risk}", "Share of the total")
+
+
+def _bars(table: pd.DataFrame, ax: Axes | None, title: str, xlabel: str) -> Axes:
+    sizes = table.abs().max(axis=1).sort_values(ascending=False)
+    table = table.loc[sizes.index[sizes > 0]]
+    labels, values = list(map(text, table.index[:_MOST_BARS])), table.to_numpy()[:_MOST_BARS]
+    if len(table) > _MOST_BARS:
+        labels.append(f"{len(table) - _MOST_BARS} others")
+        values = np.vstack([values, table.iloc[_MOST_BARS:].sum()])
+    ax = ax or new_axes(size=(7.5, max(2.5, 1.2 + 0.25 * len(labels))))
+    rows, height = np.arange(len(labels)), 0.8 / table.shape[1]
+    for number, name in enumerate(table.columns):
+        ax.barh(
+            rows - 0.4 + (number + 0.5) * height,
+            values[:, number],
+            height,
+            color=colour(number),
+            label=name,
+        )
+    ax.set_yticks(rows, labels)
+    ax.set_ylim(len(labels) - 0.4, -0.6)
+    as_percent(ax.xaxis)
+    finish(ax, title, xlabel, "").grid(axis="y", visible=False)
+    return ax

@@ -1,0 +1,70 @@
+"""Plots of walk-forward tests and risk forecasts."""
+
+from collections.abc import Mapping, Sequence
+
+import pandas as pd
+
+from alportfolio._base import arguments
+from alportfolio._base.display import percent
+from alportfolio.backtest.result import WalkForward
+from alportfolio.io.checks import dates_of
+from alportfolio.plot.style import Axes, as_percent, colour, finish, named, new_axes
+
+Results = WalkForward | Sequence[WalkForward] | Mapping[str, WalkForward]
+
+
+def wealth(results: Results, ax: Axes | None = None) -> Axes:
+    """The growth of one unit, after costs, on a log scale."""
+    from matplotlib.ticker import LogLocator, NullFormatter
+
+    paths = {label: result.wealth() for label, result in _named(results).items()}
+    ax = _lines(paths, ax)
+    ax.set_yscale("log")
+    low, high = ax.get_ylim()
+    ax.yaxis.set_major_locator(LogLocator(subs=(1, 2, 5) if high > 4 * low else "all"))
+    ax.yaxis.set_major_formatter("{x:g}")
+    ax.yaxis.set_minor_formatter(NullFormatter())
+    return finish(ax, "Wealth out of sample", "", "Value of 1 invested, log scale")
+
+
+def drawdown(results: Results, ax: Axes | None = None) -> Axes:
+    """The fall from the highest wealth so far."""
+    ax = _lines({label: -result.drawdown() for label, result in _named(results).items()}, ax)
+    as_percent(ax.yaxis)
+    return finish(ax, "Drawdown", "", "Change from the peak")
+
+
+def exceedances(forecasts: pd.DataFrame, ax: Axes | None = None) -> Axes:
+    """Returns against the VaR forecast for them, with the days beyond it marked."""
+    arguments.instance("forecasts", forecasts, pd.DataFrame, "a table from rolling_risk")
+    level = f"{percent(forecasts.attrs['alpha'])} " if "alpha" in forecasts.attrs else ""
+    realized, var = forecasts["realized"], forecasts["value_at_risk"]
+    hits = realized[realized < -var]
+    ax = _lines({f"{level}VaR": -var}, ax)
+    ax.plot(
+        _x(realized), realized, ".", markersize=1.5, color="#AAAAAA", label="Return", zorder=1.5
+    )
+    label = f"Beyond VaR: {len(hits)}, or {len(hits) / len(realized):.2%}"
+    ax.plot(_x(hits), hits, "o", markersize=3, color=colour(1), label=label)
+    return finish(ax, "VaR forecasts and outcomes", "", "Return per period")
+
+
+def _named(results: Results) -> dict[str, WalkForward]:
+    return named(results, WalkForward, lambda _: "Strategy")
+
+
+def _x(series: pd.Series) -> pd.Index:
+    dates = None if isinstance(series.index, pd.DatetimeIndex) else dates_of(series.index)
+    return series.index if dates is None else dates
+
+
+def _lines(paths: dict[str, pd.Series], ax: Axes | None) -> Axes:
+    from matplotlib import dates
+
+    ax = ax or new_axes()
+    for number, (label, path) in enumerate(paths.items()):
+        ax.plot(_x(path), path, color=colour(number), linewidth=1, label=label)
+    if isinstance(ax.xaxis.get_major_locator(), dates.AutoDateLocator):
+        locator = dates.AutoDateLocator(minticks=3, maxticks=7)
+        ax.xaxis.set(major_locator=locator, major_formatter=dates.ConciseDateFormatter(locator))
+    return ax
