@@ -13,7 +13,7 @@ from alportfolio._base import arguments
 from alportfolio._base.display import Printable, percent, warn
 from alportfolio._base.labels import when
 from alportfolio._base.parallel import collected_warnings, run_jobs
-from alportfolio.allocation.portfolio import Portfolio
+from alportfolio.allocation.market import require_model
 from alportfolio.backtest.rolling import COLUMNS
 from alportfolio.backtest.schedule import Schedule
 from alportfolio.errors import DataError
@@ -130,15 +130,19 @@ def _forecast_holdings(
     past = schedule.past(start, also=held.any().to_numpy())
     with collected_warnings():  # They repeat those of the strategy's own fits.
         model = fit(past)
-    future = schedule.returns.iloc[start : start + len(held)][past.columns]
-    rows, filtered = [], isinstance(model, FilteredLaplace)
-    for day, weights in enumerate(held[past.columns].to_numpy()):
-        today = future.iloc[day : day + 1]
-        portfolio = Portfolio(
-            model.forecast() if filtered else model, pd.Series(weights, past.columns)
-        )
-        realized = float(np.nan_to_num(today.to_numpy()[0]) @ weights)
-        risks = portfolio.value_at_risk(alpha), portfolio.expected_shortfall(alpha)
-        rows.append((realized, *risks, portfolio.law.cdf(realized), portfolio.std()))
-        model = model.update(today) if filtered else model
+    later = schedule.returns.iloc[start : start + len(held)][past.columns]
+    weights = held[past.columns].to_numpy()
+    realized = (later.fillna(0).to_numpy() * weights).sum(axis=1)
+    if isinstance(model, FilteredLaplace):
+        # A day's forecast is the residual model, with the weights times that day's volatilities.
+        variances = model._variances(model.residual_model._columns(later))[:-1]
+        weights = model.residual_model._columns(held[past.columns]) * np.sqrt(variances)
+        model = model.residual_model
+    else:
+        require_model(model)
+        weights = model._columns(held[past.columns])
+    rows = []
+    for outcome, law in zip(realized, map(model.law, weights), strict=True):
+        risks = law.value_at_risk(alpha), law.expected_shortfall(alpha)
+        rows.append((outcome, *risks, law.cdf(outcome), law.std()))
     return pd.DataFrame(rows, held.index, COLUMNS)

@@ -28,7 +28,6 @@ def with_flag_groups(command: Callable[..., None]) -> Callable[..., None]:
                 field.default,
                 *field.metadata["names"],
                 help=field.metadata["help"],
-                rich_help_panel=group.__name__,
                 show_default=bool(field.default),
             )
             parameters.append(

@@ -111,6 +111,7 @@ class Mandate:
         risk = risks[self.risk or ("volatility" if self.objective == "max-ratio" else "es")]
         current = _weights(self.current, "--current")
         self._require_partners(backtest)
+        fit_options = {"shrinkage": _intensity(self.shrinkage), "half_life": self.half_life}
         costs = None
         if self.cost and (current or self.holding_periods):
             periods = max(year / 12, 1) if self.holding_periods is None else self.holding_periods
@@ -121,7 +122,7 @@ class Mandate:
             alpha,
             list(self._constraints(history, risks, current)),
             bool(self.free_location),
-            {"shrinkage": _intensity(self.shrinkage), "half_life": self.half_life},
+            {name: value for name, value in fit_options.items() if value is not None},
             None if self.cash_rate is None else self.cash_rate / year,
             costs,
             self.ridge or 0.0,

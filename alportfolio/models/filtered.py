@@ -21,16 +21,44 @@ from alportfolio.io.checks import (
 )
 from alportfolio.laws.estimation import Estimation
 from alportfolio.models.expectation import Parameters
-from alportfolio.models.fitting import holiday_rows
+from alportfolio.models.fitting import holiday_rows, row_weights
 from alportfolio.models.laplace import AsymmetricLaplace
+from alportfolio.models.shrinkage import Intensity
+
+
+@dataclass(frozen=True)
+class VolatilityFilter:
+    """A GJR-GARCH recursion around each asset's long-run variance, the same for every asset."""
+
+    reaction: float
+    persistence: float
+    leverage: float
+    shock_limit: float
+
+    def __post_init__(self) -> None:
+        arguments.number("persistence", self.persistence, 0, 1, closed=False)
+        arguments.number("reaction", self.reaction, 0, self.persistence)
+        arguments.number("leverage", self.leverage, -1, 1)
+        arguments.number("shock_limit", self.shock_limit, 1)
+
+    def path(self, values: Array, start: Array, long_run: Array) -> Array:
+        """The variance before each row, and after the last. A gap leaves it as it was."""
+        missing = np.isnan(values)
+        returns = np.where(missing, 0, values)
+        squares, weights = returns**2, self.reaction * (1 - self.leverage * np.sign(returns))
+        inflow = np.where(missing, 0, (1 - self.persistence) * long_run)
+        decay = np.where(missing, 1, self.persistence - self.reaction)
+        path = np.empty((len(values) + 1, len(start)))
+        path[0] = variance = start
+        for row in range(len(values)):
+            shock = np.minimum(squares[row], self.shock_limit**2 * variance)
+            path[row + 1] = variance = inflow[row] + weights[row] * shock + decay[row] * variance
+        return path
 
 
 @dataclass(frozen=True, repr=False, eq=False)
 class FilteredLaplace(Printable):
-    """Each return is its asset's volatility times an asymmetric Laplace residual.
-
-    The variance follows ``h' = (1 - persistence) * long_run + reaction * r^2 +
-    (persistence - reaction) * h``. Build one with `fit`.
+    """Each return is its asset's current volatility times a Laplace residual. Build one with `fit`.
 
     Attributes
     ----------
@@ -39,51 +67,79 @@ class FilteredLaplace(Printable):
     """
 
     residual_model: AsymmetricLaplace
-    reaction: float
-    persistence: float
     estimation: Estimation
+    _filter: VolatilityFilter
     _long_run: Array
     _variance: Array
     _last_date: pd.Timestamp | None
 
     @classmethod
     def fit(
-        cls, returns: Panel, *, reaction: float = 0.06, persistence: float = 0.99, **options: Any
+        cls,
+        returns: Panel,
+        *,
+        reaction: float = 0.04,
+        persistence: float = 0.97,
+        leverage: float = 0.5,
+        shock_limit: float = 4.0,
+        free_location: bool = False,
+        shrinkage: Intensity = "auto",
+        mean_shrinkage: Intensity = "auto",
+        half_life: float | None = 252,
+        **options: Any,
     ) -> Self:
-        """Filter each asset, then fit the residuals. The defaults are for daily returns.
+        """Filter each asset's volatility, then fit the residuals. The defaults suit daily returns.
 
-        `options`, such as `shrinkage`, `half_life` and `free_location`, go to
-        `AsymmetricLaplace.fit`.
+        Parameters
+        ----------
+        reaction, persistence
+            The weight of the last squared return in the variance, and the share of a gap from
+            the long-run variance that lasts to the next period.
+        leverage
+            Losses weigh ``1 + leverage`` and gains ``1 - leverage``.
+        shock_limit
+            A return counts for at most this many current volatilities.
+        free_location
+            Estimate skew. Otherwise the residuals' mean becomes their location: left as
+            asymmetry, a lucky mean would also thin the loss tail, and VaR would be too low.
+
+        The other options are those of `AsymmetricLaplace.fit`, applied to the residuals.
         """
-        persistence = arguments.number("persistence", persistence, 0, 1, closed=False)
-        reaction = arguments.number("reaction", reaction, 0, persistence)
+        recursion = VolatilityFilter(reaction, persistence, leverage, shock_limit)
         frame = check_returns(returns)
         require_time_order(frame.index, "returns")
         require_distinct_assets(frame)
         values = frame.to_numpy()
         long_run = np.nanmean(values**2, axis=0)
-        path = _variance_path(values, long_run, long_run, reaction, persistence)
-        residuals = pd.DataFrame(values / np.sqrt(path[:-1]), frame.index, frame.columns)
-        model = AsymmetricLaplace.fit(residuals, **options)
+        path = recursion.path(values, long_run, long_run)
+        model = AsymmetricLaplace.fit(
+            pd.DataFrame(values / np.sqrt(path[:-1]), frame.index, frame.columns),
+            free_location=free_location,
+            shrinkage=shrinkage,
+            mean_shrinkage=mean_shrinkage,
+            half_life=half_life,
+            **options,
+        )
         assert model.estimation is not None
         used = ~np.isnan(values) & ~holiday_rows(values)[:, None]
-        jacobian = float(np.log(path[:-1][used]).sum() / 2)
+        weights = row_weights(frame.index, options.get("weights"), half_life) * used.any(axis=1)
+        log_sizes = np.log(path[:-1], where=used, out=np.zeros_like(values)).sum(axis=1) / 2
+        jacobian = model.estimation.observations * float(weights @ log_sizes / weights.sum())
         estimation = replace(
             model.estimation,
             loglik=model.estimation.loglik - jacobian,
             trace=tuple(value - jacobian for value in model.estimation.trace),
             n_parameters=model.estimation.n_parameters + len(long_run),
         )
+        if not free_location:
+            centred = Parameters(model._location + model._asymmetry, 0 * long_run, model._cov())
+            model = AsymmetricLaplace._build(model.assets, centred)
         state = arguments.frozen(long_run), arguments.frozen(path[-1]), _last_date(frame)
-        return cls(model, reaction, persistence, estimation, *state)
+        return cls(model, estimation, recursion, *state)
 
     @property
     def assets(self) -> pd.Index:
         return self.residual_model.assets
-
-    def volatility(self) -> pd.Series:
-        """Each asset's filtered volatility for the next period."""
-        return pd.Series(np.sqrt(self._variance), self.assets, name="volatility")
 
     def forecast(self) -> AsymmetricLaplace:
         """The law of the next period's returns."""
@@ -107,10 +163,10 @@ class FilteredLaplace(Printable):
                 "Pass only the new rows."
             )
         values = self.residual_model._columns(frame)
-        path = _variance_path(
-            values, self._variance, self._long_run, self.reaction, self.persistence
-        )
-        return replace(self, _variance=arguments.frozen(path[-1]), _last_date=_last_date(frame))
+        if (values > 50 * np.sqrt(self._long_run)).all():
+            raise DataError("These look like prices, not returns: each is over 50 volatilities.")
+        variance = arguments.frozen(self._variances(values)[-1])
+        return replace(self, _variance=variance, _last_date=_last_date(frame))
 
     def save(self, path: str | os.PathLike[str]) -> Path:
         """Write versioned JSON that `load_model` reads back exactly."""
@@ -118,25 +174,17 @@ class FilteredLaplace(Printable):
 
         return save_model(self, path)
 
+    def _variances(self, later: Array) -> Array:
+        return self._filter.path(later, self._variance, self._long_run)
+
     def _sections(self) -> list[tuple[str, pd.DataFrame | None]]:
-        table = pd.DataFrame({"next": self.volatility(), "long_run": np.sqrt(self._long_run)})
+        table = pd.DataFrame(
+            {"next": np.diag(self.forecast()._cov()) ** 0.5, "long_run": self._long_run**0.5},
+            self.assets,
+        )
         title = f"Filtered Laplace model of {len(self.assets)} assets: volatility per period"
         return [(title, table), *self.estimation._sections()]
 
 
 def _last_date(frame: pd.DataFrame) -> pd.Timestamp | None:
     return frame.index[-1] if isinstance(frame.index, pd.DatetimeIndex) else None
-
-
-def _variance_path(
-    values: Array, start: Array, long_run: Array, reaction: float, persistence: float
-) -> Array:
-    """The variance before each row, and after the last. A gap leaves it as it was."""
-    missing = np.isnan(values)
-    inflow = np.where(missing, 0, (1 - persistence) * long_run + reaction * values**2)
-    decay = np.where(missing, 1, persistence - reaction)
-    path = np.empty((len(values) + 1, len(start)))
-    path[0] = start
-    for row in range(len(values)):
-        path[row + 1] = inflow[row] + decay[row] * path[row]
-    return path

@@ -61,7 +61,7 @@ def prepare(
     returns: Panel, weights: PerAsset | None, half_life: float | None, *, laplace: bool
 ) -> History:
     frame = check_returns(returns)
-    row_weights = _row_weights(frame.index, weights, half_life)
+    shares = row_weights(frame.index, weights, half_life)
     if len(frame) < 3:
         raise DataError(f"Too few rows: {len(frame)} row(s) for {frame.shape[1]} asset(s).")
     require_distinct_assets(frame)
@@ -74,22 +74,22 @@ def prepare(
         if rows.any()
     )
     notes += _closed_market_notes(frame, ~empty & ~still) if laplace else ()
-    keep = ~empty & ~still & (row_weights > 0)
+    keep = ~empty & ~still & (shares > 0)
     if not keep.all():
-        frame, row_weights = frame[keep], row_weights[keep]
+        frame, shares = frame[keep], shares[keep]
         if len(frame) < 3:
             raise DataError(f"Too few rows: only {len(frame)} have a weight and a non-zero return.")
         require_distinct_assets(frame)
-    row_weights = row_weights / row_weights.sum()
+    shares = shares / shares.sum()
     values = np.array(frame.to_numpy(), order="C")
     ragged = bool(np.isnan(values.sum()))
     filled = np.nan_to_num(values) if ragged else values
-    coverage = row_weights @ ~np.isnan(values) if ragged else np.ones(values.shape[1])
-    sizes = np.sqrt(np.einsum("i,ij,ij->j", row_weights, filled, filled) / coverage)
-    means = np.einsum("i,ij->j", row_weights, filled) / coverage / sizes
+    coverage = shares @ ~np.isnan(values) if ragged else np.ones(values.shape[1])
+    sizes = np.sqrt(np.einsum("i,ij,ij->j", shares, filled, filled) / coverage)
+    means = np.einsum("i,ij->j", shares, filled) / coverage / sizes
     values /= sizes
     return History(
-        frame.columns, frame.index, values, row_weights, sizes, coverage, means, ragged, notes
+        frame.columns, frame.index, values, shares, sizes, coverage, means, ragged, notes
     )
 
 
@@ -108,7 +108,7 @@ def _closed_market_notes(frame: pd.DataFrame, used: Array) -> tuple[str, ...]:
     )
 
 
-def _row_weights(dates: pd.Index, weights: PerAsset | None, half_life: float | None) -> Array:
+def row_weights(dates: pd.Index, weights: PerAsset | None, half_life: float | None) -> Array:
     values = np.ones(len(dates))
     if isinstance(weights, pd.Series | dict):
         values = arguments.floats("weights", pd.Series(weights).reindex(dates))

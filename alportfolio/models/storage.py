@@ -16,7 +16,7 @@ from alportfolio.errors import DataError
 from alportfolio.laws.estimation import Estimation
 from alportfolio.models.base import Model, check_scale
 from alportfolio.models.expectation import Parameters
-from alportfolio.models.filtered import FilteredLaplace
+from alportfolio.models.filtered import FilteredLaplace, VolatilityFilter
 from alportfolio.models.gaussian import Gaussian
 from alportfolio.models.laplace import AsymmetricLaplace
 
@@ -61,8 +61,7 @@ def _encode(model: Model | FilteredLaplace) -> dict[str, Any]:
         return {
             "kind": "FilteredLaplace",
             "residual_model": _encode(model.residual_model),
-            "reaction": model.reaction,
-            "persistence": model.persistence,
+            "filter": dataclasses.asdict(model._filter),
             "long_run_variance": model._long_run.tolist(),
             "next_variance": model._variance.tolist(),
             "last_date": last.isoformat() if last else None,
@@ -115,9 +114,6 @@ def _decode_filtered(document: dict[str, Any], estimation: Estimation | None) ->
         for name in ("long_run_variance", "next_variance")
     )
     arguments.positive("Each variance", min(long_run.min(), variance.min()))
-    persistence = arguments.number("persistence", document["persistence"], 0, 1)
-    reaction = arguments.number("reaction", document["reaction"], 0, persistence)
+    recursion = VolatilityFilter(**document["filter"])
     last = pd.Timestamp(document["last_date"]) if document["last_date"] else None
-    return FilteredLaplace(
-        residual_model, reaction, persistence, estimation, long_run, variance, last
-    )
+    return FilteredLaplace(residual_model, estimation, recursion, long_run, variance, last)
