@@ -3,6 +3,7 @@
 python -m benchmarks.walk_forward [FOLDER]
 """
 
+import os
 import sys
 import warnings
 
@@ -76,6 +77,7 @@ def measure(returns, strategy, fit):
 
 
 def main(folder=None):
+    os.environ["PYTHONWARNINGS"] = "ignore::UserWarning"  # The peer's solver, in the workers.
     warnings.simplefilter("ignore", alp.DataWarning)
     panels = {"20 stocks": alp.to_returns(alp.load_sample("stocks"))}
     if folder:

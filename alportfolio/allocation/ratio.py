@@ -81,7 +81,7 @@ def _by_dinkelbach(task: Task, reward: Reward, risk: RiskMeasure) -> Answer:
                 gain - price * size <= 1e-9 * best_size or time.monotonic() > deadline
             )
             # At the best price, a book that can shrink to nothing may do so; keep its size.
-            if size > max(1e-6, settled * 0.9 * best_size) and gain / size > best_ratio - 1e-9:
+            if size > max(1e-6, settled * 0.9998 * best_size) and gain / size > best_ratio - 1e-9:
                 best, best_ratio, best_size = answer, gain / size, size
             if settled and best:
                 return replace(

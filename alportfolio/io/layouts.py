@@ -295,8 +295,10 @@ def _position(name: str, names: list[str]) -> int:
 
 def _refuse_unnamed_bars(frame: pd.DataFrame) -> None:
     """Open, high, low and close under headings that we do not know are not four assets."""
-    values = frame.dropna().to_numpy()
-    if not 4 <= values.shape[1] <= 12 or len(values) < 10 or values.min() < 0:
+    if not 4 <= frame.shape[1] <= 12:
+        return
+    values = frame[((frame > 0) & (frame < 1e100)).all(axis=1)].to_numpy()
+    if len(values) < 10:
         return
     for anchor in values.T:
         near = (np.abs(values - anchor[:, None]) < 0.3 * anchor[:, None]).mean(axis=0) > 0.95

@@ -246,7 +246,7 @@ def _merge(frames: list[tuple[str, pd.DataFrame]]) -> pd.DataFrame:
         for asset, values in frame.items():
             if asset in series:
                 other, known = series[asset]
-                clash = (known - values).abs() > 1e-9 * known.abs()
+                clash = (known - values).abs() / known.abs() > 1e-9
                 if clash.any():
                     raise DataError(
                         f"{other} and {name} both hold {asset}, and differ on {when(clash.idxmax())}. "

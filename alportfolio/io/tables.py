@@ -107,6 +107,8 @@ def _date_column(rows: Array, options: ReadOptions) -> tuple[int, bool] | None:
 
 def _is_date_like_sequence(cells: list[str]) -> bool:
     """Prices can pass for Excel serials one by one, but do not keep to one direction."""
+    if 2 * sum(len(cell) in (6, 8) and cell.isdigit() for cell in cells) > len(cells):
+        return True
     steps = np.diff([float(cell.replace(",", ".")) for cell in cells if is_numeric(cell)])
     return bool(len(steps) and max((steps >= 0).mean(), (steps <= 0).mean()) > 0.85)
 

@@ -1,7 +1,7 @@
 """Maximum likelihood for any law."""
 
 import math
-from collections.abc import Mapping
+from collections.abc import Iterable, Mapping
 from dataclasses import dataclass, replace
 from functools import cached_property
 from typing import Any, TypeVar
@@ -55,6 +55,22 @@ class Sample:
     def loglik(self, law: Law) -> float:
         total = law._logpdf((self.z - law.loc) / law.scale).sum()
         return float(total) - len(self.z) * math.log(law.scale) if total < np.inf else -math.inf
+
+    def promising(self, trials: Iterable[Law], keep: int) -> list[Law]:
+        """Climb a little way from each trial on a thinned sample, and keep the best ends."""
+        stride = -(-len(self.z) // 500)
+        thinned, ends = self.z[stride // 2 :: stride], []
+        for trial in trials:
+            coordinates = Coordinates(type(trial), {})
+            likelihood = Likelihood(thinned, coordinates)
+            start, region = coordinates.of(trial), coordinates.region
+            summit = ascend(likelihood.value, likelihood.scores, start, region, max_iterations=6)
+            ends.append(coordinates.law(summit.x))
+        chosen: list[Law] = []
+        for law in sorted(ends, key=self.loglik, reverse=True):
+            if all(abs(law.loc - other.loc) > 0.05 for other in chosen):
+                chosen.append(law)
+        return chosen[:keep]
 
     def best(self, family: type[L], **fixed: float) -> L:
         """The fitted law, in the sample's own units."""

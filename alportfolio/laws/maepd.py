@@ -16,6 +16,9 @@ from alportfolio.laws.fitting import Sample
 from alportfolio.laws.two_piece import LEAST_MASS, POWERS
 
 _APD_DELTA = 1e6
+# Trial values of (alpha1, alpha2) and of (delta, nu).
+_POWER_PAIRS = ((1.0, 1.0), (2.2, 2.2), (2.5, 1.1), (1.1, 2.5))
+_FACTORS = ((0.1, 1.0), (0.3, 2.5), (0.8, 3.5))
 
 
 @dataclass(frozen=True, repr=False)
@@ -130,23 +133,23 @@ class MAEPD(Law):
 
     @classmethod
     def _starts(cls, sample: Sample, fixed: Mapping[str, float]) -> Iterator[Law]:
-        apd = sample.best(APD)
-        power = min(max(apd.lam, 0.6), 2)
+        """`loc` may lie on a peak or in a trough, so try every part of the sample."""
+        power = min(max(sample.best(APD).lam, 0.6), 2)
         yield sample.place(cls(power, power, 0.5, 1.5, 2.0))
         yield sample.place(cls(0.7 * power, 0.7 * power, 0.5, 0.5, 1.0))
-        # With several modes, `loc` lies in a trough or on a middle peak: try each part of the
-        # sample, and climb from the likeliest.
+        # Where neighbouring quantiles are unusually far apart, the density has a trough.
+        shares = np.linspace(0.02, 0.98, 49)
+        spacing = np.diff(np.quantile(sample.z, shares))
+        dips = spacing[2:-2] / (spacing[:-4] + spacing[4:] + 1e-12)
+        troughs = shares[2:-3][np.argsort(-dips)[:3]] + 0.01
         trials = []
-        for beta in np.linspace(0.04, 0.96, 24):
-            loc = sample.z[int(beta * len(sample.z))]
+        for beta in (*troughs, *np.linspace(0.1, 0.9, 9)):
+            loc = float(np.quantile(sample.z, beta))
             size = np.abs(sample.z - loc).mean()
-            for shapes in ((1.0, 0.1, 1.0), (2.0, 0.3, 2.0), (1.6, 1.0, 4.0), (1.3, 1.5, 2.0)):
-                standard = cls(shapes[0], shapes[0], beta, *shapes[1:])
-                trials.append(standard._with(loc=loc, scale=size / standard._width()))
-        trials.sort(key=sample.loglik, reverse=True)
-        yield trials[0]
-        yield next(law for law in trials if abs(law.beta - trials[0].beta) > 0.1)
-        yield next(law for law in trials if law.nu != trials[0].nu)
+            shapes = (cls(*powers, beta, *factor) for powers in _POWER_PAIRS for factor in _FACTORS)
+            placed = (law._with(loc=loc, scale=size / law._width()) for law in shapes)
+            trials.append(max(placed, key=sample.loglik))
+        yield from sample.promising(trials, keep=3)
 
     @classmethod
     def _special_cases(cls, sample: Sample, fixed: Mapping[str, float]) -> Iterator[Law]:

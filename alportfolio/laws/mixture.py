@@ -70,8 +70,8 @@ class GaussLaplaceMixture(Law):
         if "shift" in fixed:
             yield sample.place(cls(0.5, fixed["shift"]))
             return
-        for theta, shift in ((0.3, -0.7), (0.3, 0.7), (0.8, -1.5), (0.8, 1.5)):
-            yield sample.place(cls(theta, shift))
+        trials = (cls(theta, shift) for theta in (0.3, 0.75) for shift in (-4, -2, -0.6, 0.6, 2, 4))
+        yield from sample.promising(map(sample.place, trials), keep=4)
 
     @classmethod
     def _special_cases(cls, sample: Sample, fixed: Mapping[str, float]) -> Iterator[Law]:

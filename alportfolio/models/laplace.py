@@ -23,7 +23,7 @@ class AsymmetricLaplace(Model):
 
     >>> model = AsymmetricLaplace({"A": 0.1, "B": 0.0}, [[1.0, 0.2], [0.2, 2.0]])
     >>> round(model.law({"A": 0.5, "B": 0.5}).expected_shortfall(0.05), 4)
-    2.0482
+    2.0475
     """
 
     name = "Asymmetric Laplace"

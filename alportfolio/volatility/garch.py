@@ -95,6 +95,12 @@ class Garch:
         summit = maximise(likelihood, joint=joint)
         if not summit.converged:
             warn("The GARCH fit stopped before it converged.", ConvergenceWarning)
+        zeros = np.mean(values == 0)
+        if zeros > 0.15 and self.law is not Normal:
+            warn(
+                f"{zeros:.0%} of the returns are exactly zero. That rewards a spike in the law and a "
+                "collapsing variance, so do not rely on this fit; use weekly returns, or laws.Normal."
+            )
         names = np.array(self._orders.names() + [f"law.{name}" for name in shapes.names])
         estimation = Estimation(
             loglik=summit.value - len(values) * math.log(unit),

@@ -4,6 +4,7 @@ import math
 from collections.abc import Callable
 from dataclasses import replace
 from functools import cached_property
+from itertools import product
 
 import numpy as np
 import scipy
@@ -79,7 +80,20 @@ class GarchLikelihood:
         return np.vstack([scores, innovations.scores(shapes)]) if len(shapes) else scores
 
     def climb(self, start: Array, tolerance: float = 1e-10) -> Summit:
-        return ascend(self.value, self.scores, start, self.region, tolerance=tolerance)
+        summit = ascend(self.value, self.scores, start, self.region, tolerance=tolerance)
+        if (
+            summit.converged
+            or not np.isfinite(summit.value)
+            or not self.law(summit.x)._has_corner()
+        ):
+            return summit
+        # The mean has come to rest on a corner, where its gradient blocks the others: hold it.
+        low, high = self.region.low.copy(), self.region.high.copy()
+        held = slice(self.orders.mu + self.orders.ar + self.orders.ma)
+        low[held] = high[held] = summit.x[held]
+        region = replace(self.region, low=low, high=high)
+        rest = ascend(self.value, self.scores, summit.x, region, tolerance=tolerance)
+        return replace(rest, iterations=summit.iterations + rest.iterations)
 
     def starts(self) -> list[Array]:
         """Coefficients to start from, the likeliest first."""
@@ -90,7 +104,16 @@ class GarchLikelihood:
             omega = np.mean((self.series - mean) ** 2) * (1 - reaction - carry)
             values = [mean, 0, 0, omega, reaction / max(o.alpha, 1), 0, carry / max(o.beta, 1)]
             starts.append(np.repeat(values, o))
-        return sorted(starts, key=self.value, reverse=True)
+        starts.sort(key=self.value, reverse=True)
+        if max(o.alpha, o.beta) > 1:  # Rival modes put a term's whole weight on one lag.
+            for alpha_lag, beta_lag in product((0, -1), repeat=2):
+                c = o.split(starts[0].copy())
+                for weights, lag in ((c.alpha, alpha_lag), (c.beta, beta_lag)):
+                    weights[:] = weights.sum() * (
+                        np.arange(len(weights)) == lag % max(len(weights), 1)
+                    )
+                starts.append(np.concatenate(c))
+        return starts
 
 
 def maximise(likelihood: GarchLikelihood, *, joint: bool) -> Summit:
@@ -98,37 +121,49 @@ def maximise(likelihood: GarchLikelihood, *, joint: bool) -> Summit:
     gaussian = likelihood.gaussian()
     refine = joint and likelihood.shapes.family is not Normal
     tolerance = 1e-2 if refine else 1e-10
-    best = None
+    summits: list[Summit] = []
+    ranks: list[float] = []
+    modes: list[float] = []
     with np.errstate(all="ignore"):
         for start in gaussian.starts():
             first = gaussian.climb(start, tolerance)
-            second = _fit_shapes(likelihood.innovations(first.x), tolerance)
-            x = np.concatenate([first.x, second.x])
-            summit = Summit(x, likelihood.value(x), 0, first.converged and second.converged)
-            if refine:
-                summit = likelihood.climb(x)
-            summit = replace(
-                summit, iterations=summit.iterations + first.iterations + second.iterations
-            )
-            rank = summit.value if joint else first.value
-            if best is None or rank > best[0]:
-                best = rank, summit
-            if _is_clear_peak(likelihood, best[1]):
+            if any(abs(first.value - mode) < max(10 * tolerance, 1e-6) for mode in modes):
+                if not refine:
+                    continue
+                # Outliers can lead the Gaussian step to the same poor mode from every start.
+                summit = likelihood.climb(np.concatenate([start, summits[0].x[len(start) :]]))
+            else:
+                modes.append(first.value)
+                summit = _add_shapes(likelihood, first, tolerance, refine)
+            summits.append(summit)
+            ranks.append(summit.value if joint else first.value)
+            if _is_clear_peak(likelihood, summit) and ranks[-1] > max(ranks) - 1e-6:
                 break
-    assert best is not None
-    if not np.isfinite(best[1].value):
+    best = summits[int(np.argmax(ranks))]
+    if not np.isfinite(best.value):
         raise DataError("No parameters give every observation a positive density under this law.")
-    return best[1]
+    return best
+
+
+def _add_shapes(
+    likelihood: GarchLikelihood, first: Summit, tolerance: float, refine: bool
+) -> Summit:
+    second = _fit_shapes(likelihood.innovations(first.x), tolerance)
+    x, steps = np.concatenate([first.x, second.x]), first.iterations + second.iterations
+    if not refine:
+        return Summit(x, likelihood.value(x), steps, first.converged and second.converged)
+    summit = likelihood.climb(x)
+    return replace(summit, iterations=steps + summit.iterations)
 
 
 def _is_clear_peak(likelihood: GarchLikelihood, summit: Summit) -> bool:
     """Rival modes come with outliers or weak clustering; otherwise one start is enough."""
-    if not summit.converged:
+    if not summit.converged or max(likelihood.orders.alpha, likelihood.orders.beta) > 1:
         return False
     c = likelihood.orders.split(summit.x)
     wildest = np.abs(likelihood.innovations(summit.x).z).max()
     clustered = c.alpha.sum() + c.gamma.sum() / 2 > 0.02 and c.persistence > 0.9
-    return bool(clustered and wildest < 7 and len(likelihood.series) >= 1000)
+    return bool(clustered and wildest < 9 and len(likelihood.series) >= 1000)
 
 
 def _fit_shapes(innovations: Likelihood, tolerance: float) -> Summit:

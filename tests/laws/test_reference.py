@@ -26,7 +26,7 @@ def test_every_quadrature_value(reference):
             "quantile": quantile,
             "tail_mean": quantile - law.mean_excess(quantile),
         }
-        assert set(ours) == set(case) - {"law", "params", "note", "x", "p"}
+        assert set(ours) == set(case) - {"law", "params", "note", "form", "modes", "x", "p"}
         for name, value in ours.items():
             floor = 0 if name == "cdf" else 1e-10
             assert value == pytest.approx(case[name], rel=1e-8, abs=floor), (law, name)

@@ -1,0 +1,214 @@
+"""Time alportfolio beside its peers, in one run on the same data.
+
+python -m benchmarks.speed [FOLDER] [--only WORD]
+
+Each line gives median times, their ratio, and the peak of memory that Python and NumPy
+allocate (a solver's own memory is not seen). Our times include the fit.
+"""
+
+import argparse
+import importlib
+import subprocess
+import sys
+import time
+import tracemalloc
+import warnings
+from functools import partial
+
+import numpy as np
+
+import alportfolio as alp
+from benchmarks import data, peers
+
+
+def seconds(work):
+    """The median of as many runs as fit in three seconds; slow work runs once."""
+    time.sleep(0.3)  # Let the last work's BLAS threads stop spinning.
+    times = []
+    while not times or (sum(times) < 3 and len(times) < 31) or (len(times) < 3 and sum(times) < 10):
+        start = time.perf_counter()
+        work()
+        times.append(time.perf_counter() - start)
+    return float(np.median(times[len(times) > 3 :]))
+
+
+def megabytes(work):
+    tracemalloc.start()
+    work()
+    peak = tracemalloc.get_traced_memory()[1]
+    tracemalloc.stop()
+    return peak / 1e6
+
+
+def race(title, ours, rivals):
+    own = seconds(ours)
+    print(f"{title}: {own * 1e3:,.1f} ms, {megabytes(ours):,.1f} MB")
+    for name, work in rivals.items():
+        theirs = seconds(work)
+        memory = f", {megabytes(work):,.1f} MB" if theirs < 10 else ""
+        ratio = (
+            f"{theirs / own:,.1f} times faster"
+            if theirs > own
+            else f"{own / theirs:.2f} times its time"
+        )
+        print(f"    {name}: {theirs * 1e3:,.1f} ms{memory}; we are {ratio}", flush=True)
+
+
+def fits(panels):
+    returns = panels[-1]
+    target = alp.AsymmetricLaplace.fit(returns).estimation.loglik
+    rivals = {
+        "numpy.cov": partial(np.cov, returns.to_numpy(), rowvar=False),
+        "plain EM": partial(peers.plain_em, returns.to_numpy(), target),
+    }
+    race(f"EM fit, {returns.shape[1]} assets", partial(alp.AsymmetricLaplace.fit, returns), rivals)
+
+
+def shortfall(panels):
+    for returns in panels:
+        rivals = {name: partial(solve, returns) for name, solve in peers.LEAST_CVAR.items()}
+        ours = lambda x=returns: alp.optimize(alp.AsymmetricLaplace.fit(x)).weights  # noqa: E731
+        race(f"Least 5% ES, {returns.shape[1]} assets", ours, rivals)
+
+
+def frontier(returns, fit, risk, constraints=()):
+    return alp.efficient_frontier(fit(returns), risk, constraints).weights
+
+
+def volatility_frontiers(panels):
+    for returns in panels:
+        rivals = {
+            "cvxcla": partial(peers.critical_line, returns),
+            "skfolio": partial(peers.skfolio_frontier, returns, "VARIANCE"),
+        }
+        ours = partial(frontier, returns, alp.Gaussian.fit, alp.Volatility())
+        race(f"Gaussian volatility frontier, {returns.shape[1]} assets", ours, rivals)
+
+
+def grouped_frontier(panels):
+    returns = panels[0]
+    groups = [alp.Group(returns.columns[first::5], 0.1, 0.3) for first in range(5)]
+    ours = partial(
+        frontier, returns, partial(alp.AsymmetricLaplace.fit, free_location=True), alp.ES(), groups
+    )
+    rival = {"skfolio's variance frontier": partial(peers.skfolio_frontier, returns, "VARIANCE")}
+    race(f"ES frontier, free location and five groups, {returns.shape[1]} assets", ours, rival)
+
+
+def shortfall_frontier(panels):
+    returns = panels[0]
+    rival = {"skfolio's CVaR frontier": partial(peers.skfolio_frontier, returns, "CVAR")}
+    race(
+        f"ES frontier, {returns.shape[1]} assets",
+        partial(frontier, returns, alp.AsymmetricLaplace.fit, alp.ES()),
+        rival,
+    )
+
+
+def garch(panels):
+    from arch import arch_model
+
+    for name, series in (
+        ("equal weights", 100 * panels[0].mean(axis=1)),
+        ("first asset", 100 * panels[0].iloc[:, 0]),
+    ):
+        for law, dist in ((alp.laws.Normal, "normal"), (alp.laws.GED, "ged")):
+            rival = {"arch": partial(arch_model(series, dist=dist).fit, disp="off")}
+            race(f"GARCH(1,1), {dist}, {name}", partial(alp.Garch(law).fit, series), rival)
+
+
+def univariate(panels):
+    from scipy import stats
+
+    for unit, factor in (("fractions", 1), ("percent", 100)):
+        x = factor * panels[0].mean(axis=1).to_numpy()
+        race(
+            f"APD fit, {unit}",
+            partial(alp.laws.APD.fit, x),
+            {"gennorm.fit": partial(stats.gennorm.fit, x)},
+        )
+        race(
+            f"GTL fit, {unit}",
+            partial(alp.laws.GTL.fit, x),
+            {"tukeylambda.fit": partial(stats.tukeylambda.fit, x)},
+        )
+        loglik = stats.tukeylambda.logpdf(x, *stats.tukeylambda.fit(x)).sum()
+        print(
+            f"    log-likelihood {alp.laws.GTL.fit(x).estimation.loglik:.1f}; SciPy's {loglik:.1f}"
+        )
+        race(
+            f"tail_risk, {unit}",
+            partial(alp.tail_risk, x),
+            {"genhyperbolic.fit": partial(stats.genhyperbolic.fit, x)},
+        )
+
+
+def imports(_):
+    def load(module):
+        return partial(subprocess.run, [sys.executable, "-c", f"import {module}"], check=True)
+
+    own, theirs = seconds(load("alportfolio")), seconds(load("skfolio.optimization"))
+    print(
+        f"Import: {own * 1e3:,.0f} ms\n    skfolio.optimization: {theirs * 1e3:,.0f} ms; we are {theirs / own:.1f} times faster"
+    )
+
+
+def simulated(n, days):
+    rng = np.random.default_rng(0)
+    loadings = rng.normal([1, 0, 0], 0.35, (n, 3)) / 100
+    scale = loadings @ loadings.T + np.diag(rng.uniform(0.01, 0.03, n) ** 2)
+    return alp.AsymmetricLaplace(rng.normal(5e-4, 3e-4, n), scale).sample(days, seed=1)
+
+
+def scaling(_):
+    short, long = (
+        seconds(partial(alp.AsymmetricLaplace.fit, simulated(100, days))) for days in (2520, 25_200)
+    )
+    print(f"Ten times the days, 100 simulated assets: {long / short:.1f} times the time")
+    returns = simulated(2000, 10_000)
+    peak = megabytes(partial(alp.AsymmetricLaplace.fit, returns)) * 1e6 / returns.to_numpy().nbytes
+    start = time.perf_counter()
+    model = alp.AsymmetricLaplace.fit(returns)
+    fitted = time.perf_counter()
+    points = len(alp.efficient_frontier(model))
+    print(
+        f"2,000 assets on 10,000 days: fit in {fitted - start:.1f} s with {peak:.2f} times the input's "
+        f"memory; {points} frontier points in {time.perf_counter() - fitted:.1f} s"
+    )
+
+
+RACES = [
+    fits,
+    shortfall,
+    volatility_frontiers,
+    grouped_frontier,
+    garch,
+    univariate,
+    imports,
+    scaling,
+    shortfall_frontier,
+]
+
+
+def main():
+    parser = argparse.ArgumentParser(description=__doc__)
+    parser.add_argument(
+        "folder", nargs="?", help="holds us_large*; the stock sample is used without it"
+    )
+    parser.add_argument("--only", nargs="+", choices=[run.__name__ for run in RACES])
+    arguments = parser.parse_args()
+    for peer in ("skfolio.optimization", "riskfolio", "pypfopt", "cvxcla"):
+        importlib.import_module(peer)  # Not inside their timed runs.
+    warnings.simplefilter("ignore")
+    if arguments.folder:
+        stocks = data.large_stocks(arguments.folder).iloc[-2520:]
+        panels = [stocks.iloc[:, :100], stocks]
+    else:
+        panels = [alp.to_returns(alp.load_sample("stocks")).iloc[-2520:]]
+    for run in RACES:
+        if run.__name__ in (arguments.only or [run.__name__]):
+            run(panels)
+
+
+if __name__ == "__main__":
+    main()

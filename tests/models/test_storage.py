@@ -1,0 +1,78 @@
+import json
+from pathlib import Path
+
+import pandas as pd
+import pytest
+
+import alportfolio as alp
+
+SAVED = Path(__file__).parent / "saved"
+
+
+def test_models_load_back_exactly(model, tmp_path):
+    for original in (model, model.with_cash(1e-4)):
+        loaded = alp.load_model(original.save(tmp_path / "model.json"))
+        assert loaded == original
+        assert loaded.estimation == original.estimation
+
+
+def test_labels_keep_their_type(tmp_path):
+    model = alp.Gaussian(pd.Series(0.0, [5, "0005", "日経"]), [[1, 0, 0], [0, 1, 0], [0, 0, 1]])
+    assert alp.load_model(model.save(tmp_path / "model.json")).assets.tolist() == [
+        5,
+        "0005",
+        "日経",
+    ]
+
+
+def test_a_filtered_model_carries_on(returns, tmp_path):
+    fitted, later = alp.FilteredLaplace.fit(returns.iloc[:300]), returns.iloc[300:310]
+    loaded = alp.load_model(fitted.save(tmp_path / "model.json"))
+    assert loaded.update(later).forecast() == fitted.update(later).forecast()
+
+
+@pytest.mark.parametrize(
+    ("name", "shortfall"),
+    [("gaussian", 0.00641832848482), ("laplace", 0.0079304753541), ("filtered", 0.00840492682267)],
+)
+def test_version_1_files_open(name, shortfall):
+    model = alp.load_model(SAVED / f"{name}-v1.json")
+    assert model.estimation.observations == 250
+    model = model.forecast() if name == "filtered" else model
+    assert model.law({"USD": 0.5, "JPY": 0.5}).expected_shortfall(0.05) == pytest.approx(
+        shortfall, rel=1e-9
+    )
+
+
+@pytest.mark.parametrize(
+    ("spoil", "message"),
+    [
+        (lambda text: text[:200], "truncated"),
+        (lambda text: "[]", "not a model"),
+        (lambda text: json.dumps(json.loads(text) | {"version": 2}), "newer.*Upgrade"),
+        (
+            lambda text: json.dumps(json.loads(text) | {"scale": [[1, 2], [2, 1]]}),
+            "positive definite",
+        ),
+        (lambda text: json.dumps(json.loads(text) | {"location": [1]}), "damaged"),
+        (lambda text: text.replace('"assets"', '"names"'), "no 'assets'"),
+    ],
+)
+def test_bad_files_are_refused(spoil, message, tmp_path):
+    path = tmp_path / "model.json"
+    path.write_text(spoil((SAVED / "laplace-v1.json").read_text()))
+    with pytest.raises(alp.DataError, match=message):
+        alp.load_model(path)
+
+
+def test_a_failed_save_keeps_the_old_file(models, tmp_path, monkeypatch):
+    path = models["gaussian"].save(tmp_path / "model.json")
+
+    def full_disk(descriptor):
+        raise OSError(28, "No space left on device")
+
+    monkeypatch.setattr("os.fsync", full_disk)
+    with pytest.raises(alp.DataError, match="No space"):
+        models["laplace"].save(path)
+    assert alp.load_model(path) == models["gaussian"]
+    assert list(tmp_path.iterdir()) == [path]

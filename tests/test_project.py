@@ -1,0 +1,99 @@
+"""The layout, the optional dependencies, the docs and the notebooks."""
+
+import ast
+import re
+import subprocess
+import sys
+from pathlib import Path
+
+import nbclient
+import nbformat
+import pytest
+
+import alportfolio as alp
+
+ROOT = Path(__file__).parents[1]
+LAYERS = [
+    "errors",
+    "_base",
+    "io",
+    "laws",
+    "volatility",
+    "models",
+    "allocation",
+    "backtest",
+    "plot",
+    "interop",
+    "cli",
+]
+PAGES = [ROOT / "README.md", *sorted((ROOT / "docs").glob("*.md"))]
+
+
+def test_a_folder_imports_only_from_those_above_it():
+    for path in (ROOT / "alportfolio").glob("*/**/*.py"):
+        layer = path.relative_to(ROOT).parts[1]
+        for node in ast.walk(ast.parse(path.read_text("utf-8"))):
+            if isinstance(node, ast.Import | ast.ImportFrom):
+                assert not getattr(node, "level", 0), path
+                for alias in node.names:
+                    package, *rest = f"{getattr(node, 'module', alias.name)}.{alias.name}".split(
+                        "."
+                    )
+                    if package == "alportfolio" and rest[0] != "__version__":
+                        assert LAYERS.index(rest[0]) <= LAYERS.index(layer), path
+
+
+def test_import_is_light_and_nothing_needs_the_extras(tmp_path):
+    script = """
+import sys
+sys.modules.update(dict.fromkeys(["skfolio", "sklearn", "arch", "polars", "dask", "pypfopt", "mpmath"]))
+import alportfolio as alp
+assert not {"cvxpy", "matplotlib", "scipy.stats", "typer"} & set(sys.modules)
+prices = alp.load_sample("currencies").iloc[-200:, :3]
+alp.report(prices, constraints=[alp.Leverage(1)])
+alp.Garch().fit(alp.to_returns(prices)["USD"])
+import alportfolio.interop.arch
+"""
+    result = subprocess.run(
+        [sys.executable, "-c", script], cwd=tmp_path, capture_output=True, text=True
+    )
+    assert result.stderr.endswith("This adapter needs arch: install the 'arch' extra.\n"), (
+        result.stderr
+    )
+
+
+def test_the_api_page_covers_every_public_name():
+    page = (ROOT / "docs" / "api.md").read_text("utf-8")
+    names = {
+        name: getattr(module, name)
+        for module in (alp, alp.laws, alp.plot, alp.backtest)
+        for name in module.__all__
+    }
+    members = {
+        m
+        for value in names.values()
+        if isinstance(value, type) and not issubclass(value, Exception)
+        for m in dir(value)
+    }
+    wanted = {name for name in {*names, *members} if name[0] != "_"} - {"count", "index"}
+    assert not wanted - set(re.findall(r"\w+", " ".join(re.findall(r"`[^`]+`", page))))
+
+
+@pytest.mark.filterwarnings("ignore::alportfolio.DataWarning")
+@pytest.mark.parametrize("page", PAGES, ids=lambda page: page.name)
+def test_the_pages_examples_run_and_links_lead_somewhere(page, tmp_path, monkeypatch):
+    text = page.read_text("utf-8")
+    for target in re.findall(r"\]\((?!http|#)([^)#]+)", text):
+        assert (page.parent / target).exists(), target
+    monkeypatch.chdir(tmp_path)
+    alp.load_sample("stocks").iloc[-1000:].to_csv("prices.csv")
+    exec("\n".join(re.findall(r"```python\n(.*?)```", text, re.DOTALL)), {"__name__": "example"})
+
+
+@pytest.mark.parametrize(
+    "path", sorted((ROOT / "notebooks").glob("*.ipynb")), ids=lambda path: path.stem
+)
+def test_notebooks_run_and_are_committed_with_outputs(path):
+    notebook = nbformat.read(path, 4)
+    assert all(cell.execution_count for cell in notebook.cells if cell.cell_type == "code")
+    nbclient.execute(notebook, cwd=path.parent, timeout=300)
