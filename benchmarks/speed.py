@@ -7,6 +7,7 @@ allocate (a solver's own memory is not seen). Our times include the fit.
 """
 
 import argparse
+import compileall
 import importlib
 import subprocess
 import sys
@@ -14,6 +15,7 @@ import time
 import tracemalloc
 import warnings
 from functools import partial
+from pathlib import Path
 
 import numpy as np
 
@@ -144,6 +146,8 @@ def univariate(panels):
 
 
 def imports(_):
+    compileall.compile_dir(Path(alp.__file__).parent, quiet=1)  # As pip has done for the peer.
+
     def load(module):
         return partial(subprocess.run, [sys.executable, "-c", f"import {module}"], check=True)
 

@@ -165,15 +165,22 @@ def require_distinct_assets(frame: pd.DataFrame) -> None:
         seen[extremes].append(column)
 
 
-def check_series(series: Panel, *, minimum: int, ordered: bool = False) -> pd.Series:
-    """One varying series. Gaps are left out with a warning."""
+def _as_series(series: Panel) -> pd.Series:
+    # A clean Series skips the frame, whose checks would cost as much as a quick fit.
+    is_float = isinstance(series, pd.Series) and series.dtype == float
+    if is_float and series.index.is_unique and not np.isinf(series.to_numpy()).any():
+        return series
     frame = as_frame(series, "the series")
     if frame.shape[1] != 1:
         raise DataError(
-            f"Expected one series; got {frame.shape[1]} columns. Pick one, or pass "
-            "returns @ weights."
+            f"Expected one series; got {frame.shape[1]} columns. Pick one, or pass returns @ weights."
         )
-    column = frame.iloc[:, 0]
+    return frame.iloc[:, 0]
+
+
+def check_series(series: Panel, *, minimum: int, ordered: bool = False) -> pd.Series:
+    """One varying series. Gaps are left out with a warning."""
+    column = _as_series(series)
     values = column.to_numpy()
     missing = np.isnan(values)
     if missing.any():

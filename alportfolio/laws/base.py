@@ -1,6 +1,5 @@
 """The interface of a univariate law, and the numerical fallback behind each closed form."""
 
-import dataclasses
 import math
 from abc import ABC, abstractmethod
 from collections.abc import Callable, Iterator, Mapping
@@ -279,7 +278,7 @@ class Law(ABC):
         return [*(shape.name for shape in cls._shapes), "loc", "scale"]
 
     def _with(self, **changes: float) -> Self:
-        return dataclasses.replace(self, **changes)
+        return type(self)(**self.params | changes)
 
     def _moved(self, shift: float, factor: float) -> Self:
         """The law of ``shift + factor * X``."""
@@ -290,6 +289,8 @@ class Law(ABC):
         return self._with(loc=-self.loc, **self._mirrored_shapes())
 
     def _diverges(self, order: float) -> tuple[bool, bool]:
+        if type(self)._tail_index is Law._tail_index:
+            return False, False
         return order >= self._tail_index(), order >= self._mirror._tail_index()
 
     def _lower_quantile(self, p: Array) -> Array:

@@ -57,7 +57,14 @@ class Coordinates:
         low_limits, high_limits = np.array(limits, dtype=float).reshape(-1, 2).T.copy()
         return Region(low_limits, high_limits, np.array(rows).reshape(len(rows), len(self.names)))
 
+    @cached_property
+    def _only_law(self) -> Law:
+        return self._build(np.zeros(0))
+
     def law(self, x: Array) -> Law:
+        return self._build(x) if len(x) else self._only_law
+
+    def _build(self, x: Array) -> Law:
         given = dict(zip(self.names, x.tolist(), strict=True))
         shapes = {}
         for shape in self.family._shapes:

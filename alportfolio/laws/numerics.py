@@ -1,5 +1,6 @@
 """Root finding and constrained ascent, shared by the laws and by GARCH."""
 
+import math
 from collections.abc import Callable
 from dataclasses import dataclass
 
@@ -57,7 +58,7 @@ class Region:
         return np.concatenate([x, self.rows @ x])
 
     def clip(self, x: Array) -> Array:
-        return np.clip(x, self.low[: len(x)], self.high[: len(x)])
+        return np.minimum(np.maximum(x, self.low[: len(x)]), self.high[: len(x)])
 
     def on_edge(self, x: Array) -> Array:
         """Which coordinates take part in a limit that is reached."""
@@ -82,8 +83,9 @@ def ascend(
     *,
     tolerance: float = 1e-9,
     max_iterations: int = 300,
+    information: Callable[[Array], Array] = lambda terms: terms @ terms.T,
 ) -> Summit:
-    """Maximise a log-likelihood by BFGS, started from the scores' outer product.
+    """Maximise a log-likelihood by BFGS, started from the `information` in the latest scores.
 
     That start makes the first steps almost Newton's, in any units, which general optimisers
     cannot be told. `scores` has a row per parameter and a column per observation, and is only
@@ -94,7 +96,7 @@ def ascend(
     if not np.isfinite(value) or not len(x):
         return Summit(x, value, 0, bool(np.isfinite(value)))
     terms = scores(x)
-    gradient, curvature, fresh = terms.sum(axis=1), terms @ terms.T, True
+    gradient, curvature, fresh = terms.sum(axis=1), information(terms), True
     for iteration in range(1, max_iterations + 1):
         step = _bounded_newton_step(curvature, gradient, x, region)
         promise = float(gradient @ step)
@@ -104,7 +106,7 @@ def ascend(
         if not trial_value > value:
             if fresh:  # A corner of the likelihood, or the limit of the arithmetic.
                 return Summit(x, value, iteration, abs(promise) < 1e-3)
-            curvature, fresh = terms @ terms.T, True
+            curvature, fresh = information(terms), True
             continue
         terms = scores(trial)
         moved, change = trial - x, gradient - terms.sum(axis=1)
@@ -115,18 +117,19 @@ def ascend(
         # Far from the top, or after a stall, old curvature only misleads.
         fresh = gain > 5 or gain < tolerance or moved @ change <= 1e-8 * (moved @ bent)
         if fresh:
-            curvature = terms @ terms.T
+            curvature = information(terms)
         else:
-            curvature = curvature + np.outer(change, change) / (moved @ change)
-            curvature -= np.outer(bent, bent) / (moved @ bent)
+            curvature = curvature + change[:, None] * change / (moved @ change)
+            curvature -= bent[:, None] * bent / (moved @ bent)
     return Summit(x, value, max_iterations, False)
 
 
 def _bounded_newton_step(curvature: Array, gradient: Array, x: Array, region: Region) -> Array:
-    if not (np.isfinite(curvature).all() and np.isfinite(gradient).all()):
+    if not math.isfinite(curvature.sum() + gradient.sum()):
         return np.full(len(x), np.nan)
     unit = 1 / np.sqrt(np.abs(curvature.diagonal()) + 1e-6)
-    scaled = curvature * unit * unit[:, None] + 1e-9 * np.eye(len(x))
+    scaled = curvature * unit * unit[:, None]
+    scaled.flat[:: len(x) + 1] += 1e-9
     levels = region.levels(x)
     low, high = region.low - levels, region.high - levels
     # No coordinate moves by more than 2: flat directions would otherwise leap to a limit.

@@ -104,6 +104,9 @@ class TwoPiecePower(Law):
         size = math.exp(math.lgamma((order + 1) / power) - math.lgamma(1 / power))
         return size * (left_mass * (-left) ** order + right_mass * right**order)
 
+    def _variance(self) -> float:
+        return self._raw_moment(2) - self._raw_moment(1) ** 2
+
     def _sample(self, rng: np.random.Generator, size: int) -> Array:
         power, left, right = self._pieces
         # Equal in law to Gamma(1/power)^(1/power), which underflows for a high power.

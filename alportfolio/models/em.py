@@ -44,47 +44,84 @@ class Run:
     converged: bool
 
 
+def worth_rough_steps(observations: Observations) -> bool:
+    rows, n = observations.values.shape
+    return not isinstance(observations, RaggedObservations) and rows * n * n > _ROUGH_FROM
+
+
 def run_em(observations: Observations, start: Parameters, settings: Settings) -> Run:
     """Iterate until a step changes the log-likelihood per observation by under the tolerance."""
-    rows, n = observations.values.shape
     ragged = isinstance(observations, RaggedObservations)
-    rough = not ragged and rows * n * n > _ROUGH_FROM and _well_conditioned(start.scale)
+    rough = worth_rough_steps(observations) and is_well_conditioned(start.scale)
     current, expectations = start, observations.expect(start, rough=rough)
     trace = [expectations.objective]
-    history = _Anderson(n)
+    history = _Anderson(len(start.location))
     for iteration in range(settings.max_iterations):
         following = maximise(current, expectations, settings, laplace=observations.laplace)
-        was_rough = rough
-        rough = rough and (len(trace) < 2 or trace[-1] - trace[-2] > _ROUGH_UNTIL)
-        leapt = None
-        if not was_rough and (ragged or iteration >= _PLAIN_STEPS):
-            leapt = _try_leap(observations, history, current, following, trace[-1], settings)
-        current, expectations = leapt or (following, observations.expect(following, rough=rough))
+        gains, was_rough = np.diff(trace[-3:]), rough
+        rough = rough and (not len(gains) or gains[-1] > _ROUGH_UNTIL)
+        slow = not was_rough and (ragged or iteration >= _PLAIN_STEPS)
+        leap = (
+            history.propose(current, following) if slow else _overshoot(current, following, gains)
+        )
+        reached = _expect_if_valid(observations, leap, rough) if leap else None
+        # A shrunk fit is a fixed point, not a maximum, so the likelihood cannot judge a leap.
+        judged_by_residual = settings.shrinkage and slow
+        if (
+            leap
+            and reached
+            and (history.is_closing_in() if judged_by_residual else reached.objective >= trace[-1])
+        ):
+            current, expectations = leap, reached
+        else:
+            current, expectations = following, observations.expect(following, rough=rough)
         trace.append(expectations.objective)
         if abs(trace[-1] - trace[-2]) < settings.tolerance and not was_rough:
-            if leapt is None:
+            if not (slow and current is leap):
                 return Run(current, expectations, trace, True)
-            history.clear()  # Only a plain step shows that the top is reached.
+            history.clear()  # A leap can stall short of the top; a plain step cannot.
     return Run(current, expectations, trace, False)
+
+
+def _overshoot(current: Parameters, following: Parameters, gains: Array) -> Parameters | None:
+    """EM leaves up to a share `rate` of each error. A slightly longer step halves that."""
+    if len(gains) < 2 or not 0 < gains[1] < gains[0]:
+        return None
+    rate = min(1.4 * float(np.sqrt(gains[1] / gains[0])), 0.6)
+    extra = rate / (2 - rate)
+    return Parameters(
+        *(new + extra * (new - old) for old, new in zip(current, following, strict=True))
+    )
+
+
+def _expect_if_valid(
+    observations: Observations, leap: Parameters, rough: bool
+) -> Expectations | None:
+    try:
+        expectations = observations.expect(leap, rough=rough)
+    except np.linalg.LinAlgError:
+        return None
+    return expectations if np.isfinite(expectations.objective) else None
 
 
 def maximise(
     current: Parameters, expected: Expectations, settings: Settings, *, laplace: bool
 ) -> Parameters:
     """The M-step, then the expansion that folds the mean of Z back to one."""
-    asymmetry = expected.d / expected.z
+    d, d_over_z, dd_over_z = expected.moments()
+    asymmetry = d / expected.z
     shift = np.zeros_like(asymmetry)
     if not laplace:
-        asymmetry, shift = shift, expected.d
+        asymmetry, shift = shift, d
     elif settings.free_location:
         spread = expected.z * expected.inverse_z - 1
-        asymmetry = (expected.inverse_z * expected.d - expected.d_over_z) / spread
-        shift = expected.d - expected.z * asymmetry
+        asymmetry = (expected.inverse_z * d - d_over_z) / spread
+        shift = d - expected.z * asymmetry
     scale = np.outer(asymmetry, asymmetry)
     scale *= -expected.z
-    scale += expected.dd_over_z
+    scale += dd_over_z
     if shift.any():
-        cross = np.outer(shift, expected.inverse_z * shift / 2 - expected.d_over_z)
+        cross = np.outer(shift, expected.inverse_z * shift / 2 - d_over_z)
         cross += cross.T.copy()
         scale += cross
     scale *= expected.z
@@ -93,13 +130,19 @@ def maximise(
     )
 
 
-def _well_conditioned(scale: Array) -> bool:
+def is_well_conditioned(scale: Array) -> bool:
     """Whether no asset is so nearly a mix of the others that single precision would blur it."""
-    return bool((cholesky(scale).diagonal() ** 2 > 1e-3 * scale.diagonal()).all())
+    try:
+        return bool((cholesky(scale).diagonal() ** 2 > 1e-3 * scale.diagonal()).all())
+    except np.linalg.LinAlgError:
+        return False
 
 
 class _Anderson:
-    """Anderson acceleration: the mix of recent steps whose residual is least."""
+    """Anderson acceleration: the mix of recent steps whose residual is least.
+
+    With gaps, plain EM can need thousands of steps.
+    """
 
     def __init__(self, n: int) -> None:
         depth = int(np.clip(2e7 // n**2, 2, 12))
@@ -126,24 +169,3 @@ class _Anderson:
 
     def is_closing_in(self) -> bool:
         return bool(np.linalg.norm(self.residuals[-1]) < 2 * np.linalg.norm(self.residuals[-2]))
-
-
-def _try_leap(
-    observations: Observations,
-    history: _Anderson,
-    current: Parameters,
-    following: Parameters,
-    objective: float,
-    settings: Settings,
-) -> tuple[Parameters, Expectations] | None:
-    """An accelerated step, if it is safe. With gaps, plain EM can need thousands of steps."""
-    leap = history.propose(current, following)
-    if leap is None:
-        return None
-    try:
-        expectations = observations.expect(leap)
-    except np.linalg.LinAlgError:
-        return None
-    # A shrunk fit is a fixed point, not a maximum, so the likelihood cannot judge it.
-    safe = history.is_closing_in() if settings.shrinkage else expectations.objective >= objective
-    return (leap, expectations) if safe and np.isfinite(expectations.objective) else None

@@ -2,7 +2,7 @@
 
 import math
 from collections import defaultdict
-from collections.abc import Iterator
+from collections.abc import Callable, Iterator
 from dataclasses import dataclass
 from functools import cached_property
 from typing import NamedTuple
@@ -34,10 +34,9 @@ class Expectations:
     objective: float
     z: float
     inverse_z: float
-    d: Array
-    d_over_z: Array
-    dd_over_z: Array
     row_on_pole: int | None
+    # The means of d, d / Z and dd' / Z, on demand: the last step of a fit needs none.
+    moments: Callable[[], tuple[Array, Array, Array]]
 
 
 def cholesky(scale: Array) -> Array:
@@ -69,28 +68,34 @@ class Observations:
         whitener = whitener.astype(kind, copy=False)
 
         chi, tilt = np.empty(rows), np.empty(rows)
-        work = np.empty((min(rows, self.block), n), kind)
-        for part, d in self._deviations(location, work):
+        for part, d in self._deviations(location, kind):
             white = trmm(1, whitener, d.T, lower=True, overwrite_b=True).T
             chi[part] = np.einsum("ij,ij->i", white, white)
             tilt[part] = gemv(1, white.T, white_asymmetry, trans=1)
         terms, floored = self._latent(chi, psi, n)
         log_density = terms.log_radial + tilt - 0.5 * (log_det + n * LOG_TWO_PI)
 
-        sums = self._moments(location, self.weights * terms.inverse_mean, work)
-        return self._collect(log_density, terms, floored, self._mean - location, *sums)
+        def moments() -> tuple[Array, Array, Array]:
+            sums = self._moments(location, self.weights * terms.inverse_mean, kind)
+            return self._mean - location, *sums
+
+        return self._collect(log_density, terms, floored, moments)
 
     def covariance(self) -> Array:
-        work = np.empty_like(self.values[: self.block])
-        return self._moments(self._mean, self.weights, work)[1]
+        return self._moments(self._mean, self.weights, np.float64)[1]
 
-    def _moments(self, location: Array, weights: Array, work: Array) -> tuple[Array, Array]:
+    def damped_scale(self) -> Array:
+        """A rough scale matrix with each row's own size divided out: near where EM will end."""
+        sizes = np.einsum("ij,ij->i", self.values, self.values) / self.values.shape[1]
+        weights = self.weights * float((self.weights * sizes).sum()) / sizes
+        return self._moments(0 * self._mean, weights, np.float32)[1]
+
+    def _moments(self, location: Array, weights: Array, kind: type) -> tuple[Array, Array]:
         """Weighted sums of d and of dd'."""
-        syrk, gemv = scipy.linalg.get_blas_funcs(("syrk", "gemv"), dtype=work.dtype)
-        root, n = np.sqrt(weights).astype(work.dtype), len(location)
-        first, second = np.zeros(n), np.zeros((n, n), work.dtype, order="F")
-        for part, d in self._deviations(location, work):
-            d *= root[part, None]
+        syrk, gemv = scipy.linalg.get_blas_funcs(("syrk", "gemv"), dtype=kind)
+        root, n = np.sqrt(weights).astype(kind), len(location)
+        first, second = np.zeros(n), np.zeros((n, n), kind, order="F")
+        for part, d in self._deviations(location, kind, root):
             first += gemv(1, d.T, root[part])
             second = syrk(1, d.T, beta=1, c=second, overwrite_c=True)
         full = np.add(second, second.T, dtype=float, order="C")
@@ -101,15 +106,25 @@ class Observations:
     def _mean(self) -> Array:
         return scipy.linalg.blas.dgemv(1, self.values.T, self.weights)
 
-    def _deviations(self, location: Array, work: Array) -> Iterator[tuple[slice, Array]]:
-        """Blocks of rows less the location, in one reused buffer."""
+    @cached_property
+    def _buffer(self) -> Array:
+        return np.empty(self.values[: self.block].size)
+
+    def _deviations(
+        self, location: Array, kind: type, factors: Array | None = None
+    ) -> Iterator[tuple[slice, Array]]:
+        """Blocks of rows less the location, times their factors, in one reused buffer."""
         for first in range(0, len(self.values), self.block):
             part = slice(first, first + self.block)
-            d = work[: len(self.values[part])]
+            rows = self.values[part]
+            d = self._buffer.view(kind)[: rows.size].reshape(rows.shape)
             if location.any():
-                np.subtract(self.values[part], location, out=d, casting="same_kind")
-            else:
-                d[:] = self.values[part]
+                rows = np.subtract(rows, location, out=d, casting="same_kind")
+            elif factors is None or kind is not np.float64:
+                d[:] = rows
+                rows = d
+            if factors is not None:
+                np.multiply(rows, factors[part, None], out=d)
             yield part, d
 
     def _latent(self, chi: Array, psi: Array | float, dimension: int) -> tuple[Latent, Array]:
@@ -120,7 +135,11 @@ class Observations:
         return latent(raised, psi, dimension), raised - chi
 
     def _collect(
-        self, log_density: Array, terms: Latent, floored: Array, *sums: Array
+        self,
+        log_density: Array,
+        terms: Latent,
+        floored: Array,
+        moments: Callable[[], tuple[Array, Array, Array]],
     ) -> Expectations:
         loglik = float((self.weights * log_density).sum())
         pull = self.weights * terms.inverse_mean
@@ -129,8 +148,8 @@ class Observations:
             loglik + float((pull * floored).sum()) / 2,
             float((self.weights * terms.mean).sum()),
             float(pull.sum()),
-            *sums,
-            row_on_pole=int(floored.argmax()) if floored.any() else None,
+            int(floored.argmax()) if floored.any() else None,
+            moments,
         )
 
 
@@ -184,7 +203,7 @@ class RaggedObservations(Observations):
             cross = (w[:, None] * e).T @ (y + e * (a / 2)[:, None])
             second += cross + cross.T
         sums = w @ y + (w * a) @ e, (w * b) @ y + w @ e, (second + second.T) / 2
-        return self._collect(log_density, terms, columns[3], *sums)
+        return self._collect(log_density, terms, columns[3], lambda: sums)
 
 
 def _batch_patterns(missing: Array) -> list[tuple[Array, Array]]:

@@ -16,7 +16,14 @@ from alportfolio.errors import ConvergenceWarning, DataError
 from alportfolio.io.checks import check_returns, require_distinct_assets, require_time_order
 from alportfolio.laws.estimation import Estimation
 from alportfolio.laws.laplace import Laplace
-from alportfolio.models.em import Run, Settings, maximise, run_em
+from alportfolio.models.em import (
+    Run,
+    Settings,
+    is_well_conditioned,
+    maximise,
+    run_em,
+    worth_rough_steps,
+)
 from alportfolio.models.expectation import (
     POLE,
     Observations,
@@ -194,11 +201,7 @@ def _observations(history: History, settings: Settings, laplace: bool) -> Observ
 def _fit(history: History, settings: Settings, laplace: bool) -> Run:
     observations = _observations(history, settings, laplace)
     mean, zero = history.means, np.zeros(len(history.assets))
-    if history.ragged:
-        scale = np.diag(1 - mean**2)
-    else:
-        scale = shrink(observations.covariance(), settings.shrinkage)
-        _require_independent(scale, history.assets)
+    scale = _starting_scale(history, observations, settings.shrinkage)
     start = Parameters(zero, mean, scale) if laplace else Parameters(mean, zero, scale)
     exact = not laplace and not history.ragged
     if laplace and settings.free_location and len(mean) == 1 and np.ptp(history.weights) == 0:
@@ -213,6 +216,18 @@ def _fit(history: History, settings: Settings, laplace: bool) -> Run:
     run = run_em(observations, start, settings)
     _require_independent(run.parameters.scale, history.assets)
     return run
+
+
+def _starting_scale(history: History, observations: Observations, shrinkage: float) -> Array:
+    if history.ragged:
+        return np.diag(1 - history.means**2)
+    if observations.laplace and worth_rough_steps(observations) and len(history.assets) >= 20:
+        scale = shrink(observations.damped_scale(), shrinkage)
+        if is_well_conditioned(scale):
+            return scale
+    scale = shrink(observations.covariance(), shrinkage)
+    _require_independent(scale, history.assets)
+    return scale
 
 
 def _shrunk_fit(

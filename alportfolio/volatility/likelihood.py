@@ -18,8 +18,9 @@ from alportfolio.laws.normal import Normal
 from alportfolio.laws.numerics import Region, Summit, ascend
 from alportfolio.volatility.recursion import Orders, Path, is_stable
 
+_ROUGHLY = 0.3
 # Starting points: the reaction to a shock, and the persistence.
-_STARTS = ((0.03, 0.99), (0.08, 0.98), (0.12, 0.92), (0.2, 0.7))
+_STARTS = ((0.02, 0.995), (0.07, 0.98), (0.13, 0.92), (0.15, 0.55))
 
 
 class GarchLikelihood:
@@ -59,9 +60,10 @@ class GarchLikelihood:
         return Likelihood(path.shocks / np.sqrt(path.variances), self.shapes)
 
     def value(self, x: Array) -> float:
-        path = self.path(x)
-        if not (is_stable(path.coefficients.ar) and is_stable(-path.coefficients.ma)):
+        c = self.orders.split(x)
+        if not (is_stable(c.ar) and is_stable(-c.ma)):
             return -math.inf
+        path = Path(self.series, c, self.presample)
         volatility = np.sqrt(path.variances)
         innovations, shapes = Likelihood(path.shocks / volatility, self.shapes), x[self.size :]
         self._last = x, path, volatility, innovations, shapes
@@ -73,14 +75,33 @@ class GarchLikelihood:
             return np.full((len(x), len(self.series)), np.nan)
         assert self._last is not None
         _, path, volatility, innovations, shapes = self._last
-        shock_slopes, scores = path.derivatives()
+        by_shock, by_variance = path.derivatives()
+        by_shock /= volatility
+        by_variance /= -2 * path.variances
         slope = innovations.slope(shapes)
-        scores *= (1 + slope * innovations.z) / (-2 * path.variances)
-        scores[: len(shock_slopes)] += shock_slopes * (slope / volatility)
+        self._parts = by_shock, by_variance
+        scores = by_variance * (1 + slope * innovations.z)
+        scores[: len(by_shock)] += by_shock * slope
         return np.vstack([scores, innovations.scores(shapes)]) if len(shapes) else scores
 
-    def climb(self, start: Array, tolerance: float = 1e-10) -> Summit:
-        summit = ascend(self.value, self.scores, start, self.region, tolerance=tolerance)
+    def _information(self, scores: Array) -> Array:
+        """Fisher's for the normal law, whose scores' outer product outliers would dominate."""
+        if self.shapes.family is not Normal:
+            return scores @ scores.T
+        by_shock, by_variance = self._parts
+        information = 2 * by_variance @ by_variance.T
+        information[: len(by_shock), : len(by_shock)] += by_shock @ by_shock.T
+        return information
+
+    def climb(self, start: Array, tolerance: float = 1e-9) -> Summit:
+        summit = ascend(
+            self.value,
+            self.scores,
+            start,
+            self.region,
+            tolerance=tolerance,
+            information=self._information,
+        )
         if (
             summit.converged
             or not np.isfinite(summit.value)
@@ -118,42 +139,35 @@ class GarchLikelihood:
 
 def maximise(likelihood: GarchLikelihood, *, joint: bool) -> Summit:
     """Gaussian quasi-likelihood, then the shapes on its residuals, then both if `joint`."""
-    gaussian = likelihood.gaussian()
-    refine = joint and likelihood.shapes.family is not Normal
-    tolerance = 1e-2 if refine else 1e-10
-    summits: list[Summit] = []
-    ranks: list[float] = []
-    modes: list[float] = []
+    gaussian = likelihood.gaussian() if likelihood.shapes.family is not Normal else likelihood
     with np.errstate(all="ignore"):
-        for start in gaussian.starts():
-            first = gaussian.climb(start, tolerance)
-            if any(abs(first.value - mode) < max(10 * tolerance, 1e-6) for mode in modes):
-                if not refine:
-                    continue
-                # Outliers can lead the Gaussian step to the same poor mode from every start.
-                summit = likelihood.climb(np.concatenate([start, summits[0].x[len(start) :]]))
-            else:
-                modes.append(first.value)
-                summit = _add_shapes(likelihood, first, tolerance, refine)
-            summits.append(summit)
-            ranks.append(summit.value if joint else first.value)
-            if _is_clear_peak(likelihood, summit) and ranks[-1] > max(ranks) - 1e-6:
-                break
-    best = summits[int(np.argmax(ranks))]
+        starts = gaussian.starts()
+        if joint and gaussian is not likelihood:
+            first = gaussian.climb(starts[0], _ROUGHLY)
+            shapes = _fit_shapes(likelihood.innovations(first.x), _ROUGHLY).x
+            # Outliers can lead the Gaussian step to a poor mode, so its starts stay in the race.
+            best = _highest(likelihood, [np.concatenate([x, shapes]) for x in (first.x, *starts)])
+        else:
+            first = _highest(gaussian, starts)
+            second = _fit_shapes(likelihood.innovations(first.x), 1e-9)
+            x, steps = np.concatenate([first.x, second.x]), first.iterations + second.iterations
+            best = Summit(x, likelihood.value(x), steps, first.converged and second.converged)
     if not np.isfinite(best.value):
         raise DataError("No parameters give every observation a positive density under this law.")
     return best
 
 
-def _add_shapes(
-    likelihood: GarchLikelihood, first: Summit, tolerance: float, refine: bool
-) -> Summit:
-    second = _fit_shapes(likelihood.innovations(first.x), tolerance)
-    x, steps = np.concatenate([first.x, second.x]), first.iterations + second.iterations
-    if not refine:
-        return Summit(x, likelihood.value(x), steps, first.converged and second.converged)
-    summit = likelihood.climb(x)
-    return replace(summit, iterations=steps + summit.iterations)
+def _highest(likelihood: GarchLikelihood, starts: list[Array]) -> Summit:
+    """Climb from the first start, and from the others if there may be a higher mode."""
+    best = likelihood.climb(starts[0])
+    if _is_clear_peak(likelihood, best):
+        return best
+    for start in starts[1:]:
+        rival = likelihood.climb(start, _ROUGHLY)
+        apart = np.abs(rival.x - best.x)[: likelihood.size].max() > 0.04
+        if apart or rival.value > best.value:
+            best = max(best, likelihood.climb(rival.x), key=lambda summit: summit.value)
+    return best
 
 
 def _is_clear_peak(likelihood: GarchLikelihood, summit: Summit) -> bool:
@@ -161,9 +175,12 @@ def _is_clear_peak(likelihood: GarchLikelihood, summit: Summit) -> bool:
     if not summit.converged or max(likelihood.orders.alpha, likelihood.orders.beta) > 1:
         return False
     c = likelihood.orders.split(summit.x)
-    wildest = np.abs(likelihood.innovations(summit.x).z).max()
-    clustered = c.alpha.sum() + c.gamma.sum() / 2 > 0.02 and c.persistence > 0.9
-    return bool(clustered and wildest < 9 and len(likelihood.series) >= 1000)
+    weak = c.alpha.sum() + c.gamma.sum() / 2 < 0.025 or c.persistence < 0.8
+    if weak or len(likelihood.series) < 2000:
+        return False
+    # Measure outliers by their pull on the variance, which a heavy-tailed law keeps small.
+    innovations = likelihood.innovations(summit.x)
+    return bool(np.abs(innovations.z * innovations.slope(summit.x[likelihood.size :])).max() < 80)
 
 
 def _fit_shapes(innovations: Likelihood, tolerance: float) -> Summit:

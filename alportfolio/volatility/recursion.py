@@ -1,7 +1,5 @@
 """The ARMA-GARCH recursions and their exact derivatives, as linear filters."""
 
-from dataclasses import dataclass
-from functools import cached_property
 from itertools import accumulate
 from typing import NamedTuple
 
@@ -12,6 +10,7 @@ from alportfolio._base.types import Array
 from alportfolio.laws.numerics import Region
 
 MOST_PERSISTENT = 1 - 1e-8
+_ONE = np.ones(1)
 
 
 class Coefficients(NamedTuple):
@@ -75,45 +74,39 @@ def lagged(values: Array, lag: int, before: float = 0.0) -> Array:
 
 def _feed_back(inputs: Array, weights: Array) -> Array:
     """``y[t] = inputs[t] + sum(weights[j] * y[t - 1 - j])``."""
-    return scipy.signal.lfilter([1.0], np.append(1, -weights), inputs) if len(weights) else inputs
+    poles = np.array([1.0, *(-weight for weight in weights.tolist())])
+    return scipy.signal.lfilter(_ONE, poles, inputs) if len(weights) else inputs
 
 
 def is_stable(weights: Array) -> bool:
     return not len(weights) or bool(np.abs(np.roots(np.append(1, -weights))).max() < 1)
 
 
-@dataclass(frozen=True)
 class Path:
     """A series under given coefficients. Before it, deviations and shocks are zero, and squared
     shocks and variances are `presample`: a number, "sample" or "unconditional".
     """
 
-    series: Array
-    coefficients: Coefficients
-    presample: float | str
-
-    @cached_property
-    def deviations(self) -> Array:
-        return self.series - self.coefficients.mu.sum()
-
-    @cached_property
-    def shocks(self) -> Array:
-        return self._unwind(self.deviations)
-
-    @cached_property
-    def start(self) -> float:
-        if self.presample == "sample":
-            return float(self._squares.mean())
-        if self.presample == "unconditional":
-            return float(self.coefficients.omega[0] / (1 - self.coefficients.persistence))
-        return float(self.presample)
-
-    @cached_property
-    def variances(self) -> Array:
-        c = self.coefficients
-        inputs = self._impact(self._squares) + c.omega[0]
+    def __init__(self, series: Array, coefficients: Coefficients, presample: float | str) -> None:
+        c = coefficients
+        self.series, self.coefficients, self.presample = series, c, presample
+        self.deviations = series - c.mu[0] if len(c.mu) else series
+        self.shocks = self._unwind(self.deviations)
+        self._squares = self.shocks * self.shocks
+        if presample == "sample":
+            self.start = float(self._squares.sum()) / len(series)
+        elif presample == "unconditional":
+            self.start = float(c.omega[0] / (1 - c.persistence))
+        else:
+            self.start = float(presample)
+        # The weight of the presample in each of the first variances.
+        alpha, gamma, beta = c.alpha.tolist(), c.gamma.tolist(), c.beta.tolist()
+        lags = range(max(len(alpha), len(beta)))
+        self._reach = np.array([sum(alpha[t:] + beta[t:]) + sum(gamma[t:]) / 2 for t in lags])
+        inputs = np.full(len(series), c.omega[0])
+        self._add_impact(self._squares, inputs)
         inputs[: len(self._reach)] += self.start * self._reach
-        return _feed_back(inputs, c.beta)
+        self.variances = _feed_back(inputs, c.beta)
 
     def means(self) -> Array:
         """From earlier rows only, so that not even rounding depends on the row itself."""
@@ -126,41 +119,29 @@ class Path:
     def derivatives(self) -> tuple[Array, Array]:
         """Of the shocks by the mean's coefficients, and of the variances by all; a row each."""
         c, size = self.coefficients, len(self.series)
-        by_mean = [self._unwind(np.full(size, -1.0)) for _ in c.mu]
-        for weights, source in ((c.ar, self.deviations), (c.ma, self.shocks)):
-            by_mean += [_feed_back(-lagged(source, lag + 1), -c.ma) for lag in range(len(weights))]
-        shock_slopes = np.array(by_mean).reshape(len(by_mean), size)
-        square_slopes = 2 * self.shocks * shock_slopes
-        inputs = np.array(
-            [
-                *self._impact(square_slopes),
-                np.ones(size),
-                *(lagged(self._squares, lag + 1, self.start) for lag in range(len(c.alpha))),
-                *(lagged(self._squares * (self.shocks < 0), 1, self.start / 2) for _ in c.gamma),
-                *(lagged(self.variances, lag + 1, self.start) for lag in range(len(c.beta))),
-            ]
-        )
+        k = len(c.mu) + len(c.ar) + len(c.ma)
+        shock_slopes, inputs = np.full((k, size), -1.0), np.zeros((sum(map(len, c)), size))
+        if k > len(c.mu):
+            sources = [(self.deviations, len(c.ar)), (self.shocks, len(c.ma))]
+            lags = [lagged(source, lag + 1) for source, count in sources for lag in range(count)]
+            shock_slopes[: len(c.mu)] = self._unwind(shock_slopes[0])
+            shock_slopes[len(c.mu) :] = _feed_back(-np.array(lags), -c.ma)
+        square_slopes = shock_slopes * (2 * self.shocks)
+        self._add_impact(square_slopes, inputs[:k])
+        inputs[k] = 1
+        terms = [(self._squares, lag + 1, self.start) for lag in range(len(c.alpha))]
+        terms += [(self._squares * (self.shocks < 0), 1, self.start / 2) for _ in c.gamma]
+        terms += [(self.variances, lag + 1, self.start) for lag in range(len(c.beta))]
+        for row, (source, lag, before) in enumerate(terms, k + 1):
+            inputs[row, :lag], inputs[row, lag:] = before, source[:-lag]
         start_slopes = np.zeros(len(inputs))
         if self.presample == "sample":
-            start_slopes[: len(by_mean)] = square_slopes.mean(axis=1)
+            start_slopes[:k] = square_slopes.sum(axis=1) / size
         elif self.presample == "unconditional":
             shares = np.repeat([1 / self.start, 1, 0.5, 1], [len(part) for part in c[3:]])
-            start_slopes[len(by_mean) :] = shares * self.start / (1 - c.persistence)
+            start_slopes[k:] = shares * self.start / (1 - c.persistence)
         inputs[:, : len(self._reach)] += start_slopes[:, None] * self._reach
         return shock_slopes, _feed_back(inputs, c.beta)
-
-    @cached_property
-    def _squares(self) -> Array:
-        return self.shocks * self.shocks
-
-    @cached_property
-    def _reach(self) -> Array:
-        """The weight of the presample in each of the first variances."""
-        c = self.coefficients
-        lags = range(max(len(c.alpha), len(c.beta)))
-        return np.array(
-            [c.alpha[t:].sum() + c.gamma[t:].sum() / 2 + c.beta[t:].sum() for t in lags]
-        )
 
     def _unwind(self, deviations: Array) -> Array:
         c = self.coefficients
@@ -168,13 +149,11 @@ class Path:
             return deviations
         return scipy.signal.lfilter(np.append(1, -c.ar), np.append(1, c.ma), deviations)
 
-    def _impact(self, squares: Array) -> Array:
-        impact = np.zeros_like(squares)
-        for lag, weight in enumerate(self.coefficients.alpha, 1):
-            impact[..., lag:] += weight * squares[..., :-lag]
-        for weight in self.coefficients.gamma:
-            impact[..., 1:] += weight * (squares * (self.shocks < 0))[..., :-1]
-        return impact
+    def _add_impact(self, squares: Array, total: Array) -> None:
+        for lag, weight in enumerate(self.coefficients.alpha.tolist(), 1):
+            total[..., lag:] += weight * squares[..., :-lag]
+        for weight in self.coefficients.gamma.tolist():
+            total[..., 1:] += weight * (squares * (self.shocks < 0))[..., :-1]
 
     def simulate(self, innovations: Array) -> Array:
         """Returns after the end of the series, from innovations of shape (steps, paths)."""
