@@ -42,7 +42,8 @@ def dem_gbp(folder):
     ours = pd.DataFrame([fit.params, *map(fit.standard_errors, DEM_GBP.index[1:])], DEM_GBP.index)
     print(f"DEM/GBP\n{ours.to_string(float_format='{:.6g}'.format)}")
     print(
-        f"Largest relative difference from the benchmark\n{(ours / DEM_GBP - 1).abs().max(axis=1).to_string()}"
+        "Largest relative difference from the benchmark\n"
+        f"{(ours / DEM_GBP - 1).abs().max(axis=1).to_string()}"
     )
 
 
@@ -65,7 +66,8 @@ def verdicts(forecasts):
 def general_electric(folder):
     returns = percent_log_returns(folder, "ge_2000")
     print(
-        f"\nGE: {len(returns)} returns, kurtosis {alp.describe(returns)['kurtosis'].iloc[0]:.3f} (published 10.664)"
+        f"\nGE: {len(returns)} returns, kurtosis {alp.describe(returns)['kurtosis'].iloc[0]:.3f} "
+        "(published 10.664)"
     )
     for presample in ("unconditional", "sample"):
         fit = alp.Garch(laws.GTL, presample=presample).fit(returns)
@@ -73,8 +75,10 @@ def general_electric(folder):
         print(f"KS p-value {laws.ks_test(fit.law, fit.residuals()).p_value:.3f} (published 0.185)")
     held = alp.Garch(laws.GTL, fixed={"alpha": -0.218}, presample="unconditional").fit(returns)
     print(
-        f"\nWith alpha held at -0.218: log-likelihood {held.estimation.loglik:.3f}, beta {held.params['beta']:.4f}, "
-        f"residual std {held.residuals().std():.3f}, KS p-value {laws.ks_test(held.law, held.residuals()).p_value:.3f}"
+        f"\nWith alpha held at -0.218: log-likelihood {held.estimation.loglik:.3f}, beta "
+        f"{held.params['beta']:.4f}, "
+        f"residual std {held.residuals().std():.3f}, KS p-value "
+        f"{laws.ks_test(held.law, held.residuals()).p_value:.3f}"
     )
     print(f"GTL on the raw returns, with no GARCH: {laws.GTL.fit(returns)}")
     rows = {}
@@ -107,7 +111,8 @@ def intraday(folder):
             )
             rows[law.__name__, alpha] = verdicts(forecasts)
     print(
-        f"\nSPY, {len(forecasts)} five-minute forecasts, refitted daily on 30 days, by daily law; p-values"
+        f"\nSPY, {len(forecasts)} five-minute forecasts, refitted daily on 30 days, by daily law; "
+        "p-values"
     )
     print(pd.DataFrame(rows).T.round(4).to_string())
 

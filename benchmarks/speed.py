@@ -23,15 +23,27 @@ import alportfolio as alp
 from benchmarks import data, peers
 
 
-def seconds(work):
-    """The median of as many runs as fit in three seconds; slow work runs once."""
-    time.sleep(0.3)  # Let the last work's BLAS threads stop spinning.
+def batch(work):
+    """The times of as many runs as fit in half a second."""
+    time.sleep(0.2)  # Let the last work's BLAS threads stop spinning.
     times = []
-    while not times or (sum(times) < 3 and len(times) < 31) or (len(times) < 3 and sum(times) < 10):
+    while sum(times) < 0.5:
         start = time.perf_counter()
         work()
         times.append(time.perf_counter() - start)
-    return float(np.median(times[len(times) > 3 :]))
+    return times
+
+
+def medians(first, second):
+    """Take turns, so that a busy moment slows both. Work of over 15 seconds runs once."""
+    first()
+    own, theirs = batch(first), []
+    for _ in range(7):
+        theirs += batch(second)
+        own += batch(first)
+        if sum(theirs) > 15:
+            break
+    return float(np.median(own)), float(np.median(theirs))
 
 
 def megabytes(work):
@@ -43,17 +55,19 @@ def megabytes(work):
 
 
 def race(title, ours, rivals):
-    own = seconds(ours)
-    print(f"{title}: {own * 1e3:,.1f} ms, {megabytes(ours):,.1f} MB")
+    ours()  # Lazy imports are not part of the peak.
+    print(f"{title}: {megabytes(ours):,.1f} MB")
     for name, work in rivals.items():
-        theirs = seconds(work)
-        memory = f", {megabytes(work):,.1f} MB" if theirs < 10 else ""
+        own, theirs = medians(ours, work)
+        memory = f", {megabytes(work):,.1f} MB" if theirs < 30 else ""
         ratio = (
             f"{theirs / own:,.1f} times faster"
             if theirs > own
             else f"{own / theirs:.2f} times its time"
         )
-        print(f"    {name}: {theirs * 1e3:,.1f} ms{memory}; we are {ratio}", flush=True)
+        print(
+            f"    {own * 1e3:,.1f} ms; {name} {theirs * 1e3:,.1f} ms{memory}: {ratio}", flush=True
+        )
 
 
 def fits(panels):
@@ -151,9 +165,10 @@ def imports(_):
     def load(module):
         return partial(subprocess.run, [sys.executable, "-c", f"import {module}"], check=True)
 
-    own, theirs = seconds(load("alportfolio")), seconds(load("skfolio.optimization"))
+    own, theirs = medians(load("alportfolio"), load("skfolio.optimization"))
     print(
-        f"Import: {own * 1e3:,.0f} ms\n    skfolio.optimization: {theirs * 1e3:,.0f} ms; we are {theirs / own:.1f} times faster"
+        f"Import: {own * 1e3:,.0f} ms\n    skfolio.optimization: {theirs * 1e3:,.0f} ms; we are "
+        f"{theirs / own:.1f} times faster"
     )
 
 
@@ -165,8 +180,8 @@ def simulated(n, days):
 
 
 def scaling(_):
-    short, long = (
-        seconds(partial(alp.AsymmetricLaplace.fit, simulated(100, days))) for days in (2520, 25_200)
+    short, long = medians(
+        *(partial(alp.AsymmetricLaplace.fit, simulated(100, days)) for days in (2520, 25_200))
     )
     print(f"Ten times the days, 100 simulated assets: {long / short:.1f} times the time")
     returns = simulated(2000, 10_000)
@@ -176,7 +191,8 @@ def scaling(_):
     fitted = time.perf_counter()
     points = len(alp.efficient_frontier(model))
     print(
-        f"2,000 assets on 10,000 days: fit in {fitted - start:.1f} s with {peak:.2f} times the input's "
+        f"2,000 assets on 10,000 days: fit in {fitted - start:.1f} s with {peak:.2f} times the "
+        "input's "
         f"memory; {points} frontier points in {time.perf_counter() - fitted:.1f} s"
     )
 

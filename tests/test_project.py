@@ -46,7 +46,7 @@ def test_a_folder_imports_only_from_those_above_it():
 def test_import_is_light_and_nothing_needs_the_extras(tmp_path):
     script = """
 import sys
-sys.modules.update(dict.fromkeys(["skfolio", "sklearn", "arch", "polars", "dask", "pypfopt", "mpmath"]))
+sys.modules.update(dict.fromkeys("skfolio sklearn arch polars dask pypfopt mpmath".split()))
 import alportfolio as alp
 assert not {"cvxpy", "matplotlib", "scipy.stats", "typer"} & set(sys.modules)
 prices = alp.load_sample("currencies").iloc[-200:, :3]

@@ -2,6 +2,7 @@
 
 from collections.abc import Sequence
 from dataclasses import dataclass, field
+from typing import NamedTuple
 
 import numpy as np
 import pandas as pd
@@ -24,6 +25,16 @@ class Answer:
     gap: float = 0.0
 
 
+class _Binding(NamedTuple):
+    title: str
+    sense: str
+    # For bounds: all the assets, and the position of each limit's own.
+    where: tuple[pd.Index, Array] | None
+    tight: Array
+    limits: Array
+    prices: Array
+
+
 @dataclass(frozen=True, eq=False)
 class Solution:
     """How a portfolio was found.
@@ -42,27 +53,22 @@ class Solution:
     attempts: tuple[str, ...]
     gap: float
     # Plain data, not the rules, so that results pickle.
-    _binding: list[tuple[str, str, pd.Index | None, Array, Array]] = field(repr=False)
+    _binding: tuple[_Binding, ...] = field(repr=False)
     _bounds: tuple[Array, Array] = field(repr=False)
 
     @classmethod
     def of(cls, answer: Answer, worth: float) -> "Solution":
         """`worth` is the change in the user's objective per unit of the goal."""
-        binding = []
+        records = []
         for rule, slopes in zip(answer.rules, answer.sensitivities, strict=True):
             tight = rule.excess(answer.weights) > -1e-7
             if isinstance(rule, CustomRule):
                 tight &= np.abs(slopes) > 1e-7
-            if tight.any():
-                assets = (
-                    rule.assets.take(rule.columns[tight]) if isinstance(rule, BoxRule) else None
-                )
-                prices = slopes[tight] * (worth / rule.unit)
-                binding.append(
-                    (rule.title, rule.sense, assets, rule.limits[tight] * rule.unit, prices)
-                )
+            where = (rule.assets, rule.columns) if isinstance(rule, BoxRule) else None
+            limits, prices = rule.limits * rule.unit, slopes * (worth / rule.unit)
+            records.append(_Binding(rule.title, rule.sense, where, tight, limits, prices))
         bounds = box(answer.rules, len(answer.weights))
-        return cls(answer.solver, answer.attempts, answer.gap, binding, bounds)
+        return cls(answer.solver, answer.attempts, answer.gap, tuple(records), bounds)
 
     def binding(self) -> pd.DataFrame:
         """The constraints that hold with equality.
@@ -71,9 +77,10 @@ class Solution:
         caller's units. It is NaN for `MaxAssets`, which has no derivative.
         """
         rows = []
-        for title, sense, assets, limits, prices in self._binding:
-            names = [title] if assets is None else [f"{title} on {asset}" for asset in assets]
-            rows += zip(names, [sense] * len(names), limits, prices + 0.0, strict=True)
+        for title, sense, where, tight, limits, prices in self._binding:
+            for item in np.flatnonzero(tight):
+                name = title if where is None else f"{title} on {where[0][where[1][item]]}"
+                rows.append((name, sense, limits[item], prices[item] + 0.0))
         table = pd.DataFrame(rows, columns=["constraint", "sense", "limit", "shadow_price"])
         return table.set_index("constraint")
 

@@ -44,7 +44,7 @@ def weight_ranges(market: Market, rules: Sequence[Rule]) -> tuple[Array, Array]:
         if sign > 0 and np.isfinite(low).all():  # One solve bounds them all.
             high[loose] = (low + _extreme(market, rules, np.ones(len(low))) - low.sum())[loose]
             loose = np.isinf(high)
-        for column in np.flatnonzero(loose):
+        for column in np.flatnonzero(loose).tolist():
             side[column] = sign * _extreme(market, rules, sign * np.eye(1, len(low), column)[0])
     return low, high
 

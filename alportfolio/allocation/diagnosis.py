@@ -164,7 +164,7 @@ class Diagnosis:
             if _settle(problem) != "optimal":
                 return _Relaxation(math.inf)
             weights = book.weights.value
-            duals = {
+            duals: dict[Rule, Array] = {
                 r: r.sensitivities(groups[r], weights) for r in convex if isinstance(r, BoxRule)
             }
             return _Relaxation(float(problem.value), weights, duals)

@@ -94,10 +94,10 @@ class Market:
         return float(np.linalg.norm(white))
 
     def costs(self, weights: Array) -> Array:
-        return self.rates * np.abs(weights - self.current)
+        return self.rates * np.abs(weights - self.current) if self.has_costs else self.rates
 
     def exposure(self, weights: Array) -> Exposure:
-        held = np.flatnonzero(weights)
+        held = np.flatnonzero(weights) if len(weights) > 200 else weights
         sparse = 4 * len(held) < len(weights)
         pull = weights[held] @ self.scale[held] if sparse else weights @ self.scale
         t = self.location @ weights - (self.costs(weights).sum() if self.has_costs else 0)

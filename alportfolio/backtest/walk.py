@@ -171,13 +171,15 @@ def _trade(
         if record:
             date, text = next(iter(record.items()))
             warn(
-                f"{len(record)} of {len(turnover)} windows {kind}. The first, for {when(date)}: {text}"
+                f"{len(record)} of {len(turnover)} windows {kind}. The first, for {when(date)}: "
+                f"{text}"
             )
     unpriced = frame.isna().to_numpy() & (holdings != 0)
     if unpriced.any():
         warn(
             f"{unpriced.sum()} time(s) a holding had no return and kept its value, first "
-            f"{first_cell(frame, unpriced)}. A loss on delisting counts only if the returns hold it."
+            f"{first_cell(frame, unpriced)}. A loss on delisting counts only if the returns hold "
+            "it."
         )
     daily, starts = pd.DataFrame(holdings, frame.index, frame.columns), list(schedule.starts)
     return WalkForward(

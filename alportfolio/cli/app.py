@@ -87,7 +87,8 @@ def command(function: Callable[..., None]) -> Callable[..., None]:
                 lines = [f"Warning: {warning}" for warning in warnings] + [f"Error: {error}"]
                 if isinstance(error, InfeasibleError):
                     lines.append(
-                        "Means and risks above are per period; the flags for means and volatility are annual."
+                        "Means and risks above are per period; the flags for means and volatility "
+                        "are annual."
                     )
                 say(lines, stderr=True)
                 raise typer.Exit(1) from None

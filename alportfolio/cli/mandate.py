@@ -156,7 +156,8 @@ class Mandate:
             and (self.budget or 1) <= 1
         ):
             raise DataError(
-                f"--max-weight is a fraction. For {self.max_weight:g}%, give {(self.max_weight or 0) / 100:g}."
+                f"--max-weight is a fraction. For {self.max_weight:g}%, give "
+                f"{(self.max_weight or 0) / 100:g}."
             )
 
     def _objective(self, risk: RiskMeasure, year: float) -> objectives.Objective:

@@ -81,7 +81,8 @@ def build_page(
     best = comparison.portfolios[MODELS["laplace"]]
     weights, risks, fits = sections.comparison_sections(comparison, history, risk_free)
     guide = (
-        "The model with the lower AIC describes these returns better. Each model's weights are then "
+        "The model with the lower AIC describes these returns better. Each model's weights are "
+        "then "
         "judged under both models and on the history; where the history's ES is the highest, both "
         "understate the tail."
     )
@@ -149,7 +150,8 @@ def _frontiers(comparison: Comparison, history: History, plan: Plan) -> Chapter:
         plan.frontier(portfolio.model, 30) for portfolio in comparison.portfolios.values()
     ][::-1]
     guide = (
-        f"Each curve is the least {plan.risk} that the mandate allows at each mean, per {history.period}. "
+        f"Each curve is the least {plan.risk} that the mandate allows at each mean, per "
+        f"{history.period}. "
         "Means are estimated with much error, so trust the left end more than the right."
     )
     plots: dict[str, Any] = {"Efficient frontiers": partial(plot.frontier, frontiers)}
@@ -163,8 +165,10 @@ def _tail_risk(best: Portfolio, history: History, plan: Plan) -> Chapter:
     series = portfolio_history(returns, best.weights)
     table = tail_risk(series, plan.alpha, laws=[APD, GTL, Laplace, Normal])
     guide = (
-        f"Laws fitted to the past returns of the asymmetric Laplace weights. VaR is the loss exceeded in "
-        f"{percent(plan.alpha)} of {history.period}s, and ES the mean loss then. In the plot, a curve "
+        "Laws fitted to the past returns of the asymmetric Laplace weights. VaR is the loss "
+        "exceeded in "
+        f"{percent(plan.alpha)} of {history.period}s, and ES the mean loss then. In the plot, a "
+        "curve "
         "below the dots understates large losses."
     )
     plots: dict[str, Any] = {"The tail of losses": partial(plot.tail, series, table)}

@@ -66,7 +66,8 @@ def run_trial(
     )
     pace = rebalance if isinstance(rebalance, str) else f"every {rebalance} {history.period}(s)"
     description = (
-        f"Each strategy sees only the {'whole past' if expanding else f'last {window} {history.period}s'}, "
+        "Each strategy sees only the "
+        f"{'whole past' if expanding else f'last {window} {history.period}s'}, "
         f"rebalances {pace}, and pays {cost * 1e4:g} basis points on each trade."
     )
     return Trial(results, forecasts, Section("tests", title, backtest_risk(forecasts)), description)

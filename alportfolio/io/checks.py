@@ -120,7 +120,7 @@ def check_returns(returns: Panel) -> pd.DataFrame:
     """Returns that are not prices in disguise."""
     frame = as_frame(returns, "returns")
     values = frame.to_numpy()
-    for column in np.flatnonzero(np.fmin.reduce(values, axis=0) > 0):
+    for column in np.flatnonzero(np.fmin.reduce(values, axis=0) > 0).tolist():
         if _looks_like_prices(values, column):
             start = frame.iloc[:, column].dropna()
             raise DataError(
@@ -165,7 +165,7 @@ def require_distinct_assets(frame: pd.DataFrame) -> None:
         seen[extremes].append(column)
 
 
-def _as_series(series: Panel) -> pd.Series:
+def _as_series(series: Any) -> pd.Series:
     # A clean Series skips the frame, whose checks would cost as much as a quick fit.
     is_float = isinstance(series, pd.Series) and series.dtype == float
     if is_float and series.index.is_unique and not np.isinf(series.to_numpy()).any():
@@ -173,7 +173,8 @@ def _as_series(series: Panel) -> pd.Series:
     frame = as_frame(series, "the series")
     if frame.shape[1] != 1:
         raise DataError(
-            f"Expected one series; got {frame.shape[1]} columns. Pick one, or pass returns @ weights."
+            f"Expected one series; got {frame.shape[1]} columns. Pick one, or pass returns @ "
+            "weights."
         )
     return frame.iloc[:, 0]
 

@@ -233,7 +233,8 @@ def _under_one_order(cells: list[str], dayfirst: bool | None) -> list[Moment]:
             return valid[order]
     if not valid:
         raise DataError(
-            f"The dates do not fit one order of day and month: see {' and '.join(map(repr, dict.fromkeys(misfits[:2])))}."
+            "The dates do not fit one order of day and month: see "
+            f"{' and '.join(map(repr, dict.fromkeys(misfits[:2])))}."
         )
     if "ymd" in valid and len(valid) > 1:
         # Read year first, ordinary short dates scatter over thirty years.
@@ -252,6 +253,7 @@ def _under_one_order(cells: list[str], dayfirst: bool | None) -> list[Moment]:
             if first.clock != second.clock:
                 raise DataError(
                     f"The date {cell!r} is ambiguous. Give {option('dayfirst', True)} if it is "
-                    f"{first.clock:%d %B}, or {option('dayfirst', False)} if it is {second.clock:%d %B}."
+                    f"{first.clock:%d %B}, or {option('dayfirst', False)} if it is "
+                    f"{second.clock:%d %B}."
                 )
     return next(iter(valid.values()))

@@ -172,8 +172,9 @@ def _delimiter(sample: str, options: ReadOptions) -> str:
 
 
 def _rectangle(rows: Iterable[list[str]]) -> tuple[Array, Array]:
-    blocks, lengths, width = [], [], 1
-    rows = iter(rows)
+    blocks: list[Array] = []
+    lengths: list[int] = []
+    rows, width = iter(rows), 1
     while block := list(islice(rows, max(200_000 // width, 1) if blocks else 1)):
         lengths += map(len, block)
         width = max(width, *map(len, block))

@@ -112,7 +112,8 @@ class Arrangement:
             upper = pd.Series([rows[0][p] or None for p in self.places]).ffill().tolist()
             pairs = list(zip(upper, (rows[1][p] for p in self.places), strict=True))
             shares = [
-                np.mean([key(pair[side]) in vocabulary.FIELDS for pair in pairs]) for side in (0, 1)
+                sum(key(pair[side]) in vocabulary.FIELDS for pair in pairs) / len(pairs)
+                for side in (0, 1)
             ]
             if shares[0] > max(shares[1], 0.5) and all(key(ticker) for _, ticker in pairs):
                 return dict(zip(self.places, pairs, strict=True))
@@ -164,7 +165,8 @@ class Arrangement:
         if len(candidates) > 1:
             names = [self.names[p] for p in candidates]
             raise DataError(
-                f"Any of {listing(names)} could name the assets. Choose, as in {option('ticker_column', names[0])}."
+                f"Any of {listing(names)} could name the assets. Choose, as in "
+                f"{option('ticker_column', names[0])}."
             )
         return candidates[0] if candidates else None
 
@@ -227,8 +229,10 @@ class Arrangement:
                 bad, fault = int(plain.argmax()), "lacks the percent sign of the other cells"
             if bad is not None:
                 raise DataError(
-                    f"{asset if tickers is None else tickers[bad]} on {when(self.dates[bad])} (line {table.lines[bad]}) holds "
-                    f"{str(table.columns[place][bad])[:40]!r}, which {fault}. Correct it, or leave it empty."
+                    f"{asset if tickers is None else tickers[bad]} on {when(self.dates[bad])} "
+                    f"(line {table.lines[bad]}) holds "
+                    f"{str(table.columns[place][bad])[:40]!r}, which {fault}. Correct it, or "
+                    "leave it empty."
                 )
             values[number] = column.values
             signs.append(bool(column.percent.any()))

@@ -15,7 +15,10 @@ _MISSING = re.compile(
     re.IGNORECASE,
 )
 _MISSING_NUMBERS = (-99.99, -999.0)
-_CURRENCY = r"(?:[A-Z]{0,2}[$€£¥￥₹₩₽₺₪]|USD|EUR|GBP|GBp|JPY|CHF|CAD|AUD|CNY|HKD|INR|SEK|NOK|DKK|Rs\.?|kr\.?|zł)"
+_CURRENCY = (
+    r"(?:[A-Z]{0,2}[$€£¥￥₹₩₽₺₪]|Rs\.?|kr\.?|zł|"
+    r"USD|EUR|GBP|GBp|JPY|CHF|CAD|AUD|CNY|HKD|INR|SEK|NOK|DKK)"
+)
 _DRESSED = re.compile(
     rf"(?P<open>\()?(?P<sign>[-+−–]?)\s*{_CURRENCY}?\s*(?P<inner>[-+−–]?)"
     r"(?P<digits>[\d.,](?:[\d.,'’ \u00a0\u202f\u2009]*[\d.,])?)(?P<exponent>[eE][-+]?\d+)?"

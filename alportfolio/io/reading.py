@@ -249,7 +249,8 @@ def _merge(frames: list[tuple[str, pd.DataFrame]]) -> pd.DataFrame:
                 clash = (known - values).abs() / known.abs() > 1e-9
                 if clash.any():
                     raise DataError(
-                        f"{other} and {name} both hold {asset}, and differ on {when(clash.idxmax())}. "
+                        f"{other} and {name} both hold {asset}, and differ on "
+                        f"{when(clash.idxmax())}. "
                         "If they are different assets, give them different names."
                     )
                 values = known.combine_first(values)

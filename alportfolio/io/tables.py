@@ -77,13 +77,14 @@ def find_tables(grid: Grid, options: ReadOptions) -> list[Table]:
 def _date_column(rows: Array, options: ReadOptions) -> tuple[int, bool] | None:
     """Its position, and whether it merely counts rows. A bare number needs more evidence."""
     if options.date_column is not None:
-        named = np.argwhere(np.strings.lower(rows[:60]) == options.date_column.strip().lower())
-        if not len(named):
+        matches = np.argwhere(np.strings.lower(rows[:60]) == options.date_column.strip().lower())
+        if not len(matches):
             names = rows[:10].ravel().tolist()
             raise DataError(
-                f"There is no column {options.date_column!r}. {suggestion(options.date_column, names)}"
+                f"There is no column {options.date_column!r}. "
+                f"{suggestion(options.date_column, names)}"
             )
-        return int(named[0, 1]), False
+        return int(matches[0, 1]), False
     ranks = {}
     occupied = np.flatnonzero((rows != "").any(axis=0)).tolist()
     for column in dict.fromkeys(occupied[:30] + occupied[-1:]):
@@ -160,7 +161,8 @@ def _check_footer(cells: Array, rows: list[int], column: int) -> tuple[str, ...]
 
 def _bad_date(cells: Array, row: int, column: int) -> DataError:
     return DataError(
-        f"Line {row + 1} has numbers, but {str(cells[row, column])[:40]!r} is not a date. Correct it, "
+        f"Line {row + 1} has numbers, but {str(cells[row, column])[:40]!r} is not a date. Correct "
+        "it, "
         f"or give the dates' form, as in {option('date_format', '%d.%m.%Y')}."
     )
 
@@ -210,7 +212,8 @@ def _table(
     shorter = rows[lengths < max(place for place, name in enumerate(headings[-1]) if name) + 1]
     if len(shorter):
         warnings += (
-            f"{len(shorter)} line(s), first line {shorter[0] + 1}, end early; their last cells count as missing.",
+            f"{len(shorter)} line(s), first line {shorter[0] + 1}, end early; their last cells "
+            "count as missing.",
         )
     body = cells[rows[0] : rows[-1] + 1] if rows[-1] - rows[0] == len(rows) - 1 else cells[rows]
     captions = [row for row in top if row < last]
@@ -263,5 +266,6 @@ def parquet_table(source: Source, options: ReadOptions) -> Table:
 def no_dates_error() -> DataError:
     return DataError(
         "No table with a column of dates was found. If there is one, name it with "
-        f"{option('date_column', 'Date')}, and give an unusual form as in {option('date_format', '%d.%m.%Y')}."
+        f"{option('date_column', 'Date')}, and give an unusual form as in "
+        f"{option('date_format', '%d.%m.%Y')}."
     )

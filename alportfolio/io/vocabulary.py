@@ -11,25 +11,32 @@ def _words(text: str) -> list[str]:
 
 # In order of preference: an adjusted close, a close, then a bare price.
 PRICES = _words(
-    "adjclose adjustedclose closeadj closeadjusted adjustedclosingprice adjprice adjustedprice adjusted "
-    "close closelast closeprice closingprice pxlast schlusskurs schluss dernier cloture ultimo cierre "
-    "chiusura fechamento slot zamkniecie 收盘 收盘价 終値 종가 last lastprice settle nav price prc kurs cours precio value"
+    "adjclose adjustedclose closeadj closeadjusted adjustedclosingprice adjprice adjustedprice "
+    "adjusted "
+    "close closelast closeprice closingprice pxlast schlusskurs schluss dernier cloture ultimo "
+    "cierre "
+    "chiusura fechamento slot zamkniecie 收盘 收盘价 終値 종가 last lastprice settle nav price "
+    "prc kurs cours precio value"
 )
 RETURNS = _words("return returns ret totalreturn dailyreturn rendite rendement")
 RANGES = _words(
-    "open high low openprice highprice lowprice pxopen pxhigh pxlow erster eroffnung hoch tief ouv ouverture "
-    "plushaut plusbas apertura abertura maximo minimo massimo otwarcie najwyzszy najnizszy 开盘 最高 最低 始値 高値 安値"
+    "open high low openprice highprice lowprice pxopen pxhigh pxlow erster eroffnung hoch tief "
+    "ouv ouverture "
+    "plushaut plusbas apertura abertura maximo minimo massimo otwarcie najwyzszy najnizszy 开盘 "
+    "最高 最低 始値 高値 安値"
 )
 OTHER_FIELDS = _words("volume vol volumen pxvolume change dividends stocksplits openint vwap")
 FIELDS = frozenset(PRICES + RETURNS + RANGES + OTHER_FIELDS)
 DATES = frozenset(
     _words(
-        "date dates datetime time timestamp day month year period datum fecha data tradedate opentime "
+        "date dates datetime time timestamp day month year period datum fecha data tradedate "
+        "opentime "
         "observationdate timeperiod 日期 日付"
     )
 )
 TICKERS = _words(
-    "ticker tickers symbol symbols asset tic ric permno isin instrument security stock code id currency name"
+    "ticker tickers symbol symbols asset tic ric permno isin instrument security stock code id "
+    "currency name"
 )
 
 

@@ -192,7 +192,7 @@ class _Profile:
         while True:
             stride = max((high - low) // points, 1)
             candidates = [best, *range(low, high + 1, stride), high]
-            best = max(candidates, key=lambda index: self.at(values[index], power)[0])
+            best = max(candidates, key=lambda index: self.at(float(values[index]), power)[0])
             if stride == 1:
                 return float(values[best])
             reach = stride * points // 10

@@ -36,12 +36,16 @@ class Settings:
 
 @dataclass(frozen=True)
 class Run:
-    """`trace` and `expectations` are per observation."""
+    """`trace` and `expectations` are per observation. A closed form has no expectations."""
 
     parameters: Parameters
-    expectations: Expectations
+    expectations: Expectations | None
     trace: list[float]
     converged: bool
+
+    @property
+    def loglik(self) -> float:
+        return self.expectations.loglik if self.expectations else self.trace[-1]
 
 
 def worth_rough_steps(observations: Observations) -> bool:

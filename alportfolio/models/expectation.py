@@ -93,8 +93,9 @@ class Observations:
     def _moments(self, location: Array, weights: Array, kind: type) -> tuple[Array, Array]:
         """Weighted sums of d and of dd'."""
         syrk, gemv = scipy.linalg.get_blas_funcs(("syrk", "gemv"), dtype=kind)
-        root, n = np.sqrt(weights).astype(kind), len(location)
-        first, second = np.zeros(n), np.zeros((n, n), kind, order="F")
+        root: Array = np.sqrt(weights).astype(kind)
+        first = np.zeros(len(location))
+        second: Array = np.zeros((len(first), len(first)), kind, order="F")
         for part, d in self._deviations(location, kind, root):
             first += gemv(1, d.T, root[part])
             second = syrk(1, d.T, beta=1, c=second, overwrite_c=True)
@@ -117,7 +118,7 @@ class Observations:
         for first in range(0, len(self.values), self.block):
             part = slice(first, first + self.block)
             rows = self.values[part]
-            d = self._buffer.view(kind)[: rows.size].reshape(rows.shape)
+            d: Array = self._buffer.view(kind)[: rows.size].reshape(rows.shape)
             if location.any():
                 rows = np.subtract(rows, location, out=d, casting="same_kind")
             elif factors is None or kind is not np.float64:

@@ -25,6 +25,7 @@ from alportfolio.models.em import (
     worth_rough_steps,
 )
 from alportfolio.models.expectation import (
+    LOG_TWO_PI,
     POLE,
     Observations,
     Parameters,
@@ -159,7 +160,7 @@ def estimate(
                 f"The scale matrix stopped being positive definite at {culprit}: {rows} rows are "
                 f"too few for {n} assets, or it is almost a mix of the others. {_REMEDY}"
             ) from None
-    pole = run.expectations.row_on_pole
+    pole = run.expectations.row_on_pole if run.expectations else None
     if (
         settings.free_location
         and pole is not None
@@ -181,7 +182,7 @@ def estimate(
     location, asymmetry, scale = run.parameters
     scale *= np.outer(history.sizes, history.sizes)
     return Parameters(location * history.sizes, asymmetry * history.sizes, scale), Estimation(
-        loglik=rows * (run.expectations.loglik - jacobian),
+        loglik=rows * (run.loglik - jacobian),
         n_parameters=n * (n + 1) // 2 + n * (2 if laplace and settings.free_location else 1),
         observations=rows,
         iterations=len(run.trace) - 1,
@@ -209,6 +210,10 @@ def _fit(history: History, settings: Settings, laplace: bool) -> Run:
         law, exact = Laplace.fit(history.values), True
         asymmetry = np.array([law.mean() - law.loc])
         start = Parameters(np.array([law.loc]), asymmetry, np.array([[2 * law.scale**2]]))
+    if exact and not laplace and not settings.shrinkage:
+        # At the sample covariance, the squared distances average to the dimension.
+        loglik = -np.log(cholesky(scale).diagonal()).sum() - len(mean) * (1 + LOG_TWO_PI) / 2
+        return Run(start, None, [float(loglik)], True)
     if exact:
         return _without_iterating(observations, start)
     if settings.shrinkage:
@@ -241,7 +246,7 @@ def _shrunk_fit(
     n = len(start.location)
     steady = replace(settings, shrinkage=max(settings.shrinkage, n / (n + rows)))
     run = run_em(observations, start, steady)
-    if steady == settings:
+    if steady == settings or run.expectations is None:
         return run
     final = maximise(run.parameters, run.expectations, settings, laplace=observations.laplace)
     expectations = observations.expect(final)

@@ -102,7 +102,9 @@ def _decode_estimation(record: dict[str, Any]) -> Estimation:
     arguments.number("loglik", record["loglik"])
     for name in ("n_parameters", "observations"):
         arguments.whole(name, record[name])
-    return Estimation(**record | {name: tuple(record[name]) for name in ("trace", "notes")})
+    return dataclasses.replace(
+        Estimation(**record), trace=tuple(record["trace"]), notes=tuple(record["notes"])
+    )
 
 
 def _decode_filtered(document: dict[str, Any], estimation: Estimation | None) -> FilteredLaplace:

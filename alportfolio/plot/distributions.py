@@ -1,6 +1,7 @@
 """Fitted laws against the returns themselves."""
 
 from collections.abc import Mapping, Sequence
+from typing import TypeAlias
 
 import numpy as np
 import pandas as pd
@@ -11,7 +12,7 @@ from alportfolio.io.checks import check_return_series
 from alportfolio.laws import APD, GTL, Law, Normal
 from alportfolio.plot.style import GREY, Axes, colour, finish, named, new_axes
 
-Laws = Law | Sequence[Law] | Mapping[str, Law] | pd.DataFrame | None
+Laws: TypeAlias = Law | Sequence[Law] | Mapping[str, Law] | pd.DataFrame | None
 
 
 def density(series: Panel, laws: Laws = None, ax: Axes | None = None) -> Axes:

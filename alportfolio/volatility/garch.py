@@ -98,8 +98,10 @@ class Garch:
         zeros = np.mean(values == 0)
         if zeros > 0.15 and self.law is not Normal:
             warn(
-                f"{zeros:.0%} of the returns are exactly zero. That rewards a spike in the law and a "
-                "collapsing variance, so do not rely on this fit; use weekly returns, or laws.Normal."
+                f"{zeros:.0%} of the returns are exactly zero. That rewards a spike in the law "
+                "and a "
+                "collapsing variance, so do not rely on this fit; use weekly returns, or "
+                "laws.Normal."
             )
         names = np.array(self._orders.names() + [f"law.{name}" for name in shapes.names])
         estimation = Estimation(

@@ -35,7 +35,8 @@ def intraday_returns(prices: pd.Series) -> pd.Series:
     gapped = same_day & (times.diff() > 1.5 * times.diff()[same_day].median())
     if gapped.any():
         warn(
-            f"Left out {gapped.sum()} move(s) across missing bars, the first at {when(gapped.idxmax())}."
+            f"Left out {gapped.sum()} move(s) across missing bars, the first at "
+            f"{when(gapped.idxmax())}."
         )
     return np.log(series).diff()[same_day & ~gapped]
 

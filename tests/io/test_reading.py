@@ -185,7 +185,8 @@ def test_missing_marks(mark):
     ("content", "dates", "values"),
     [
         (
-            '"Date","Dernier","Ouv.","Plus Haut","Vol.","Variation %"\n"Août 2021","1.200,5","1,0","2,0","6,2M","4,8%"\n'
+            '"Date","Dernier","Ouv.","Plus Haut","Vol.","Variation %"\n'
+            '"Août 2021","1.200,5","1,0","2,0","6,2M","4,8%"\n'
             '"Juill 2021","999,25","1,0","2,0","-","-0,1%"\n',
             ["2021-07-31", "2021-08-31"],
             [999.25, 1200.5],
@@ -220,8 +221,10 @@ def test_vendor_like_layouts(content, dates, values):
 
 
 TWO_TABLES = (
-    "Made up for tests.\nMissing data are -99.99.\n\n  Monthly returns\n,Food,Toys \n202401,  1.50, -2.25\n202402, -3.00,-99.99\n"
-    "202403, 0.5, 4\n\n\n  Annual returns\n,Food,Toys \n  2022, -11.0, 5.0\n  2023, 7.0, -8.0\n\nCopyright 2024\n"
+    "Made up for tests.\nMissing data are -99.99.\n\n  Monthly returns\n,Food,Toys \n202401,  "
+    "1.50, -2.25\n202402, -3.00,-99.99\n"
+    "202403, 0.5, 4\n\n\n  Annual returns\n,Food,Toys \n  2022, -11.0, 5.0\n  2023, 7.0, -8.0\n\n"
+    "Copyright 2024\n"
 )
 
 
