@@ -6,9 +6,20 @@ from typing import NamedTuple
 
 import numpy as np
 import pandas as pd
+import scipy
 
 from alportfolio._base.types import Array
-from alportfolio.allocation.rules import TOLERANCE, BoxRule, CustomRule, RowRule, Rule, box, broken
+from alportfolio.allocation.rules import (
+    TOLERANCE,
+    BoxRule,
+    CurvedRule,
+    CustomRule,
+    RowRule,
+    Rule,
+    SkewnessRule,
+    box,
+    broken,
+)
 
 
 @dataclass(frozen=True)
@@ -101,10 +112,39 @@ def tidy(weights: Array, rules: Sequence[Rule], *, exact: bool = False) -> Array
         if room.max() > abs(total - snapped.sum()):
             snapped[room.argmax()] += total - snapped.sum()
         # Snapping must not cost accuracy: only the last resort may use the whole tolerance.
-        worst = max((rule.excess(snapped).max() for rule in rules), default=0)
-        if worst <= (TOLERANCE / 10 if reach else TOLERANCE):
+        allowed = TOLERANCE / 10 if reach else TOLERANCE
+        if _worst(rules, snapped) <= allowed:
             return snapped + 0.0
+        restored = _restore_levels(snapped, np.flatnonzero(room > 1e-4), rules)
+        if _worst(rules, restored) <= allowed:
+            return restored + 0.0
     return None if broken(rules, weights) else weights
+
+
+def _worst(rules: Sequence[Rule], weights: Array) -> float:
+    return max((rule.excess(weights).max() for rule in rules), default=0)
+
+
+def _restore_levels(weights: Array, free: Array, rules: Sequence[Rule]) -> Array:
+    """The least move of the free weights that puts the nearly tight rules back on their limits."""
+    tight = [
+        r
+        for r in rules
+        if isinstance(r, RowRule | CurvedRule | SkewnessRule) and r.excess(weights)[0] > -1e-7
+    ]
+    if not tight or not len(free):
+        return weights
+
+    def gaps(moves: Array) -> Array:
+        moved = weights + np.bincount(free, moves, len(weights))
+        return np.concatenate([rule.levels(moved) - rule.limits for rule in tight])
+
+    still = np.zeros(len(free))
+    slopes = scipy.optimize.approx_fprime(still, gaps, 1e-7).reshape(len(tight), -1)
+    moves = np.linalg.lstsq(slopes, -gaps(still), rcond=1e-6)[0]
+    return (
+        weights + np.bincount(free, moves, len(weights)) if np.abs(moves).max() < 1e-5 else weights
+    )
 
 
 def is_budget(rule: Rule) -> bool:

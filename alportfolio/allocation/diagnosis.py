@@ -44,7 +44,11 @@ class Diagnosis:
 
     def error(self) -> InfeasibleError:
         """The explanation, for a mandate that is known to be infeasible."""
-        blocks = self._smallest_conflict()
+        # Lead with what the user most likely wants to change: a target, and no default.
+        blocks = sorted(
+            self._smallest_conflict(),
+            key=lambda r: (not getattr(r, "is_mean", False), r.title.startswith("Default")),
+        )
         conflict = list(blocks)
         for place, block in enumerate(blocks):
             if isinstance(block, BoxRule):

@@ -39,7 +39,7 @@ def independence(hits: ArrayLike) -> Verdict:
     flags = _hits(hits)
     counts = np.bincount(2 * flags[:-1] + flags[1:], minlength=4).reshape(2, 2).astype(float)
     expected = np.outer(counts.sum(axis=1), counts.sum(axis=0)) / max(counts.sum(), 1)
-    note = "few hits in a row are expected, so the p-value is rough" if expected[1, 1] < 1 else ""
+    note = "rough p-value: few hits" if expected[1, 1] < 1 else ""
     return chi_squared(2 * scipy.special.rel_entr(counts, expected).sum(), 1, note)
 
 

@@ -2,6 +2,7 @@
 
 import base64
 import os
+import re
 from collections.abc import Callable, Iterable
 from dataclasses import dataclass, field
 from functools import partial
@@ -18,7 +19,7 @@ from alportfolio.allocation.constraints import Constraint, compile_rules
 from alportfolio.allocation.market import Market
 from alportfolio.allocation.objectives import MinRisk, Objective
 from alportfolio.allocation.portfolio import Portfolio
-from alportfolio.allocation.risks import ES, tail_level
+from alportfolio.allocation.risks import ES, RiskMeasure, tail_level
 from alportfolio.cli import sections
 from alportfolio.cli.figures import render
 from alportfolio.cli.history import History
@@ -86,7 +87,10 @@ def build_page(
         "judged under both models and on the history; where the history's ES is the highest, both "
         "understate the tail."
     )
-    chapters = [Chapter("Models", guide, [fits, risks]), _weights(comparison, weights, plan)]
+    chapters = [
+        Chapter("Models", guide, [fits, risks]),
+        _weights(comparison, weights, plan, history.period),
+    ]
     later: dict[str, Callable[[], Chapter]] = {
         "Risk contributions": partial(_contributions, best, plan),
         "Frontiers": partial(_frontiers, comparison, history, plan),
@@ -108,7 +112,8 @@ def build_page(
     environment = jinja2.Environment(
         autoescape=True, undefined=jinja2.StrictUndefined, trim_blocks=True
     )
-    summary = sections.risk_section(best, history, plan.alpha, risk_free)
+    judged = risks.table.loc[MODELS["laplace"]].loc[[MODELS["laplace"], "History"]]
+    summary = sections.Section("summary", "", judged, plan.alpha)
     return environment.from_string(template).render(
         title=title, chapters=chapters, history=history, summary=summary, image=_image, zip=zip
     )
@@ -118,11 +123,11 @@ def _image(draw: Callable[[Any], Any], width: float, height: float) -> str:
     return "data:image/png;base64," + base64.b64encode(render(draw, size=(width, height))).decode()
 
 
-def _weights(comparison: Comparison, table: sections.Section, plan: Plan) -> Chapter:
+def _weights(comparison: Comparison, table: sections.Section, plan: Plan, period: str) -> Chapter:
     best = comparison.portfolios[MODELS["laplace"]]
     rules = compile_rules(plan.constraints, Market.of(best.model))
     notes = [
-        f"Objective, in figures per period: {plan.objective}",
+        f"Objective, per {period}: {_in_words(plan.objective)}",
         *(f"Constraint: {rule}" for rule in rules),
     ]
     guide = "Each model's best portfolio under the mandate. Assets that neither holds are left out."
@@ -135,10 +140,20 @@ def _weights(comparison: Comparison, table: sections.Section, plan: Plan) -> Cha
     )
 
 
+def _in_words(objective: Objective) -> str:
+    name = re.sub("(?<=.)(?=[A-Z])", " ", type(objective).__name__).lower()
+    settings = (
+        f"{key.replace('_', ' ')} {value:.6g}" if isinstance(value, float | int) else str(value)
+        for key, value in vars(objective).items()
+        if isinstance(value, float | int | RiskMeasure)
+    )
+    return ", ".join([name.replace("min ", "least ").replace("max ", "greatest "), *settings])
+
+
 def _contributions(best: Portfolio, plan: Plan) -> Chapter:
     guide = (
-        "An asset whose share of the risk exceeds its weight drives the losses. At a least-risk "
-        "optimum the two are equal for every asset that no limit holds back."
+        "The shares sum to the whole risk. An asset whose share exceeds its weight adds more to "
+        "the risk than its size suggests; one with a negative share is a hedge."
     )
     draw = partial(plot.contributions, best, risk=plan.risk)
     plots: dict[str, Any] = {"Each asset's share of the risk": draw} if best.risk(plan.risk) else {}

@@ -20,7 +20,9 @@ def weights(
     ax: Axes | None = None,
 ) -> Axes:
     """Weights side by side, largest first."""
-    given = portfolios.portfolios if isinstance(portfolios, Comparison) else portfolios
+    given = portfolios
+    if isinstance(given, Comparison):  # Laplace first, so that it keeps its colour across plots.
+        given = dict(reversed(list(given.portfolios.items())))
     chosen = named(given, Portfolio, lambda portfolio: portfolio.model.name)
     table = pd.DataFrame({label: portfolio.weights for label, portfolio in chosen.items()})
     return _bars(table.fillna(0), ax, "Weights", "Share of the portfolio")
@@ -57,6 +59,7 @@ def _bars(table: pd.DataFrame, ax: Axes | None, title: str, xlabel: str) -> Axes
         )
     ax.set_yticks(rows, labels)
     ax.set_ylim(len(labels) - 0.4, -0.6)
+    ax.locator_params(axis="x", nbins=5, steps=[1, 2, 5, 10])
     as_percent(ax.xaxis)
     finish(ax, title, xlabel, "").grid(axis="y", visible=False)
     return ax

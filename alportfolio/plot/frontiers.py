@@ -46,7 +46,7 @@ def frontier(
                 color=colour(number),
                 label=name,
                 marker="o",
-                markevery=[0],
+                markevery=[int(np.argmin(x))],
                 markersize=4,
             )
         shown += risks
