@@ -54,8 +54,11 @@ def choice(name: str, value: T, options: Collection[Any]) -> T:
 
 def instance(name: str, value: Any, kind: type, example: str) -> None:
     if not isinstance(value, kind):
-        got = value.__name__ if isinstance(value, type) else type(value).__name__
-        got = f"the class {got} itself" if isinstance(value, type) else f"a {got}"
+        got = (
+            f"the class {value.__name__} itself"
+            if isinstance(value, type)
+            else type(value).__name__
+        )
         raise DataError(f"{name} must be {example}; got {got}.")
 
 

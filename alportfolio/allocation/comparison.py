@@ -9,7 +9,7 @@ import pandas as pd
 from alportfolio._base import arguments
 from alportfolio._base.display import Printable, percent, warn
 from alportfolio._base.types import Panel
-from alportfolio.allocation.constraints import Constraint
+from alportfolio.allocation.constraints import Constraint, as_mandate
 from alportfolio.allocation.costs import TradingCosts
 from alportfolio.allocation.objectives import MinRisk, Objective
 from alportfolio.allocation.portfolio import Portfolio
@@ -90,7 +90,7 @@ def compare(
     if cash is not None:
         models = {name: model.with_cash(cash) for name, model in models.items()}
         frame = frame.assign(cash=cash)
-    mandate = list(constraints) if isinstance(constraints, Iterable) else [constraints]
+    mandate = as_mandate(constraints)
     portfolios, rows = {}, {}
     for name, model in models.items():
         try:

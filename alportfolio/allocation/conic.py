@@ -4,9 +4,10 @@ import warnings
 from collections.abc import Callable, Iterator, Sequence
 from typing import Any
 
+from alportfolio._base.types import Array
 from alportfolio.allocation.book import Book
 from alportfolio.allocation.market import Market
-from alportfolio.allocation.rules import Rule
+from alportfolio.allocation.rules import CurvedRule, Rule
 from alportfolio.errors import DataError
 
 
@@ -59,7 +60,11 @@ def attempts(problem: Any, solver: str = "auto") -> Iterator[tuple[str, str]]:
 
 
 class ConicProgram:
-    """Compiled once; the last rule's limit is a parameter if it is to `vary`."""
+    """Compiled once; the last rule's limit is a parameter if it is to `vary`.
+
+    With a `penalty`, curved limits may be exceeded at that price. An answer that then meets
+    them is still the optimum, and solvers find it even where the limits leave no interior.
+    """
 
     def __init__(
         self,
@@ -68,13 +73,24 @@ class ConicProgram:
         rules: Sequence[Rule],
         *,
         vary: bool = False,
+        penalty: float | None = None,
     ) -> None:
         book = Book(market)
-        self.weights = book.weights
+        self.weights, self._divisor = book.weights, penalty or 1
         self.limit = book.cp.Parameter() if vary else None
-        self.constraints = [
-            rule.constraints(book, self.limit if rule is rules[-1] else None) for rule in rules
+        slack = book.cp.Variable(nonneg=True) if penalty else None
+        self._groups = [
+            rule.constraints(
+                book,
+                self.limit if rule is rules[-1] else None,
+                slack if isinstance(rule, CurvedRule) else None,
+            )
+            for rule in rules
         ]
-        goal = book.cp.Minimize(objective(book))
-        flat = [constraint for group in self.constraints for constraint in group]
-        self.problem = book.cp.Problem(goal, flat + book.cones)
+        goal = objective(book) / penalty + slack if penalty else objective(book)
+        flat = [constraint for group in self._groups for constraint in group]
+        self.problem = book.cp.Problem(book.cp.Minimize(goal), flat + book.cones)
+
+    def sensitivities(self, rules: Sequence[Rule], weights: Array) -> list[Array]:
+        pairs = zip(rules, self._groups, strict=True)
+        return [self._divisor * rule.sensitivities(group, weights) for rule, group in pairs]

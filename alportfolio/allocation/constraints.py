@@ -81,7 +81,12 @@ class Budget(Constraint):
     total: float = 1
 
     def _check(self) -> None:
-        arguments.number("Budget's total", self.total)
+        # The solvers' tolerances are absolute, and suit weights of about one.
+        if arguments.number("Budget's total", self.total) and not 0.01 <= abs(self.total) <= 100:
+            raise DataError(
+                f"Budget's total must be 0, or from 0.01 to 100 in size; got {self.total:g}. "
+                "Weights are fractions; for money, use portfolio.orders(prices, cash)."
+            )
 
     def _rules(self, market: Market, title: str = "Budget") -> Iterator[Rule]:
         yield RowRule(title, "==", single(self.total), 1, np.ones(len(market.assets)))
@@ -265,7 +270,8 @@ class Custom(Constraint):
     """Your own convex constraints: ``function(w)`` returns one cvxpy constraint or a list.
 
     `w` is a cvxpy vector in the model's order, which can also be indexed by label:
-    ``Custom(lambda w: w["AAPL"] <= 2 * w["MSFT"])``.
+    ``Custom(lambda w: w["AAPL"] <= 2 * w["MSFT"])``. ``w @ series`` aligns by label; cvxpy's own
+    functions go by position, so give them ``series[w.assets]``.
     """
 
     function: Callable[[Any], Any]
@@ -280,15 +286,29 @@ class Custom(Constraint):
         from alportfolio.allocation.labelled import LabelledWeights
 
         def build(variable: Any) -> Any:
-            return self.function(LabelledWeights(variable, market.assets))
+            try:
+                return self.function(LabelledWeights(variable, market.assets))
+            except (ArithmeticError, LookupError, TypeError, ValueError) as error:
+                if isinstance(error, DataError):
+                    raise
+                raise DataError(
+                    f"Custom({name}) raised {error!r}. It gets a cvxpy vector w; with a Series, "
+                    "write w @ series."
+                ) from error
 
         name = self.name or getattr(self.function, "__name__", "function").strip("<>")
         yield CustomRule(f"Custom({name})", "<=", single(0), 1, build)
 
 
+def as_mandate(constraints: Iterable[Constraint] | Constraint | None) -> list[Constraint]:
+    if constraints is None:
+        return []
+    return list(constraints) if isinstance(constraints, Iterable) else [constraints]
+
+
 def compile_rules(constraints: Iterable[Constraint], market: Market) -> list[Rule]:
     """The rules of a mandate, with the defaults for what it leaves out."""
-    given = list(constraints) if isinstance(constraints, Iterable) else [constraints]
+    given = as_mandate(constraints)
     for constraint in given:
         arguments.instance(
             "Each constraint", constraint, Constraint, "one such as Bounds(upper=0.2)"

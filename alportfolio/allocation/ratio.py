@@ -77,20 +77,21 @@ def _by_dinkelbach(task: Task, reward: Reward, risk: RiskMeasure) -> Answer:
                     f"The ratio has no maximum: an allowed portfolio has a positive reward and "
                     f"no positive {risk}. With a cash asset, set risk_free to its rate or more."
                 )
+            progress = (gain - price * size) / (best_size or 1)
+            shrinking = size < 0.99 * best_size and progress < 1e-6
             settled = price == best_ratio and (
-                gain - price * size <= 1e-9 * best_size or time.monotonic() > deadline
+                progress < 1e-9 or shrinking or time.monotonic() > deadline
             )
             # At the best price, a book that can shrink to nothing may do so; keep its size.
             if size > max(1e-6, settled * 0.9998 * best_size) and gain / size > best_ratio - 1e-9:
                 best, best_ratio, best_size = answer, gain / size, size
             if settled and best:
+                doubt = answer.slack + max(gain - price * size, 0) if count else 0.0
                 return replace(
                     best,
                     sensitivities=[slopes / best_size for slopes in best.sensitivities],
                     attempts=tuple(dict.fromkeys(best.attempts + answer.attempts)),
-                    gap=(answer.slack + max(gain - price * size, 0)) / (price * best_size)
-                    if count
-                    else 0.0,
+                    gap=doubt / (price * best_size),
                 )
             if gain < price * size or size <= 1e-6:
                 ceiling = price

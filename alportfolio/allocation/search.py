@@ -1,6 +1,6 @@
 """Minimise a goal under rules, by the quickest route that can certify its answer."""
 
-from collections.abc import Iterable, Sequence
+from collections.abc import Iterable, Iterator, Sequence
 from contextlib import suppress
 from dataclasses import dataclass, replace
 from functools import cached_property
@@ -21,7 +21,7 @@ from alportfolio.allocation.diagnosis import Diagnosis
 from alportfolio.allocation.fast import FastRoute, best_vertex, is_linear
 from alportfolio.allocation.goals import Goal, Reward
 from alportfolio.allocation.market import Market
-from alportfolio.allocation.rules import CountRule, Rule, broken
+from alportfolio.allocation.rules import CountRule, CurvedRule, Rule, broken
 from alportfolio.errors import DataError, InfeasibleError, SolverError, UnboundedError
 from alportfolio.models.base import Model
 
@@ -115,20 +115,27 @@ class Search:
             self.task.market, self._objective, self.task.rules, vary=self.vary
         )
 
-    def _conic(self, rules: list[Rule]) -> Answer:
+    def _attempts(self, rules: list[Rule]) -> Iterator[tuple[conic.ConicProgram, str, str]]:
         program = self._program
         if program.limit is not None:
             program.limit.value = rules[-1].limits[0]
+        for name, status in conic.attempts(program.problem, self.task.solver):
+            yield program, name, status
+        # A limit at the least risk itself leaves a single point, and no interior to search.
+        for penalty in (1e3, 1e4, 1e5) if any(isinstance(r, CurvedRule) for r in rules) else ():
+            program = conic.ConicProgram(self.task.market, self._objective, rules, penalty=penalty)
+            yield program, *next(conic.attempts(program.problem, self.task.solver))
+
+    def _conic(self, rules: list[Rule]) -> Answer:
         diagnosis = Diagnosis(self.task.market, rules)
         failures: list[str] = []
-        for name, status in conic.attempts(program.problem, self.task.solver):
+        for program, name, status in self._attempts(rules):
             if status == "optimal" and np.abs(program.weights.value).max() > 1e6:
                 status = "unbounded"
             if status == "optimal":
                 weights = tidy(program.weights.value, [rule for rule in rules if rule.convex])
                 if weights is not None:
-                    pairs = zip(rules, program.constraints, strict=True)
-                    slopes = [rule.sensitivities(group, weights) for rule, group in pairs]
+                    slopes = program.sensitivities(rules, weights)
                     return Answer(weights, rules, slopes, name, tuple(failures))
                 status = "missed a constraint"
             if not diagnosis.feasible(rules):
@@ -138,9 +145,10 @@ class Search:
             failures.append(f"{name}: {status.replace('optimal_', '')}")
         if all(failure.endswith("infeasible") for failure in failures[:2]):
             raise self.goal.outside_domain()
+        tried = "; ".join(dict.fromkeys(failures))
         raise SolverError(
-            f"The constraints can be met, but no solver was accurate ({'; '.join(failures)}). "
-            "Loosen a limit that leaves almost no room, or fit with shrinkage."
+            f"The constraints can be met, but no solver was accurate ({tried}). Loosen a limit "
+            "that leaves almost no room, or fit with shrinkage."
         )
 
     def _choose_assets(self, relaxed: Answer, count: CountRule, seconds: float) -> Answer:

@@ -15,7 +15,7 @@ from alportfolio._base.display import percent, warn
 from alportfolio._base.files import write_atomically
 from alportfolio._base.parallel import collected_warnings
 from alportfolio.allocation.comparison import Comparison, portfolio_history
-from alportfolio.allocation.constraints import Constraint, compile_rules
+from alportfolio.allocation.constraints import Constraint, as_mandate, compile_rules
 from alportfolio.allocation.market import Market
 from alportfolio.allocation.objectives import MinRisk, Objective
 from alportfolio.allocation.portfolio import Portfolio
@@ -56,7 +56,7 @@ def report(
     `fit_options`, such as `shrinkage`, go to every fit.
     """
     risk = getattr(objective, "risk", ES())
-    mandate = list(constraints) if isinstance(constraints, Iterable) else [constraints]
+    mandate = as_mandate(constraints)
     plan = Plan(objective, risk, tail_level(risk), mandate, free_location, fit_options)
     with collected_warnings() as warnings:
         returns = to_returns(prices if hasattr(prices, "columns") else read_prices(prices))

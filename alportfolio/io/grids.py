@@ -51,10 +51,10 @@ def read_grids(source: Source, options: ReadOptions, log: Log) -> list[Grid]:
         return list(_legacy_workbook_grids(source))
     encoding = source.encoding or options.encoding or _marked_encoding(head)
     sample = head.decode(encoding or "latin-1", errors="replace").lstrip("\ufeff")
-    if "\0" in sample[:4096] or sample.lstrip().lower().startswith(
-        ("<!doctype", "<html", "<?xml", "{", "%pdf")
-    ):
+    if sample.lstrip().lower().startswith(("<!doctype", "<html", "<?xml", "{", "%pdf")):
         raise DataError("This is not a table in CSV, Excel or Parquet form.")
+    if "\0" in sample:
+        raise DataError("This is not a table in CSV, Excel or Parquet form: it holds a NUL byte.")
     delimiter = _delimiter(sample, options)
     foreign_lines = _survey(source, delimiter, check_utf8=encoding is None)
     encoding = encoding or (_code_page(foreign_lines, log) if foreign_lines else "utf-8-sig")
@@ -62,6 +62,10 @@ def read_grids(source: Source, options: ReadOptions, log: Log) -> list[Grid]:
         lines = (line.lstrip("\ufeff") for line in io.TextIOWrapper(stream, encoding, newline=""))
         try:
             return [Grid(*_rectangle(_split(lines, delimiter)), delimiter=delimiter)]
+        except csv.Error as error:
+            raise DataError(
+                f"A quotation mark is not closed, or a cell is too long: {error}."
+            ) from None
         except UnicodeError:
             raise DataError(
                 f"The text is not {encoding}. Give, say, {option('encoding', 'cp1252')}."
@@ -118,6 +122,9 @@ def _survey(source: Source, delimiter: str, *, check_utf8: bool) -> bytes:
 
 def _code_page(lines: bytes, log: Log) -> str:
     """Western text has accents one or two at a time; other scripts have long runs of them."""
+    broken = [line for line in lines.splitlines() if "\ufffd" in line.decode(errors="replace")]
+    if broken and len(re.findall(b"[\xc2-\xc5][\x80-\xbf]", lines)) > 2 * len(broken):
+        raise DataError(f"The text is UTF-8, but this line is not: {broken[0][:60]!r}. Correct it.")
     encoding = "cp1252" if not re.search(b"[\x81\x8d\x8f\x90\x9d]", lines) else "latin-1"
     if re.search(b"[\x80-\xff]{4}|(?:[\x81-\x9f][\x40-\xfc]){2}", lines):
         from charset_normalizer import from_bytes

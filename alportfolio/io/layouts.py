@@ -1,5 +1,6 @@
 """From a table to one column per asset: wide, long, one ticker's fields, or fields by ticker."""
 
+import re
 from collections.abc import Sequence
 from typing import NamedTuple
 
@@ -70,6 +71,12 @@ class Arrangement:
         if self._is_one_asset():
             place = self._value_column(self.places)
             return self._wide({place: self.stem}, self.names[place])
+        remarks = [place for place in self.places if self._holds_only_words(place)]
+        if 0 < len(remarks) < len(self.places):
+            self.log.warnings.append(
+                f"Left out {listing(self.names[p] for p in remarks)}: words, with no number."
+            )
+            self.places = [place for place in self.places if place not in remarks]
         values = self._wide({place: self.names[place] for place in self.places}, "")
         _refuse_unnamed_bars(values.frame)
         return values
@@ -133,9 +140,15 @@ class Arrangement:
 
     def _is_text(self, place: int) -> bool:
         cells = self.table.columns[place]
-        sample = [] if cells.dtype.kind == "f" else cells[:: len(cells) // 50 + 1].tolist()
+        sample = [] if cells.dtype.kind == "f" else cells[:: len(cells) // 20 + 1].tolist()
         present = [cell for cell in sample if not is_missing(cell)]
         return 2 * sum(not readings(cell) for cell in present) > len(present)
+
+    def _holds_only_words(self, place: int) -> bool:
+        cells = self.table.columns[place]
+        return self._is_text(place) and not any(
+            re.search(r"\d", cell) for cell in set(cells.tolist())
+        )
 
     def _ticker_column(self) -> int | None:
         if self.options.ticker_column is not None:
@@ -171,14 +184,20 @@ class Arrangement:
         return candidates[0] if candidates else None
 
     def _is_one_asset(self) -> bool:
-        """Tickers such as LOW and OPEN exist, so it takes several field names, or nothing else."""
-        known = [key(self.names[p]) in vocabulary.FIELDS for p in self.places]
-        lone_ticker = len(known) == 1 and key(self.names[self.places[0]]) in vocabulary.RANGES
-        return (
-            self.options.column is not None
-            or (all(known) and not lone_ticker)
-            or sum(known) >= max(3, len(known) / 6)
-        )
+        """Whether the headings are one asset's fields. LOW, OPEN and NAV are tickers too."""
+        keys = [key(self.names[place]) for place in self.places]
+        if len(keys) == 1:
+            return (
+                keys[0] in vocabulary.FIELDS
+                and self.names[self.places[0]] not in vocabulary.ALSO_TICKERS
+            )
+        telling = [
+            k for k in keys if k in vocabulary.FIELDS and k.upper() not in vocabulary.ALSO_TICKERS
+        ]
+        decisive = any("close" in k for k in telling) or sum(
+            k in vocabulary.FIELDS for k in keys
+        ) >= min(3, len(keys))
+        return self.options.column is not None or len(telling) >= (1 if decisive else 2)
 
     def _find(self, name: str, places: list[int]) -> int:
         return places[_position(name, [self.names[p] for p in places])]
@@ -254,7 +273,8 @@ class Arrangement:
         return Values(frame.sort_index(), pd.Series(signs, names), f"{self.table.title} {field}")
 
     def _long(self, ticker: int) -> Values:
-        tickers = self.table.columns[ticker].astype(object)
+        codes, spellings = pd.factorize(self.table.columns[ticker].astype(object))
+        tickers = np.array([" ".join(str(name).split()) for name in spellings], dtype=object)[codes]
         if (tickers == "").any():
             raise DataError(
                 f"Line {self.table.lines[(tickers == '').argmax()]} has no {self.names[ticker]}."

@@ -14,6 +14,7 @@ _MISSING = re.compile(
     r"|\.+|[-–—]+|\?|n[./]?[ad]\.?|nan|nat|<na>|null|none|nil|missing|\\n|#n/a.*|#na|#nv|#value!|#div/0!|#ref!|#num!",
     re.IGNORECASE,
 )
+_FULL_WIDTH = str.maketrans("０１２３４５６７８９．，－％", "0123456789.,-%")
 _MISSING_NUMBERS = (-99.99, -999.0)
 _CURRENCY = (
     r"(?:[A-Z]{0,2}[$€£¥￥₹₩₽₺₪]|Rs\.?|kr\.?|zł|"
@@ -52,7 +53,11 @@ def readings(cell: str) -> dict[str, float]:
     >>> readings("$1,234"), readings("(7.163,10)")
     ({'.': 1234.0, ',': 1.234}, {',': -7163.1})
     """
-    parts = _DRESSED.fullmatch(cell.removeprefix("'")) if len(cell) < 100 else None
+    parts = (
+        _DRESSED.fullmatch(cell.removeprefix("'").translate(_FULL_WIDTH))
+        if len(cell) < 100
+        else None
+    )
     if not parts or not re.search(r"\d", parts["digits"]):
         return {}
     signs = [s for s in parts.group("open", "sign", "inner", "trailing") if s]

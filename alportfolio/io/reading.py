@@ -178,7 +178,10 @@ def _choose_table(source: Source, options: ReadOptions, log: Log) -> Table:
 def _without_empty_assets(frame: pd.DataFrame, log: Log) -> pd.DataFrame:
     empty = frame.isna().all()
     if empty.all():
-        raise DataError(f"There are no numbers under {listing(frame.columns)}.")
+        raise DataError(
+            f"The column read for {listing(frame.columns)} has no numbers. Choose another, as in "
+            f"{option('column', 'Close')}."
+        )
     if empty.any():
         log.warnings.append(f"Left out {listing(frame.columns[empty], 20)}: no values at all.")
     return frame.loc[:, ~empty] if empty.any() else frame

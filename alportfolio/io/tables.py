@@ -2,7 +2,7 @@
 
 import re
 from collections.abc import Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 import numpy as np
 import pandas as pd
@@ -34,6 +34,7 @@ class Table:
 
 
 def find_tables(grid: Grid, options: ReadOptions) -> list[Table]:
+    grid = _upright(grid, options)
     cells = grid.cells
     filled = np.count_nonzero(cells != "", axis=1)
     used = np.flatnonzero(filled)
@@ -74,6 +75,20 @@ def find_tables(grid: Grid, options: ReadOptions) -> list[Table]:
     return [_table(grid, top, rows, column, counted, footer_warnings) for top, rows in tables]
 
 
+def _upright(grid: Grid, options: ReadOptions) -> Grid:
+    """Turn a table whose dates run across the top."""
+
+    def dates_in(cells: Array) -> list[bool]:
+        return [not is_numeric(c) and looks_like_date(c, options) for c in cells[:20].tolist() if c]
+
+    for row in range(min(len(grid.cells) - 1, 10)):
+        across = dates_in(grid.cells[row, 1:])
+        if len(across) > 1 and all(across) and not any(dates_in(grid.cells[row + 1])):
+            cells = grid.cells[row:].T
+            return replace(grid, cells=cells, lengths=np.full(len(cells), cells.shape[1]))
+    return grid
+
+
 def _date_column(rows: Array, options: ReadOptions) -> tuple[int, bool] | None:
     """Its position, and whether it merely counts rows. A bare number needs more evidence."""
     if options.date_column is not None:
@@ -90,7 +105,7 @@ def _date_column(rows: Array, options: ReadOptions) -> tuple[int, bool] | None:
     for column in dict.fromkeys(occupied[:30] + occupied[-1:]):
         texts = [cell for cell in rows[:, column].tolist() if cell]
         dates = [cell for cell in texts if looks_like_date(cell, options)]
-        named = any(vocabulary.key(cell) in vocabulary.DATES for cell in texts[:20])
+        named = any(map(_names_dates, texts[:20]))
         written = sum(not is_numeric(cell) for cell in dates) > len(dates) / 2
         if (
             2 * len(dates) < sum(bool(re.search(r"\d", cell)) for cell in texts[len(texts) // 2 :])
@@ -139,7 +154,7 @@ def _opens_table(cells: Array, between: list[int], top: list[int], column: int) 
     known = [cells[row].tolist() for row in top]
     fresh = [row for row in between if cells[row].tolist() not in known]
     for row in fresh:
-        heads = row == between[-1] and vocabulary.key(str(cells[row, column])) in vocabulary.DATES
+        heads = row == between[-1] and _names_dates(cells[row, column])
         if _has_numbers(cells[row], column) and not heads:
             raise _bad_date(cells, row, column)
     return bool(fresh) and bool(_others(cells[between[-1]], column))
@@ -170,58 +185,56 @@ def _bad_date(cells: Array, row: int, column: int) -> DataError:
 def _table(
     grid: Grid, top: list[int], rows: Array, column: int, counted: bool, warnings: tuple[str, ...]
 ) -> Table:
-    cells = grid.cells
-    named = [
-        row
-        for row in top
-        if _others(cells[row], column)
-        or (
-            grid.lengths[row] == 1
-            and row == top[-1]
-            and len(top) == 1
-            and vocabulary.key(str(cells[row, column])) not in vocabulary.DATES
-        )
-    ]
-    if not named:
-        raise DataError(
-            f"There is no heading row above line {rows[0] + 1}. Add one that names the columns."
-        )
-    last = named[-1]
-    # Headings never hold decimals: this is a record whose date is broken.
-    if (
-        any(re.fullmatch(r"-?\d+[.,]\d+(e.\d+)?", cell) for cell in _others(cells[last], column))
-        and vocabulary.key(str(cells[last, column])) not in vocabulary.DATES
-    ):
-        raise _bad_date(cells, last, column)
-    heading_rows = [row for row in named if row in (last - 1, last)]
-    headings = cells[heading_rows].tolist()
-    lengths, width = grid.lengths[rows], grid.lengths[last]
-    if (
-        (lengths == width + 1).all()
-        and column == 0
-        and vocabulary.key(headings[-1][0]) not in {"", *vocabulary.DATES}
-        and (cells[rows, width] != "").any()
-    ):
-        headings, width = [["", *headings[-1][:-1]]], width + 1  # R leaves out the corner cell.
+    cells, lengths = grid.cells, grid.lengths[rows]
+    heading_rows = _heading_rows(cells, top, column, rows[0])
+    headings = [[" ".join(cell.split()) for cell in row] for row in cells[heading_rows].tolist()]
+    width = grid.lengths[heading_rows[-1]]
+    # R leaves out the heading above the dates.
+    one_short = (lengths == width + 1).all() and (cells[rows, width] != "").any()
+    if one_short and column == 0 and headings[-1][0] and not _names_dates(headings[-1][0]):
+        headings, width = [["", *headings[-1][:-1]]], width + 1
     longer = rows[(cells[rows, width:] != "").any(axis=1)]
     if len(longer):
         raise DataError(
             f"Line {longer[0] + 1} has more cells than the heading's {width}. A number with a "
             "comma in it must be quoted."
         )
-    shorter = rows[lengths < max(place for place, name in enumerate(headings[-1]) if name) + 1]
+    shorter = rows[lengths <= max(place for place, name in enumerate(headings[-1]) if name)]
     if len(shorter):
-        warnings += (
-            f"{len(shorter)} line(s), first line {shorter[0] + 1}, end early; their last cells "
-            "count as missing.",
-        )
+        early = f"{len(shorter)} line(s), first line {shorter[0] + 1}, end early"
+        warnings += (f"{early}; their last cells count as missing.",)
     body = cells[rows[0] : rows[-1] + 1] if rows[-1] - rows[0] == len(rows) - 1 else cells[rows]
-    captions = [row for row in top if row < last]
+    captions = [row for row in top if row < heading_rows[-1]]
     caption = " ".join(filter(None, cells[captions[-1]].tolist())) if captions else ""
     title = ": ".join(filter(None, [grid.sheet, caption[:80]]))
-    return Table(
-        title, headings, list(body.T), rows + 1, column, counted, grid.delimiter != ";", warnings
-    )
+    point_is_usual = grid.delimiter != ";"
+    return Table(title, headings, list(body.T), rows + 1, column, counted, point_is_usual, warnings)
+
+
+def _heading_rows(cells: Array, top: list[int], column: int, first_record: int) -> list[int]:
+    """The last row above the records that names columns, and the one before if it does too."""
+    named = [row for row in top if _others(cells[row], column)]
+    if not named and top and column == 0 and not _names_dates(cells[top[-1], 0]):
+        named = top[-1:]  # R's one heading, above dates and a single column.
+    if not named:
+        raise DataError(f"There is no heading row above line {first_record + 1}. Name the columns.")
+    last, names = named[-1], _others(cells[named[-1]], column)
+    if _names_dates(cells[last, column]):
+        return [row for row in named if row >= last - 1]
+    # Headings never hold decimals: this is a record whose date is broken.
+    if any(re.fullmatch(r"-?\d+[.,]\d+(e.\d+)?", cell) for cell in names):
+        raise _bad_date(cells, last, column)
+    fields = any(vocabulary.key(name) in vocabulary.FIELDS for name in names)
+    if last - 1 in named and _names_dates(cells[last - 1, column]) and not fields:
+        # The row above is a full heading by itself, so this one holds units.
+        above = [vocabulary.key(name) for name in _others(cells[last - 1], column)]
+        if len(set(above)) == len(above):
+            return [last - 1]
+    return [row for row in named if row >= last - 1]
+
+
+def _names_dates(heading: object) -> bool:
+    return vocabulary.key(str(heading)) in vocabulary.DATES
 
 
 def parquet_table(source: Source, options: ReadOptions) -> Table:

@@ -27,6 +27,7 @@ RANGES = _words(
 )
 OTHER_FIELDS = _words("volume vol volumen pxvolume change dividends stocksplits openint vwap")
 FIELDS = frozenset(PRICES + RETURNS + RANGES + OTHER_FIELDS)
+ALSO_TICKERS = frozenset(_words("LOW OPEN NAV PRC LAST VOL RET SLOT VALUE"))
 DATES = frozenset(
     _words(
         "date dates datetime time timestamp day month year period datum fecha data tradedate "

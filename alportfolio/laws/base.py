@@ -110,7 +110,7 @@ class Law(ABC):
         return _like(p, self.loc + self.scale * z)
 
     def sample(self, size: int | tuple[int, ...], seed: Seed = None) -> Array:
-        shape = tuple(arguments.whole("size", length, 0) for length in np.atleast_1d(size))
+        shape = tuple(arguments.whole("size", length, 0) for length in np.ravel(size).tolist())
         draws = self._sample(np.random.default_rng(seed), math.prod(shape))
         return self.loc + self.scale * draws.reshape(shape)
 

@@ -18,7 +18,8 @@ from alportfolio.laws.two_piece import LEAST_MASS, POWERS
 _APD_DELTA = 1e6
 # Trial values of (alpha1, alpha2) and of (delta, nu).
 _POWER_PAIRS = ((1.0, 1.0), (2.2, 2.2), (2.5, 1.1), (1.1, 2.5))
-_FACTORS = ((0.1, 1.0), (0.3, 2.5), (0.8, 3.5))
+_TROUGHS = ((0.1, 1.0), (0.3, 2.5), (0.8, 3.5))
+_SHOULDERS = ((1.3, 4.0), (1.6, 7.0))
 
 
 @dataclass(frozen=True, repr=False)
@@ -143,13 +144,14 @@ class MAEPD(Law):
         dips = spacing[2:-2] / (spacing[:-4] + spacing[4:] + 1e-12)
         troughs = shares[2:-3][np.argsort(-dips)[:3]] + 0.01
         trials = []
-        for beta in (*troughs, *np.linspace(0.1, 0.9, 9)):
+        places = [(beta, _TROUGHS) for beta in (*troughs, *np.linspace(0.1, 0.9, 9))]
+        for beta, factors in places + [(beta, _SHOULDERS) for beta in np.linspace(0.2, 0.8, 5)]:
             loc = float(np.quantile(sample.z, beta))
             size = np.abs(sample.z - loc).mean()
-            shapes = (cls(*powers, beta, *factor) for powers in _POWER_PAIRS for factor in _FACTORS)
+            shapes = (cls(*powers, beta, *factor) for powers in _POWER_PAIRS for factor in factors)
             placed = (law._with(loc=loc, scale=size / law._width()) for law in shapes)
             trials.append(max(placed, key=sample.loglik))
-        yield from sample.promising(trials, keep=3)
+        yield from sample.promising(trials, keep=4)
 
     @classmethod
     def _special_cases(cls, sample: Sample, fixed: Mapping[str, float]) -> Iterator[Law]:

@@ -58,14 +58,14 @@ def tail_risk(
     Returns
     -------
     A row per law, and a last one for the history. `note` holds flags, or the reason why a law
-    has no figures. ``attrs["laws"]`` maps each row's name to its fitted law.
+    has no figures. ``attrs["laws"]`` holds each row's class name and parameters.
     """
     alpha, sign = arguments.tail_probability(alpha), arguments.side_sign(side)
     normal_multiplier(level)
     values = check_return_series(series, minimum=FEWEST_OBSERVATIONS).to_numpy()
     sample = Sample(values)
     rows: dict[str, dict[str, Any]] = {}
-    fitted = _FittedLaws()
+    fitted = {}
     for candidate in (*FAMILIES, *_SYMMETRIC) if laws is None else laws:
         family, fixed = candidate if isinstance(candidate, tuple) else (candidate, {})
         if not (isinstance(family, type) and issubclass(family, Law)):
@@ -74,7 +74,8 @@ def tail_risk(
         name = f"{family.__name__}({held})" if held else family.__name__
         try:
             law = sample.fit(family, fixed)
-            rows[name], fitted[name] = _law_row(law, alpha, side, level), law
+            rows[name] = _law_row(law, alpha, side, level)
+            fitted[name] = [family.__name__, law.params]
         except (AlportfolioError, ArithmeticError, np.linalg.LinAlgError) as error:
             rows[name] = {"note": f"Failed: {error}"}
     # Rounding lets equivalent laws keep their given order.
@@ -89,9 +90,15 @@ def tail_risk(
     return table
 
 
-class _FittedLaws(dict[str, Law]):
-    def __deepcopy__(self, memo: Any) -> "_FittedLaws":
-        return self  # pandas copies `attrs` at every step, and laws are immutable.
+def laws_of(table: pd.DataFrame) -> dict[str, Law]:
+    """The built-in laws behind the rows of a `tail_risk` table, in its order."""
+    families = {family.__name__: family for family in FAMILIES}
+    records = {name: table.attrs["laws"].get(name, (None, None)) for name in table.index}
+    return {
+        name: families[kind](**params)
+        for name, (kind, params) in records.items()
+        if kind in families
+    }
 
 
 def _law_row(law: Law, alpha: float, side: str, level: float) -> dict[str, Any]:

@@ -10,6 +10,7 @@ from alportfolio._base import arguments
 from alportfolio._base.types import Array, Panel
 from alportfolio.io.checks import check_return_series
 from alportfolio.laws import APD, GTL, Law, Normal
+from alportfolio.laws.tail_risk import laws_of
 from alportfolio.plot.style import GREY, Axes, colour, finish, named, new_axes
 
 Laws: TypeAlias = Law | Sequence[Law] | Mapping[str, Law] | pd.DataFrame | None
@@ -63,9 +64,7 @@ def _prepare(series: Panel, laws: Laws) -> tuple[Array, dict[str, Law]]:
     if laws is None:
         laws = [family.fit(values) for family in (APD, GTL, Normal)]
     elif isinstance(laws, pd.DataFrame) and "laws" in laws.attrs:
-        fitted = {
-            name: laws.attrs["laws"][name] for name in laws.index if name in laws.attrs["laws"]
-        }
+        fitted = laws_of(laws)
         wanted = {*list(fitted)[: 4 if len(fitted) <= 4 else 1], "APD", "GTL", "Normal"}
         laws = {name: law for name, law in fitted.items() if name in wanted}
     return values, named(laws, Law, lambda law: type(law).__name__)

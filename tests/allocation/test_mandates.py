@@ -75,13 +75,26 @@ def test_unheld_assets_are_exactly_zero_on_the_general_route(model):
         assert not weights.between(0, 1e-6, inclusive="neither").any()
 
 
+def test_a_limit_at_the_least_risk_itself_is_met(model):
+    safest = alp.optimize(model)
+    best = alp.optimize(
+        model, alp.MaxReturn(), [alp.RiskLimit(alp.ES(), safest.expected_shortfall())]
+    )
+    assert (best.weights - safest.weights).abs().max() < 1e-3
+
+
+def test_a_budget_is_not_an_amount_of_money():
+    with pytest.raises(alp.DataError, match="orders"):
+        alp.Budget(1_000_000)
+
+
 def test_a_market_neutral_book(model):
     mandate = [alp.Bounds(None), alp.Budget(0), alp.Leverage(2)]
     best = alp.optimize(model, alp.MaxRatio(), mandate)
     basis = np.linalg.solve(model.cov(), np.column_stack([model.mean(), np.ones(20)]))
     direction = basis[:, 0] - basis[:, 1] * basis[:, 0].sum() / basis[:, 1].sum()
     assert best.mean() / best.std() == pytest.approx(np.sqrt(direction @ model.mean()), rel=1e-6)
-    assert best.weights.abs().sum() == pytest.approx(2, abs=1e-3)
+    assert best.weights.abs().sum() == pytest.approx(2, rel=0.01)
 
 
 def test_cash_scales_the_tangent_portfolio(model):

@@ -61,6 +61,11 @@ TEXT_FORMS = {
     "blank rows and padding": text().replace("\n", "\n,,,,\n\n").replace(",", " , "),
     "trailing commas": text().replace("\n", ",\r\n"),
     "old line ends": text().replace("\n", "\r"),
+    "units row": text().replace("\n", "\n-,USD,USD,EUR,USD\n", 1),
+    "full-width digits": text(
+        lambda v: str(v).translate(str.maketrans("0123456789.", "０１２３４５６７８９．"))
+    ),
+    "dates across": CLEAN.T.to_csv(),
     "separator hint": "sep=;\n" + text(sep=";"),
     "repeated heading": text(frame=CLEAN[:20]) + text(frame=CLEAN[20:]),
     "row numbers": CLEAN.reset_index().to_csv(),
@@ -112,6 +117,28 @@ def test_each_text_form_gives_the_same_prices_and_weights(form):
 )
 def test_encodings(encoding):
     assert_clean(alp.read_prices(io.BytesIO(text().encode(encoding))))
+
+
+def test_a_stray_byte_does_not_garble_every_name():
+    with pytest.raises(alp.DataError, match="this line is not"):
+        alp.read_prices(io.BytesIO(LONG.to_csv().encode().replace(b"LOW", b"L\xe9W", 1)))
+
+
+def test_spaces_within_a_ticker_are_one_spelling():
+    assert list(read("Date,Ticker,Close\n2024-01-02,A B,1\n2024-01-03,A\u00a0B,2\n")) == ["A B"]
+
+
+@pytest.mark.parametrize(
+    ("headings", "assets"),
+    [
+        ("LOW,OPEN,NAV,KO", 4),
+        ("LOW,OPEN,NAV,RET", 4),
+        ("Value,Growth,Size,Low", 4),
+        ("Close,Volume,Trades,Beta", 1),
+    ],
+)
+def test_tickers_that_look_like_fields(headings, assets):
+    assert read(f"Date,{headings}\n2024-01-02,1,2,3,4\n2024-01-03,2,3,4,5\n").shape[1] == assets
 
 
 def test_other_scripts_in_code_pages():
@@ -385,6 +412,7 @@ def test_files_that_do_not_belong_together(tmp_path):
             "Stale.*LOW for 14 rows from 2024-03-01",
         ),
         (text(frame=CLEAN.assign(Gone="N/A")), "Left out Gone"),
+        (text(frame=CLEAN.assign(Remarks="checked")), "Left out Remarks"),
         (text() + "Average,1,2,3,4\n", r"Left out line 42 \(Average\)"),
         (text() + "2024-03-21,1500\n", "line 42, end early"),
     ],

@@ -1,3 +1,4 @@
+import json
 import pickle
 
 import numpy as np
@@ -122,6 +123,7 @@ def test_likelihood_ratio_refuses_unlike_fits(returns):
 def test_tail_risk_table(returns):
     x = returns["PG"].iloc[-1000:]
     table = alp.tail_risk(x, alpha=0.025)
+    assert json.loads(json.dumps(table.attrs))["alpha"] == 0.025  # Parquet stores them so.
     fitted = table.drop("Historical")
     assert len(fitted) == 15
     assert fitted.aic.round(4).is_monotonic_increasing
