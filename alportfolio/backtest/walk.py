@@ -129,7 +129,7 @@ def _as_weights(choice: Any, offered: pd.Index, assets: pd.Index) -> tuple[Array
         riskless = choice.model._riskless
         cash_rate = float(choice.model._location[riskless].sum())
         choice = choice.weights[~riskless]
-        if isinstance(choice.index, pd.RangeIndex) and offered.inferred_type != "integer":
+        if choice.index.equals(pd.RangeIndex(len(choice))) and offered.inferred_type != "integer":
             choice = choice.to_numpy()
     if not is_labelled(choice):
         choice = pd.Series(align(choice, offered, what), offered)

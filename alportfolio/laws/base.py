@@ -161,7 +161,8 @@ class Law(ABC):
         levels, sign, law = self._tail(alpha, side)
         if law._diverges(1)[0]:
             return _like(alpha, np.full(levels.shape, np.inf))
-        return _like(alpha, -sign * self.loc - self.scale * law._tail_mean(levels))
+        with np.errstate(all="ignore"):
+            return _like(alpha, -sign * self.loc - self.scale * law._tail_mean(levels))
 
     def lower_partial_moment(self, order: float, threshold: ArrayLike = 0.0) -> Any:
         """``E[(threshold - X)^order; X <= threshold]``."""

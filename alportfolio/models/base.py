@@ -81,12 +81,13 @@ class Model(Printable):
         if self._riskless.any():
             raise DataError("A model with a cash asset has no density. Take marginal() first.")
         single = is_labelled(x) or np.ndim(x) < 2
+        by_label = is_labelled(x) or hasattr(x, "columns")
         if single and len(self.assets) == 1 and np.size(x) > 1:
-            single = False
+            single = by_label = False
         elif single:
             x = pd.Series(x).to_frame().T if is_labelled(x) else np.reshape(x, (1, -1))
         frame = as_frame(x, "x")
-        values = self._columns(frame, by_label=np.ndim(x) == 2)
+        values = self._columns(frame, by_label=by_label)
         seen = ~np.isnan(values)
         patterns, pattern_of = (
             (seen[:1], 0) if seen.all() else np.unique(seen, axis=0, return_inverse=True)
@@ -234,7 +235,9 @@ class Model(Printable):
 
     def _columns(self, frame: pd.DataFrame, *, by_label: bool = True) -> Array:
         """A frame's values, with the columns in this model's order."""
-        unlabelled = isinstance(frame.columns, pd.RangeIndex)
+        # Columns 0, 1, 2 are labels only for a model whose assets are numbered too.
+        numbered = frame.columns.equals(pd.RangeIndex(frame.shape[1]))
+        unlabelled = numbered and self.assets.inferred_type != "integer"
         if by_label and not unlabelled:
             return frame.to_numpy()[:, label_order(frame.columns, self.assets, "the columns")]
         if frame.shape[1] != len(self.assets):

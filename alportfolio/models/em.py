@@ -70,15 +70,19 @@ def run_em(observations: Observations, start: Parameters, settings: Settings) ->
         )
         reached = _expect_if_valid(observations, leap, rough) if leap else None
         # A shrunk fit is a fixed point, not a maximum, so the likelihood cannot judge a leap.
-        judged_by_residual = settings.shrinkage and slow
+        by_residual = settings.shrinkage and slow
         if (
             leap
             and reached
-            and (history.is_closing_in() if judged_by_residual else reached.objective >= trace[-1])
+            and (history.is_closing_in() if by_residual else reached.objective >= trace[-1])
         ):
-            current, expectations = leap, reached
+            following = leap
         else:
-            current, expectations = following, observations.expect(following, rough=rough)
+            reached = observations.expect(following, rough=rough)
+        # At the top, rounding or the floor at the pole can cost a step a hair: do not take it.
+        if -1e-6 < reached.objective - trace[-1] < 0 and not (was_rough or settings.shrinkage):
+            return Run(current, expectations, trace, True)
+        current, expectations = following, reached
         trace.append(expectations.objective)
         if abs(trace[-1] - trace[-2]) < settings.tolerance and not was_rough:
             if not (slow and current is leap):

@@ -10,7 +10,7 @@ import pandas as pd
 
 from alportfolio._base import arguments
 from alportfolio._base.display import Printable
-from alportfolio._base.labels import when
+from alportfolio._base.labels import is_labelled, when
 from alportfolio._base.types import Array, Panel
 from alportfolio.errors import DataError
 from alportfolio.io.checks import (
@@ -21,7 +21,8 @@ from alportfolio.io.checks import (
 )
 from alportfolio.laws.estimation import Estimation
 from alportfolio.models.expectation import Parameters
-from alportfolio.models.fitting import holiday_rows, row_weights
+from alportfolio.models.history import row_weights
+from alportfolio.models.holidays import set_holidays_aside
 from alportfolio.models.laplace import AsymmetricLaplace
 from alportfolio.models.shrinkage import Intensity
 
@@ -121,7 +122,7 @@ class FilteredLaplace(Printable):
             **options,
         )
         assert model.estimation is not None
-        used = ~np.isnan(values) & ~holiday_rows(values)[:, None]
+        used = set_holidays_aside(frame)[0].reindex(frame.index).notna().to_numpy()
         weights = row_weights(frame.index, options.get("weights"), half_life) * used.any(axis=1)
         log_sizes = np.log(path[:-1], where=used, out=np.zeros_like(values)).sum(axis=1) / 2
         jacobian = model.estimation.observations * float(weights @ log_sizes / weights.sum())
@@ -150,7 +151,8 @@ class FilteredLaplace(Printable):
 
     def update(self, returns: Panel) -> Self:
         """Move the volatilities on by one new row or several, without refitting."""
-        if isinstance(returns, pd.Series | dict):
+        by_label = is_labelled(returns) or hasattr(returns, "columns")
+        if is_labelled(returns):
             returns = pd.Series(returns).to_frame().T
         elif np.ndim(returns) == 1:
             returns = np.reshape(returns, (1, -1))
@@ -162,7 +164,7 @@ class FilteredLaplace(Printable):
                 f"The model has seen returns up to {when(self._last_date)}; got {when(first)}. "
                 "Pass only the new rows."
             )
-        values = self.residual_model._columns(frame)
+        values = self.residual_model._columns(frame, by_label=by_label)
         if (values > 50 * np.sqrt(self._long_run)).all():
             raise DataError("These look like prices, not returns: each is over 50 volatilities.")
         variance = arguments.frozen(self._variances(values)[-1])

@@ -1,19 +1,17 @@
-"""From a table of returns to fitted parameters: checks, weights, the start, and the record."""
+"""From prepared returns to fitted parameters: the start, the run, and the record."""
 
 from contextlib import nullcontext
-from dataclasses import dataclass, replace
+from dataclasses import replace
 
 import numpy as np
 import pandas as pd
 import scipy
 
-from alportfolio._base import arguments
 from alportfolio._base.display import warn
 from alportfolio._base.labels import listing, when
 from alportfolio._base.parallel import one_blas_thread
-from alportfolio._base.types import Array, Panel, PerAsset
+from alportfolio._base.types import Array
 from alportfolio.errors import ConvergenceWarning, DataError
-from alportfolio.io.checks import check_returns, require_distinct_assets, require_time_order
 from alportfolio.laws.estimation import Estimation
 from alportfolio.laws.laplace import Laplace
 from alportfolio.models.em import (
@@ -32,107 +30,10 @@ from alportfolio.models.expectation import (
     RaggedObservations,
     cholesky,
 )
+from alportfolio.models.history import History
 from alportfolio.models.shrinkage import Intensity, automatic_intensity, check_intensity, shrink
 
 _REMEDY = "Use shrinkage='auto' (--shrinkage auto), more rows or fewer assets."
-
-
-@dataclass(frozen=True)
-class History:
-    """Checked returns. `values` is a private copy, in units of each asset's `sizes`."""
-
-    assets: pd.Index
-    dates: pd.Index
-    values: Array
-    weights: Array
-    sizes: Array
-    # Each asset's total weight and mean, over the rows where it is observed.
-    coverage: Array
-    means: Array
-    ragged: bool
-    notes: tuple[str, ...]
-
-    @property
-    def effective_rows(self) -> float:
-        return 1 / float(self.weights @ self.weights)
-
-
-def holiday_rows(values: Array) -> Array:
-    """Rows in which two or more assets are observed, all at zero: the density's pole."""
-    largest = np.maximum(np.fmax.reduce(values, axis=1), -np.fmin.reduce(values, axis=1))
-    still = largest <= 1e-10 * np.nanmean(largest)
-    still[still] = (~np.isnan(values[still])).sum(axis=1) >= 2
-    return still
-
-
-def prepare(
-    returns: Panel, weights: PerAsset | None, half_life: float | None, *, laplace: bool
-) -> History:
-    frame = check_returns(returns)
-    shares = row_weights(frame.index, weights, half_life)
-    if len(frame) < 3:
-        raise DataError(f"Too few rows: {len(frame)} row(s) for {frame.shape[1]} asset(s).")
-    require_distinct_assets(frame)
-    values = frame.to_numpy()
-    empty = np.isnan(np.fmax.reduce(values, axis=1))
-    still = holiday_rows(values) if laplace else np.zeros(len(values), dtype=bool)
-    notes = tuple(
-        f"Left out {rows.sum()} row(s) {kind}: {listing(map(when, frame.index[rows]), 3)}."
-        for rows, kind in ((empty, "with no return"), (still, "of zeros, which look like holidays"))
-        if rows.any()
-    )
-    notes += _closed_market_notes(frame, ~empty & ~still) if laplace else ()
-    keep = ~empty & ~still & (shares > 0)
-    if not keep.all():
-        frame, shares = frame[keep], shares[keep]
-        if len(frame) < 3:
-            raise DataError(f"Too few rows: only {len(frame)} have a weight and a non-zero return.")
-        require_distinct_assets(frame)
-    shares = shares / shares.sum()
-    values = np.array(frame.to_numpy(), order="C")
-    ragged = bool(np.isnan(values.sum()))
-    filled = np.nan_to_num(values) if ragged else values
-    coverage = shares @ ~np.isnan(values) if ragged else np.ones(values.shape[1])
-    sizes = np.sqrt(np.einsum("i,ij,ij->j", shares, filled, filled) / coverage)
-    means = np.einsum("i,ij->j", shares, filled) / coverage / sizes
-    values /= sizes
-    return History(
-        frame.columns, frame.index, values, shares, sizes, coverage, means, ragged, notes
-    )
-
-
-def _closed_market_notes(frame: pd.DataFrame, used: Array) -> tuple[str, ...]:
-    """Many rows that are zero in all but a few assets pull the fit towards a singular one."""
-    values = frame.to_numpy()
-    zeros = np.count_nonzero(values == 0, axis=1)
-    suspect = used & (zeros >= 3)
-    suspect[suspect] = zeros[suspect] >= 0.75 * (~np.isnan(values[suspect])).sum(axis=1)
-    if suspect.sum() < max(3, 0.05 * len(values)):
-        return ()
-    return (
-        f"On {suspect.sum()} rows ({listing(map(when, frame.index[suspect]), 3)}) most returns are "
-        "exactly zero, as if prices were carried over closed days. That distorts the fit: leave "
-        "such prices empty, or build the returns with to_returns.",
-    )
-
-
-def row_weights(dates: pd.Index, weights: PerAsset | None, half_life: float | None) -> Array:
-    values = np.ones(len(dates))
-    if isinstance(weights, pd.Series | dict):
-        values = arguments.floats("weights", pd.Series(weights).reindex(dates))
-    elif weights is not None:
-        values = arguments.floats("weights", weights)
-    if values.shape != (len(dates),):
-        raise DataError(f"weights must have one value for each of the {len(dates)} rows.")
-    bad = ~(np.isfinite(values) & (values >= 0))
-    if bad.any():
-        raise DataError(f"weights: the value for {when(dates[bad][0])} is missing or negative.")
-    if half_life is None:
-        return values
-    require_time_order(dates, "returns")
-    return values * 0.5 ** (
-        np.arange(len(dates))[::-1] / arguments.positive("half_life", half_life)
-    )
 
 
 def estimate(

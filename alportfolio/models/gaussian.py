@@ -7,7 +7,8 @@ import numpy as np
 from alportfolio._base.types import Array, Panel, PerAsset
 from alportfolio.models.base import Model
 from alportfolio.models.em import Settings
-from alportfolio.models.fitting import estimate, prepare
+from alportfolio.models.fitting import estimate
+from alportfolio.models.history import prepare
 from alportfolio.models.shapes import NormalShape
 from alportfolio.models.shrinkage import Intensity
 

@@ -11,7 +11,8 @@ from alportfolio.errors import DataError
 from alportfolio.models.base import Model
 from alportfolio.models.bessel import latent
 from alportfolio.models.em import Settings
-from alportfolio.models.fitting import estimate, prepare
+from alportfolio.models.fitting import estimate
+from alportfolio.models.history import prepare
 from alportfolio.models.shapes import LaplaceShape
 from alportfolio.models.shrinkage import Intensity
 

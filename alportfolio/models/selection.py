@@ -8,8 +8,8 @@ from alportfolio._base.display import warn
 from alportfolio._base.types import Panel
 from alportfolio.io.checks import check_returns, require_distinct_assets
 from alportfolio.models.base import Model
-from alportfolio.models.fitting import holiday_rows
 from alportfolio.models.gaussian import Gaussian
+from alportfolio.models.holidays import set_holidays_aside
 from alportfolio.models.laplace import AsymmetricLaplace
 
 
@@ -30,13 +30,13 @@ def compare_models(returns: Panel, **options: Any) -> pd.DataFrame:
 
 
 def without_holidays(returns: Panel) -> pd.DataFrame:
-    """Likelihoods compare only on the same rows, and the Laplace fit cannot use rows of zeros."""
+    """Likelihoods compare only on the same cells, and the Laplace fit cannot use holidays."""
     frame = check_returns(returns)
     require_distinct_assets(frame)
-    still = holiday_rows(frame.to_numpy())
-    if still.any():
-        warn(f"Left out {still.sum()} row(s) of zeros, which look like holidays, from every fit.")
-    return frame[~still]
+    frame, notes = set_holidays_aside(frame)
+    for note in notes:
+        warn(f"{note} This holds for every fit.")
+    return frame
 
 
 def likelihood_table(models: dict[str, Model]) -> pd.DataFrame:

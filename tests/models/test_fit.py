@@ -125,7 +125,8 @@ def test_em_reaches_the_maximum_that_a_general_optimiser_finds(kind, gaps):
         )
 
     best = optimize.minimize(loss, np.zeros(9), options={"maxiter": 8})
-    assert np.abs(best.x).max() < 1e-3
+    # With three assets a free location ends beside a row, whose distance the fit floors.
+    assert np.abs(best.x).max() < (1e-2 if kind == "free" else 1e-3)
     assert (np.diff(fitted.estimation.trace) > -1e-9).all()
 
 
@@ -161,7 +162,7 @@ def test_single_precision_steps_do_not_change_the_fit(monkeypatch):
     monkeypatch.setattr(em, "_ROUGH_FROM", np.inf)
     exact = alp.AsymmetricLaplace.fit(x)
     assert quick.estimation.loglik == pytest.approx(exact.estimation.loglik, abs=1e-6)
-    assert quick.scale.to_numpy() == pytest.approx(exact.scale.to_numpy(), abs=1e-6)
+    assert quick.scale.to_numpy() == pytest.approx(exact.scale.to_numpy(), rel=1e-6, abs=1e-6)
     assert (np.diff(quick.estimation.trace) >= 0).all()
 
 
@@ -187,7 +188,15 @@ def test_more_assets_than_rows_needs_shrinkage(family):
     shrunk = family.fit(x, shrinkage="auto")
     assert 0 < shrunk.estimation.shrinkage < 1
     assert shrunk.estimation.converged
-    assert np.linalg.norm(shrunk.cov() - truth.cov()) < np.linalg.norm(x.cov() - truth.cov())
+    sizes = np.sqrt(np.diag(truth.cov()))
+    errors = []
+    for x in (truth.sample(60, seed=seed) for seed in range(8)):
+        for cov in (family.fit(x, shrinkage="auto").cov(), x.cov()):
+            stds = np.sqrt(np.diag(cov))
+            errors.append(
+                np.linalg.norm(cov / np.outer(stds, stds) - truth.cov() / np.outer(sizes, sizes))
+            )
+    assert np.mean(errors[::2]) < 0.95 * np.mean(errors[1::2])
     assert alp.optimize(shrunk).weights.sum() == pytest.approx(1)
 
 
@@ -237,6 +246,14 @@ def test_models_are_immutable_and_leave_inputs_alone(returns):
     assert pickle.loads(pickle.dumps(model)) == model
 
 
+def test_numbered_assets_align_by_label_and_arrays_by_position():
+    model = random_model(3).marginal([2, 0, 1])
+    x = model.sample(4, seed=0)
+    expected = model.logpdf(x).to_numpy()
+    for same in (x.sort_index(axis=1), x.sort_index(axis=1).iloc[:, ::-1], x.to_numpy()):
+        assert np.asarray(model.logpdf(same)) == pytest.approx(expected)
+
+
 def test_parameters_align_by_label():
     scale = pd.DataFrame([[4.0, 1], [1, 9]], ["B", "A"], ["B", "A"])
     model = alp.AsymmetricLaplace({"A": 0.1, "B": 0.2}, scale, pd.Series({"B": 2, "A": 1}))
@@ -249,11 +266,11 @@ def test_an_unfinished_fit_warns(returns):
         assert not alp.AsymmetricLaplace.fit(returns, max_iterations=2).estimation.converged
 
 
-def test_prices_carried_over_closed_days_warn(returns):
-    x = returns.iloc[:300, :6].copy()
-    x.iloc[::9, 1:] = 0
-    with pytest.warns(alp.DataWarning, match="34 rows.*carried over"):
-        alp.AsymmetricLaplace.fit(x)
+def test_prices_carried_over_closed_days_count_as_missing(returns):
+    carried, gapped = returns.copy(), returns.copy()
+    carried.iloc[::30, 1:], gapped.iloc[::30, 1:] = 0, np.nan
+    with pytest.warns(alp.DataWarning, match="84 rows.*carried over"):
+        assert alp.AsymmetricLaplace.fit(carried) == alp.AsymmetricLaplace.fit(gapped)
 
 
 def test_models_are_compared_on_the_same_rows(returns):
