@@ -59,7 +59,7 @@ def race(title, ours, rivals):
     print(f"{title}: {megabytes(ours):,.1f} MB")
     for name, work in rivals.items():
         own, theirs = medians(ours, work)
-        memory = f", {megabytes(work):,.1f} MB" if theirs < 30 else ""
+        memory = f", {megabytes(work):,.1f} MB" if theirs < 10 else ""
         ratio = (
             f"{theirs / own:,.1f} times faster"
             if theirs > own

@@ -85,11 +85,6 @@ class Search:
         self.goal.certify(self.task.ridged, self.task.ridged.exposure(answer.weights))
         for rule in rules:
             rule.certify(answer.weights)
-        for rule in broken([rule for rule in rules if not rule.convex], answer.weights):
-            raise SolverError(
-                f"{rule} binds, and it is not convex, so no optimum can be certified. Without it "
-                f"the level is {rule.levels(answer.weights)[0]:.6g}. A floor of 0 or more works."
-            )
         return answer
 
     def _value(self, weights: Array) -> float:

@@ -9,8 +9,9 @@ from alportfolio.allocation.constraints import Constraint
 from alportfolio.allocation.costs import TradingCosts
 from alportfolio.allocation.objectives import MinRisk, Objective, Outcome
 from alportfolio.allocation.portfolio import Portfolio
+from alportfolio.allocation.rules import broken
 from alportfolio.allocation.search import TIMED_OUT, Task
-from alportfolio.errors import ConvergenceWarning
+from alportfolio.errors import ConvergenceWarning, SolverError
 from alportfolio.models.base import Model
 
 
@@ -52,6 +53,12 @@ def optimize(
 
 def to_portfolio(task: Task, outcome: Outcome) -> Portfolio:
     answer, worth = outcome
+    # Solvers leave out what is not convex. An answer that meets it anyway is still the optimum.
+    for rule in broken([rule for rule in task.rules if not rule.convex], answer.weights):
+        raise SolverError(
+            f"{rule} binds, and it is not convex, so no optimum can be certified. Without it "
+            f"the level is {rule.levels(answer.weights)[0]:.6g}. A floor of 0 or more works."
+        )
     if TIMED_OUT in answer.attempts:
         warn(
             f"MaxAssets reached its time limit: the answer may be {answer.gap:.2%} from the "

@@ -168,8 +168,11 @@ class _Profile:
         """Log-likelihood per observation, and the left and right widths."""
         z = self.sample.z
         split = z.searchsorted(loc)
-        below = float(((loc - z[:split]) ** power).sum()) / len(z)
-        above = float(((z[split:] - loc) ** power).sum()) / len(z)
+        # Single precision is several times faster, and the fit is polished afterwards.
+        terms = np.exp(np.float32(power) * np.log(np.abs(z - loc).astype(np.float32)))
+        below, above = float(terms[:split].sum()) / len(z), float(terms[split:].sum()) / len(z)
+        if not 0 < below + above < math.inf:
+            return -1e300, 1.0, 1.0
         mass = self.left_mass
         if mass is None:
             u, v = below ** (1 / (1 + power)), above ** (1 / (1 + power))

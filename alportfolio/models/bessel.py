@@ -68,7 +68,7 @@ def _uniform_expansion(order: float, u: Array) -> tuple[Array, Array]:
 def _series(order: float) -> Array:
     """Coefficients in p of the sums for K and for its derivative, a column each."""
     terms = np.tensordot((-1 / order) ** np.arange(_TERMS), _debye_polynomials(), 1)
-    return terms[: np.flatnonzero(np.abs(terms).max(axis=1) > 1e-19)[-1] + 1]
+    return terms[: np.flatnonzero(np.abs(terms).max(axis=1) > 1e-16)[-1] + 1]
 
 
 @cache

@@ -19,6 +19,7 @@ from alportfolio.models.shrinkage import shrink
 # Single precision pays from this many multiplications a step, until gains get this small.
 _ROUGH_FROM = 1e7
 _ROUGH_UNTIL = 1e-2
+_ROUGH_MOMENTS_UNTIL = 1e-5
 _PLAIN_STEPS = 12
 
 
@@ -56,14 +57,19 @@ def worth_rough_steps(observations: Observations) -> bool:
 def run_em(observations: Observations, start: Parameters, settings: Settings) -> Run:
     """Iterate until a step changes the log-likelihood per observation by under the tolerance."""
     ragged = isinstance(observations, RaggedObservations)
-    rough = worth_rough_steps(observations) and is_well_conditioned(start.scale)
+    may_round = rough = worth_rough_steps(observations) and is_well_conditioned(start.scale)
     current, expectations = start, observations.expect(start, rough=rough)
     trace = [expectations.objective]
     history = _Anderson(len(start.location))
     for iteration in range(settings.max_iterations):
-        following = maximise(current, expectations, settings, laplace=observations.laplace)
-        gains, was_rough = np.diff(trace[-3:]), rough
-        rough = rough and (not len(gains) or gains[-1] > _ROUGH_UNTIL)
+        gains = np.diff(trace[-3:])
+        gain = gains[-1] if len(gains) else np.inf
+        # Rounding in an M-step hardly shows in the likelihood, so it can stay rough for longer.
+        was_rough = rough or (may_round and gain > _ROUGH_MOMENTS_UNTIL)
+        rough = rough and gain > _ROUGH_UNTIL
+        following = maximise(
+            current, expectations, settings, laplace=observations.laplace, rough=was_rough
+        )
         slow = not was_rough and (ragged or iteration >= _PLAIN_STEPS)
         leap = (
             history.propose(current, following) if slow else _overshoot(current, following, gains)
@@ -113,10 +119,15 @@ def _expect_if_valid(
 
 
 def maximise(
-    current: Parameters, expected: Expectations, settings: Settings, *, laplace: bool
+    current: Parameters,
+    expected: Expectations,
+    settings: Settings,
+    *,
+    laplace: bool,
+    rough: bool = False,
 ) -> Parameters:
     """The M-step, then the expansion that folds the mean of Z back to one."""
-    d, d_over_z, dd_over_z = expected.moments()
+    d, d_over_z, dd_over_z = expected.moments(rough)
     asymmetry = d / expected.z
     shift = np.zeros_like(asymmetry)
     if not laplace:

@@ -19,6 +19,10 @@ POLE = 1e-6
 _BLOCK_CELLS = 1 << 21
 
 
+# Takes whether single precision will do.
+Moments = Callable[[bool], tuple[Array, Array, Array]]
+
+
 class Parameters(NamedTuple):
     location: Array
     asymmetry: Array
@@ -36,7 +40,7 @@ class Expectations:
     inverse_z: float
     row_on_pole: int | None
     # The means of d, d / Z and dd' / Z, on demand: the last step of a fit needs none.
-    moments: Callable[[], tuple[Array, Array, Array]]
+    moments: Moments
 
 
 def cholesky(scale: Array) -> Array:
@@ -55,7 +59,7 @@ class Observations:
         self.block = max(_BLOCK_CELLS // values.shape[1], 1024)
 
     def expect(self, parameters: Parameters, *, rough: bool = False) -> Expectations:
-        """With `rough`, the two large products run in single precision, twice as fast."""
+        """With `rough`, the large product runs in single precision, twice as fast."""
         location, asymmetry, scale = parameters
         rows, n = self.values.shape
         kind = np.float32 if rough else np.float64
@@ -75,8 +79,10 @@ class Observations:
         terms, floored = self._latent(chi, psi, n)
         log_density = terms.log_radial + tilt - 0.5 * (log_det + n * LOG_TWO_PI)
 
-        def moments() -> tuple[Array, Array, Array]:
-            sums = self._moments(location, self.weights * terms.inverse_mean, kind)
+        def moments(roughly: bool) -> tuple[Array, Array, Array]:
+            sums = self._moments(
+                location, self.weights * terms.inverse_mean, np.float32 if roughly else np.float64
+            )
             return self._mean - location, *sums
 
         return self._collect(log_density, terms, floored, moments)
@@ -108,6 +114,10 @@ class Observations:
         return scipy.linalg.blas.dgemv(1, self.values.T, self.weights)
 
     @cached_property
+    def _single(self) -> Array:
+        return self.values.astype(np.float32)
+
+    @cached_property
     def _buffer(self) -> Array:
         return np.empty(self.values[: self.block].size)
 
@@ -117,13 +127,12 @@ class Observations:
         """Blocks of rows less the location, times their factors, in one reused buffer."""
         for first in range(0, len(self.values), self.block):
             part = slice(first, first + self.block)
-            rows = self.values[part]
+            rows = (self._single if kind is np.float32 else self.values)[part]
             d: Array = self._buffer.view(kind)[: rows.size].reshape(rows.shape)
             if location.any():
-                rows = np.subtract(rows, location, out=d, casting="same_kind")
-            elif factors is None or kind is not np.float64:
+                rows = np.subtract(rows, location.astype(kind), out=d)
+            elif factors is None:
                 d[:] = rows
-                rows = d
             if factors is not None:
                 np.multiply(rows, factors[part, None], out=d)
             yield part, d
@@ -140,7 +149,7 @@ class Observations:
         log_density: Array,
         terms: Latent,
         floored: Array,
-        moments: Callable[[], tuple[Array, Array, Array]],
+        moments: Moments,
     ) -> Expectations:
         loglik = float((self.weights * log_density).sum())
         pull = self.weights * terms.inverse_mean
@@ -204,7 +213,7 @@ class RaggedObservations(Observations):
             cross = (w[:, None] * e).T @ (y + e * (a / 2)[:, None])
             second += cross + cross.T
         sums = w @ y + (w * a) @ e, (w * b) @ y + w @ e, (second + second.T) / 2
-        return self._collect(log_density, terms, columns[3], lambda: sums)
+        return self._collect(log_density, terms, columns[3], lambda _: sums)
 
 
 def _batch_patterns(missing: Array) -> list[tuple[Array, Array]]:

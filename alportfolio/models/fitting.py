@@ -52,7 +52,7 @@ def estimate(
     notes = [*history.notes, *_require_enough_rows(history, intensity)]
     settings = replace(settings, shrinkage=intensity)
     rows, n = history.values.shape
-    with one_blas_thread() if history.ragged or rows * n * n < 1e8 else nullcontext():
+    with one_blas_thread() if history.ragged or rows * n * n < 2e7 else nullcontext():
         try:
             run = _moment_fit(history, settings) if moments else _fit(history, settings, laplace)
         except np.linalg.LinAlgError as error:

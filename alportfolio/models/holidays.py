@@ -9,9 +9,12 @@ from alportfolio._base.types import Array
 
 def _holiday_rows(values: Array) -> Array:
     """Rows in which two or more assets are observed, all at zero."""
-    largest = np.maximum(np.fmax.reduce(values, axis=1), -np.fmin.reduce(values, axis=1))
-    still = largest <= 1e-10 * np.nanmean(largest)
-    still[still] = (~np.isnan(values[still])).sum(axis=1) >= 2
+    # A few columns rule out nearly every row, and give the size of a return.
+    some = np.abs(values[:, :: max(values.shape[1] // 8, 1)])
+    negligible = 1e-10 * np.nanmean(some)
+    still = ~(some > negligible).any(axis=1)
+    rows = np.abs(values[still])
+    still[still] = ~(rows > negligible).any(axis=1) & ((~np.isnan(rows)).sum(axis=1) >= 2)
     return still
 
 
@@ -38,7 +41,7 @@ def _closed_markets(values: Array, used: Array) -> Array:
 
     Once more than a share k / n of the rows moves in only k assets, the scale matrix collapses.
     """
-    zeros = np.count_nonzero(values == 0, axis=1)
+    zeros = (values == 0).sum(axis=1, dtype=np.int32)
     closed = used & (zeros >= 3)
     moving = 1 - zeros[closed] / (~np.isnan(values[closed])).sum(axis=1)
     closed[closed] = moving <= 0.25

@@ -142,6 +142,9 @@ def test_a_skewness_floor(models):
     assert alp.optimize(models["free"], constraints=[alp.MinSkewness(-0.5)]).skewness() > -0.5
     with pytest.raises(alp.SolverError, match="not convex"):
         alp.optimize(models["free"], alp.MaxRatio(), [alp.MinSkewness(-1e-3)])
+    # The richest asset breaks this floor, but only the answer needs to meet it.
+    tilted = alp.AsymmetricLaplace([0.1, -0.5], [[1, 0], [0, 9]], [0, 0.62])
+    assert alp.optimize(tilted, alp.MaxRatio(), [alp.MinSkewness(-0.2)]).skewness() > -0.2
     with pytest.raises(alp.InfeasibleError, match="Gaussian"):
         alp.optimize(models["gaussian"], constraints=[alp.MinSkewness(0.1)])
 
