@@ -1,4 +1,4 @@
-"""Compare settings of FilteredLaplace on panels that the walk-forward benchmark does not use.
+"""Compare settings of FilteredLaplace on other panels than the walk-forward benchmark's.
 
 python -m benchmarks.filter_defaults FOLDER
 """

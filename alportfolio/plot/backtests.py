@@ -15,13 +15,13 @@ Results = WalkForward | Sequence[WalkForward] | Mapping[str, WalkForward]
 
 def wealth(results: Results, ax: Axes | None = None) -> Axes:
     """The growth of one unit, after costs, on a log scale."""
-    from matplotlib.ticker import LogLocator, NullFormatter
+    from matplotlib.ticker import LogLocator, MaxNLocator, NullFormatter
 
     paths = {label: result.wealth() for label, result in _named(results).items()}
     ax = _lines(paths, ax)
     ax.set_yscale("log")
     low, high = ax.get_ylim()
-    ax.yaxis.set_major_locator(LogLocator(subs=(1, 2, 5) if high > 4 * low else "all"))
+    ax.yaxis.set_major_locator(LogLocator(subs=(1, 2, 5)) if high > 4 * low else MaxNLocator(6))
     ax.yaxis.set_major_formatter("{x:g}")
     ax.yaxis.set_minor_formatter(NullFormatter())
     return finish(ax, "Wealth out of sample", "", "Value of 1 invested, log scale")
