@@ -30,6 +30,11 @@ def when(label: Any) -> str:
     return f"row {label}" if isinstance(label, int | np.integer) else str(label)
 
 
+def first_dates(labels: Iterable[Any]) -> str:
+    """The first few row labels, and a count of the rest."""
+    return listing(map(when, labels), 3)
+
+
 def suggestion(label: Any, known: Iterable[Any]) -> str:
     """A sentence that offers the nearest known name, or lists them."""
     names = {str(name).casefold(): name for name in known}

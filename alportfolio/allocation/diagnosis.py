@@ -12,7 +12,7 @@ from alportfolio.allocation.book import Book
 from alportfolio.allocation.cardinality import holding_only, select, split_count, weight_ranges
 from alportfolio.allocation.conic import ConicProgram, attempts
 from alportfolio.allocation.market import Market
-from alportfolio.allocation.rules import BoxRule, CountRule, RowRule, Rule, SkewnessRule
+from alportfolio.allocation.rules import BoxRule, CountRule, CustomRule, RowRule, Rule, SkewnessRule
 from alportfolio.errors import InfeasibleError, SolverError
 
 # Rules that miss each other by less than this count as met.
@@ -118,7 +118,7 @@ class Diagnosis:
     def _move(self, rule: Rule, rest: list[Rule]) -> float | None:
         if isinstance(rule, CountRule | SkewnessRule):
             return self._move_by_bisection(rule, rest)
-        if not rule.shifts:
+        if isinstance(rule, CustomRule):
             return None
         amount, weights, _ = self._relax([*rest, rule], [rule])
         if weights is None or not math.isfinite(amount):

@@ -4,7 +4,7 @@ import math
 from abc import ABC, abstractmethod
 from dataclasses import dataclass
 from functools import partial
-from typing import Any, ClassVar
+from typing import Any
 
 from alportfolio._base import arguments
 from alportfolio._base.display import percent
@@ -17,8 +17,6 @@ from alportfolio.models.shapes import LaplaceShape, PortfolioShape, Slopes
 @dataclass(frozen=True)
 class RiskMeasure(ABC):
     """A risk that grows in proportion to the positions, so its slopes also give its value."""
-
-    _column: ClassVar[str]
 
     @abstractmethod
     def _slopes(self, shape: PortfolioShape, at: Exposure) -> Exposure:
@@ -39,8 +37,6 @@ class RiskMeasure(ABC):
 @dataclass(frozen=True)
 class Volatility(RiskMeasure):
     """The standard deviation of the return."""
-
-    _column = "std"
 
     def __str__(self) -> str:
         return "volatility"
@@ -78,8 +74,6 @@ class _TailRisk(RiskMeasure):
 class VaR(_TailRisk):
     """Value at risk: the loss that is exceeded with probability `alpha`."""
 
-    _column = "value_at_risk"
-
     def _tail_slopes(self, shape: PortfolioShape, mu: float, sigma: float) -> Slopes:
         return shape.var_slopes(mu, sigma, self.alpha)
 
@@ -97,8 +91,6 @@ class VaR(_TailRisk):
 @dataclass(frozen=True)
 class ES(_TailRisk):
     """Expected shortfall: the mean loss in the worst share `alpha` of outcomes."""
-
-    _column = "expected_shortfall"
 
     def _tail_slopes(self, shape: PortfolioShape, mu: float, sigma: float) -> Slopes:
         return shape.es_slopes(mu, sigma, self.alpha)

@@ -31,8 +31,6 @@ class Rule(ABC):
     limits: Array
     unit: float
 
-    # Whether relaxing the symbolic form by some amount moves the limit by that amount.
-    shifts = True
     # Whether the symbolic form holds the rule; if not, answers can only be checked against it.
     convex = True
 
@@ -135,7 +133,6 @@ class SkewnessRule(Rule):
     """A floor on skewness, which rises with mu / sigma. It is convex from zero upwards."""
 
     market: Market
-    shifts = False
 
     @property
     def convex(self) -> bool:  # type: ignore[override]
@@ -167,7 +164,6 @@ class CountRule(Rule):
 
     columns: Array
     time_limit: float
-    shifts = False
 
     def levels(self, weights: Array) -> Array:
         return np.array([float((np.abs(weights[self.columns]) > DUST).sum())])
@@ -184,7 +180,6 @@ class CustomRule(Rule):
     """The user's own cvxpy constraints. Its level is their largest violation."""
 
     build: Callable[[Any], Any]
-    shifts = False
 
     def levels(self, weights: Array) -> Array:
         import cvxpy

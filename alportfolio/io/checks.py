@@ -6,7 +6,7 @@ import numpy as np
 import pandas as pd
 
 from alportfolio._base.display import warn
-from alportfolio._base.labels import listing, require_unique, when
+from alportfolio._base.labels import first_dates, listing, require_unique, when
 from alportfolio._base.types import Array, Panel
 from alportfolio.errors import DataError
 
@@ -185,7 +185,7 @@ def check_series(series: Panel, *, minimum: int, ordered: bool = False) -> pd.Se
     values = column.to_numpy()
     missing = np.isnan(values)
     if missing.any():
-        dates = listing(map(when, column.index[missing]), 3)
+        dates = first_dates(column.index[missing])
         warn(f"Left out {missing.sum()} missing value(s) of the series: {dates}.")
         column, values = column[~missing], values[~missing]
     if len(values) < minimum:

@@ -5,7 +5,7 @@ import pandas as pd
 
 from alportfolio._base.arguments import positive
 from alportfolio._base.display import warn
-from alportfolio._base.labels import listing, when
+from alportfolio._base.labels import first_dates, listing
 from alportfolio._base.types import Array, Panel
 from alportfolio.errors import DataError
 from alportfolio.io.checks import check_prices, dates_of, first_cell
@@ -36,7 +36,7 @@ def to_returns(prices: Panel, log: bool = False) -> pd.DataFrame | pd.Series:
     priced = frame.notna().to_numpy()
     keep = priced.any(axis=1)
     if not keep.all():
-        empty = listing(map(when, frame.index[~keep]), 3)
+        empty = first_dates(frame.index[~keep])
         notes.append(f"Left out {(~keep).sum()} row(s) with no price at all: {empty}.")
     if dates is not None:
         keep &= ~_off_calendar(frame, dates, notes)

@@ -111,7 +111,7 @@ class Model(Printable):
 
     def sample(self, size: int, seed: Seed = None) -> pd.DataFrame:
         size, rng = arguments.whole("size", size, 0), np.random.default_rng(seed)
-        factor = self._factor()
+        factor = scale_factor(self._scale)
         draws = rng.standard_normal((size, factor.shape[1])) @ factor.T
         mixing = self._mixing(rng, size)[:, None]
         draws *= np.sqrt(mixing)
@@ -223,9 +223,6 @@ class Model(Printable):
 
     def _cov(self) -> Array:
         return self._scale + np.outer(self._asymmetry, self._asymmetry)
-
-    def _factor(self) -> Array:
-        return scale_factor(self._scale)
 
     def _subset(self, chosen: Array) -> Self:
         scale = self._scale[np.ix_(chosen, chosen)]

@@ -6,7 +6,7 @@ import numpy as np
 import pandas as pd
 
 from alportfolio._base import arguments
-from alportfolio._base.labels import listing, when
+from alportfolio._base.labels import first_dates, when
 from alportfolio._base.types import Array, Panel, PerAsset
 from alportfolio.errors import DataError
 from alportfolio.io.checks import check_returns, require_distinct_assets, require_time_order
@@ -44,7 +44,7 @@ def prepare(
     frame, notes = set_holidays_aside(given) if laplace else (given, [])
     empty = np.isnan(np.fmax.reduce(frame.to_numpy(), axis=1))
     if empty.any():
-        dates = listing(map(when, frame.index[empty]), 3)
+        dates = first_dates(frame.index[empty])
         notes.append(f"Left out {empty.sum()} row(s) with no return: {dates}.")
     if notes or not shares.all():
         shares = shares[given.index.get_indexer(frame.index)]

@@ -3,7 +3,7 @@
 import numpy as np
 import pandas as pd
 
-from alportfolio._base.labels import listing, when
+from alportfolio._base.labels import first_dates
 from alportfolio._base.types import Array
 
 
@@ -24,12 +24,12 @@ def set_holidays_aside(frame: pd.DataFrame) -> tuple[pd.DataFrame, list[str]]:
     still = _holiday_rows(values)
     closed = _closed_markets(values, ~still)
     if still.any():
-        dates = listing(map(when, frame.index[still]), 3)
+        dates = first_dates(frame.index[still])
         notes.append(f"Left out {still.sum()} row(s) of zeros, which look like holidays: {dates}.")
     if closed.any():
         frame = frame.mask(closed[:, None] & (values == 0))
         notes.append(
-            f"On {closed.sum()} rows ({listing(map(when, frame.index[closed]), 3)}) most returns "
+            f"On {closed.sum()} rows ({first_dates(frame.index[closed])}) most returns "
             "are exactly zero, as if prices were carried over closed days. Those zeros would "
             "collapse the Laplace fit, so they count as missing."
         )

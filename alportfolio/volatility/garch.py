@@ -124,7 +124,8 @@ class Garch:
         shapes = Coordinates(self.law, self.fixed, standardize=True).names
         values = align(params, pd.Index(orders.names() + [f"law.{s}" for s in shapes]), "params")
         c = orders.split(values)
-        levels, region = orders.region().levels(values[: sum(orders)]), orders.region()
+        region = orders.region()
+        levels = region.levels(values[: sum(orders)])
         if (
             c.omega[0] <= 0
             or (levels < region.low - 1e-12).any()
