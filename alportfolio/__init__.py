@@ -35,7 +35,6 @@ from alportfolio.backtest.result import WalkForward
 from alportfolio.backtest.rolling import rolling_risk
 from alportfolio.backtest.verdicts import backtest_risk
 from alportfolio.backtest.walk import walk_forward
-from alportfolio.cli.report import report
 from alportfolio.errors import (
     AlportfolioError,
     ConvergenceWarning,
@@ -46,9 +45,7 @@ from alportfolio.errors import (
     UnboundedError,
 )
 from alportfolio.io.reading import read_prices, read_returns
-from alportfolio.io.returns import to_returns
 from alportfolio.io.samples import load_sample
-from alportfolio.io.statistics import describe
 from alportfolio.laws.tail_risk import tail_risk
 from alportfolio.models.filtered import FilteredLaplace
 from alportfolio.models.gaussian import Gaussian
@@ -56,6 +53,9 @@ from alportfolio.models.laplace import AsymmetricLaplace
 from alportfolio.models.selection import compare_models
 from alportfolio.models.storage import load_model
 from alportfolio.models.views import View, black_litterman
+from alportfolio.panel.returns import to_returns
+from alportfolio.panel.statistics import describe
+from alportfolio.reporting.page import report
 from alportfolio.volatility.diagnostics import arch_lm_test, select_arma
 from alportfolio.volatility.garch import Garch
 from alportfolio.volatility.intraday import IntradayGarch, intraday_returns

@@ -16,13 +16,16 @@ ROOT = Path(__file__).parents[1]
 LAYERS = [
     "errors",
     "_base",
+    "panel",
     "io",
     "laws",
     "volatility",
     "models",
+    "solver",
     "allocation",
     "backtest",
     "plot",
+    "reporting",
     "interop",
     "cli",
 ]

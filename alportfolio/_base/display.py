@@ -1,24 +1,9 @@
-"""How results and warnings reach the user."""
+"""How results print."""
 
 import html
-import inspect
-import warnings
 from abc import ABC, abstractmethod
-from pathlib import Path
 
 import pandas as pd
-
-from alportfolio.errors import DataWarning
-
-_PACKAGE = str(Path(__file__).parents[1])
-
-
-def warn(message: str, category: type[Warning] = DataWarning) -> None:
-    """Warn, pointing at the first line outside this package."""
-    frame, level = inspect.currentframe(), 1
-    while frame is not None and frame.f_code.co_filename.startswith(_PACKAGE):
-        frame, level = frame.f_back, level + 1
-    warnings.warn(message, category, stacklevel=level)
 
 
 def percent(alpha: float) -> str:

@@ -112,3 +112,15 @@ def align(
     if bad.any():
         raise DataError(f"{what}: the value for {listing(assets[bad])} is not a finite number.")
     return aligned
+
+
+def option(name: str, value: object) -> str:
+    """An option as Python and the command line spell it.
+
+    >>> option("dayfirst", False)
+    'dayfirst=False (--no-dayfirst)'
+    """
+    flag = name.replace("_", "-")
+    if isinstance(value, bool):
+        return f"{name}={value} (--{'' if value else 'no-'}{flag})"
+    return f"{name}={value!r} (--{flag} {value!r})"

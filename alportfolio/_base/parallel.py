@@ -1,20 +1,22 @@
 """Independent jobs through joblib, with a progress bar; and BLAS thread limits."""
 
-import warnings
-from collections.abc import Callable, Iterable, Iterator, Sequence
-from contextlib import AbstractContextManager, contextmanager
+import sys
+import threading
+from collections.abc import Callable, Iterable, Sequence
+from contextlib import AbstractContextManager, nullcontext
 from functools import cache
 from typing import Any, TypeVar
 
 from alportfolio._base.arguments import whole
-from alportfolio.errors import ConvergenceWarning, DataError, DataWarning
+from alportfolio.errors import DataError
 
 T = TypeVar("T")
 
 
 def with_progress(items: Iterable[T], total: int, title: str, show: bool) -> Iterable[T]:
-    """Show a bar on standard error once the work has lasted a second."""
-    if not show:
+    """Show a bar in a terminal or a notebook, once the work has lasted a second."""
+    in_notebook = type(sys.stderr).__module__.startswith("ipykernel")
+    if not (show and (in_notebook or getattr(sys.stderr, "isatty", bool)())):
         return items
     from tqdm import tqdm
 
@@ -36,26 +38,6 @@ def run_jobs(
     return list(with_progress(results, len(items), title, progress))
 
 
-@contextmanager
-def collected_warnings() -> Iterator[list[str]]:
-    """Gather our warnings as text, so that they survive a worker process. Others pass on."""
-    messages: list[str] = []
-    ours = (DataWarning, ConvergenceWarning)
-    with warnings.catch_warnings():
-        show_other = warnings.showwarning
-
-        def show(message: Any, category: type[Warning], *rest: Any) -> None:
-            if not issubclass(category, ours):
-                show_other(message, category, *rest)
-            elif str(message) not in messages:
-                messages.append(str(message))
-
-        for category in ours:
-            warnings.simplefilter("always", category)
-        warnings.showwarning = show  # type: ignore[assignment]
-        yield messages
-
-
 @cache
 def _thread_pools() -> Any:
     import scipy.linalg  # noqa: F401  (its BLAS must be loaded before the pools are listed)
@@ -65,5 +47,11 @@ def _thread_pools() -> Any:
 
 
 def one_blas_thread() -> AbstractContextManager[Any]:
-    """NumPy and SciPy each keep a BLAS pool; in a loop that uses both, they fight for cores."""
+    """NumPy and SciPy each keep a BLAS pool; in a loop that uses both, they fight for cores.
+
+    Only the main thread sets the limit. It is process-wide in some builds and per thread in
+    others, so threads that overlap could not be sure to restore it.
+    """
+    if threading.current_thread() is not threading.main_thread():
+        return nullcontext()
     return _thread_pools().limit(limits=1, user_api="blas")

@@ -9,13 +9,14 @@ import numpy as np
 import pandas as pd
 
 from alportfolio._base import arguments
-from alportfolio._base.display import Printable, percent, warn
-from alportfolio._base.parallel import collected_warnings, run_jobs
+from alportfolio._base.display import Printable, percent
+from alportfolio._base.notices import collected_warnings, warn
+from alportfolio._base.parallel import run_jobs
 from alportfolio._base.types import Panel, Seed
 from alportfolio.allocation.frontier import Frontier
 from alportfolio.allocation.portfolio import Portfolio
 from alportfolio.errors import AlportfolioError, DataError
-from alportfolio.io.checks import check_returns
+from alportfolio.panel.checks import check_returns
 
 Statistic = Callable[[pd.DataFrame], Portfolio | Frontier | pd.Series]
 

@@ -7,7 +7,8 @@ from typing import Any
 import pandas as pd
 
 from alportfolio._base import arguments
-from alportfolio._base.display import Printable, percent, warn
+from alportfolio._base.display import Printable, percent
+from alportfolio._base.notices import warn
 from alportfolio._base.types import Panel
 from alportfolio.allocation.constraints import Constraint, as_mandate
 from alportfolio.allocation.costs import TradingCosts
@@ -16,11 +17,11 @@ from alportfolio.allocation.portfolio import Portfolio
 from alportfolio.allocation.risks import tail_level
 from alportfolio.allocation.solve import optimize
 from alportfolio.errors import AlportfolioError, DataError
-from alportfolio.io.statistics import historical_risk
 from alportfolio.models.base import Model
 from alportfolio.models.gaussian import Gaussian
 from alportfolio.models.laplace import AsymmetricLaplace
 from alportfolio.models.selection import likelihood_table, without_holidays
+from alportfolio.panel.statistics import historical_risk
 
 _FIGURES = ["mean", "std", "value_at_risk", "expected_shortfall"]
 

@@ -9,10 +9,11 @@ import pandas as pd
 import scipy
 
 from alportfolio._base import arguments
+from alportfolio._base.linalg import scale_factor
 from alportfolio._base.types import Array
 from alportfolio.allocation.costs import TradingCosts
 from alportfolio.errors import DataError
-from alportfolio.models.base import Model, scale_factor
+from alportfolio.models.base import Model
 from alportfolio.models.filtered import FilteredLaplace
 from alportfolio.models.shapes import PortfolioShape
 

@@ -7,8 +7,8 @@ from dataclasses import dataclass, replace
 import numpy as np
 
 from alportfolio._base import arguments
-from alportfolio._base.display import warn
 from alportfolio._base.labels import align, listing, snapshot
+from alportfolio._base.notices import warn
 from alportfolio._base.types import PerAsset
 from alportfolio.allocation.answer import Answer, is_budget
 from alportfolio.allocation.goals import Disutility, Goal, Reward, Risk, Variance

@@ -18,9 +18,9 @@ from alportfolio.allocation.parity import risk_gradient
 from alportfolio.allocation.risks import ES, RiskMeasure, VaR, Volatility, require_risk
 from alportfolio.allocation.rounding import Orders, round_weights, whole_shares
 from alportfolio.errors import DataError
-from alportfolio.io.checks import require_time_order
 from alportfolio.laws.base import Law
 from alportfolio.models.base import Model
+from alportfolio.panel.checks import require_time_order
 
 
 class Portfolio(Printable):

@@ -3,7 +3,7 @@
 from collections.abc import Iterable
 
 from alportfolio._base import arguments
-from alportfolio._base.display import warn
+from alportfolio._base.notices import warn
 from alportfolio.allocation.answer import Solution
 from alportfolio.allocation.constraints import Constraint
 from alportfolio.allocation.costs import TradingCosts

@@ -6,21 +6,21 @@ from dataclasses import dataclass
 from functools import partial
 from typing import Any
 
-import numpy as np
 import pandas as pd
 
 from alportfolio._base import arguments
-from alportfolio._base.display import Printable, percent, warn
+from alportfolio._base.display import Printable, percent
 from alportfolio._base.labels import when
-from alportfolio._base.parallel import collected_warnings, run_jobs
-from alportfolio.allocation.market import require_model
+from alportfolio._base.notices import collected_warnings, warn
+from alportfolio._base.parallel import run_jobs
 from alportfolio.backtest.rolling import COLUMNS
 from alportfolio.backtest.schedule import Schedule
 from alportfolio.errors import DataError
-from alportfolio.io import returns as calendar
-from alportfolio.io.checks import dates_of
-from alportfolio.io.statistics import historical_risk
 from alportfolio.models.filtered import FilteredLaplace
+from alportfolio.models.interface import laws_ahead
+from alportfolio.panel import calendar
+from alportfolio.panel.checks import dates_of
+from alportfolio.panel.statistics import historical_risk
 
 
 @dataclass(frozen=True, repr=False, eq=False)
@@ -133,16 +133,8 @@ def _forecast_holdings(
     later = schedule.returns.iloc[start : start + len(held)][past.columns]
     weights = held[past.columns].to_numpy()
     realized = (later.fillna(0).to_numpy() * weights).sum(axis=1)
-    if isinstance(model, FilteredLaplace):
-        # A day's forecast is the residual model, with the weights times that day's volatilities.
-        variances = model._variances(model.residual_model._columns(later))[:-1]
-        weights = model.residual_model._columns(held[past.columns]) * np.sqrt(variances)
-        model = model.residual_model
-    else:
-        require_model(model)
-        weights = model._columns(held[past.columns])
     rows = []
-    for outcome, law in zip(realized, map(model.law, weights), strict=True):
+    for outcome, law in zip(realized, laws_ahead(model, held[past.columns], later), strict=True):
         risks = law.value_at_risk(alpha), law.expected_shortfall(alpha)
         rows.append((outcome, *risks, law.cdf(outcome), law.std()))
     return pd.DataFrame(rows, held.index, COLUMNS)

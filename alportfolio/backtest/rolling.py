@@ -5,12 +5,12 @@ from functools import partial
 import pandas as pd
 
 from alportfolio._base import arguments
-from alportfolio._base.display import warn
 from alportfolio._base.labels import when
-from alportfolio._base.parallel import collected_warnings, run_jobs
+from alportfolio._base.notices import collected_warnings, warn
+from alportfolio._base.parallel import run_jobs
 from alportfolio._base.types import Panel
 from alportfolio.errors import AlportfolioError, DataError
-from alportfolio.io.checks import check_return_series
+from alportfolio.panel.checks import check_return_series
 from alportfolio.volatility.garch import Garch
 from alportfolio.volatility.intraday import IntradayGarch
 

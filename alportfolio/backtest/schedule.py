@@ -9,7 +9,7 @@ import pandas as pd
 from alportfolio._base import arguments
 from alportfolio._base.types import Array
 from alportfolio.errors import DataError
-from alportfolio.io.checks import dates_of
+from alportfolio.panel.checks import dates_of
 
 _PERIODS = {"weekly": "W", "monthly": "M", "quarterly": "Q", "yearly": "Y"}
 # An asset with no return for this many rows counts as delisted.

@@ -11,8 +11,8 @@ from alportfolio._base.types import Array, Seed
 from alportfolio.backtest import statistics as tests
 from alportfolio.backtest.rolling import COLUMNS
 from alportfolio.errors import DataError
-from alportfolio.io.checks import as_frame, first_cell, require_time_order
 from alportfolio.laws.comparison import Verdict
+from alportfolio.panel.checks import as_frame, first_cell, require_time_order
 
 Row = tuple[float, float, str]
 

@@ -9,16 +9,17 @@ import numpy as np
 import pandas as pd
 
 from alportfolio._base import arguments
-from alportfolio._base.display import warn
 from alportfolio._base.labels import align, is_labelled, listing, when
-from alportfolio._base.parallel import collected_warnings, run_jobs, with_progress
+from alportfolio._base.notices import collected_warnings, warn
+from alportfolio._base.parallel import run_jobs, with_progress
 from alportfolio._base.types import Array, Panel, PerAsset
 from alportfolio.allocation.portfolio import Portfolio
 from alportfolio.backtest.result import WalkForward
 from alportfolio.backtest.rolling import require_rows_after
 from alportfolio.backtest.schedule import Schedule, rebalancing_rows
 from alportfolio.errors import AlportfolioError, DataError
-from alportfolio.io.checks import check_returns, first_cell, require_time_order
+from alportfolio.models import interface
+from alportfolio.panel.checks import check_returns, first_cell, require_time_order
 
 Strategy = Callable[..., Portfolio | PerAsset]
 
@@ -126,9 +127,8 @@ def _decide(
 def _as_weights(choice: Any, offered: pd.Index, assets: pd.Index) -> tuple[Array, float]:
     what, cash_rate = "The strategy's weights", 0.0
     if isinstance(choice, Portfolio):
-        riskless = choice.model._riskless
-        cash_rate = float(choice.model._location[riskless].sum())
-        choice = choice.weights[~riskless]
+        cash_rate = interface.cash_rate(choice.model)
+        choice = choice.weights[~interface.riskless(choice.model)]
         if choice.index.equals(pd.RangeIndex(len(choice))) and offered.inferred_type != "integer":
             choice = choice.to_numpy()
     if not is_labelled(choice):

@@ -1,1 +1,1 @@
-"""The commands and the HTML report. No mathematics."""
+"""Flags in, text out. No mathematics."""

@@ -15,17 +15,17 @@ import typer
 from alportfolio import __version__, plot
 from alportfolio._base.files import write_atomically
 from alportfolio._base.labels import align
-from alportfolio._base.parallel import collected_warnings
+from alportfolio._base.notices import collected_warnings
 from alportfolio.allocation.comparison import portfolio_history
-from alportfolio.cli import sections
 from alportfolio.cli.flags import flag, with_flag_groups
 from alportfolio.cli.inputs import Data, weights_in
 from alportfolio.cli.mandate import Mandate
 from alportfolio.cli.output import Output, check_target, say
-from alportfolio.cli.report import build_page
-from alportfolio.cli.trial import run_trial
 from alportfolio.errors import AlportfolioError, DataError, InfeasibleError
 from alportfolio.laws.tail_risk import tail_risk
+from alportfolio.reporting import sections
+from alportfolio.reporting.page import build_page
+from alportfolio.reporting.trial import run_trial
 
 app = typer.Typer(
     no_args_is_help=True,
@@ -122,12 +122,12 @@ def demo(
     """Fit both models to ten years of 20 US stocks, and plot their frontiers."""
     output = Output(as_json=as_json, plot=plot_file)
     output.check(None)
-    history = Data(sample="stocks", last=2520).load(None)
-    plan = Mandate().plan(history)
-    comparison = plan.compare(history.returns)
+    dataset = Data(sample="stocks", last=2520).load(None)
+    plan = Mandate().plan(dataset)
+    comparison = plan.compare(dataset.returns)
     frontiers = [plan.frontier(portfolio.model) for portfolio in comparison.portfolios.values()]
-    tables = sections.comparison_sections(comparison, history, 0)
-    output.deliver(history, tables, _WARNINGS.get(), draw=partial(plot.frontier, frontiers[::-1]))
+    tables = sections.comparison_sections(comparison, dataset, 0)
+    output.deliver(dataset, tables, _WARNINGS.get(), draw=partial(plot.frontier, frontiers[::-1]))
 
 
 @command
@@ -142,18 +142,18 @@ def optimize(
 ) -> None:
     """The best weights: by default long-only, with the least 5% expected shortfall."""
     check_target(save_model, files)
-    history = data.load(files)
-    plan = mandate.plan(history)
-    fitted = plan.fit(model, history.returns)
+    dataset = data.load(files)
+    plan = mandate.plan(dataset)
+    fitted = plan.fit(model, dataset.returns)
     best = plan.optimize(plan.investable(fitted))
     if save_model:
         fitted.save(save_model)
-    hurdle = mandate.hurdle(history.periods_per_year)
+    hurdle = mandate.hurdle(dataset.periods_per_year)
     tables = [
         sections.weights_section(best, plan.risk),
-        sections.risk_section(best, history, plan.alpha, hurdle),
+        sections.risk_section(best, dataset, plan.alpha, hurdle),
     ]
-    output.deliver(history, tables, _WARNINGS.get(), draw=partial(plot.weights, best))
+    output.deliver(dataset, tables, _WARNINGS.get(), draw=partial(plot.weights, best))
 
 
 @command
@@ -169,28 +169,28 @@ def frontier(
     """The least risk at each mean return. CSV and JSON also hold the weights."""
     if mandate.target_return is not None:
         raise DataError("A frontier spans many means, so it takes no target. Use --min-return.")
-    history = data.load(files)
-    plan = mandate.plan(history)
-    curve = plan.frontier(plan.investable(plan.fit(model, history.returns)), points)
+    dataset = data.load(files)
+    plan = mandate.plan(dataset)
+    curve = plan.frontier(plan.investable(plan.fit(model, dataset.returns)), points)
     figures = sections.frontier_section(
-        curve, history, plan.alpha, mandate.hurdle(history.periods_per_year)
+        curve, dataset, plan.alpha, mandate.hurdle(dataset.periods_per_year)
     )
     weights = sections.Section("weights", "", curve.weights, brief=pd.DataFrame())
     main = pd.concat([figures.table, curve.weights], axis=1)
     output.deliver(
-        history, [figures, weights], _WARNINGS.get(), draw=partial(plot.frontier, curve), main=main
+        dataset, [figures, weights], _WARNINGS.get(), draw=partial(plot.frontier, curve), main=main
     )
 
 
 @command
 def compare(*, files: Files = None, mandate: Mandate, data: Data, output: Output) -> None:
     """Gaussian and asymmetric Laplace weights and risks, side by side."""
-    history = data.load(files)
-    comparison = mandate.plan(history).compare(history.returns)
+    dataset = data.load(files)
+    comparison = mandate.plan(dataset).compare(dataset.returns)
     tables = sections.comparison_sections(
-        comparison, history, mandate.hurdle(history.periods_per_year)
+        comparison, dataset, mandate.hurdle(dataset.periods_per_year)
     )
-    output.deliver(history, tables, _WARNINGS.get(), draw=partial(plot.weights, comparison))
+    output.deliver(dataset, tables, _WARNINGS.get(), draw=partial(plot.weights, comparison))
 
 
 @command
@@ -206,8 +206,8 @@ def risk(
     output: Output,
 ) -> None:
     """VaR and ES of one asset or a portfolio, under APD, GTL and the other laws."""
-    history, warnings = data.load(files), _WARNINGS.get()
-    assets = history.returns.columns
+    dataset, warnings = data.load(files), _WARNINGS.get()
+    assets = dataset.returns.columns
     held = pd.Series(1 / len(assets), assets)
     if weights is not None:
         given = weights_in(weights, "--weights")
@@ -221,11 +221,11 @@ def risk(
         warnings.append(
             f"No --weights were given, so the {len(assets)} assets are equally weighted."
         )
-    series = portfolio_history(history.returns, held)
+    series = portfolio_history(dataset.returns, held)
     table = tail_risk(series, alpha, side=side)
     warnings += sections.tail_notes(table)
     output.deliver(
-        history,
+        dataset,
         [sections.tail_section(table)],
         warnings,
         draw=partial(plot.tail, series, table, side=side),
@@ -246,18 +246,18 @@ def backtest(
 
     Trades cost 10 basis points unless --cost says otherwise. CSV holds each period's returns.
     """
-    history = data.load(files)
-    plan = mandate.plan(history, backtest=True)
+    dataset = data.load(files)
+    plan = mandate.plan(dataset, backtest=True)
     trial = run_trial(
-        plan, history, list(dict.fromkeys(["gaussian", model])), **schedule.options(mandate)
+        plan, dataset, list(dict.fromkeys(["gaussian", model])), **schedule.options(mandate)
     )
-    history = replace(history, remarks=(trial.description,))
+    dataset = replace(dataset, remarks=(trial.description,))
     performance = sections.performance_section(
-        trial.results, history, plan.alpha, mandate.hurdle(history.periods_per_year)
+        trial.results, dataset, plan.alpha, mandate.hurdle(dataset.periods_per_year)
     )
     main = pd.DataFrame({name: result.returns for name, result in trial.results.items()})
     output.deliver(
-        history,
+        dataset,
         [performance, trial.tests],
         _WARNINGS.get(),
         draw=partial(plot.wealth, trial.results),
@@ -279,15 +279,15 @@ def report(
 ) -> None:
     """One HTML page to send: models, weights, frontiers, tail risk and a backtest."""
     check_target(page, files)
-    history, warnings = data.load(files), _WARNINGS.get()
-    say(note for note in history.notes() if note not in warnings)
-    hurdle = mandate.hurdle(history.periods_per_year)
+    dataset, warnings = data.load(files), _WARNINGS.get()
+    say(note for note in dataset.notes() if note not in warnings)
+    hurdle = mandate.hurdle(dataset.periods_per_year)
     plan = mandate.plan(
-        history, backtest=mandate.max_turnover is None and not mandate.holding_periods
+        dataset, backtest=mandate.max_turnover is None and not mandate.holding_periods
     )
     write_atomically(
         page,
-        build_page(history, plan, title, warnings, risk_free=hurdle, **schedule.options(mandate)),
+        build_page(dataset, plan, title, warnings, risk_free=hurdle, **schedule.options(mandate)),
     )
     say((f"Warning: {warning}" for warning in warnings), stderr=True)
     say([f"Wrote {page}"])

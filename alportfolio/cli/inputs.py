@@ -12,13 +12,14 @@ import pandas as pd
 from alportfolio._base import arguments
 from alportfolio._base.labels import positions
 from alportfolio.cli.flags import flag
-from alportfolio.cli.history import History
 from alportfolio.errors import DataError
-from alportfolio.io import returns as calendar
 from alportfolio.io.numbers import readings
 from alportfolio.io.options import ReadOptions
 from alportfolio.io.reading import read_prices, read_returns
 from alportfolio.io.samples import load_sample
+from alportfolio.panel import calendar
+from alportfolio.panel.returns import to_returns
+from alportfolio.reporting.dataset import Dataset
 
 
 @dataclass(frozen=True)
@@ -41,7 +42,7 @@ class Data:
     encoding: str | None = flag("The code page of a file that is not Unicode.")
     percent: bool | None = flag("With --returns: whether 1.5 means 1.5%.")
 
-    def load(self, files: list[Path] | None) -> History:
+    def load(self, files: list[Path] | None) -> Dataset:
         if bool(files) == bool(self.sample):
             raise DataError("Give price files or a folder, or else --sample stocks.")
         if self.returns and self.sample:
@@ -56,8 +57,8 @@ class Data:
             frame = load_sample(self.sample) if self.sample else read_prices(files, **options)
         if self.assets:
             frame = frame.iloc[:, positions(names_in(self.assets), frame.columns, "--assets")]
-        returns = self._cut(frame if self.returns else calendar.to_returns(frame))
-        return History(returns, calendar.periods_per_year(returns.index, self.periods_per_year))
+        returns = self._cut(frame if self.returns else to_returns(frame))
+        return Dataset(returns, calendar.periods_per_year(returns.index, self.periods_per_year))
 
     def _cut(self, returns: pd.DataFrame) -> pd.DataFrame:
         for name, date in (("--start", self.start), ("--end", self.end)):

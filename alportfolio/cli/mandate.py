@@ -16,10 +16,10 @@ from alportfolio.allocation import objectives
 from alportfolio.allocation.costs import TradingCosts
 from alportfolio.allocation.risks import ES, RiskMeasure, VaR, Volatility
 from alportfolio.cli.flags import flag
-from alportfolio.cli.history import History
 from alportfolio.cli.inputs import names_in, weights_in
-from alportfolio.cli.plan import Plan
 from alportfolio.errors import DataError
+from alportfolio.reporting.dataset import Dataset
+from alportfolio.reporting.plan import Plan
 
 ObjectiveName = Literal[
     "min-risk",
@@ -103,9 +103,9 @@ class Mandate:
         }
         return replace(self, **values | given)
 
-    def plan(self, history: History, *, backtest: bool = False) -> Plan:
+    def plan(self, dataset: Dataset, *, backtest: bool = False) -> Plan:
         """In a `backtest`, the current weights are the strategy's own."""
-        year = history.periods_per_year
+        year = dataset.periods_per_year
         alpha = arguments.tail_probability(0.05 if self.alpha is None else self.alpha)
         risks = {"es": ES(alpha), "var": VaR(alpha), "volatility": Volatility()}
         risk = risks[self.risk or ("volatility" if self.objective == "max-ratio" else "es")]
@@ -120,7 +120,7 @@ class Mandate:
             self._objective(risk, year),
             risk,
             alpha,
-            list(self._constraints(history, risks, current)),
+            list(self._constraints(dataset, risks, current)),
             bool(self.free_location),
             {name: value for name, value in fit_options.items() if value is not None},
             None if self.cash_rate is None else self.cash_rate / year,
@@ -181,11 +181,11 @@ class Mandate:
         return ((self.cash_rate or 0) if self.risk_free is None else self.risk_free) / year
 
     def _constraints(
-        self, history: History, risks: dict[str, RiskMeasure], current: dict[str, float]
+        self, dataset: Dataset, risks: dict[str, RiskMeasure], current: dict[str, float]
     ) -> Iterator[limits.Constraint]:
-        year, root = history.periods_per_year, math.sqrt(history.periods_per_year)
+        year, root = dataset.periods_per_year, math.sqrt(dataset.periods_per_year)
         if any(x is not None for x in (self.min_weight, self.max_weight, self.lower, self.upper)):
-            assets = history.returns.columns
+            assets = dataset.returns.columns
             yield limits.Bounds(
                 _bound(self.min_weight or 0, self.lower, assets),
                 _bound(

@@ -16,11 +16,11 @@ from rich.text import Text
 
 from alportfolio._base import arguments
 from alportfolio._base.files import write_atomically
-from alportfolio.cli.figures import render
 from alportfolio.cli.flags import flag
-from alportfolio.cli.history import History
-from alportfolio.cli.sections import Section
 from alportfolio.errors import DataError
+from alportfolio.reporting.dataset import Dataset
+from alportfolio.reporting.figures import render
+from alportfolio.reporting.sections import Section
 
 
 @dataclass(frozen=True)
@@ -42,7 +42,7 @@ class Output:
 
     def deliver(
         self,
-        history: History,
+        dataset: Dataset,
         sections: list[Section],
         warnings: list[str],
         *,
@@ -57,12 +57,12 @@ class Output:
         if self.plot:
             files[self.plot] = render(draw, kind=self.plot.suffix.lower()[1:])
         written = [f"Wrote {write_atomically(path, content)}" for path, content in files.items()]
-        notes = [note for note in history.notes() if note not in warnings]
+        notes = [note for note in dataset.notes() if note not in warnings]
         plain_output = self.as_json or str(self.csv) == "-"
         say(notes, stderr=plain_output)
         say((f"Warning: {warning}" for warning in warnings), stderr=True)
         if self.as_json:
-            document = {"period": history.period, "periods_per_year": history.periods_per_year}
+            document = {"period": dataset.period, "periods_per_year": dataset.periods_per_year}
             document |= {
                 "alpha": next((s.alpha for s in sections if s.alpha), None),
                 "notes": notes,
@@ -74,7 +74,7 @@ class Output:
             print(table, end="")
         else:
             for section in sections:
-                _print_table(section, history)
+                _print_table(section, dataset)
         say(written, stderr=plain_output)
 
 
@@ -104,8 +104,8 @@ def say(lines: Iterable[str], *, stderr: bool = False) -> None:
         console.print(Text(inert(line)))
 
 
-def _print_table(section: Section, history: History) -> None:
-    headings, rows, numeric = section.cells(history)
+def _print_table(section: Section, dataset: Dataset) -> None:
+    headings, rows, numeric = section.cells(dataset)
     if not rows:
         return
     table = Table(box=box.SIMPLE_HEAD, show_edge=False, pad_edge=False, collapse_padding=True)

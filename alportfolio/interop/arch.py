@@ -8,8 +8,9 @@ import numpy as np
 
 from alportfolio._base.types import Array
 from alportfolio.errors import DataError
-from alportfolio.laws.base import Law, Shape
+from alportfolio.laws.base import Law
 from alportfolio.laws.coordinates import Coordinates
+from alportfolio.laws.distribution import Shape
 from alportfolio.volatility.garch import Garch
 
 try:

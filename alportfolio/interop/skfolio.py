@@ -5,9 +5,9 @@ from typing import Any, Self
 import numpy as np
 
 from alportfolio._base.types import Panel
-from alportfolio.io.checks import check_returns
 from alportfolio.models.laplace import AsymmetricLaplace
 from alportfolio.models.shrinkage import Intensity
+from alportfolio.panel.checks import check_returns
 
 try:
     from skfolio.prior import BasePrior, ReturnDistribution

@@ -1,1 +1,1 @@
-"""Files and samples, to prices, to checked returns."""
+"""From bytes to tables. It knows formats and vendors, and nothing else."""

@@ -5,7 +5,6 @@ import csv
 import datetime
 import io
 import re
-import warnings
 from collections.abc import Iterable, Iterator
 from dataclasses import dataclass
 from itertools import islice
@@ -13,12 +12,14 @@ from typing import Any
 
 import numpy as np
 
+from alportfolio._base.labels import option
+from alportfolio._base.notices import Log, collected_warnings
 from alportfolio._base.types import Array
 from alportfolio.errors import DataError
 from alportfolio.io import limits
-from alportfolio.io.dates import looks_like_date
-from alportfolio.io.options import Log, ReadOptions, option
+from alportfolio.io.options import ReadOptions
 from alportfolio.io.sources import Source
+from alportfolio.panel.spelling import looks_like_date
 
 TEXT = np.dtypes.StringDType()
 _HEAD = 2**20
@@ -215,8 +216,8 @@ def _sheet_grid(name: str, rows: Iterable[Iterable[Any]]) -> Grid:
 def _workbook_grids(source: Source) -> Iterator[Grid]:
     import openpyxl
 
-    with source.open() as stream, warnings.catch_warnings():
-        warnings.simplefilter("ignore", UserWarning)  # About styles, which do not matter here.
+    # openpyxl warns about styles, which do not matter here.
+    with source.open() as stream, collected_warnings((UserWarning,)):
         workbook = openpyxl.load_workbook(stream, read_only=True, data_only=True)
         grids = []
         for sheet in workbook.worksheets:

@@ -7,15 +7,16 @@ from typing import NamedTuple
 import numpy as np
 import pandas as pd
 
-from alportfolio._base.labels import listing, require_unique, suggestion, when
+from alportfolio._base.labels import listing, option, require_unique, suggestion, when
+from alportfolio._base.notices import Log
 from alportfolio._base.types import Array
 from alportfolio.errors import DataError
 from alportfolio.io import limits, vocabulary
-from alportfolio.io.dates import parse_dates
 from alportfolio.io.numbers import decimal_mark, is_missing, parse_column, readings
-from alportfolio.io.options import Log, ReadOptions, option
+from alportfolio.io.options import ReadOptions
 from alportfolio.io.tables import Table
 from alportfolio.io.vocabulary import key
+from alportfolio.panel.spelling import parse_dates
 
 
 class Values(NamedTuple):

@@ -6,9 +6,9 @@ from typing import NamedTuple
 
 import numpy as np
 
+from alportfolio._base.labels import option
 from alportfolio._base.types import Array
 from alportfolio.errors import DataError
-from alportfolio.io.options import option
 
 _MISSING = re.compile(
     r"|\.+|[-–—]+|\?|n[./]?[ad]\.?|nan|nat|<na>|null|none|nil|missing|\\n|#n/a.*|#na|#nv|#value!|#div/0!|#ref!|#num!",

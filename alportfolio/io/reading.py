@@ -8,17 +8,18 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from alportfolio._base.display import warn
-from alportfolio._base.labels import listing, when
+from alportfolio._base.labels import listing, option, when
+from alportfolio._base.notices import Log, warn
 from alportfolio.errors import DataError
 from alportfolio.io import limits, vocabulary
-from alportfolio.io.checks import check_prices, check_returns
 from alportfolio.io.grids import read_grids
 from alportfolio.io.layouts import Arrangement, Values
-from alportfolio.io.options import Log, ReadOptions, option
-from alportfolio.io.quality import price_warnings
+from alportfolio.io.options import ReadOptions
 from alportfolio.io.sources import Source, gather, unpack
 from alportfolio.io.tables import Table, find_tables, no_dates_error, parquet_table
+from alportfolio.panel.calendar import require_one_frequency
+from alportfolio.panel.checks import check_prices, check_returns
+from alportfolio.panel.quality import price_warnings
 
 Finish = Callable[[Values, ReadOptions, Log], pd.DataFrame]
 
@@ -232,18 +233,7 @@ def _merge(frames: list[tuple[str, pd.DataFrame]]) -> pd.DataFrame:
     """Side by side. An asset may be spread over several files, if they agree where they overlap."""
     if len(frames) == 1:
         return frames[0][1]
-    for name, frame in frames:
-        if not isinstance(frame.index, pd.DatetimeIndex):
-            raise DataError(f"{name} has no dates, so it cannot be lined up with the other files.")
-    spacing = {
-        name: frame.index.to_series().diff().median() for name, frame in frames if len(frame) > 5
-    }
-    fine, coarse = (pick(spacing, key=spacing.__getitem__, default=None) for pick in (min, max))
-    if fine and coarse and spacing[coarse] > 3 * spacing[fine]:
-        raise DataError(
-            f"{fine} has a row every {spacing[fine]} and {coarse} every {spacing[coarse]}. "
-            "Returns over different periods cannot be fitted together: use one frequency."
-        )
+    require_one_frequency(frames)
     series: dict[str, tuple[str, pd.Series]] = {}
     for name, frame in frames:
         for asset, values in frame.items():

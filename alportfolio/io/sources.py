@@ -12,9 +12,9 @@ from pathlib import Path, PurePath
 from typing import IO, Any
 
 from alportfolio._base.labels import listing, suggestion
+from alportfolio._base.notices import Log
 from alportfolio.errors import DataError
 from alportfolio.io import limits
-from alportfolio.io.options import Log
 
 _SUFFIXES = {
     ".csv",

@@ -7,15 +7,15 @@ from dataclasses import dataclass, replace
 import numpy as np
 import pandas as pd
 
-from alportfolio._base.labels import suggestion
+from alportfolio._base.labels import option, suggestion
 from alportfolio._base.types import Array
 from alportfolio.errors import DataError
 from alportfolio.io import limits, vocabulary
-from alportfolio.io.dates import is_numeric, looks_like_date
 from alportfolio.io.grids import TEXT, Grid
 from alportfolio.io.numbers import is_missing, readings
-from alportfolio.io.options import ReadOptions, option
+from alportfolio.io.options import ReadOptions
 from alportfolio.io.sources import Source
+from alportfolio.panel.spelling import is_numeric, looks_like_date
 
 
 @dataclass(frozen=True)

@@ -2,7 +2,7 @@
 
 import re
 
-from alportfolio.io.dates import plain
+from alportfolio.panel.spelling import plain
 
 
 def _words(text: str) -> list[str]:

@@ -11,9 +11,9 @@ from alportfolio._base import arguments
 from alportfolio._base.labels import suggestion
 from alportfolio._base.types import Panel
 from alportfolio.errors import DataError
-from alportfolio.io.checks import check_series
 from alportfolio.laws.base import Law
 from alportfolio.laws.inference import LawEstimation
+from alportfolio.panel.checks import check_series
 
 
 @dataclass(frozen=True)

@@ -4,12 +4,13 @@ import math
 from collections.abc import Callable, Mapping
 from dataclasses import dataclass
 from functools import cached_property
+from typing import Generic, TypeVar
 
 import numpy as np
 
 from alportfolio._base.types import Array
 from alportfolio.errors import DataError
-from alportfolio.laws.base import Law, Shape
+from alportfolio.laws.distribution import Distribution, Shape
 from alportfolio.laws.numerics import Region
 
 _Link = Callable[[float], float]
@@ -20,17 +21,18 @@ _LINKS: dict[str, tuple[_Link, _Link]] = {
     "inverse": (lambda value: 1 / value, lambda t: 1 / t),
 }
 STEP = 1e-5
+D = TypeVar("D", bound=Distribution)
 
 
 @dataclass(frozen=True)
-class Coordinates:
+class Coordinates(Generic[D]):
     """Free shapes through their links, then the centre, then the log of the width.
 
     Centre and width stay put while the shapes move; `loc` and `scale` often do not. With
     `standardize` there are only shapes, and every law has mean 0 and variance 1.
     """
 
-    family: type[Law]
+    family: type[D]
     fixed: Mapping[str, float]
     standardize: bool = False
 
@@ -58,13 +60,13 @@ class Coordinates:
         return Region(low_limits, high_limits, np.array(rows).reshape(len(rows), len(self.names)))
 
     @cached_property
-    def _only_law(self) -> Law:
+    def _only_law(self) -> D:
         return self._build(np.zeros(0))
 
-    def law(self, x: Array) -> Law:
+    def law(self, x: Array) -> D:
         return self._build(x) if len(x) else self._only_law
 
-    def _build(self, x: Array) -> Law:
+    def _build(self, x: Array) -> D:
         given = dict(zip(self.names, x.tolist(), strict=True))
         shapes = {}
         for shape in self.family._shapes:
@@ -81,7 +83,7 @@ class Coordinates:
             return standard._with(loc=self.fixed["loc"], scale=scale)
         return standard._with(loc=given["loc"] - scale * self._centre(standard), scale=scale)
 
-    def of(self, law: Law) -> Array:
+    def of(self, law: Distribution) -> Array:
         """The coordinates of the searchable law nearest to this one."""
         values = {
             "loc": law.loc + law.scale * self._centre(law),
@@ -93,7 +95,7 @@ class Coordinates:
             values[shape.name] = _LINKS[shape.link][0](value)
         return self.region.clip(np.array([values[name] for name in self.names]))
 
-    def differentiate(self, function: Callable[[Law], Array], x: Array) -> Array:
+    def differentiate(self, function: Callable[[D], Array], x: Array) -> Array:
         """Derivatives of a function of the law, a row per coordinate; one-sided at a limit."""
         rows = []
         for shift in STEP * np.eye(len(x)):
@@ -106,7 +108,7 @@ class Coordinates:
             rows.append((high - low) / ((up - down).sum() or 1))
         return np.array(rows)
 
-    def jacobian(self, x: Array, law: Law) -> Array:
+    def jacobian(self, x: Array, law: D) -> Array:
         """Derivatives of the parameters of `law`, the law at x, a row per coordinate."""
         plain = not (self.standardize or self.family._search_by_mean)
         if plain and law._width() == 1 and all(s.link == "identity" for s in self.shapes):
@@ -115,12 +117,12 @@ class Coordinates:
             return slopes[[names.index(name) for name in self.names]]
         return self.differentiate(lambda moved: np.array(list(moved.params.values())), x)
 
-    def _try(self, function: Callable[[Law], Array], x: Array) -> Array | None:
+    def _try(self, function: Callable[[D], Array], x: Array) -> Array | None:
         try:
             values = function(self.law(x))
         except DataError:
             return None
         return values if np.isfinite(values).all() else None
 
-    def _centre(self, law: Law) -> float:
+    def _centre(self, law: Distribution) -> float:
         return law._mean() if self.family._search_by_mean else 0.0

@@ -1,7 +1,7 @@
 """Maximum likelihood for any law."""
 
 import math
-from collections.abc import Iterable, Mapping
+from collections.abc import Iterable, Iterator, Mapping
 from dataclasses import dataclass, replace
 from functools import cached_property
 from typing import Any, TypeVar
@@ -9,23 +9,45 @@ from typing import Any, TypeVar
 import numpy as np
 
 from alportfolio._base import arguments
-from alportfolio._base.display import warn
 from alportfolio._base.labels import suggestion
+from alportfolio._base.notices import warn
 from alportfolio._base.types import Array, Panel
 from alportfolio.errors import ConvergenceWarning, DataError
-from alportfolio.io.checks import check_series
-from alportfolio.laws.base import Law
 from alportfolio.laws.coordinates import Coordinates
+from alportfolio.laws.distribution import Distribution
 from alportfolio.laws.inference import LawEstimation
+from alportfolio.laws.likelihood import Likelihood
 from alportfolio.laws.numerics import ascend
+from alportfolio.panel.checks import check_series
 
-L = TypeVar("L", bound=Law)
 FEWEST_OBSERVATIONS = 10
+
+
+class Searchable(Distribution):
+    """What a law may tell the search about its own likelihood."""
+
+    @classmethod
+    def _starts(cls, sample: "Sample", fixed: Mapping[str, float]) -> Iterator[Distribution]:
+        """Where searches begin."""
+        yield sample.place(cls(**{shape.name: shape.start for shape in cls._shapes}))
+
+    @classmethod
+    def _special_cases(cls, sample: "Sample", fixed: Mapping[str, float]) -> Iterator[Distribution]:
+        """Fits of the laws that this one nests, in its own terms. No fit may fall below them."""
+        return iter(())
+
+    @classmethod
+    def _exact_fit(cls, sample: "Sample", fixed: Mapping[str, float]) -> Distribution | None:
+        """The maximum-likelihood estimate in closed form, where there is one."""
+        return None
+
+
+L = TypeVar("L", bound=Searchable)
 
 
 @dataclass(frozen=True)
 class Fit:
-    law: Law
+    law: Distribution
     loglik: float
     iterations: int = 0
     converged: bool = True
@@ -47,16 +69,16 @@ class Sample:
         """The distinct values and how often each occurs."""
         return np.unique(self.z, return_counts=True)
 
-    def place(self, standard: Law) -> Law:
+    def place(self, standard: L) -> L:
         """Move and stretch a law to cover the bulk of the sample."""
         scale = 1 / standard._width()
         return standard._with(loc=-scale * standard._mean(), scale=scale)
 
-    def loglik(self, law: Law) -> float:
+    def loglik(self, law: Distribution) -> float:
         total = law._logpdf((self.z - law.loc) / law.scale).sum()
         return float(total) - len(self.z) * math.log(law.scale) if total < np.inf else -math.inf
 
-    def promising(self, trials: Iterable[Law], keep: int) -> list[Law]:
+    def promising(self, trials: Iterable[L], keep: int) -> list[L]:
         """Climb a little way from each trial on a thinned sample, and keep the best ends."""
         stride = -(-len(self.z) // 500)
         thinned, ends = self.z[stride // 2 :: stride], []
@@ -66,7 +88,7 @@ class Sample:
             start, region = coordinates.of(trial), coordinates.region
             summit = ascend(likelihood.value, likelihood.scores, start, region, max_iterations=6)
             ends.append(coordinates.law(summit.x))
-        chosen: list[Law] = []
+        chosen: list[L] = []
         for law in sorted(ends, key=self.loglik, reverse=True):
             if all(abs(law.loc - other.loc) > 0.05 for other in chosen):
                 chosen.append(law)
@@ -76,7 +98,7 @@ class Sample:
         """The fitted law, in the sample's own units."""
         return self.search(family, fixed).law  # type: ignore[return-value]
 
-    def search(self, family: type[Law], fixed: Mapping[str, float]) -> Fit:
+    def search(self, family: type[Searchable], fixed: Mapping[str, float]) -> Fit:
         key = (family, tuple(sorted(fixed.items())))
         if key not in self._fits:
             with np.errstate(all="ignore"):
@@ -117,12 +139,12 @@ class Sample:
 
 def fit_law(family: type[L], x: Panel, fixed: Mapping[str, float]) -> L:
     law = Sample(check_series(x, minimum=FEWEST_OBSERVATIONS).to_numpy()).fit(family, fixed)
-    if law.estimation and not law.estimation.converged:
+    if not vars(law)["estimation"].converged:
         warn(f"The {family.__name__} fit stopped before it converged.", ConvergenceWarning)
     return law
 
 
-def check_fixed(family: type[Law], fixed: Mapping[str, float]) -> dict[str, float]:
+def check_fixed(family: type[Distribution], fixed: Mapping[str, float]) -> dict[str, float]:
     names = family._names()
     for name in fixed:
         if name not in names:
@@ -137,48 +159,7 @@ def check_fixed(family: type[Law], fixed: Mapping[str, float]) -> dict[str, floa
     return values
 
 
-class Likelihood:
-    """The log-likelihood and its scores, as functions of the search coordinates."""
-
-    def __init__(self, z: Array, coordinates: Coordinates) -> None:
-        self.z, self.coordinates = z, coordinates
-        self._last: tuple[Array, Law, Array, tuple[Array, Array, Array] | None] | None = None
-
-    def terms(self, law: Law) -> Array:
-        return law._logpdf((self.z - law.loc) / law.scale) - math.log(law.scale)
-
-    def value(self, x: Array) -> float:
-        try:
-            law = self.coordinates.law(x)
-        except DataError:  # A fixed parameter can rule out part of the search region.
-            return -math.inf
-        z = (self.z - law.loc) / law.scale
-        exact = law._derivatives(z)
-        self._last = x, law, z, exact
-        total = float((law._logpdf(z) if exact is None else exact[0]).sum())
-        return total - len(z) * math.log(law.scale) if total < math.inf else -math.inf
-
-    def slope(self, x: Array) -> Array:
-        """The derivative of each observation's log-density by its value."""
-        law, z, exact = self._state(x)
-        return (law._slope(z) if exact is None else exact[1]) / law.scale
-
-    def _state(self, x: Array) -> tuple[Law, Array, tuple[Array, Array, Array] | None]:
-        if self._last is None or self._last[0] is not x:
-            self.value(x)
-        assert self._last is not None
-        return self._last[1:]
-
-    def scores(self, x: Array) -> Array:
-        law, z, exact = self._state(x)
-        if exact is None:
-            return self.coordinates.differentiate(self.terms, x)
-        _, slope, by_shape = exact
-        natural = np.vstack([by_shape, slope / -law.scale, (1 + z * slope) / -law.scale])
-        return self.coordinates.jacobian(x, law) @ natural
-
-
-def _search(sample: Sample, family: type[Law], fixed: Mapping[str, float]) -> Fit:
+def _search(sample: Sample, family: type[Searchable], fixed: Mapping[str, float]) -> Fit:
     exact = family._exact_fit(sample, fixed)
     if exact is not None:
         return Fit(exact, sample.loglik(exact))
@@ -194,7 +175,7 @@ def _search(sample: Sample, family: type[Law], fixed: Mapping[str, float]) -> Fi
     return best
 
 
-def _climb(sample: Sample, coordinates: Coordinates, start: Law) -> Fit:
+def _climb(sample: Sample, coordinates: Coordinates, start: Distribution) -> Fit:
     fit = _smooth_climb(sample, coordinates, start)
     if "loc" in coordinates.fixed or not np.isfinite(fit.loglik):
         return fit
@@ -213,7 +194,7 @@ def _climb(sample: Sample, coordinates: Coordinates, start: Law) -> Fit:
     return fit
 
 
-def _smooth_climb(sample: Sample, coordinates: Coordinates, start: Law) -> Fit:
+def _smooth_climb(sample: Sample, coordinates: Coordinates, start: Distribution) -> Fit:
     likelihood = Likelihood(sample.z, coordinates)
     x = coordinates.of(start)
     for _ in range(40):
@@ -229,14 +210,16 @@ def _smooth_climb(sample: Sample, coordinates: Coordinates, start: Law) -> Fit:
     return Fit(start, -math.inf, 0, False)
 
 
-def _best_nearby_location(sample: Sample, law: Law) -> float:
+def _best_nearby_location(sample: Sample, law: Distribution) -> float:
     values, counts = sample.levels
     middle = int(np.searchsorted(values, law.loc))
     candidates = [law.loc, *values[max(middle - 12, 0) : middle + 12], values[counts.argmax()]]
     return float(max(candidates, key=lambda loc: sample.loglik(law._with(loc=loc))))
 
 
-def _flags(sample: Sample, coordinates: Coordinates, point: Array, law: Law) -> dict[str, str]:
+def _flags(
+    sample: Sample, coordinates: Coordinates, point: Array, law: Distribution
+) -> dict[str, str]:
     flags = {name: why for name, why in law._cautions().items() if name in coordinates.names}
     ties = np.count_nonzero(sample.z == law.loc) if law._has_corner() else 0
     if "loc" in coordinates.names and ties > max(2, 0.01 * len(sample.z)):

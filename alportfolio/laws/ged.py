@@ -4,7 +4,8 @@ import math
 from collections.abc import Iterator, Mapping
 from dataclasses import dataclass
 
-from alportfolio.laws.base import Law, Shape
+from alportfolio.laws.base import Law
+from alportfolio.laws.distribution import Shape
 from alportfolio.laws.fitting import Sample
 from alportfolio.laws.laplace import Laplace
 from alportfolio.laws.normal import Normal

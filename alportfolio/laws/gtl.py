@@ -10,7 +10,8 @@ import numpy as np
 import scipy
 
 from alportfolio._base.types import Array
-from alportfolio.laws.base import Law, Shape
+from alportfolio.laws.base import Law
+from alportfolio.laws.distribution import Shape
 from alportfolio.laws.fitting import Sample
 from alportfolio.laws.numerics import solve_increasing
 

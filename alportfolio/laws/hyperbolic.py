@@ -12,7 +12,8 @@ import scipy
 
 from alportfolio._base.types import Array
 from alportfolio.errors import DataError
-from alportfolio.laws.base import Law, Shape
+from alportfolio.laws.base import Law
+from alportfolio.laws.distribution import Shape
 from alportfolio.laws.fitting import Sample
 from alportfolio.laws.laplace import Laplace
 from alportfolio.laws.normal import Normal

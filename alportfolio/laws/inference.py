@@ -4,7 +4,7 @@ from collections.abc import Callable
 from dataclasses import dataclass, field
 from functools import cached_property
 from itertools import combinations
-from typing import TYPE_CHECKING, Any
+from typing import Any
 
 import numpy as np
 import pandas as pd
@@ -12,11 +12,9 @@ import scipy
 
 from alportfolio._base import arguments
 from alportfolio._base.types import Array
-from alportfolio.laws.base import Law
+from alportfolio.laws.distribution import Distribution
 from alportfolio.laws.estimation import Estimation
-
-if TYPE_CHECKING:
-    from alportfolio.laws.fitting import Likelihood
+from alportfolio.laws.likelihood import Likelihood
 
 
 def normal_multiplier(level: float) -> float:
@@ -33,7 +31,7 @@ class LawEstimation(Estimation):
     """
 
     _flags: tuple[tuple[str, str], ...]
-    _likelihood: "Likelihood" = field(compare=False)
+    _likelihood: Likelihood = field(compare=False)
     _point: Array = field(compare=False)
     _units: tuple[float, float]
 
@@ -68,7 +66,7 @@ class LawEstimation(Estimation):
             }
         )
 
-    def interval(self, function: Callable[[Law], Any], level: float = 0.95) -> tuple[Any, Any]:
+    def interval(self, function: Callable[[Any], Any], level: float = 0.95) -> tuple[Any, Any]:
         """A delta-method interval for any function of the law, such as its VaR.
 
         It takes the wider of the plain and the sandwich error, since on tails heavier than
@@ -84,7 +82,7 @@ class LawEstimation(Estimation):
             low, high = centre - margin, centre + margin
         return np.where(finite, low, -np.inf)[()], np.where(finite, high, np.inf)[()]
 
-    def _law(self, x: Array) -> Law:
+    def _law(self, x: Array) -> Distribution:
         return self._likelihood.coordinates.law(x)._moved(*self._units)
 
     @cached_property
@@ -132,8 +130,8 @@ class LawEstimation(Estimation):
         usable = np.isfinite(hessian).all() and (np.linalg.eigvalsh(hessian) > 1e-3).all()
         return np.linalg.inv(hessian) if usable else np.eye(len(root))
 
-    def _spread(self, function: Callable[[Law], Any]) -> Array:
-        def values(law: Law) -> Array:
+    def _spread(self, function: Callable[[Any], Any]) -> Array:
+        def values(law: Distribution) -> Array:
             return np.ravel(function(law._moved(*self._units)))
 
         if not len(self._point):

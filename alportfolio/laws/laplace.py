@@ -6,7 +6,8 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from alportfolio.laws.base import Law, Shape
+from alportfolio.laws.base import Law
+from alportfolio.laws.distribution import Shape
 from alportfolio.laws.fitting import Sample
 from alportfolio.laws.two_piece import LEAST_MASS, RATIOS, Pieces, TwoPiecePower
 

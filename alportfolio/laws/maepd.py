@@ -11,7 +11,8 @@ import scipy
 
 from alportfolio._base.types import Array
 from alportfolio.laws.apd import APD
-from alportfolio.laws.base import Law, Shape
+from alportfolio.laws.base import Law
+from alportfolio.laws.distribution import Shape
 from alportfolio.laws.fitting import Sample
 from alportfolio.laws.two_piece import LEAST_MASS, POWERS
 

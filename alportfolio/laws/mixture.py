@@ -8,7 +8,8 @@ import numpy as np
 import scipy
 
 from alportfolio._base.types import Array
-from alportfolio.laws.base import Law, Shape, normal_moment
+from alportfolio.laws.base import Law
+from alportfolio.laws.distribution import Shape, normal_moment
 from alportfolio.laws.fitting import Sample
 from alportfolio.laws.laplace import Laplace
 from alportfolio.laws.normal import LOG_ROOT_TWO_PI, Normal, normal_density

@@ -8,7 +8,8 @@ import numpy as np
 import scipy
 
 from alportfolio._base.types import Array
-from alportfolio.laws.base import Law, normal_moment
+from alportfolio.laws.base import Law
+from alportfolio.laws.distribution import normal_moment
 from alportfolio.laws.fitting import Sample
 
 LOG_ROOT_TWO_PI = 0.5 * math.log(2 * math.pi)

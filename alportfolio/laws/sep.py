@@ -5,7 +5,8 @@ from collections.abc import Iterator, Mapping
 from dataclasses import dataclass
 
 from alportfolio.laws.apd import APD
-from alportfolio.laws.base import Law, Shape
+from alportfolio.laws.base import Law
+from alportfolio.laws.distribution import Shape
 from alportfolio.laws.fitting import Sample
 from alportfolio.laws.two_piece import POWERS, RATIOS, Pieces, TwoPiecePower
 

@@ -9,7 +9,8 @@ import numpy as np
 import scipy
 
 from alportfolio._base.types import Array
-from alportfolio.laws.base import Law, Shape
+from alportfolio.laws.base import Law
+from alportfolio.laws.distribution import Shape
 from alportfolio.laws.fitting import Sample
 from alportfolio.laws.normal import Normal
 from alportfolio.laws.two_piece import RATIOS

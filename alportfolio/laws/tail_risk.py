@@ -10,8 +10,6 @@ import scipy
 from alportfolio._base import arguments
 from alportfolio._base.types import Array, Panel
 from alportfolio.errors import AlportfolioError, DataError
-from alportfolio.io.checks import check_return_series
-from alportfolio.io.statistics import historical_risk
 from alportfolio.laws.apd import APD
 from alportfolio.laws.base import Law
 from alportfolio.laws.fitting import FEWEST_OBSERVATIONS, Sample
@@ -26,6 +24,8 @@ from alportfolio.laws.mixture import GaussLaplaceMixture
 from alportfolio.laws.normal import Normal
 from alportfolio.laws.sep import SEP
 from alportfolio.laws.student import SkewT, StudentT
+from alportfolio.panel.checks import check_return_series
+from alportfolio.panel.statistics import historical_risk
 
 FAMILIES: tuple[type[Law], ...] = (
     *(APD, GTL, MAEPD, GaussLaplaceMixture, GaussLaplaceSum, GED, SEP, Hyperbolic),

@@ -1,10 +1,8 @@
 """What the Gaussian and asymmetric Laplace models share."""
 
-import os
 from abc import abstractmethod
 from collections.abc import Hashable, Iterable
 from dataclasses import FrozenInstanceError, replace
-from pathlib import Path
 from typing import Any, ClassVar, Self
 
 import numpy as np
@@ -12,7 +10,6 @@ import pandas as pd
 import scipy
 
 from alportfolio._base import arguments
-from alportfolio._base.display import Printable
 from alportfolio._base.labels import (
     align,
     as_labels,
@@ -21,17 +18,19 @@ from alportfolio._base.labels import (
     positions,
     require_unique,
 )
+from alportfolio._base.linalg import cholesky, first_dependent, scale_factor
 from alportfolio._base.types import Array, Panel, PerAsset, Seed
 from alportfolio.errors import DataError
-from alportfolio.io.checks import as_frame
 from alportfolio.laws.base import Law
 from alportfolio.laws.estimation import Estimation
-from alportfolio.models.expectation import LOG_TWO_PI, Parameters, cholesky
+from alportfolio.models.documents import Document, Saveable
+from alportfolio.models.expectation import LOG_TWO_PI, Parameters
 from alportfolio.models.shapes import PortfolioShape
 from alportfolio.models.shrinkage import Intensity, check_intensity, shrunk_mean
+from alportfolio.panel.checks import as_frame
 
 
-class Model(Printable):
+class Model(Saveable):
     """``X = location + asymmetry * Z + sqrt(Z) * Y``, where Y is normal with covariance `scale`.
 
     Attributes
@@ -156,12 +155,6 @@ class Model(Printable):
             assets, Parameters(location, np.append(self._asymmetry, 0), np.pad(self._scale, (0, 1)))
         )
 
-    def save(self, path: str | os.PathLike[str]) -> Path:
-        """Write versioned JSON that `load_model` reads back exactly."""
-        from alportfolio.models.storage import save_model
-
-        return save_model(self, path)
-
     @abstractmethod
     def _log_radial(self, chi: Array, psi: float) -> Array: ...
 
@@ -251,6 +244,28 @@ class Model(Printable):
         constant = np.log(factor.diagonal()).sum() + len(factor) * LOG_TWO_PI / 2
         return self._log_radial(chi, psi) + white_asymmetry @ white - constant
 
+    def _document(self) -> Document:
+        labels = [name.item() if isinstance(name, np.generic) else name for name in self.assets]
+        for label in (*labels, self.assets.name or ""):
+            if not isinstance(label, str | int | float) or label != label:
+                raise DataError(f"Only text and numbers can be saved as labels; got {label!r}.")
+        parts = {name: part.tolist() for name, part in self._parameters._asdict().items()}
+        return {"assets": labels, "assets_name": self.assets.name, **parts}
+
+    @classmethod
+    def _from_document(cls, document: Document, estimation: Estimation | None) -> Self:
+        assets = pd.Index(document["assets"], name=document["assets_name"])
+        require_unique(assets, "assets")
+        location, asymmetry = (
+            align(document[name], assets, name) for name in ("location", "asymmetry")
+        )
+        scale = arguments.floats("scale", document["scale"]).reshape(len(assets), len(assets))
+        risky = scale.any(axis=0) | scale.any(axis=1) | (asymmetry != 0)
+        check_scale(scale[np.ix_(risky, risky)], assets[risky])
+        if asymmetry.any() and not cls._shape.skewed:
+            raise DataError("a Gaussian model has no asymmetry.")
+        return cls._build(assets, Parameters(location, asymmetry, scale), estimation)
+
     def _series(self, values: Array, name: str) -> pd.Series:
         return pd.Series(values, self.assets, name=name, copy=True)
 
@@ -271,15 +286,6 @@ def label_order(labels: pd.Index, assets: pd.Index, what: str) -> Array:
     return np.argsort(found)
 
 
-def scale_factor(scale: Array) -> Array:
-    """L with LL' = scale; a riskless asset has a row of zeros and no column."""
-    risky = scale.diagonal() > 0
-    factor = np.zeros((len(scale), risky.sum()))
-    if risky.any():
-        factor[risky] = cholesky(scale[np.ix_(risky, risky)])
-    return factor
-
-
 def check_scale(matrix: Array, assets: pd.Index) -> Array:
     n = len(assets)
     if matrix.shape != (n, n) or not n:
@@ -292,13 +298,9 @@ def check_scale(matrix: Array, assets: pd.Index) -> Array:
     if lopsided.any():
         raise DataError(f"scale is not symmetric for {listing(assets[np.argwhere(lopsided)[0]])}.")
     matrix = (matrix + matrix.T) / 2
-    try:
-        degenerate = cholesky(matrix).diagonal() < 1e-7 * sizes
-        if not degenerate.any():
-            return matrix
-        culprit = degenerate.argmax()
-    except np.linalg.LinAlgError as error:
-        culprit = error.args[0]
+    culprit = first_dependent(matrix, 1e-14)
+    if culprit is None:
+        return matrix
     raise DataError(
         f"The scale matrix is not positive definite: {assets[culprit]} has no variance left once "
         "the assets before it are known. Drop it, or fit with shrinkage='auto'."

@@ -6,13 +6,13 @@ from dataclasses import dataclass
 import numpy as np
 
 from alportfolio._base import arguments
+from alportfolio._base.linalg import first_dependent
 from alportfolio._base.types import Array
 from alportfolio.models.expectation import (
     Expectations,
     Observations,
     Parameters,
     RaggedObservations,
-    cholesky,
 )
 from alportfolio.models.shrinkage import shrink
 
@@ -60,7 +60,7 @@ def run_em(observations: Observations, start: Parameters, settings: Settings) ->
     may_round = rough = worth_rough_steps(observations) and is_well_conditioned(start.scale)
     current, expectations = start, observations.expect(start, rough=rough)
     trace = [expectations.objective]
-    history = _Anderson(len(start.location))
+    anderson = _Anderson(len(start.location))
     for iteration in range(settings.max_iterations):
         gains = np.diff(trace[-3:])
         gain = gains[-1] if len(gains) else np.inf
@@ -72,7 +72,7 @@ def run_em(observations: Observations, start: Parameters, settings: Settings) ->
         )
         slow = not was_rough and (ragged or iteration >= _PLAIN_STEPS)
         leap = (
-            history.propose(current, following) if slow else _overshoot(current, following, gains)
+            anderson.propose(current, following) if slow else _overshoot(current, following, gains)
         )
         reached = _expect_if_valid(observations, leap, rough) if leap else None
         # A shrunk fit is a fixed point, not a maximum, so the likelihood cannot judge a leap.
@@ -80,7 +80,7 @@ def run_em(observations: Observations, start: Parameters, settings: Settings) ->
         if (
             leap
             and reached
-            and (history.is_closing_in() if by_residual else reached.objective >= trace[-1])
+            and (anderson.is_closing_in() if by_residual else reached.objective >= trace[-1])
         ):
             following = leap
         else:
@@ -93,7 +93,7 @@ def run_em(observations: Observations, start: Parameters, settings: Settings) ->
         if abs(trace[-1] - trace[-2]) < settings.tolerance and not was_rough:
             if not (slow and current is leap):
                 return Run(current, expectations, trace, True)
-            history.clear()  # A leap can stall short of the top; a plain step cannot.
+            anderson.clear()  # A leap can stall short of the top; a plain step cannot.
     return Run(current, expectations, trace, False)
 
 
@@ -151,10 +151,7 @@ def maximise(
 
 def is_well_conditioned(scale: Array) -> bool:
     """Whether no asset is so nearly a mix of the others that single precision would blur it."""
-    try:
-        return bool((cholesky(scale).diagonal() ** 2 > 1e-3 * scale.diagonal()).all())
-    except np.linalg.LinAlgError:
-        return False
+    return first_dependent(scale, 1e-3) is None
 
 
 class _Anderson:

@@ -10,6 +10,7 @@ from typing import NamedTuple
 import numpy as np
 import scipy
 
+from alportfolio._base.linalg import cholesky
 from alportfolio._base.types import Array
 from alportfolio.models.bessel import Latent, latent
 
@@ -41,14 +42,6 @@ class Expectations:
     row_on_pole: int | None
     # The means of d, d / Z and dd' / Z, on demand: the last step of a fit needs none.
     moments: Moments
-
-
-def cholesky(scale: Array) -> Array:
-    """The lower factor, through SciPy's BLAS like every other heavy step here."""
-    factor, failed = scipy.linalg.lapack.dpotrf(scale.T, lower=True)
-    if failed:
-        raise np.linalg.LinAlgError(failed - 1)
-    return factor
 
 
 class Observations:

@@ -1,30 +1,28 @@
 """The asymmetric Laplace model on volatility-filtered returns."""
 
-import os
-from dataclasses import dataclass, replace
-from pathlib import Path
+from dataclasses import asdict, dataclass, replace
 from typing import Any, Self
 
 import numpy as np
 import pandas as pd
 
 from alportfolio._base import arguments
-from alportfolio._base.display import Printable
-from alportfolio._base.labels import is_labelled, when
+from alportfolio._base.labels import align, is_labelled, when
 from alportfolio._base.types import Array, Panel
 from alportfolio.errors import DataError
-from alportfolio.io.checks import (
+from alportfolio.laws.estimation import Estimation
+from alportfolio.models.documents import Document, Saveable, decode, encode
+from alportfolio.models.expectation import Parameters
+from alportfolio.models.laplace import AsymmetricLaplace
+from alportfolio.models.preparation import row_weights
+from alportfolio.models.shrinkage import Intensity
+from alportfolio.panel.checks import (
     as_frame,
     check_returns,
     require_distinct_assets,
     require_time_order,
 )
-from alportfolio.laws.estimation import Estimation
-from alportfolio.models.expectation import Parameters
-from alportfolio.models.history import row_weights
-from alportfolio.models.holidays import set_holidays_aside
-from alportfolio.models.laplace import AsymmetricLaplace
-from alportfolio.models.shrinkage import Intensity
+from alportfolio.panel.holidays import set_holidays_aside
 
 
 @dataclass(frozen=True)
@@ -58,7 +56,7 @@ class VolatilityFilter:
 
 
 @dataclass(frozen=True, repr=False, eq=False)
-class FilteredLaplace(Printable):
+class FilteredLaplace(Saveable):
     """Each return is its asset's current volatility times a Laplace residual. Build one with `fit`.
 
     Attributes
@@ -66,6 +64,8 @@ class FilteredLaplace(Printable):
     residual_model
         The law of the returns divided by their volatilities.
     """
+
+    _kind = "FilteredLaplace"
 
     residual_model: AsymmetricLaplace
     estimation: Estimation
@@ -170,11 +170,28 @@ class FilteredLaplace(Printable):
         variance = arguments.frozen(self._variances(values)[-1])
         return replace(self, _variance=variance, _last_date=_last_date(frame))
 
-    def save(self, path: str | os.PathLike[str]) -> Path:
-        """Write versioned JSON that `load_model` reads back exactly."""
-        from alportfolio.models.storage import save_model
+    def _document(self) -> Document:
+        return {
+            "residual_model": encode(self.residual_model),
+            "filter": asdict(self._filter),
+            "long_run_variance": self._long_run.tolist(),
+            "next_variance": self._variance.tolist(),
+            "last_date": self._last_date.isoformat() if self._last_date else None,
+        }
 
-        return save_model(self, path)
+    @classmethod
+    def _from_document(cls, document: Document, estimation: Estimation | None) -> Self:
+        residual_model = decode(document["residual_model"])
+        if not isinstance(residual_model, AsymmetricLaplace) or estimation is None:
+            raise DataError("its residual model or estimation record is missing.")
+        long_run, variance = (
+            arguments.frozen(align(document[name], residual_model.assets, name))
+            for name in ("long_run_variance", "next_variance")
+        )
+        arguments.positive("Each variance", min(long_run.min(), variance.min()))
+        recursion = VolatilityFilter(**document["filter"])
+        last = pd.Timestamp(document["last_date"]) if document["last_date"] else None
+        return cls(residual_model, estimation, recursion, long_run, variance, last)
 
     def _variances(self, later: Array) -> Array:
         return self._filter.path(later, self._variance, self._long_run)

@@ -7,8 +7,9 @@ import numpy as np
 import pandas as pd
 import scipy
 
-from alportfolio._base.display import warn
 from alportfolio._base.labels import listing, when
+from alportfolio._base.linalg import cholesky, first_dependent
+from alportfolio._base.notices import warn
 from alportfolio._base.parallel import one_blas_thread
 from alportfolio._base.types import Array
 from alportfolio.errors import ConvergenceWarning, DataError
@@ -28,16 +29,15 @@ from alportfolio.models.expectation import (
     Observations,
     Parameters,
     RaggedObservations,
-    cholesky,
 )
-from alportfolio.models.history import History
+from alportfolio.models.preparation import PreparedReturns
 from alportfolio.models.shrinkage import Intensity, automatic_intensity, check_intensity, shrink
 
 _REMEDY = "Use shrinkage='auto' (--shrinkage auto), more rows or fewer assets."
 
 
 def estimate(
-    history: History,
+    prepared: PreparedReturns,
     settings: Settings,
     shrinkage: Intensity,
     *,
@@ -47,16 +47,16 @@ def estimate(
     """Parameters in the caller's units, and the record of the fit."""
     intensity = check_intensity("shrinkage", shrinkage)
     if intensity is None:
-        deviations = history.values - history.means
-        intensity = automatic_intensity(deviations, history.weights, laplace=laplace)
-    notes = [*history.notes, *_require_enough_rows(history, intensity)]
+        deviations = prepared.values - prepared.means
+        intensity = automatic_intensity(deviations, prepared.weights, laplace=laplace)
+    notes = [*prepared.notes, *_require_enough_rows(prepared, intensity)]
     settings = replace(settings, shrinkage=intensity)
-    rows, n = history.values.shape
-    with one_blas_thread() if history.ragged or rows * n * n < 2e7 else nullcontext():
+    rows, n = prepared.values.shape
+    with one_blas_thread() if prepared.ragged or rows * n * n < 2e7 else nullcontext():
         try:
-            run = _moment_fit(history, settings) if moments else _fit(history, settings, laplace)
+            run = _moment_fit(prepared, settings) if moments else _fit(prepared, settings, laplace)
         except np.linalg.LinAlgError as error:
-            culprit = history.assets[error.args[0] if isinstance(error.args[0], int) else 0]
+            culprit = prepared.assets[error.args[0] if isinstance(error.args[0], int) else 0]
             raise DataError(
                 f"The scale matrix stopped being positive definite at {culprit}: {rows} rows are "
                 f"too few for {n} assets, or it is almost a mix of the others. {_REMEDY}"
@@ -65,10 +65,10 @@ def estimate(
     if (
         settings.free_location
         and pole is not None
-        and np.isfinite(history.values[pole]).sum() >= 10
+        and np.isfinite(prepared.values[pole]).sum() >= 10
     ):
         notes.append(
-            f"The free location fell onto the returns of {when(history.dates[pole])}, where the "
+            f"The free location fell onto the returns of {when(prepared.dates[pole])}, where the "
             "likelihood is unbounded. Its skew is not reliable; prefer free_location=False."
         )
     for note in notes:
@@ -79,10 +79,10 @@ def estimate(
             "or use shrinkage if some assets have short histories.",
             ConvergenceWarning,
         )
-    jacobian = float(history.coverage @ np.log(history.sizes))
+    jacobian = float(prepared.coverage @ np.log(prepared.sizes))
     location, asymmetry, scale = run.parameters
-    scale *= np.outer(history.sizes, history.sizes)
-    return Parameters(location * history.sizes, asymmetry * history.sizes, scale), Estimation(
+    scale *= np.outer(prepared.sizes, prepared.sizes)
+    return Parameters(location * prepared.sizes, asymmetry * prepared.sizes, scale), Estimation(
         loglik=rows * (run.loglik - jacobian),
         n_parameters=n * (n + 1) // 2 + n * (2 if laplace and settings.free_location else 1),
         observations=rows,
@@ -94,21 +94,21 @@ def estimate(
     )
 
 
-def _observations(history: History, settings: Settings, laplace: bool) -> Observations:
-    kind = RaggedObservations if history.ragged else Observations
-    free = settings.free_location and len(history.assets) > 1
-    return kind(history.values, history.weights, laplace=laplace, pole=POLE if free else 1e-40)
+def _observations(prepared: PreparedReturns, settings: Settings, laplace: bool) -> Observations:
+    kind = RaggedObservations if prepared.ragged else Observations
+    free = settings.free_location and len(prepared.assets) > 1
+    return kind(prepared.values, prepared.weights, laplace=laplace, pole=POLE if free else 1e-40)
 
 
-def _fit(history: History, settings: Settings, laplace: bool) -> Run:
-    observations = _observations(history, settings, laplace)
-    mean, zero = history.means, np.zeros(len(history.assets))
-    scale = _starting_scale(history, observations, settings.shrinkage)
+def _fit(prepared: PreparedReturns, settings: Settings, laplace: bool) -> Run:
+    observations = _observations(prepared, settings, laplace)
+    mean, zero = prepared.means, np.zeros(len(prepared.assets))
+    scale = _starting_scale(prepared, observations, settings.shrinkage)
     start = Parameters(zero, mean, scale) if laplace else Parameters(mean, zero, scale)
-    exact = not laplace and not history.ragged
-    if laplace and settings.free_location and len(mean) == 1 and np.ptp(history.weights) == 0:
+    exact = not laplace and not prepared.ragged
+    if laplace and settings.free_location and len(mean) == 1 and np.ptp(prepared.weights) == 0:
         # EM only creeps towards the corner at which this likelihood peaks.
-        law, exact = Laplace.fit(history.values), True
+        law, exact = Laplace.fit(prepared.values), True
         asymmetry = np.array([law.mean() - law.loc])
         start = Parameters(np.array([law.loc]), asymmetry, np.array([[2 * law.scale**2]]))
     if exact and not laplace and not settings.shrinkage:
@@ -118,21 +118,23 @@ def _fit(history: History, settings: Settings, laplace: bool) -> Run:
     if exact:
         return _without_iterating(observations, start)
     if settings.shrinkage:
-        return _shrunk_fit(observations, start, settings, history.effective_rows)
+        return _shrunk_fit(observations, start, settings, prepared.effective_rows)
     run = run_em(observations, start, settings)
-    _require_independent(run.parameters.scale, history.assets)
+    _require_independent(run.parameters.scale, prepared.assets)
     return run
 
 
-def _starting_scale(history: History, observations: Observations, shrinkage: float) -> Array:
-    if history.ragged:
-        return np.diag(1 - history.means**2)
-    if observations.laplace and worth_rough_steps(observations) and len(history.assets) >= 20:
+def _starting_scale(
+    prepared: PreparedReturns, observations: Observations, shrinkage: float
+) -> Array:
+    if prepared.ragged:
+        return np.diag(1 - prepared.means**2)
+    if observations.laplace and worth_rough_steps(observations) and len(prepared.assets) >= 20:
         scale = shrink(observations.damped_scale(), shrinkage)
         if is_well_conditioned(scale):
             return scale
     scale = shrink(observations.covariance(), shrinkage)
-    _require_independent(scale, history.assets)
+    _require_independent(scale, prepared.assets)
     return scale
 
 
@@ -154,8 +156,8 @@ def _shrunk_fit(
     return Run(final, expectations, [*run.trace, expectations.objective], run.converged)
 
 
-def _moment_fit(history: History, settings: Settings) -> Run:
-    gaussian = _fit(history, settings, laplace=False)
+def _moment_fit(prepared: PreparedReturns, settings: Settings) -> Run:
+    gaussian = _fit(prepared, settings, laplace=False)
     mean, zero, cov = gaussian.parameters
     scale = cov - np.outer(mean, mean)
     try:
@@ -165,7 +167,7 @@ def _moment_fit(history: History, settings: Settings) -> Run:
             "The moment estimate of the scale matrix is not positive definite, because the "
             "means are large beside the covariance. Use method='em'."
         ) from None
-    run = _without_iterating(_observations(history, settings, True), Parameters(zero, mean, scale))
+    run = _without_iterating(_observations(prepared, settings, True), Parameters(zero, mean, scale))
     return replace(run, converged=gaussian.converged)
 
 
@@ -176,13 +178,9 @@ def _without_iterating(observations: Observations, parameters: Parameters) -> Ru
 
 def _require_independent(scale: Array, assets: pd.Index) -> None:
     """Name the first asset that earlier ones explain, and the ones that explain it."""
-    try:
-        unexplained = cholesky(scale).diagonal() ** 2 / scale.diagonal()
-        if unexplained.min() > 1e-11:
-            return
-        culprit = int((unexplained <= 1e-11).argmax())
-    except np.linalg.LinAlgError as error:
-        culprit = error.args[0]
+    culprit = first_dependent(scale, 1e-11)
+    if culprit is None:
+        return
     loadings = scipy.linalg.lstsq(scale[:culprit, :culprit], scale[:culprit, culprit])[0]
     sources = assets[:culprit][np.abs(loadings) > 1e-3 * np.abs(loadings).max(initial=0)]
     raise DataError(
@@ -191,14 +189,14 @@ def _require_independent(scale: Array, assets: pd.Index) -> None:
     )
 
 
-def _require_enough_rows(history: History, shrinkage: float) -> list[str]:
+def _require_enough_rows(prepared: PreparedReturns, shrinkage: float) -> list[str]:
     """Refuse what the rows cannot identify; return notes on what they barely do."""
-    rows, n = history.values.shape
+    rows, n = prepared.values.shape
     if not shrinkage and rows <= n:
         raise DataError(f"Too few rows: {rows} rows cannot fit {n} assets. {_REMEDY}")
-    if not history.ragged:
+    if not prepared.ragged:
         return []
-    seen = ~np.isnan(history.values)
+    seen = ~np.isnan(prepared.values)
     overlap = seen.T.astype(float) @ seen
     counts = overlap.diagonal()
     # An asset's regression on those that cover all its rows must leave a residual.
@@ -207,7 +205,7 @@ def _require_enough_rows(history: History, shrinkage: float) -> list[str]:
     if short.any():
         worst = int(np.where(short, counts, np.inf).argmin())
         raise DataError(
-            f"Too few rows for {listing(history.assets[short])}: {history.assets[worst]} has "
+            f"Too few rows for {listing(prepared.assets[short])}: {prepared.assets[worst]} has "
             f"{counts[worst]:.0f} returns beside {companions[worst] - 1} other assets. "
             f"{'Drop it.' if counts[worst] < 3 else _REMEDY}"
         )
@@ -215,6 +213,6 @@ def _require_enough_rows(history: History, shrinkage: float) -> list[str]:
     if not len(first):
         return []
     pairs = (
-        f"{history.assets[i]} and {history.assets[j]}" for i, j in zip(first, second, strict=True)
+        f"{prepared.assets[i]} and {prepared.assets[j]}" for i, j in zip(first, second, strict=True)
     )
     return [f"These assets never overlap, so their correlation is unknown: {listing(pairs, 3)}."]

@@ -8,7 +8,7 @@ from alportfolio._base.types import Array, Panel, PerAsset
 from alportfolio.models.base import Model
 from alportfolio.models.em import Settings
 from alportfolio.models.fitting import estimate
-from alportfolio.models.history import prepare
+from alportfolio.models.preparation import prepare
 from alportfolio.models.shapes import NormalShape
 from alportfolio.models.shrinkage import Intensity
 
@@ -16,7 +16,7 @@ from alportfolio.models.shrinkage import Intensity
 class Gaussian(Model):
     """Normal returns with mean `location` and covariance `scale`."""
 
-    name = "Gaussian"
+    name = _kind = "Gaussian"
     _shape = NormalShape()
 
     def __init__(self, location: PerAsset, scale: Panel) -> None:
@@ -39,9 +39,9 @@ class Gaussian(Model):
         The options are those of `AsymmetricLaplace.fit`.
         """
         settings = Settings(True, tolerance=tolerance, max_iterations=max_iterations)
-        history = prepare(returns, weights, half_life, laplace=False)
-        model = cls._build(history.assets, *estimate(history, settings, shrinkage, laplace=False))
-        return model._shrink_mean(mean_shrinkage, history.effective_rows)
+        prepared = prepare(returns, weights, half_life, laplace=False)
+        model = cls._build(prepared.assets, *estimate(prepared, settings, shrinkage, laplace=False))
+        return model._shrink_mean(mean_shrinkage, prepared.effective_rows)
 
     def _log_radial(self, chi: Array, psi: float) -> Array:
         return -0.5 * chi

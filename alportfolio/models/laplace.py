@@ -12,7 +12,7 @@ from alportfolio.models.base import Model
 from alportfolio.models.bessel import latent
 from alportfolio.models.em import Settings
 from alportfolio.models.fitting import estimate
-from alportfolio.models.history import prepare
+from alportfolio.models.preparation import prepare
 from alportfolio.models.shapes import LaplaceShape
 from alportfolio.models.shrinkage import Intensity
 
@@ -28,6 +28,7 @@ class AsymmetricLaplace(Model):
     """
 
     name = "Asymmetric Laplace"
+    _kind = "AsymmetricLaplace"
     _shape = LaplaceShape()
 
     def __init__(self, asymmetry: PerAsset, scale: Panel, location: PerAsset = 0) -> None:
@@ -73,10 +74,10 @@ class AsymmetricLaplace(Model):
         if moments and free_location:
             raise DataError("The moment estimate needs a zero location. Use method='em'.")
         settings = Settings(free_location, tolerance=tolerance, max_iterations=max_iterations)
-        history = prepare(returns, weights, half_life, laplace=True)
-        fitted = estimate(history, settings, shrinkage, laplace=True, moments=moments)
-        return cls._build(history.assets, *fitted)._shrink_mean(
-            mean_shrinkage, history.effective_rows
+        prepared = prepare(returns, weights, half_life, laplace=True)
+        fitted = estimate(prepared, settings, shrinkage, laplace=True, moments=moments)
+        return cls._build(prepared.assets, *fitted)._shrink_mean(
+            mean_shrinkage, prepared.effective_rows
         )
 
     def _log_radial(self, chi: Array, psi: float) -> Array:

@@ -4,13 +4,13 @@ from typing import Any
 
 import pandas as pd
 
-from alportfolio._base.display import warn
+from alportfolio._base.notices import warn
 from alportfolio._base.types import Panel
-from alportfolio.io.checks import check_returns, require_distinct_assets
 from alportfolio.models.base import Model
 from alportfolio.models.gaussian import Gaussian
-from alportfolio.models.holidays import set_holidays_aside
 from alportfolio.models.laplace import AsymmetricLaplace
+from alportfolio.panel.checks import check_returns, require_distinct_assets
+from alportfolio.panel.holidays import set_holidays_aside
 
 
 def compare_models(returns: Panel, **options: Any) -> pd.DataFrame:

@@ -8,9 +8,9 @@ import pandas as pd
 
 from alportfolio._base import arguments
 from alportfolio._base.types import Array, Panel
-from alportfolio.io.checks import check_return_series
 from alportfolio.laws import APD, GTL, Law, Normal
 from alportfolio.laws.tail_risk import laws_of
+from alportfolio.panel.checks import check_return_series
 from alportfolio.plot.style import GREY, Axes, colour, finish, named, new_axes
 
 Laws: TypeAlias = Law | Sequence[Law] | Mapping[str, Law] | pd.DataFrame | None

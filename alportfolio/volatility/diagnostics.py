@@ -5,11 +5,11 @@ import itertools
 import numpy as np
 
 from alportfolio._base import arguments
-from alportfolio._base.parallel import collected_warnings
+from alportfolio._base.notices import collected_warnings
 from alportfolio._base.types import Panel
 from alportfolio.errors import DataError
-from alportfolio.io.checks import check_return_series
 from alportfolio.laws.comparison import Verdict, chi_squared
+from alportfolio.panel.checks import check_return_series
 from alportfolio.volatility.garch import Garch
 
 

@@ -12,10 +12,10 @@ from alportfolio._base.display import Printable
 from alportfolio._base.labels import when
 from alportfolio._base.types import Array, Panel, Seed
 from alportfolio.errors import DataError
-from alportfolio.io.checks import as_frame, require_time_order
-from alportfolio.io.statistics import historical_risk
 from alportfolio.laws.base import Law
 from alportfolio.laws.estimation import Estimation
+from alportfolio.panel.checks import as_frame, require_time_order
+from alportfolio.panel.statistics import historical_risk
 from alportfolio.volatility.likelihood import GarchLikelihood, covariance
 from alportfolio.volatility.recursion import Path
 

@@ -8,16 +8,16 @@ import numpy as np
 import pandas as pd
 
 from alportfolio._base import arguments
-from alportfolio._base.display import warn
 from alportfolio._base.labels import align
+from alportfolio._base.notices import warn
 from alportfolio._base.types import Panel, Seed
 from alportfolio.errors import ConvergenceWarning, DataError
-from alportfolio.io.checks import check_return_series
 from alportfolio.laws.base import Law
 from alportfolio.laws.coordinates import Coordinates
 from alportfolio.laws.estimation import Estimation
 from alportfolio.laws.fitting import check_fixed
 from alportfolio.laws.normal import Normal
+from alportfolio.panel.checks import check_return_series
 from alportfolio.volatility.fitted import GarchFit
 from alportfolio.volatility.likelihood import GarchLikelihood, maximise
 from alportfolio.volatility.recursion import Orders, Path, is_stable

@@ -7,14 +7,15 @@ import numpy as np
 import pandas as pd
 
 from alportfolio._base import arguments
-from alportfolio._base.display import Printable, warn
+from alportfolio._base.display import Printable
 from alportfolio._base.labels import when
+from alportfolio._base.notices import warn
 from alportfolio._base.types import Array
 from alportfolio.errors import DataError
-from alportfolio.io.checks import check_prices, check_return_series, check_series
 from alportfolio.laws.base import Law
 from alportfolio.laws.estimation import Estimation
 from alportfolio.laws.student import StudentT
+from alportfolio.panel.checks import check_prices, check_return_series, check_series
 from alportfolio.volatility.fitted import GarchFit, later_series
 from alportfolio.volatility.garch import FEWEST_OBSERVATIONS, Garch
 

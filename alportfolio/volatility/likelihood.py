@@ -13,7 +13,8 @@ from alportfolio._base.types import Array
 from alportfolio.errors import DataError
 from alportfolio.laws.base import Law
 from alportfolio.laws.coordinates import Coordinates
-from alportfolio.laws.fitting import Likelihood, Sample
+from alportfolio.laws.fitting import Sample
+from alportfolio.laws.likelihood import Likelihood
 from alportfolio.laws.normal import Normal
 from alportfolio.laws.numerics import Region, Summit, ascend
 from alportfolio.volatility.recursion import Orders, Path, is_stable

@@ -17,7 +17,7 @@ _PERIODS = {
 
 
 @dataclass(frozen=True)
-class History:
+class Dataset:
     returns: pd.DataFrame
     periods_per_year: float
     remarks: tuple[str, ...] = ()

@@ -9,12 +9,12 @@ from alportfolio._base import arguments
 from alportfolio._base.labels import first_dates, when
 from alportfolio._base.types import Array, Panel, PerAsset
 from alportfolio.errors import DataError
-from alportfolio.io.checks import check_returns, require_distinct_assets, require_time_order
-from alportfolio.models.holidays import set_holidays_aside
+from alportfolio.panel.checks import check_returns, require_distinct_assets, require_time_order
+from alportfolio.panel.holidays import set_holidays_aside
 
 
 @dataclass(frozen=True)
-class History:
+class PreparedReturns:
     """Checked returns. `values` is a private copy, in units of each asset's `sizes`."""
 
     assets: pd.Index
@@ -35,7 +35,7 @@ class History:
 
 def prepare(
     returns: Panel, weights: PerAsset | None, half_life: float | None, *, laplace: bool
-) -> History:
+) -> PreparedReturns:
     given = check_returns(returns)
     shares = row_weights(given.index, weights, half_life)
     if len(given) < 3:
@@ -61,7 +61,7 @@ def prepare(
     sizes = np.sqrt(np.einsum("i,ij,ij->j", shares, filled, filled) / coverage)
     means = np.einsum("i,ij->j", shares, filled) / coverage / sizes
     values /= sizes
-    return History(
+    return PreparedReturns(
         frame.columns, frame.index, values, shares, sizes, coverage, means, ragged, tuple(notes)
     )
 

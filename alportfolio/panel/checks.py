@@ -5,8 +5,8 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from alportfolio._base.display import warn
 from alportfolio._base.labels import first_dates, listing, require_unique, when
+from alportfolio._base.notices import warn
 from alportfolio._base.types import Array, Panel
 from alportfolio.errors import DataError
 

@@ -4,6 +4,7 @@ import calendar
 import datetime as dt
 import re
 import unicodedata
+from dataclasses import dataclass
 from functools import lru_cache
 from itertools import takewhile
 from typing import NamedTuple
@@ -11,8 +12,9 @@ from typing import NamedTuple
 import numpy as np
 import pandas as pd
 
+from alportfolio._base.labels import option
+from alportfolio._base.notices import Log
 from alportfolio.errors import DataError
-from alportfolio.io.options import Log, ReadOptions, option
 
 # English, French, German, Spanish, Italian, Portuguese and Dutch; any unique start will do.
 _MONTHS = [
@@ -46,6 +48,15 @@ _EXCEL_ZERO = dt.datetime(1899, 12, 30)
 _ORDERS = ("dmy", "mdy", "ymd")
 
 
+@dataclass(frozen=True, kw_only=True)
+class DateOptions:
+    """What settles ambiguous dates. See `read_prices`."""
+
+    dayfirst: bool | None = None
+    date_format: str | None = None
+    timezone: str | None = None
+
+
 class Moment(NamedTuple):
     """A clock reading, its offset from UTC if known, and the form that it was written in."""
 
@@ -64,7 +75,7 @@ def is_numeric(cell: str) -> bool:
     return bool(_NUMBER.fullmatch(cell))
 
 
-def looks_like_date(cell: str, options: ReadOptions) -> bool:
+def looks_like_date(cell: str, options: DateOptions) -> bool:
     if options.date_format:
         return _by_format(cell, options.date_format) is not None
     return bool(_ISO_DAY.fullmatch(cell)) or any(interpret(cell, order) for order in _ORDERS)
@@ -183,7 +194,7 @@ def _by_format(cell: str, date_format: str) -> Moment | None:
     )
 
 
-def parse_dates(cells: list[str], options: ReadOptions, log: Log) -> pd.DatetimeIndex:
+def parse_dates(cells: list[str], options: DateOptions, log: Log) -> pd.DatetimeIndex:
     """Distinct cells that all look like dates, read under one convention."""
     if options.date_format:
         moments = [moment for cell in cells if (moment := _by_format(cell, options.date_format))]

@@ -13,8 +13,8 @@ from alportfolio.allocation.frontier import Frontier
 from alportfolio.allocation.portfolio import Portfolio
 from alportfolio.allocation.risks import RiskMeasure
 from alportfolio.backtest.result import WalkForward
-from alportfolio.cli.history import History
 from alportfolio.errors import DataError
+from alportfolio.reporting.dataset import Dataset
 
 # How each figure is headed and printed. {each} is "daily" or the like, and {tail} is "5%".
 _FIGURES = {
@@ -55,13 +55,13 @@ class Section:
     # Printed, in place of `table`.
     brief: pd.DataFrame | None = None
 
-    def cells(self, history: History) -> tuple[list[str], list[list[str]], list[bool]]:
+    def cells(self, dataset: Dataset) -> tuple[list[str], list[list[str]], list[bool]]:
         """Headings, rows of text, and which columns are numbers."""
         table = (self.table if self.brief is None else self.brief).reset_index()
         headings, columns, numeric = [], [], []
         for name, values in table.items():
             heading, form = _FIGURES.get(name, (str(name).replace("_", " "), ".2%"))
-            heading = heading.format(each=history.each, tail=percent(self.alpha or 0))
+            heading = heading.format(each=dataset.each, tail=percent(self.alpha or 0))
             headings.append(heading[:1].upper() + heading[1:])
             numeric.append(values.dtype.kind == "f" or name in _FIGURES)
             columns.append([_shown(value, form) if numeric[-1] else str(value) for value in values])
@@ -74,9 +74,9 @@ def _shown(value: float, form: str) -> str:
     )
 
 
-def annualised(table: pd.DataFrame, history: History, risk_free: float) -> pd.DataFrame:
+def annualised(table: pd.DataFrame, dataset: Dataset, risk_free: float) -> pd.DataFrame:
     """Mean, volatility and Sharpe ratio per year; VaR and ES stay per period."""
-    year = history.periods_per_year
+    year = dataset.periods_per_year
     mean, volatility = table["mean"] * year, table["std"] * math.sqrt(year)
     sharpe = (mean - risk_free * year) / volatility.where(volatility > 0)
     annual = pd.DataFrame(
@@ -101,19 +101,19 @@ def printable_weights(portfolio: Portfolio) -> pd.Series:
         return portfolio.weights
 
 
-def risk_section(portfolio: Portfolio, history: History, alpha: float, risk_free: float) -> Section:
+def risk_section(portfolio: Portfolio, dataset: Dataset, alpha: float, risk_free: float) -> Section:
     table = portfolio.summary(alpha).to_frame(portfolio.model.name).T.rename_axis("model")
     costs = ", after trading costs" if portfolio.trading_cost() else ""
-    return Section("risk", f"Return and risk{costs}", annualised(table, history, risk_free), alpha)
+    return Section("risk", f"Return and risk{costs}", annualised(table, dataset, risk_free), alpha)
 
 
 def comparison_sections(
-    comparison: Comparison, history: History, risk_free: float
+    comparison: Comparison, dataset: Dataset, risk_free: float
 ) -> list[Section]:
     weights = comparison.weights.rename_axis("asset")
     brief = pd.DataFrame({name: printable_weights(p) for name, p in comparison.portfolios.items()})
     brief = brief[weights.any(axis=1)].sort_values(weights.columns[-1], ascending=False)
-    risks = annualised(comparison.risks, history, risk_free)
+    risks = annualised(comparison.risks, dataset, risk_free)
     return [
         Section("weights", "Weights under each model", weights, brief=brief.rename_axis("asset")),
         Section(
@@ -132,10 +132,10 @@ def fit_section(fits: pd.DataFrame) -> Section:
 
 
 def frontier_section(
-    frontier: Frontier, history: History, alpha: float, risk_free: float
+    frontier: Frontier, dataset: Dataset, alpha: float, risk_free: float
 ) -> Section:
     figures = pd.DataFrame([portfolio.summary(alpha).to_dict() for portfolio in frontier])
-    table = annualised(figures, history, risk_free).rename_axis("point")
+    table = annualised(figures, dataset, risk_free).rename_axis("point")
     return Section("frontier", f"{frontier.model.name} frontier of {frontier.risk}", table, alpha)
 
 
@@ -155,9 +155,9 @@ def tail_notes(table: pd.DataFrame) -> list[str]:
 
 
 def performance_section(
-    results: Mapping[str, WalkForward], history: History, alpha: float, risk_free: float
+    results: Mapping[str, WalkForward], dataset: Dataset, alpha: float, risk_free: float
 ) -> Section:
-    options: dict[str, Any] = {"risk_free": risk_free, "periods_per_year": history.periods_per_year}
+    options: dict[str, Any] = {"risk_free": risk_free, "periods_per_year": dataset.periods_per_year}
     table = pd.DataFrame(
         {name: result.summary(alpha, **options) for name, result in results.items()}
     ).T

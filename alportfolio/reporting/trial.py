@@ -10,10 +10,10 @@ from alportfolio._base.display import percent
 from alportfolio.backtest.result import WalkForward
 from alportfolio.backtest.verdicts import backtest_risk
 from alportfolio.backtest.walk import walk_forward
-from alportfolio.cli.history import History
-from alportfolio.cli.plan import MODELS, Plan, equal_weights
-from alportfolio.cli.sections import Section
 from alportfolio.errors import DataError
+from alportfolio.reporting.dataset import Dataset
+from alportfolio.reporting.plan import MODELS, Plan, equal_weights
+from alportfolio.reporting.sections import Section
 
 VAR_ALPHA = 0.01
 
@@ -28,7 +28,7 @@ class Trial:
 
 def run_trial(
     plan: Plan,
-    history: History,
+    dataset: Dataset,
     kinds: Sequence[str],
     *,
     window: int | None = None,
@@ -39,7 +39,7 @@ def run_trial(
     n_jobs: int = 1,
 ) -> Trial:
     """The last of `kinds` also has its VaR forecasts tested."""
-    returns, year = history.returns, history.periods_per_year
+    returns, year = dataset.returns, dataset.periods_per_year
     # Two years, or five of sparse data, but never more than half of what there is.
     window = min(max(round(2 * year), 60), len(returns) // 2) if window is None else window
     rebalance = max(round(year / 12), 1) if rebalance is None else rebalance
@@ -62,12 +62,12 @@ def run_trial(
             )
     forecasts = result.risk_forecasts(VAR_ALPHA, fit=partial(plan.fit, kind), n_jobs=n_jobs)
     title = (
-        f"Tests of the {MODELS[kind]} strategy's own {history.each} {percent(VAR_ALPHA)} VaR and ES"
+        f"Tests of the {MODELS[kind]} strategy's own {dataset.each} {percent(VAR_ALPHA)} VaR and ES"
     )
-    pace = rebalance if isinstance(rebalance, str) else f"every {rebalance} {history.period}(s)"
+    pace = rebalance if isinstance(rebalance, str) else f"every {rebalance} {dataset.period}(s)"
     description = (
         "Each strategy sees only the "
-        f"{'whole past' if expanding else f'last {window} {history.period}s'}, "
+        f"{'whole past' if expanding else f'last {window} {dataset.period}s'}, "
         f"rebalances {pace}, and pays {cost * 1e4:g} basis points on each trade."
     )
     return Trial(results, forecasts, Section("tests", title, backtest_risk(forecasts)), description)

@@ -1,0 +1,56 @@
+"""All that other folders may know of a model, beyond its public methods."""
+
+from typing import NamedTuple
+
+import numpy as np
+import pandas as pd
+
+from alportfolio._base import arguments
+from alportfolio._base.types import Array
+from alportfolio.errors import DataError
+from alportfolio.laws.base import Law
+from alportfolio.models.base import Model
+from alportfolio.models.filtered import FilteredLaplace
+from alportfolio.models.shapes import PortfolioShape
+
+
+class Mixture(NamedTuple):
+    """A normal mean-variance mixture: read-only arrays in the assets' order, and its family."""
+
+    location: Array
+    asymmetry: Array
+    scale: Array
+    shape: PortfolioShape
+
+
+def require_model(model: object) -> None:
+    if isinstance(model, FilteredLaplace):
+        raise DataError("A FilteredLaplace changes every day: pass its forecast().")
+    arguments.instance("model", model, Model, "a model, such as AsymmetricLaplace.fit(returns)")
+
+
+def mixture(model: Model) -> Mixture:
+    return Mixture(*model._parameters, model._shape)
+
+
+def riskless(model: Model) -> Array:
+    """Which of the assets is cash."""
+    return model._riskless
+
+
+def cash_rate(model: Model) -> float:
+    """What the cash asset earns each period, or 0 without one."""
+    return float(model._location[model._riskless].sum())
+
+
+def laws_ahead(
+    model: Model | FilteredLaplace, holdings: pd.DataFrame, returns: pd.DataFrame
+) -> list[Law]:
+    """The law of each row's holdings, given the rows of `returns` before it."""
+    if isinstance(model, FilteredLaplace):
+        # A day's forecast is the residual model, with the weights times that day's volatilities.
+        residuals = model.residual_model
+        sizes = np.sqrt(model._variances(residuals._columns(returns))[:-1])
+        return list(map(residuals.law, residuals._columns(holdings) * sizes))
+    require_model(model)
+    return list(map(model.law, model._columns(holdings)))

@@ -1,0 +1,1 @@
+"""The one gate for every table, from a file or a DataFrame: dates, calendar, checks, quality."""

@@ -1,0 +1,1 @@
+"""Tables and the HTML page, for Python and the command line alike."""
