@@ -4,7 +4,7 @@ BIN := $(VENV)/bin
 # A folder that holds panels/ and series/ (see docs/benchmarks.md); empty uses the samples.
 DATA ?=
 
-.PHONY: demo test notebooks bench
+.PHONY: demo test test-oldest notebooks bench
 
 demo: $(VENV)/.core
 	$(BIN)/alportfolio demo
@@ -14,6 +14,11 @@ test: $(VENV)/.test
 	$(BIN)/ruff format --check .
 	$(BIN)/mypy
 	OPENBLAS_NUM_THREADS=1 $(BIN)/pytest -q -n auto
+
+# The same tests on the lowest version of each dependency that pyproject.toml allows.
+test-oldest:
+	$(MAKE) VENV=.venv-oldest PINS=oldest .venv-oldest/.test
+	OPENBLAS_NUM_THREADS=1 .venv-oldest/bin/pytest -q -n auto
 
 notebooks: $(VENV)/.test
 	$(BIN)/jupyter-execute --inplace notebooks/*.ipynb
@@ -28,6 +33,10 @@ $(VENV)/.core: pyproject.toml | $(BIN)/python
 	$(BIN)/python -m pip install -q -e .
 	touch $@
 
+# skfolio brings cvxpy-base, whose files overwrite cvxpy's. So cvxpy is installed again, alone.
 $(VENV)/.test $(VENV)/.bench: $(VENV)/.%: pyproject.toml | $(BIN)/python
-	$(BIN)/python -m pip install -q -e ".[$*]"
+	$(BIN)/python tests/pins.py $(PINS) > $(VENV)/pins.txt
+	$(BIN)/python -m pip install -q -c $(VENV)/pins.txt -e ".[$*]"
+	$(BIN)/python -m pip uninstall -q -y cvxpy cvxpy-base
+	$(BIN)/python -m pip install -q -c $(VENV)/pins.txt --no-warn-conflicts cvxpy
 	touch $@

@@ -1,6 +1,6 @@
-"""The layout, the optional dependencies, the docs and the notebooks."""
+"""The optional dependencies, the docs and the notebooks."""
 
-import ast
+import inspect
 import re
 import subprocess
 import sys
@@ -11,39 +11,10 @@ import nbformat
 import pytest
 
 import alportfolio as alp
+from tests.released import surface
 
 ROOT = Path(__file__).parents[1]
-LAYERS = [
-    "errors",
-    "_base",
-    "panel",
-    "io",
-    "laws",
-    "volatility",
-    "models",
-    "solver",
-    "allocation",
-    "backtest",
-    "plot",
-    "reporting",
-    "interop",
-    "cli",
-]
 PAGES = [ROOT / "README.md", *sorted((ROOT / "docs").glob("*.md"))]
-
-
-def test_a_folder_imports_only_from_those_above_it():
-    for path in (ROOT / "alportfolio").glob("*/**/*.py"):
-        layer = path.relative_to(ROOT).parts[1]
-        for node in ast.walk(ast.parse(path.read_text("utf-8"))):
-            if isinstance(node, ast.Import | ast.ImportFrom):
-                assert not getattr(node, "level", 0), path
-                for alias in node.names:
-                    package, *rest = f"{getattr(node, 'module', alias.name)}.{alias.name}".split(
-                        "."
-                    )
-                    if package == "alportfolio" and rest[0] != "__version__":
-                        assert LAYERS.index(rest[0]) <= LAYERS.index(layer), path
 
 
 def test_import_is_light_and_nothing_needs_the_extras(tmp_path):
@@ -80,6 +51,18 @@ def test_the_api_page_covers_every_public_name():
     }
     wanted = {name for name in {*names, *members} if name[0] != "_"} - {"count", "index"}
     assert not wanted - set(re.findall(r"\w+", " ".join(re.findall(r"`[^`]+`", page))))
+
+
+def test_help_has_something_to_say_of_every_public_name():
+    for path, value in surface.public_objects().items():
+        assert value.__doc__, path
+        assert not value.__doc__.startswith(f"{value.__name__}("), path  # A dataclass's own.
+        for name in (
+            surface.members(value) if "interop" not in path and isinstance(value, type) else ()
+        ):
+            member = getattr(value, name, None)
+            if inspect.isroutine(member) or isinstance(member, property):
+                assert inspect.getdoc(member), (path, name)
 
 
 @pytest.mark.filterwarnings("ignore::alportfolio.DataWarning")

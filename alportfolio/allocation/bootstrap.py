@@ -66,6 +66,12 @@ def bootstrap(
 
     Rows are drawn in circular blocks of length `block`; about 20 keeps volatility clusters.
     The same `seed` gives the same numbers for any `n_jobs`.
+
+    >>> import alportfolio as alp
+    >>> returns = alp.to_returns(alp.load_sample("stocks"))[["JPM", "KO", "XOM"]].iloc[-500:]
+    >>> result = alp.bootstrap(returns, lambda rows: alp.optimize(alp.Gaussian.fit(rows)), seed=0)
+    >>> result.table.loc["KO", ["lower", "upper"]].round(1).tolist()
+    [0.7, 0.8]
     """
     frame = check_returns(returns)
     level = arguments.number("level", level, 0, 1, closed=False)

@@ -77,6 +77,11 @@ def compare(
 
     `alpha` is the tail to report, by default the objective's own. `cash` adds a riskless asset
     at that rate. `fit_options`, such as `shrinkage`, go to both fits.
+
+    >>> import alportfolio as alp
+    >>> returns = alp.to_returns(alp.load_sample("stocks"))[["JPM", "KO", "XOM"]].iloc[-500:]
+    >>> alp.compare(returns).weights.loc["KO"].round(2).to_dict()
+    {'Gaussian': 0.73, 'Asymmetric Laplace': 0.79}
     """
     alpha = tail_level(getattr(objective, "risk", None)) if alpha is None else alpha
     arguments.tail_probability(alpha)

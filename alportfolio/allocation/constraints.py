@@ -11,25 +11,29 @@ import pandas as pd
 from alportfolio._base import arguments
 from alportfolio._base.labels import align, as_labels, is_labelled, listing, positions, snapshot
 from alportfolio._base.types import Array, PerAsset
-from alportfolio.allocation.market import Market
 from alportfolio.allocation.risks import RiskMeasure, require_risk
-from alportfolio.allocation.rules import (
-    BoxRule,
-    CountRule,
-    CurvedRule,
-    CustomRule,
-    RowRule,
-    Rule,
+from alportfolio.errors import DataError, InfeasibleError
+from alportfolio.solver.constraints import (
+    BoxConstraint,
+    CanonicalConstraint,
+    CardinalityConstraint,
+    CurvedConstraint,
+    CustomConstraint,
+    LinearConstraint,
     Sense,
-    SkewnessRule,
-    mean_rule,
+    SkewnessConstraint,
+    mean_constraint,
     single,
 )
-from alportfolio.errors import DataError, InfeasibleError
+from alportfolio.solver.functions import Distance
+from alportfolio.solver.market import Market
+from alportfolio.solver.mixture import require_mixture
 
 
 @dataclass(frozen=True)
 class Constraint(ABC):
+    """A limit on the weights, such as `Bounds` or `Group`. A list of them is a mandate."""
+
     def __post_init__(self) -> None:
         vars(self).update({f.name: snapshot(getattr(self, f.name)) for f in fields(self)})
         self._check()
@@ -38,7 +42,7 @@ class Constraint(ABC):
         return
 
     @abstractmethod
-    def _rules(self, market: Market) -> Iterator[Rule]: ...
+    def _canonical(self, market: Market) -> Iterator[CanonicalConstraint]: ...
 
 
 @dataclass(frozen=True)
@@ -47,12 +51,17 @@ class Bounds(Constraint):
 
     An asset that labelled limits leave out keeps the default, from 0 upwards. So does a cash
     asset, unless it is named.
+
+    >>> import alportfolio as alp
+    >>> model = alp.Gaussian({"A": 0.01, "B": 0.02}, [[0.01, 0], [0, 0.03]])
+    >>> alp.optimize(model, constraints=[alp.Bounds(upper={"A": 0.6})]).rounded(2).to_dict()
+    {'A': 0.6, 'B': 0.4}
     """
 
     lower: PerAsset | None = 0
     upper: PerAsset | None = None
 
-    def _rules(self, market: Market, title: str = "Bounds") -> Iterator[Rule]:
+    def _canonical(self, market: Market, title: str = "Bounds") -> Iterator[CanonicalConstraint]:
         sides: tuple[tuple[Sense, str, Any, float, float], ...] = (
             (">=", "lower", self.lower, 0.0, -np.inf),
             ("<=", "upper", self.upper, np.inf, np.inf),
@@ -71,7 +80,9 @@ class Bounds(Constraint):
                 limits[~market.risky] = default
             columns = np.flatnonzero(np.isfinite(limits))
             if len(columns):
-                yield BoxRule(f"{title} {side}", sense, limits[columns], 1, columns, market.assets)
+                yield BoxConstraint(
+                    f"{title} {side}", sense, limits[columns], 1, columns, market.assets
+                )
 
 
 @dataclass(frozen=True)
@@ -88,13 +99,19 @@ class Budget(Constraint):
                 "Weights are fractions; for money, use portfolio.orders(prices, cash)."
             )
 
-    def _rules(self, market: Market, title: str = "Budget") -> Iterator[Rule]:
-        yield RowRule(title, "==", single(self.total), 1, np.ones(len(market.assets)))
+    def _canonical(self, market: Market, title: str = "Budget") -> Iterator[CanonicalConstraint]:
+        yield LinearConstraint(title, "==", single(self.total), 1, np.ones(len(market.assets)))
 
 
 @dataclass(frozen=True)
 class Group(Constraint):
-    """Limits on the summed weight of some assets. `name` labels it in explanations."""
+    """Limits on the summed weight of some assets. `name` labels it in explanations.
+
+    >>> import alportfolio as alp
+    >>> model = alp.Gaussian({"A": 0.01, "B": 0.02}, [[0.01, 0], [0, 0.03]])
+    >>> alp.optimize(model, constraints=[alp.Group(["B"], lower=0.5)]).rounded(2).to_dict()
+    {'A': 0.5, 'B': 0.5}
+    """
 
     assets: Hashable | Iterable[Hashable]
     lower: float | None = None
@@ -109,17 +126,17 @@ class Group(Constraint):
         for limit in (self.lower, self.upper):
             arguments.number("A Group's limit", 0 if limit is None else limit)
 
-    def _rules(self, market: Market) -> Iterator[Rule]:
+    def _canonical(self, market: Market) -> Iterator[CanonicalConstraint]:
         members = as_labels(self.assets)
         title = f"Group({self.name or listing(members, 4)})"
         row = np.zeros(len(market.assets))
         row[positions(members, market.assets, title)] = 1
         if self.lower is not None:
-            yield RowRule(
+            yield LinearConstraint(
                 title, "==" if self.lower == self.upper else ">=", single(self.lower), 1, row
             )
         if self.upper is not None and self.upper != self.lower:
-            yield RowRule(title, "<=", single(self.upper), 1, row)
+            yield LinearConstraint(title, "<=", single(self.upper), 1, row)
 
 
 @dataclass(frozen=True)
@@ -131,13 +148,20 @@ class MinReturn(Constraint):
     def _check(self) -> None:
         arguments.number("MinReturn's value", self.value)
 
-    def _rules(self, market: Market) -> Iterator[Rule]:
-        yield mean_rule(market, "MinReturn", ">=", self.value)
+    def _canonical(self, market: Market) -> Iterator[CanonicalConstraint]:
+        yield mean_constraint(market, "MinReturn", ">=", self.value)
 
 
 @dataclass(frozen=True)
 class RiskLimit(Constraint):
-    """A ceiling on a risk measure per period."""
+    """A ceiling on a risk measure per period.
+
+    >>> import alportfolio as alp
+    >>> model = alp.Gaussian({"A": 0.01, "B": 0.02}, [[0.01, 0], [0, 0.03]])
+    >>> limit = alp.RiskLimit(alp.Volatility(), 0.1)
+    >>> alp.optimize(model, alp.MaxReturn(), [limit]).rounded(2).to_dict()
+    {'A': 0.5, 'B': 0.5}
+    """
 
     risk: RiskMeasure
     limit: float
@@ -146,19 +170,10 @@ class RiskLimit(Constraint):
         require_risk(self.risk)
         arguments.number("RiskLimit's limit", self.limit)
 
-    def _rules(self, market: Market) -> Iterator[Rule]:
-        def level(weights: Array) -> float:
-            return self.risk._value(market.shape, market.exposure(weights))
-
-        def check(weights: Array) -> None:
-            at = market.exposure(weights)
-            # Where it is not exact, VaR's convex form is at most -t: a higher limit is idle.
-            if self.limit / market.unit <= -at.t + 1e-7:
-                self.risk._certify(market.shape, at)
-
+    def _canonical(self, market: Market) -> Iterator[CanonicalConstraint]:
         limit = single(self.limit / market.unit)
         title = f"RiskLimit({self.risk})"
-        yield CurvedRule(title, "<=", limit, market.unit, level, self.risk._expression, check)
+        yield CurvedConstraint(title, "<=", limit, market.unit, self.risk._on(market))
 
 
 @dataclass(frozen=True)
@@ -170,15 +185,16 @@ class MinSkewness(Constraint):
     def _check(self) -> None:
         arguments.number("MinSkewness's value", self.value, -2, 2, closed=False)
 
-    def _rules(self, market: Market) -> Iterator[Rule]:
-        rule = SkewnessRule("MinSkewness", ">=", single(self.value), 1, market)
-        if market.shape.skewed:
-            yield rule
+    def _canonical(self, market: Market) -> Iterator[CanonicalConstraint]:
+        mixture = require_mixture(market, "MinSkewness")
+        constraint = SkewnessConstraint("MinSkewness", ">=", single(self.value), 1, mixture)
+        if mixture.shape.skewed:
+            yield constraint
         elif self.value > 0:
             raise InfeasibleError(
-                f"Every portfolio of a Gaussian model has skewness 0, so {rule} cannot hold.",
-                conflict=[str(rule)],
-                moves={str(rule): -self.value},
+                f"Every portfolio of a Gaussian model has skewness 0, so {constraint} cannot hold.",
+                conflict=[str(constraint)],
+                moves={str(constraint): -self.value},
             )
 
 
@@ -191,13 +207,19 @@ class Leverage(Constraint):
     def _check(self) -> None:
         arguments.number("Leverage's limit", self.limit, 0)
 
-    def _rules(self, market: Market) -> Iterator[Rule]:
-        yield _distance_rule("Leverage", market, np.zeros(len(market.assets)), self.limit)
+    def _canonical(self, market: Market) -> Iterator[CanonicalConstraint]:
+        yield _distance("Leverage", market, np.zeros(len(market.assets)), self.limit)
 
 
 @dataclass(frozen=True)
 class Turnover(Constraint):
-    """A ceiling on purchases plus sales from the `current` weights, cash aside."""
+    """A ceiling on purchases plus sales from the `current` weights, cash aside.
+
+    >>> import alportfolio as alp
+    >>> model = alp.Gaussian({"A": 0.01, "B": 0.02}, [[0.01, 0], [0, 0.03]])
+    >>> alp.optimize(model, constraints=[alp.Turnover({"B": 1}, 0.2)]).rounded(2).to_dict()
+    {'A': 0.1, 'B': 0.9}
+    """
 
     current: PerAsset
     limit: float
@@ -205,21 +227,13 @@ class Turnover(Constraint):
     def _check(self) -> None:
         arguments.number("Turnover's limit", self.limit, 0)
 
-    def _rules(self, market: Market) -> Iterator[Rule]:
+    def _canonical(self, market: Market) -> Iterator[CanonicalConstraint]:
         current = align(self.current, market.assets, "Turnover: current", default=0.0)
-        yield _distance_rule("Turnover", market, current, self.limit)
+        yield _distance("Turnover", market, current, self.limit)
 
 
-def _distance_rule(title: str, market: Market, origin: Array, limit: float) -> Rule:
-    counted = market.risky.astype(float)
-    return CurvedRule(
-        title,
-        "<=",
-        single(limit),
-        1,
-        lambda weights: counted @ np.abs(weights - origin),
-        lambda book: counted @ book.cp.abs(book.weights - origin),
-    )
+def _distance(title: str, market: Market, origin: Array, limit: float) -> CanonicalConstraint:
+    return CurvedConstraint(title, "<=", single(limit), 1, Distance(1.0 * market.risky, origin))
 
 
 @dataclass(frozen=True)
@@ -232,24 +246,22 @@ class TrackingError(Constraint):
     def _check(self) -> None:
         arguments.number("TrackingError's limit", self.limit, 0)
 
-    def _rules(self, market: Market) -> Iterator[Rule]:
+    def _canonical(self, market: Market) -> Iterator[CanonicalConstraint]:
         benchmark = align(self.benchmark, market.assets, "TrackingError: benchmark", default=0.0)
-        root = np.vstack([market.factor.T, market.asymmetry])
-        yield CurvedRule(
-            "TrackingError",
-            "<=",
-            single(self.limit / market.unit),
-            market.unit,
-            lambda weights: float(np.linalg.norm(root @ (weights - benchmark))),
-            lambda book: book.cp.norm(root @ (book.weights - benchmark)),
-        )
+        limit, error = single(self.limit / market.unit), market.tracking_error(benchmark)
+        yield CurvedConstraint("TrackingError", "<=", limit, market.unit, error)
 
 
 @dataclass(frozen=True)
 class MaxAssets(Constraint):
     """At most `count` holdings, cash aside, found by SCIP within `time_limit` seconds.
 
-    ``portfolio.solution.gap`` says how far from the optimum the answer can be.
+    ``portfolio.solution.gap`` says how far from the optimum the weights can be.
+
+    >>> import alportfolio as alp
+    >>> model = alp.Gaussian({"A": 0.01, "B": 0.02}, [[0.01, 0], [0, 0.03]])
+    >>> alp.optimize(model, constraints=[alp.MaxAssets(1)]).rounded(2).to_dict()
+    {'A': 1.0, 'B': 0.0}
     """
 
     count: int
@@ -260,9 +272,11 @@ class MaxAssets(Constraint):
         arguments.whole("MaxAssets' count", self.count)
         arguments.positive("time_limit", self.time_limit)
 
-    def _rules(self, market: Market) -> Iterator[Rule]:
+    def _canonical(self, market: Market) -> Iterator[CanonicalConstraint]:
         columns = np.flatnonzero(market.risky)
-        yield CountRule("MaxAssets", "<=", single(self.count), 1, columns, self.time_limit)
+        yield CardinalityConstraint(
+            "MaxAssets", "<=", single(self.count), 1, columns, self.time_limit
+        )
 
 
 @dataclass(frozen=True)
@@ -270,8 +284,15 @@ class Custom(Constraint):
     """Your own convex constraints: ``function(w)`` returns one cvxpy constraint or a list.
 
     `w` is a cvxpy vector in the model's order, which can also be indexed by label:
-    ``Custom(lambda w: w["AAPL"] <= 2 * w["MSFT"])``. ``w @ series`` aligns by label; cvxpy's own
-    functions go by position, so give them ``series[w.assets]``.
+    ``Custom(lambda w: w["AAPL"] <= 2 * w["MSFT"])``. A Series or DataFrame that meets `w`, or an
+    expression made from it, is aligned by label; where that cannot be done it is refused. Plain
+    arrays go by position, in the order of ``w.assets``.
+
+    >>> import alportfolio as alp
+    >>> model = alp.Gaussian({"A": 0.01, "B": 0.02}, [[0.01, 0], [0, 0.03]])
+    >>> even = alp.Custom(lambda w: w["A"] <= w["B"])
+    >>> alp.optimize(model, constraints=[even]).rounded(2).to_dict()
+    {'A': 0.5, 'B': 0.5}
     """
 
     function: Callable[[Any], Any]
@@ -282,22 +303,22 @@ class Custom(Constraint):
         if not callable(self.function):
             raise DataError("Custom needs a function from the weights to cvxpy constraints.")
 
-    def _rules(self, market: Market) -> Iterator[Rule]:
-        from alportfolio.allocation.labelled import LabelledWeights
+    def _canonical(self, market: Market) -> Iterator[CanonicalConstraint]:
+        from alportfolio.allocation.labelled import call_aligned
 
         def build(variable: Any) -> Any:
             try:
-                return self.function(LabelledWeights(variable, market.assets))
+                return call_aligned(self.function, variable, market.assets)
             except (ArithmeticError, LookupError, TypeError, ValueError) as error:
                 if isinstance(error, DataError):
                     raise
                 raise DataError(
-                    f"Custom({name}) raised {error!r}. It gets a cvxpy vector w; with a Series, "
-                    "write w @ series."
+                    f"Custom({name}) raised {error!r}. It gets a cvxpy vector w. A Series must "
+                    "have a label for each weight that it meets, except in w @ series."
                 ) from error
 
         name = self.name or getattr(self.function, "__name__", "function").strip("<>")
-        yield CustomRule(f"Custom({name})", "<=", single(0), 1, build)
+        yield CustomConstraint(f"Custom({name})", "<=", single(0), 1, build)
 
 
 def as_mandate(constraints: Iterable[Constraint] | Constraint | None) -> list[Constraint]:
@@ -306,16 +327,18 @@ def as_mandate(constraints: Iterable[Constraint] | Constraint | None) -> list[Co
     return list(constraints) if isinstance(constraints, Iterable) else [constraints]
 
 
-def compile_rules(constraints: Iterable[Constraint], market: Market) -> list[Rule]:
-    """The rules of a mandate, with the defaults for what it leaves out."""
+def canonical_constraints(
+    constraints: Iterable[Constraint], market: Market
+) -> list[CanonicalConstraint]:
+    """A mandate for the solvers, with the defaults for what it leaves out."""
     given = as_mandate(constraints)
     for constraint in given:
         arguments.instance(
             "Each constraint", constraint, Constraint, "one such as Bounds(upper=0.2)"
         )
-    rules = [rule for constraint in given for rule in constraint._rules(market)]
+    canonical = [part for constraint in given for part in constraint._canonical(market)]
     if not any(isinstance(constraint, Bounds) for constraint in given):
-        rules += Bounds()._rules(market, "Default Bounds")
+        canonical += Bounds()._canonical(market, "Default Bounds")
     if not any(isinstance(constraint, Budget) for constraint in given):
-        rules += Budget()._rules(market, "Default Budget")
-    return rules
+        canonical += Budget()._canonical(market, "Default Budget")
+    return canonical

@@ -9,6 +9,7 @@ from alportfolio._base.labels import align, snapshot
 from alportfolio._base.types import Array, PerAsset
 from alportfolio.errors import DataError
 from alportfolio.models.base import Model
+from alportfolio.models.interface import riskless
 
 
 @dataclass(frozen=True)
@@ -18,6 +19,12 @@ class TradingCosts:
     `rate` is in the units of the returns (0.001 is 10 basis points), as one number or by asset.
     A trade is paid once, but returns are per period: give the number of `periods` for which you
     expect to hold, and each bears its share. The cost lowers the mean and raises VaR and ES.
+
+    >>> import alportfolio as alp
+    >>> model = alp.Gaussian({"A": 0.01, "B": 0.02}, [[0.01, 0], [0, 0.03]])
+    >>> costs = alp.TradingCosts({"B": 1}, 0.001, periods=20)
+    >>> round(alp.Portfolio(model, {"A": 1}, costs=costs).trading_cost(), 6)
+    0.0001
     """
 
     current: PerAsset
@@ -35,4 +42,4 @@ class TradingCosts:
         rate = align(self.rate, model.assets, "TradingCosts: rate", default=0.0, scalar=True)
         if (rate < 0).any():
             raise DataError(f"TradingCosts: the rate for {model.assets[rate < 0][0]} is negative.")
-        return current, np.where(model._riskless, 0, rate) / self.periods
+        return current, np.where(riskless(model), 0, rate) / self.periods

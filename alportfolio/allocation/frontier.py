@@ -11,18 +11,24 @@ from numpy.typing import ArrayLike
 from alportfolio._base import arguments
 from alportfolio._base.display import Printable, percent
 from alportfolio._base.parallel import with_progress
-from alportfolio.allocation.answer import Answer
 from alportfolio.allocation.constraints import Constraint
 from alportfolio.allocation.costs import TradingCosts
-from alportfolio.allocation.goals import Reward
-from alportfolio.allocation.objectives import aiming_at, require_on_target, risk_goal, risk_outcome
+from alportfolio.allocation.objectives import (
+    aiming_at,
+    in_terms_of_risk,
+    require_on_target,
+    risk_objective,
+)
 from alportfolio.allocation.portfolio import Portfolio
 from alportfolio.allocation.risks import ES, RiskMeasure, require_risk, tail_level
-from alportfolio.allocation.rules import mean_rule
-from alportfolio.allocation.search import Search, Task
-from alportfolio.allocation.solve import to_portfolio
+from alportfolio.allocation.solve import problem_of, to_portfolio
 from alportfolio.errors import DataError, InfeasibleError, SolverError, UnboundedError
 from alportfolio.models.base import Model
+from alportfolio.solver.constraints import mean_constraint
+from alportfolio.solver.functions import Negated
+from alportfolio.solver.problem import Problem
+from alportfolio.solver.search import Search, minimise
+from alportfolio.solver.solution import Solution
 
 MOST_POINTS = 10_000
 
@@ -75,54 +81,68 @@ def efficient_frontier(
 
     If short sales leave the mean unlimited, the frontier ends at the best asset's. `targets`
     gives the means exactly instead, on either branch. The other options are `optimize`'s.
+
+    >>> import alportfolio as alp
+    >>> model = alp.Gaussian({"A": 0.01, "B": 0.02}, [[0.01, 0], [0, 0.03]])
+    >>> alp.efficient_frontier(model, alp.Volatility(), points=4).weights["B"].round(2).tolist()
+    [0.25, 0.5, 0.75, 1.0]
     """
     require_risk(risk)
-    task = Task.of(model, constraints, costs, ridge, solver)
+    problem = problem_of(model, constraints, costs, ridge, solver)
     if targets is None:
-        answers = _sweep(task, risk, arguments.whole("points", points, 1, MOST_POINTS), progress)
+        solutions = _sweep(
+            problem, risk, arguments.whole("points", points, 1, MOST_POINTS), progress
+        )
     else:
-        answers = _at_targets(task, risk, targets, progress)
-    portfolios = (to_portfolio(task, risk_outcome(task, risk, answer)) for answer in answers)
+        solutions = _at_targets(problem, risk, targets, progress)
+    portfolios = (
+        to_portfolio(model, problem, in_terms_of_risk(problem, risk, solution))
+        for solution in solutions
+    )
     return Frontier(tuple(portfolios), model, risk)
 
 
-def _at_targets(task: Task, risk: RiskMeasure, targets: ArrayLike, progress: bool) -> list[Answer]:
+def _at_targets(
+    problem: Problem, risk: RiskMeasure, targets: ArrayLike, progress: bool
+) -> list[Solution]:
     means = arguments.floats("targets", targets).ravel()
     if not 1 <= len(means) <= MOST_POINTS or not np.isfinite(means).all():
         raise DataError(f"targets must be from 1 to {MOST_POINTS:,} finite numbers.")
-    search = Search(aiming_at(task, means[0]), risk_goal(risk), vary=True)
-    answers = []
+    search = Search(aiming_at(problem, means[0]), risk_objective(problem, risk), vary=True)
+    solutions = []
     for mean in with_progress(means, len(means), "Frontier", progress):
-        answers.append(search.run(mean / task.market.unit))
-        require_on_target(task, mean, answers[-1])
-    return answers
+        solutions.append(search.run(mean / problem.market.unit))
+        require_on_target(problem, mean, solutions[-1])
+    return solutions
 
 
-def _sweep(task: Task, risk: RiskMeasure, points: int, progress: bool) -> list[Answer]:
-    market, goal = task.market, risk_goal(risk)
-    first = task.minimise(goal)
+def _sweep(problem: Problem, risk: RiskMeasure, points: int, progress: bool) -> list[Solution]:
+    market, objective = problem.market, risk_objective(problem, risk)
+    first = minimise(problem, objective)
     if points == 1:
         return [first]
-    lowest, richest = market.net_mean(first.weights), None
+    lowest, richest = market.reward().value(first.weights), None
     try:
-        richest = task.minimise(Reward())
-        highest = market.net_mean(richest.weights)
+        richest = minimise(problem, Negated(market.reward()))
+        highest = market.reward().value(richest.weights)
     except UnboundedError:
         highest = market.mean.max() if market.mean.max() > lowest else lowest + np.ptp(market.mean)
     if highest - lowest < 1e-9:
         return [first] * points
     # Floors, not equalities: the same points where the problem is convex, and always solvable
     # where `MaxAssets` leaves holes among the attainable means.
-    floored = replace(task, explain=False).adding(mean_rule(market, "Frontier mean", ">=", 0))
-    search = Search(floored, goal, vary=True)
-    answers = [first]
+    floored = replace(problem, explain=False).adding(
+        mean_constraint(market, "Frontier mean", ">=", 0)
+    )
+    search = Search(floored, objective, vary=True)
+    solutions = [first]
     for mean in with_progress(
         np.linspace(lowest, highest, points)[1:], points - 1, "Frontier", progress
     ):
         try:
-            answers.append(search.run(mean))
+            solutions.append(search.run(mean))
         except (InfeasibleError, SolverError):
             if mean < highest or richest is None:
                 raise
-            answers.append(richest)  # The top is a single point, with no interior to search.
-    return answers
+            solutions.append(richest)  # The top is a single point, with no interior to search.
+    return solutions

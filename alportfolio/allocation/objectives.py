@@ -10,54 +10,64 @@ from alportfolio._base import arguments
 from alportfolio._base.labels import align, listing, snapshot
 from alportfolio._base.notices import warn
 from alportfolio._base.types import PerAsset
-from alportfolio.allocation.answer import Answer, is_budget
-from alportfolio.allocation.goals import Disutility, Goal, Reward, Risk, Variance
-from alportfolio.allocation.parity import budget_weights
-from alportfolio.allocation.ratio import greatest_reward, maximise_ratio
-from alportfolio.allocation.risks import ES, RiskMeasure, Sigma, Volatility, require_risk
-from alportfolio.allocation.rules import TOLERANCE, RowRule, broken, mean_rule, single
-from alportfolio.allocation.search import Task
+from alportfolio.allocation.risks import ES, RiskMeasure, Volatility, require_risk
 from alportfolio.errors import DataError, InfeasibleError, SolverError, UnboundedError
+from alportfolio.solver.constraints import (
+    TOLERANCE,
+    LinearConstraint,
+    broken,
+    is_budget,
+    mean_constraint,
+    single,
+)
+from alportfolio.solver.functions import Function, Negated
+from alportfolio.solver.mixture import MixtureMarket, Sigma, require_mixture
+from alportfolio.solver.parity import budget_weights
+from alportfolio.solver.problem import Problem
+from alportfolio.solver.ratio import greatest_reward, maximise_ratio
+from alportfolio.solver.search import minimise
+from alportfolio.solver.solution import Solution, repriced
 
-# An answer, and the change in the user's objective per unit of the goal that was minimised.
-Outcome = tuple[Answer, float]
 _NEGLIGIBLE = 1e-9
 
 
 @dataclass(frozen=True)
 class Objective(ABC):
+    """What `optimize` seeks, such as `MinRisk` or `MaxRatio`."""
+
     @abstractmethod
-    def _solve(self, task: Task) -> Outcome: ...
+    def _solve(self, problem: Problem) -> Solution:
+        """With shadow prices in this objective's own terms, and in the caller's units."""
 
 
-def risk_goal(risk: RiskMeasure) -> Goal:
-    return Variance() if isinstance(risk, Volatility) else Risk(risk)
+def risk_objective(problem: Problem, risk: RiskMeasure) -> Function:
+    return problem.ridged.variance() if isinstance(risk, Volatility) else risk._on(problem.ridged)
 
 
-def risk_outcome(task: Task, risk: RiskMeasure, answer: Answer) -> Outcome:
-    """Restate an answer for `risk_goal` in terms of the risk itself."""
+def in_terms_of_risk(problem: Problem, risk: RiskMeasure, solution: Solution) -> Solution:
+    """Restate the gap and shadow prices of a solution for `risk_objective`."""
     if not isinstance(risk, Volatility):
-        return answer, task.market.unit
-    std = risk._value(task.market.shape, task.ridged.exposure(answer.weights))
-    gap = 1 - math.sqrt(max(1 - answer.gap, 0))
-    return replace(answer, gap=gap), task.market.unit / (2 * std) if std else 0.0
+        return repriced(solution, problem.market.unit)
+    std = problem.ridged.volatility().value(solution.weights)
+    gap = 1 - math.sqrt(max(1 - solution.gap, 0))
+    return repriced(replace(solution, gap=gap), problem.market.unit / (2 * std) if std else 0.0)
 
 
-def aiming_at(task: Task, target: float | None) -> Task:
+def aiming_at(problem: Problem, target: float | None) -> Problem:
     if target is None:
-        return task
-    return task.adding(mean_rule(task.market, "target_return", "==", target))
+        return problem
+    return problem.adding(mean_constraint(problem.market, "target_return", "==", target))
 
 
-def require_on_target(task: Task, target: float | None, answer: Answer) -> None:
+def require_on_target(problem: Problem, target: float | None, solution: Solution) -> None:
     """With costs a target is solved as a floor, which is the same only if it binds."""
-    if target is None or not task.market.has_costs:
+    if target is None or not problem.market.has_costs:
         return
-    reached = task.market.net_mean(answer.weights)
-    if abs(reached - target / task.market.unit) > 10 * TOLERANCE:
+    reached = problem.market.reward().value(solution.weights)
+    if abs(reached - target / problem.market.unit) > 10 * TOLERANCE:
         raise SolverError(
             f"With trading costs, a target_return below the optimum's own "
-            f"{reached * task.market.unit:.6g} is not a convex problem. Use MinReturn instead."
+            f"{reached * problem.market.unit:.6g} is not a convex problem. Use MinReturn instead."
         )
 
 
@@ -67,7 +77,13 @@ def _check_target(target: float | None) -> None:
 
 @dataclass(frozen=True)
 class MinRisk(Objective):
-    """The least risk, at exactly `target_return` per period if one is given."""
+    """The least risk, at exactly `target_return` per period if one is given.
+
+    >>> import alportfolio as alp
+    >>> model = alp.Gaussian({"A": 0.01, "B": 0.02}, [[0.01, 0], [0, 0.03]])
+    >>> alp.optimize(model, alp.MinRisk(alp.ES(0.01), target_return=0.016)).rounded(2).to_dict()
+    {'A': 0.4, 'B': 0.6}
+    """
 
     risk: RiskMeasure = ES()
     target_return: float | None = None
@@ -76,25 +92,35 @@ class MinRisk(Objective):
         require_risk(self.risk)
         _check_target(self.target_return)
 
-    def _solve(self, task: Task) -> Outcome:
-        answer = aiming_at(task, self.target_return).minimise(risk_goal(self.risk))
-        require_on_target(task, self.target_return, answer)
-        return risk_outcome(task, self.risk, answer)
+    def _solve(self, problem: Problem) -> Solution:
+        solution = minimise(
+            aiming_at(problem, self.target_return), risk_objective(problem, self.risk)
+        )
+        require_on_target(problem, self.target_return, solution)
+        return in_terms_of_risk(problem, self.risk, solution)
 
 
 @dataclass(frozen=True)
 class MaxReturn(Objective):
     """The greatest mean return, usually under a `RiskLimit`."""
 
-    def _solve(self, task: Task) -> Outcome:
-        if task.ridged is not task.market:
+    def _solve(self, problem: Problem) -> Solution:
+        if problem.ridged is not problem.market:
             raise DataError("A ridge acts on the risk in the objective, and MaxReturn has none.")
-        return task.minimise(Reward()), -task.market.unit
+        return repriced(minimise(problem, Negated(problem.market.reward())), -problem.market.unit)
 
 
 @dataclass(frozen=True)
 class MaxRatio(Objective):
-    """The greatest ``(mean - risk_free) / risk``: with `Volatility`, the Sharpe ratio."""
+    """The greatest ``(mean - risk_free) / risk``: with `Volatility`, the Sharpe ratio.
+
+    `risk_free` is per period, like the mean.
+
+    >>> import alportfolio as alp
+    >>> model = alp.Gaussian({"A": 0.01, "B": 0.02}, [[0.01, 0], [0, 0.03]])
+    >>> alp.optimize(model, alp.MaxRatio()).rounded(2).to_dict()
+    {'A': 0.6, 'B': 0.4}
+    """
 
     risk: RiskMeasure = Volatility()
     risk_free: float = 0
@@ -103,12 +129,12 @@ class MaxRatio(Objective):
         require_risk(self.risk)
         arguments.number("risk_free", self.risk_free)
 
-    def _solve(self, task: Task) -> Outcome:
-        market = task.market
-        excess = Reward(hurdle=self.risk_free / market.unit)
-        best = greatest_reward(task, excess)
+    def _solve(self, problem: Problem) -> Solution:
+        market = problem.market
+        excess = market.reward(self.risk_free / market.unit)
+        best = greatest_reward(problem, excess)
         if best > _NEGLIGIBLE:
-            return maximise_ratio(task, excess, self.risk), -1
+            return repriced(maximise_ratio(problem, excess, self.risk._on(problem.ridged)), -1)
         if market.mean.max() <= excess.hurdle:
             subject, highest = "Every asset's mean return", market.mean.max() * market.unit
         else:
@@ -131,8 +157,9 @@ class MaxUtility(Objective):
     def __post_init__(self) -> None:
         arguments.positive("risk_aversion", self.risk_aversion)
 
-    def _solve(self, task: Task) -> Outcome:
-        return task.minimise(Disutility(self.risk_aversion * task.market.unit)), -task.market.unit
+    def _solve(self, problem: Problem) -> Solution:
+        disutility = problem.ridged.disutility(self.risk_aversion * problem.market.unit)
+        return repriced(minimise(problem, disutility), -problem.market.unit)
 
 
 @dataclass(frozen=True)
@@ -144,79 +171,84 @@ class _ShapeObjective(Objective):
     def __post_init__(self) -> None:
         _check_target(self.target_return)
 
-    def _solve(self, task: Task) -> Outcome:
-        aimed = aiming_at(task, self.target_return)
-        if task.market.shape.skewed:
-            outcome = self._solve_skewed(aimed)
+    def _solve(self, problem: Problem) -> Solution:
+        aimed = aiming_at(problem, self.target_return)
+        market = require_mixture(problem.ridged, type(self).__name__)
+        if market.shape.skewed:
+            solution = self._solve_skewed(aimed, market)
         else:
             warn(
                 "Every portfolio of a Gaussian model has skewness 0 and kurtosis 3, so "
                 f"{type(self).__name__} gives the one with the least variance."
             )
-            outcome = aimed.minimise(Variance()), 0.0
-        require_on_target(task, self.target_return, outcome[0])
-        return outcome
+            solution = repriced(minimise(aimed, market.variance()), 0)
+        require_on_target(problem, self.target_return, solution)
+        return solution
 
     @abstractmethod
-    def _solve_skewed(self, task: Task) -> Outcome: ...
+    def _solve_skewed(self, problem: Problem, market: MixtureMarket) -> Solution: ...
 
-    def _symmetric(self, task: Task, signs: tuple[int, ...]) -> Outcome:
+    def _symmetric(
+        self, problem: Problem, market: MixtureMarket, signs: tuple[int, ...]
+    ) -> Solution:
         """The least variance without skew, if each of `signs` leaves room for that."""
-        if any(greatest_reward(task, Reward(0, sign)) < -_NEGLIGIBLE for sign in signs):
+        if any(greatest_reward(problem, market.skew(sign)) < -_NEGLIGIBLE for sign in signs):
             raise SolverError(
                 f"{type(self).__name__} is not a convex problem here: every allowed portfolio is "
-                "skewed the same way, so it would maximise risk, and a local answer could pass for "
-                "the optimum. Allow short sales, drop the target, or fit with free_location=True."
+                "skewed the same way, so it would maximise risk, and a local optimum could pass "
+                "for the best. Allow short sales, drop the target, or fit with free_location=True."
             )
-        level = RowRule("Zero skewness", "==", single(0), task.market.unit, task.market.asymmetry)
-        return task.adding(level).minimise(Variance()), 0.0
+        level = LinearConstraint("Zero skewness", "==", single(0), market.unit, market.asymmetry)
+        return repriced(minimise(problem.adding(level), market.variance()), 0)
 
-    def _most_skewed(self, task: Task, sign: int) -> tuple[Answer, float] | None:
-        """The answer with the greatest ``sign * mu / sigma``, and that ratio, if it is positive."""
-        if greatest_reward(task, Reward(0, sign)) <= _NEGLIGIBLE:
+    def _most_skewed(
+        self, problem: Problem, market: MixtureMarket, sign: int
+    ) -> tuple[Solution, float] | None:
+        """The solution with the greatest ``sign * mu / sigma``, and that ratio, if positive."""
+        if greatest_reward(problem, market.skew(sign)) <= _NEGLIGIBLE:
             return None
-        answer = maximise_ratio(task, Reward(0, sign), Sigma())
-        at = task.ridged.exposure(answer.weights)
-        return answer, sign * at.mu / at.sigma
+        solution = maximise_ratio(problem, market.skew(sign), Sigma(market))
+        at = market.exposure(solution.weights)
+        return solution, sign * at.mu / at.sigma
 
 
 @dataclass(frozen=True)
 class MaxSkewness(_ShapeObjective):
     """The greatest skewness. It is refused as not convex if every portfolio skews left."""
 
-    def _solve_skewed(self, task: Task) -> Outcome:
-        found = self._most_skewed(task, 1)
+    def _solve_skewed(self, problem: Problem, market: MixtureMarket) -> Solution:
+        found = self._most_skewed(problem, market, 1)
         if found is None:
-            return self._symmetric(task, (1,))
-        return found[0], -3 / (1 + found[1] ** 2) ** 2.5
+            return self._symmetric(problem, market, (1,))
+        return repriced(found[0], -3 / (1 + found[1] ** 2) ** 2.5)
 
 
 @dataclass(frozen=True)
 class MinKurtosis(_ShapeObjective):
     """The least kurtosis, 6. It is refused as not convex if no portfolio is free of skew."""
 
-    def _solve_skewed(self, task: Task) -> Outcome:
-        return self._symmetric(task, (1, -1))
+    def _solve_skewed(self, problem: Problem, market: MixtureMarket) -> Solution:
+        return self._symmetric(problem, market, (1, -1))
 
 
 @dataclass(frozen=True)
 class MaxKurtosis(_ShapeObjective):
     """The greatest kurtosis. At a positive target and zero location, that is the least risk."""
 
-    def _solve_skewed(self, task: Task) -> Outcome:
+    def _solve_skewed(self, problem: Problem, market: MixtureMarket) -> Solution:
         found, unbounded = [], None
         for sign in (1, -1):
             try:
-                found.append(self._most_skewed(task, sign))
+                found.append(self._most_skewed(problem, market, sign))
             except UnboundedError as error:
                 unbounded = error
         best = max(filter(None, found), key=lambda pair: pair[1], default=None)
         # A side with no maximum matters unless the other reaches the ratio that no weights exceed.
-        if unbounded and (best is None or best[1] < task.ridged.steepest * (1 - 1e-7)):
+        if unbounded and (best is None or best[1] < market.steepest * (1 - 1e-7)):
             raise unbounded
         if best is None:
-            return self._symmetric(task, ())
-        return best[0], -12 * best[1] / (1 + best[1] ** 2) ** 3
+            return self._symmetric(problem, market, ())
+        return repriced(best[0], -12 * best[1] / (1 + best[1] ** 2) ** 3)
 
 
 @dataclass(frozen=True)
@@ -225,6 +257,11 @@ class RiskParity(Objective):
 
     There is only one such portfolio, so other constraints are checked, not traded against it.
     A cash asset gets no weight.
+
+    >>> import alportfolio as alp
+    >>> model = alp.Gaussian({"A": 0.01, "B": 0.02}, [[0.01, 0], [0, 0.03]])
+    >>> alp.optimize(model, alp.RiskParity(alp.Volatility())).rounded(2).to_dict()
+    {'A': 0.63, 'B': 0.37}
     """
 
     risk: RiskMeasure = ES()
@@ -234,8 +271,8 @@ class RiskParity(Objective):
         require_risk(self.risk)
         vars(self)["budgets"] = snapshot(self.budgets)
 
-    def _solve(self, task: Task) -> Outcome:
-        market = task.ridged
+    def _solve(self, problem: Problem) -> Solution:
+        market = require_mixture(problem.ridged, "RiskParity")
         if market.has_costs:
             raise DataError("RiskParity fixes the weights, so it cannot weigh trading costs.")
         budgets = market.risky.astype(float)
@@ -243,13 +280,18 @@ class RiskParity(Objective):
             budgets[market.risky] = align(self.budgets, market.assets[market.risky], "budgets")
         if (budgets < 0).any() or not budgets.any():
             raise DataError("budgets must not be negative, and at least one must be positive.")
-        total = next(rule.limits[0] for rule in task.rules if is_budget(rule))
-        weights = arguments.positive("RiskParity's Budget", total) * budget_weights(
-            market, self.risk, budgets
+        total = next(
+            constraint.limits[0] for constraint in problem.constraints if is_budget(constraint)
         )
-        missed = broken(task.rules, weights)
+        weights = arguments.positive("RiskParity's Budget", total) * budget_weights(
+            market, self.risk._on(market), budgets
+        )
+        missed = broken(problem.constraints, weights)
         if missed:
-            misses = {str(rule): rule.excess(weights).max() * rule.unit for rule in missed}
+            misses = {
+                str(constraint): constraint.excess(weights).max() * constraint.unit
+                for constraint in missed
+            }
             raise InfeasibleError(
                 "Only one portfolio has these risk budgets, and it breaks "
                 + listing(f"{name} (by {miss:.6g})" for name, miss in misses.items())
@@ -261,5 +303,5 @@ class RiskParity(Objective):
                     if r.sense != "=="
                 },
             )
-        slopes = [np.zeros(len(rule.limits)) for rule in task.rules]
-        return Answer(weights, task.rules, slopes, "Newton"), 0.0
+        slopes = [np.zeros(len(constraint.limits)) for constraint in problem.constraints]
+        return Solution.of(weights, problem.constraints, slopes, "Newton")

@@ -1,7 +1,7 @@
 """Weights under a model, and everything that follows from them."""
 
 import math
-from dataclasses import FrozenInstanceError
+from dataclasses import FrozenInstanceError, replace
 from typing import Any
 
 import numpy as np
@@ -11,16 +11,16 @@ from alportfolio._base import arguments
 from alportfolio._base.display import Printable, percent
 from alportfolio._base.labels import align, is_labelled, listing
 from alportfolio._base.types import Array, PerAsset
-from alportfolio.allocation.answer import Solution
 from alportfolio.allocation.costs import TradingCosts
-from alportfolio.allocation.market import Exposure, Market
-from alportfolio.allocation.parity import risk_gradient
+from alportfolio.allocation.markets import market_of
 from alportfolio.allocation.risks import ES, RiskMeasure, VaR, Volatility, require_risk
 from alportfolio.allocation.rounding import Orders, round_weights, whole_shares
 from alportfolio.errors import DataError
 from alportfolio.laws.base import Law
 from alportfolio.models.base import Model
 from alportfolio.panel.checks import require_time_order
+from alportfolio.solver.market import Market
+from alportfolio.solver.solution import Solution
 
 
 class Portfolio(Printable):
@@ -33,33 +33,36 @@ class Portfolio(Printable):
     solution
         The solver, any retries, the optimality gap and the binding constraints; None unless
         the portfolio came from the optimiser.
+
+    Examples
+    --------
+    >>> import alportfolio as alp
+    >>> model = alp.Gaussian({"A": 0.01, "B": 0.02}, [[0.01, 0], [0, 0.03]])
+    >>> round(alp.Portfolio(model, {"A": 0.5, "B": 0.5}).expected_shortfall(0.05), 4)
+    0.1913
     """
 
     model: Model
     solution: Solution | None
     _weights: Array
-    _costs: Array
-    _exposure: Exposure
+    _market: Market
 
     def __init__(
         self, model: Model, weights: PerAsset, *, costs: TradingCosts | None = None
     ) -> None:
-        market = Market.of(model, costs)
-        self._set(market, align(weights, model.assets, "weights", default=0.0), None)
+        market = market_of(model, costs)
+        self._set(model, market, align(weights, model.assets, "weights", default=0.0), None)
 
     @classmethod
-    def _solved(cls, market: Market, weights: Array, solution: Solution) -> "Portfolio":
+    def _solved(cls, model: Model, market: Market, solution: Solution) -> "Portfolio":
         portfolio = object.__new__(cls)
-        portfolio._set(market, weights, solution)
+        # A fresh copy of the market leaves the solver's matrices behind.
+        portfolio._set(model, replace(market), solution.weights, solution)
         return portfolio
 
-    def _set(self, market: Market, weights: Array, solution: Solution | None) -> None:
+    def _set(self, model: Model, market: Market, weights: Array, solution: Solution | None) -> None:
         vars(self).update(
-            model=market.model,
-            solution=solution,
-            _weights=arguments.frozen(weights),
-            _costs=market.unit * market.costs(weights),
-            _exposure=Exposure(*(market.unit * part for part in market.exposure(weights))),
+            model=model, solution=solution, _market=market, _weights=arguments.frozen(weights)
         )
 
     def __setattr__(self, name: str, value: Any) -> None:
@@ -67,45 +70,56 @@ class Portfolio(Printable):
 
     @property
     def weights(self) -> pd.Series:
-        return self.model._series(self._weights, "weight")
+        """Each asset's share of the portfolio's value, as a fraction."""
+        return self._by_asset(self._weights, "weight")
 
     @property
     def law(self) -> Law:
         """The law of the return."""
-        return self.model._shape.law(self._exposure.t, *self._shape_arguments())
+        return self._market.law(self._risky_weights())
 
     def mean(self) -> float:
-        return self._exposure.t + self._exposure.mu
+        """The expected return per period, after any trading costs."""
+        return self._market.unit * self._market.reward().value(self._weights)
 
     def std(self) -> float:
+        """The volatility: the standard deviation of the return per period."""
         return self.risk(Volatility())
 
     def skewness(self) -> float:
-        return self.model._shape.skewness(*self._shape_arguments())
+        """The skewness of the return; negative if large losses outweigh large gains."""
+        return self._market.skewness(self._risky_weights())
 
     def kurtosis(self) -> float:
-        return self.model._shape.kurtosis(*self._shape_arguments())
+        """Plain kurtosis: 3 under a Gaussian model, and from 6 to 9 under a Laplace one."""
+        return self._market.kurtosis(self._risky_weights())
 
     def value_at_risk(self, alpha: float = 0.05) -> float:
+        """The loss per period that is exceeded with probability `alpha`; positive for a loss."""
         return self.risk(VaR(alpha))
 
     def expected_shortfall(self, alpha: float = 0.05) -> float:
+        """The mean loss per period in the worst share `alpha` of outcomes; positive for a loss."""
         return self.risk(ES(alpha))
 
     def risk(self, risk: RiskMeasure) -> float:
+        """The value per period of `Volatility()`, `VaR(alpha)` or `ES(alpha)`."""
         require_risk(risk)
-        return risk._value(self.model._shape, self._exposure)
+        return self._market.unit * risk._on(self._market).value(self._weights)
 
     def trading_cost(self) -> float:
-        return float(self._costs.sum())
+        """The cost of trading to these weights, divided by the periods it is spread over."""
+        return self._market.unit * self._market.costs.value(self._weights)
 
     def contributions(self, risk: RiskMeasure = ES()) -> pd.Series:
         """Each asset's Euler contribution, with its trading cost. They sum to the risk."""
         require_risk(risk)
-        market = Market.of(self.model)
-        shares = market.unit * self._weights * risk_gradient(market, risk, self._weights)
-        shares -= risk._slopes(market.shape, Exposure(0, 0, 1)).t * self._costs
-        return self.model._series(shares + 0.0, str(risk))
+        market, weights = self._market, self._weights
+        gross = replace(market, costs=replace(market.costs, rates=0 * weights))
+        shares = weights * risk._on(gross).gradient(weights)
+        if not isinstance(risk, Volatility):
+            shares += market.costs.by_asset(weights)
+        return self._by_asset(market.unit * shares + 0.0, str(risk))
 
     def summary(self, alpha: float = 0.05, *, periods_per_year: float | None = None) -> pd.Series:
         """Figures per period, and annual ones if `periods_per_year` is given.
@@ -131,7 +145,7 @@ class Portfolio(Printable):
         rounded = round_weights(
             self._weights, arguments.whole("decimals", decimals, 0, 12), self._bounds()
         )
-        return self.model._series(rounded, "weight")
+        return self._by_asset(rounded, "weight")
 
     def orders(
         self, prices: PerAsset, cash: float, *, holdings: PerAsset | None = None, fee: float = 0.0
@@ -140,8 +154,14 @@ class Portfolio(Printable):
 
         The account is `cash` plus the shares in `holdings`, and `fee` is a share of each trade's
         value. Of a table of `prices`, the last row is used.
+
+        >>> import alportfolio as alp
+        >>> model = alp.Gaussian({"A": 0.01, "B": 0.02}, [[0.01, 0], [0, 0.03]])
+        >>> orders = alp.Portfolio(model, [0.5, 0.5]).orders({"A": 30, "B": 70}, 1000)
+        >>> orders.table["order"].to_dict(), orders.cash
+        ({'A': 17, 'B': 7}, 0.0)
         """
-        risky, assets = ~self.model._riskless, self.model.assets
+        risky, assets = self._market.risky, self.model.assets
         cash, fee = arguments.number("cash", cash), arguments.number("fee", fee, 0, 0.5)
         if self._weights[risky].sum() > 1 + 1e-7:
             raise DataError("These weights need borrowed money, and orders never overspend.")
@@ -161,22 +181,25 @@ class Portfolio(Printable):
 
     def _bounds(self) -> tuple[Array, Array]:
         if self.solution:
-            return self.solution._bounds
+            return self.solution.bounds
         return np.where(self._weights < 0, -np.inf, 0), np.full(len(self._weights), np.inf)
 
-    def _shape_arguments(self) -> tuple[float, float]:
-        if not self._exposure.sigma:
+    def _by_asset(self, values: Array, name: str) -> pd.Series:
+        return pd.Series(values, self.model.assets, name=name, copy=True)
+
+    def _risky_weights(self) -> Array:
+        if not self.std():
             raise DataError("This portfolio holds no risky asset, so its return is a constant.")
-        return self._exposure.mu, self._exposure.sigma
+        return self._weights
 
     def _figures(self, alpha: float) -> dict[str, float]:
-        risky = self._exposure.sigma > 0
+        mean, std = self.mean(), self.std()
         return {
-            "mean": self.mean(),
-            "std": self.std(),
-            "skewness": self.skewness() if risky else math.nan,
-            "kurtosis": self.kurtosis() if risky else math.nan,
-            "sharpe": self.mean() / self.std() if risky else math.nan,
+            "mean": mean,
+            "std": std,
+            "skewness": self._market.skewness(self._weights) if std else math.nan,
+            "kurtosis": self._market.kurtosis(self._weights) if std else math.nan,
+            "sharpe": mean / std if std else math.nan,
             "value_at_risk": self.value_at_risk(alpha),
             "expected_shortfall": self.expected_shortfall(alpha),
         }
@@ -199,3 +222,12 @@ def _quotes(prices: PerAsset, assets: pd.Index, used: Array) -> Array:
     if (quotes <= 0).any():
         raise DataError(f"The price of {listing(assets[used][quotes <= 0])} must be positive.")
     return quotes
+
+
+def risks_alone(model: Model, risk: RiskMeasure) -> pd.Series:
+    """The risk of holding each asset by itself."""
+    market, n = market_of(model), len(model.assets)
+    function = risk._on(market)
+    return market.unit * pd.Series(
+        [function.value(np.eye(1, n, i)[0]) for i in range(n)], model.assets
+    )

@@ -4,15 +4,18 @@ from collections.abc import Iterable
 
 from alportfolio._base import arguments
 from alportfolio._base.notices import warn
-from alportfolio.allocation.answer import Solution
-from alportfolio.allocation.constraints import Constraint
+from alportfolio.allocation.constraints import Constraint, canonical_constraints
 from alportfolio.allocation.costs import TradingCosts
-from alportfolio.allocation.objectives import MinRisk, Objective, Outcome
+from alportfolio.allocation.markets import market_of
+from alportfolio.allocation.objectives import MinRisk, Objective
 from alportfolio.allocation.portfolio import Portfolio
-from alportfolio.allocation.rules import broken
-from alportfolio.allocation.search import TIMED_OUT, Task
 from alportfolio.errors import ConvergenceWarning, SolverError
 from alportfolio.models.base import Model
+from alportfolio.solver.backends import ladder
+from alportfolio.solver.constraints import broken
+from alportfolio.solver.problem import Problem
+from alportfolio.solver.routes.integer import TIMED_OUT
+from alportfolio.solver.solution import Solution
 
 
 def optimize(
@@ -32,7 +35,7 @@ def optimize(
         Spreads the weights: the objective sees ``ridge * sum(w**2)`` of extra variance.
         Constraints and reported risks do not.
     solver
-        ``"auto"``, or the name of a cvxpy solver to try first, which also skips the fast route.
+        ``"auto"``, or the name of a cvxpy solver to try first, which also skips the faster routes.
 
     Raises
     ------
@@ -46,23 +49,39 @@ def optimize(
     >>> optimize(model, MinRisk(Volatility())).rounded(2).to_dict()
     {'A': 0.75, 'B': 0.25}
     """
-    task = Task.of(model, constraints, costs, ridge, solver)
+    problem = problem_of(model, constraints, costs, ridge, solver)
     arguments.instance("objective", objective, Objective, "one such as MinRisk(ES(0.05))")
-    return to_portfolio(task, objective._solve(task))
+    return to_portfolio(model, problem, objective._solve(problem))
 
 
-def to_portfolio(task: Task, outcome: Outcome) -> Portfolio:
-    answer, worth = outcome
-    # Solvers leave out what is not convex. An answer that meets it anyway is still the optimum.
-    for rule in broken([rule for rule in task.rules if not rule.convex], answer.weights):
+def problem_of(
+    model: Model,
+    constraints: Iterable[Constraint],
+    costs: TradingCosts | None,
+    ridge: float,
+    solver: str,
+) -> Problem:
+    market = market_of(model, costs)
+    ladder(solver)
+    ridged = market.with_ridge(arguments.number("ridge", ridge, 0))
+    return Problem(market, ridged, canonical_constraints(constraints, market), solver)
+
+
+def to_portfolio(model: Model, problem: Problem, solution: Solution) -> Portfolio:
+    # Solvers leave out what is not convex. A solution that meets it anyway is still optimal.
+    for constraint in broken(
+        [constraint for constraint in problem.constraints if not constraint.convex],
+        solution.weights,
+    ):
         raise SolverError(
-            f"{rule} binds, and it is not convex, so no optimum can be certified. Without it "
-            f"the level is {rule.levels(answer.weights)[0]:.6g}. A floor of 0 or more works."
+            f"{constraint} binds, and it is not convex, so no optimum can be certified. Without "
+            f"it the level is {constraint.levels(solution.weights)[0]:.6g}. A floor of 0 or more "
+            "works."
         )
-    if TIMED_OUT in answer.attempts:
+    if TIMED_OUT in solution.attempts:
         warn(
-            f"MaxAssets reached its time limit: the answer may be {answer.gap:.2%} from the "
+            f"MaxAssets reached its time limit: the answer may be {solution.gap:.2%} from the "
             "optimum. Raise time_limit to narrow that.",
             ConvergenceWarning,
         )
-    return Portfolio._solved(task.market, answer.weights, Solution.of(answer, worth))
+    return Portfolio._solved(model, problem.market, solution)

@@ -50,6 +50,7 @@ class WalkForward(Printable):
     _schedule: Schedule
 
     def wealth(self) -> pd.Series:
+        """The value at the end of each period, after costs, of one unit invested at the start."""
         return (1 + self.returns).cumprod().rename("wealth")
 
     def drawdown(self) -> pd.Series:

@@ -36,6 +36,13 @@ def rolling_risk(
     A row per **target** date. `realized` is the position's return, so it is minus the series
     for a short; a hit is always ``realized < -value_at_risk``. `pit` is the forecast
     probability of a return as bad as `realized` or worse.
+
+    Examples
+    --------
+    >>> import alportfolio as alp
+    >>> returns = alp.to_returns(alp.load_sample("stocks"))[["JPM", "KO", "XOM"]].iloc[-500:]
+    >>> alp.rolling_risk(returns["KO"], window=300, refit=100).shape
+    (200, 5)
     """
     if not isinstance(garch, Garch | IntradayGarch):
         arguments.instance("garch", garch, Garch, "a Garch(...) or IntradayGarch(...)")

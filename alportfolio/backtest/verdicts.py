@@ -24,6 +24,12 @@ def backtest_risk(
 
     `frame` needs `realized` and `value_at_risk`. A test that lacks a column or enough hits
     keeps its row, and says so. `alpha` defaults to the one that the frame was made with.
+
+    >>> import alportfolio as alp
+    >>> returns = alp.to_returns(alp.load_sample("stocks"))[["JPM", "KO", "XOM"]].iloc[-500:]
+    >>> forecasts = alp.rolling_risk(returns["KO"], window=300, refit=100)
+    >>> alp.backtest_risk(forecasts).loc["Exceedance rate", "verdict"]
+    '12 of 200; 10.0 expected'
     """
     alpha = _alpha_of(frame, alpha)
     significance = arguments.number("significance", significance, 0, 1, closed=False)

@@ -55,6 +55,8 @@ def walk_forward(
     strategy
         From past returns to a `Portfolio` or weights; what they leave is held in cash. If it
         has a parameter named `holdings` it gets the current weights, and windows run in turn.
+    window, expanding
+        The rows that each choice sees; with `expanding`, all earlier rows, and at first `window`.
     rebalance
         A number of rows, or "weekly", "monthly", "quarterly" or "yearly".
     cost
@@ -65,6 +67,16 @@ def walk_forward(
         "raise", or "hold" to keep the holdings and record the error.
     n_jobs
         Processes for joblib. Inside ``joblib.parallel_config(backend="dask")``, a cluster's.
+
+    Examples
+    --------
+    >>> import alportfolio as alp
+    >>> returns = alp.to_returns(alp.load_sample("stocks"))[["JPM", "KO", "XOM"]].iloc[-500:]
+    >>> def least_shortfall(past):
+    ...     return alp.optimize(alp.AsymmetricLaplace.fit(past))
+    >>> run = alp.walk_forward(returns, least_shortfall, window=250, rebalance=21, cost=0.001)
+    >>> print(run.summary()["annual_volatility"].round(2))
+    0.18
     """
     frame = check_returns(returns).copy()
     require_time_order(frame.index, "returns")

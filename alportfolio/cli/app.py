@@ -294,6 +294,7 @@ def report(
 
 
 def main() -> None:
+    """Run the command line."""
     for stream in (sys.stdout, sys.stderr):
         if hasattr(stream, "reconfigure"):  # A legacy console cannot show every name.
             stream.reconfigure(errors="backslashreplace")

@@ -4,7 +4,9 @@ from typing import Any, Self
 
 import numpy as np
 
+from alportfolio._base.notices import warn
 from alportfolio._base.types import Panel
+from alportfolio.errors import DataError
 from alportfolio.models.laplace import AsymmetricLaplace
 from alportfolio.models.shrinkage import Intensity
 from alportfolio.panel.checks import check_returns
@@ -19,7 +21,8 @@ class AsymmetricLaplacePrior(BasePrior):
     """Gives skfolio the fitted mean and covariance, and `scenarios` draws from the fitted law.
 
     skfolio computes CVaR and its like from the scenarios. With ``scenarios=None`` it gets the
-    history's complete rows instead, as its drawdown measures need. The other options are those
+    history's complete rows instead, as its drawdown measures and tracking error need.
+    The other options are those
     of `AsymmetricLaplace.fit`; the fit itself is `model_`.
     """
 
@@ -39,7 +42,18 @@ class AsymmetricLaplacePrior(BasePrior):
         self.seed = seed
 
     def fit(self, X: Panel, y: Any = None, **fit_params: Any) -> Self:
+        """Fit to the returns X. A target `y` needs the history's rows, in place of draws."""
         returns = check_returns(X)
+        if y is not None and returns.isna().any(axis=None):
+            raise DataError(
+                "skfolio pairs y with the history row by row, as with scenarios=None, so the "
+                "returns must have no gaps. Drop those rows from both."
+            )
+        if y is not None and self.scenarios is not None:
+            warn(
+                "skfolio pairs y with the prior's returns row by row, so it gets the history in "
+                "place of draws from the fitted law. Give scenarios=None to accept that."
+            )
         self.model_ = model = AsymmetricLaplace.fit(
             returns,
             free_location=self.free_location,
@@ -49,7 +63,7 @@ class AsymmetricLaplacePrior(BasePrior):
         self.n_features_in_ = returns.shape[1]
         if returns.columns.inferred_type == "string":
             self.feature_names_in_ = returns.columns.to_numpy(dtype=object)
-        if self.scenarios is None:
+        if self.scenarios is None or y is not None:
             outcomes = returns.dropna()
         else:
             outcomes = model.sample(self.scenarios, seed=self.seed)

@@ -56,6 +56,13 @@ def read_prices(
         ``"."`` or ``","``.
     encoding
         Of a text file that is not Unicode.
+
+    Examples
+    --------
+    >>> import io
+    >>> text = "Datum;SAP\\n31.01.2024;160,80\\n01.02.2024;162,64"
+    >>> read_prices(io.StringIO(text))["SAP"].tolist()
+    [160.8, 162.64]
     """
     options = ReadOptions(
         table=table,

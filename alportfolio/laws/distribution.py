@@ -68,12 +68,15 @@ class Distribution(ABC):
         return {name: getattr(self, name) for name in self._names()}
 
     def logpdf(self, x: ArrayLike) -> Any:
+        """The log-density at x, a number or an array; the result has the same form."""
         return self._at(x, lambda z: self._logpdf(z) - math.log(self.scale), -np.inf, -np.inf)
 
     def pdf(self, x: ArrayLike) -> Any:
+        """The density at x, a number or an array; the result has the same form."""
         return np.exp(self.logpdf(x))
 
     def cdf(self, x: ArrayLike) -> Any:
+        """P(X <= x), for a number or an array; the result has the same form."""
         return self._at(x, lambda z: self._cdf(z).clip(0, 1), 0, 1)
 
     def sf(self, x: ArrayLike) -> Any:
@@ -92,11 +95,13 @@ class Distribution(ABC):
         return _like(p, self.loc + self.scale * z)
 
     def sample(self, size: int | tuple[int, ...], seed: Seed = None) -> Array:
+        """Random draws, in an array of this length or shape. A `seed` makes them repeatable."""
         shape = tuple(arguments.whole("size", length, 0) for length in np.ravel(size).tolist())
         draws = self._sample(np.random.default_rng(seed), math.prod(shape))
         return self.loc + self.scale * draws.reshape(shape)
 
     def mean(self) -> float:
+        """The mean; infinite if one tail is too heavy to have one."""
         left, right = self._diverges(1)
         if left and right:
             raise DataError(f"The mean of {self} does not exist: both tails are too heavy.")
@@ -105,12 +110,15 @@ class Distribution(ABC):
         return self.loc + self.scale * self._mean()
 
     def var(self) -> float:
+        """The variance; infinite if a tail is too heavy to have one."""
         return self.std() ** 2
 
     def std(self) -> float:
+        """The standard deviation; infinite if a tail is too heavy to have one."""
         return math.inf if any(self._diverges(2)) else self.scale * math.sqrt(self._variance())
 
     def skewness(self) -> float:
+        """The third standardised moment; negative if the left tail is the heavier."""
         left, right = self._diverges(3)
         if (left and right) or any(self._diverges(2)):
             raise DataError(f"The skewness of {self} does not exist: its tails are too heavy.")
@@ -134,12 +142,18 @@ class Distribution(ABC):
         return self._with(loc=-scale * self._mean(), scale=scale)
 
     def value_at_risk(self, alpha: Any = 0.05, side: str = "long") -> Any:
-        """The loss that is exceeded with probability `alpha`."""
+        """The loss that is exceeded with probability `alpha`, one number or several.
+
+        `side` is "long", or "short" for a position that loses when the return is high.
+        """
         levels, sign, law = self._tail(alpha, side)
         return _like(alpha, -sign * self.loc - self.scale * law._lower_quantile(levels))
 
     def expected_shortfall(self, alpha: Any = 0.05, side: str = "long") -> Any:
-        """The mean loss beyond `value_at_risk`; infinite if that tail has no mean."""
+        """The mean loss beyond `value_at_risk`, which takes the same arguments.
+
+        It is infinite if that tail has no mean.
+        """
         levels, sign, law = self._tail(alpha, side)
         if law._diverges(1)[0]:
             return _like(alpha, np.full(levels.shape, np.inf))

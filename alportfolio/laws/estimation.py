@@ -37,10 +37,12 @@ class Estimation(Printable):
 
     @property
     def aic(self) -> float:
+        """Akaike's criterion. Of fits to the same data, the one with the lowest is best."""
         return 2 * self.n_parameters - 2 * self.loglik
 
     @property
     def bic(self) -> float:
+        """Schwarz's criterion: like `aic`, but harder on parameters in a long sample."""
         return self.n_parameters * math.log(self.observations) - 2 * self.loglik
 
     def _sections(self) -> list[tuple[str, pd.DataFrame | None]]:

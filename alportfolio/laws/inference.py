@@ -47,6 +47,7 @@ class LawEstimation(Estimation):
         return np.sqrt(variances).mask(self._on_edge)
 
     def covariance(self) -> pd.DataFrame:
+        """The sampling covariance of the free parameters' estimates, by name."""
         names = self._likelihood.coordinates.names
         spread = self._spread(lambda law: [getattr(law, name) for name in names])
         return pd.DataFrame(spread.T @ spread, names, names)

@@ -59,6 +59,14 @@ def tail_risk(
     -------
     A row per law, and a last one for the history. `note` holds flags, or the reason why a law
     has no figures. ``attrs["laws"]`` holds each row's class name and parameters.
+
+    Examples
+    --------
+    >>> import alportfolio as alp
+    >>> returns = alp.to_returns(alp.load_sample("stocks"))[["JPM", "KO", "XOM"]].iloc[-500:]
+    >>> table = alp.tail_risk(returns["KO"], 0.01, laws=[alp.laws.Normal, alp.laws.StudentT])
+    >>> table["expected_shortfall"].round(3).to_dict()
+    {'StudentT': 0.038, 'Normal': 0.029, 'Historical': 0.041}
     """
     alpha, sign = arguments.tail_probability(alpha), arguments.side_sign(side)
     normal_multiplier(level)

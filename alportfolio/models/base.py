@@ -63,16 +63,20 @@ class Model(Saveable):
 
     @property
     def location(self) -> pd.Series:
+        """By asset, the part of the mean that comes without skew."""
         return self._series(self._location, "location")
 
     @property
     def scale(self) -> pd.DataFrame:
+        """The covariance of the normal part Y. For the returns' own, use `cov`."""
         return pd.DataFrame(self._scale, self.assets, self.assets, copy=True)
 
     def mean(self) -> pd.Series:
+        """Each asset's expected return per period."""
         return self._series(self._location + self._asymmetry, "mean")
 
     def cov(self) -> pd.DataFrame:
+        """The covariance of the returns per period, with a row and a column for each asset."""
         return pd.DataFrame(self._cov(), self.assets, self.assets)
 
     def logpdf(self, x: Panel) -> Any:
@@ -106,9 +110,11 @@ class Model(Saveable):
         )
 
     def pdf(self, x: Panel) -> Any:
+        """The density of one observation, or of each row. NaN cells are integrated out."""
         return np.exp(self.logpdf(x))
 
     def sample(self, size: int, seed: Seed = None) -> pd.DataFrame:
+        """`size` rows of independent random returns. A `seed` makes them repeatable."""
         size, rng = arguments.whole("size", size, 0), np.random.default_rng(seed)
         factor = scale_factor(self._scale)
         draws = rng.standard_normal((size, factor.shape[1])) @ factor.T

@@ -63,6 +63,14 @@ class FilteredLaplace(Saveable):
     ----------
     residual_model
         The law of the returns divided by their volatilities.
+
+    Examples
+    --------
+    >>> import alportfolio as alp
+    >>> returns = alp.to_returns(alp.load_sample("stocks"))[["JPM", "KO", "XOM"]].iloc[-500:]
+    >>> model = alp.FilteredLaplace.fit(returns.iloc[:-1]).update(returns.iloc[-1])
+    >>> round(alp.optimize(model.forecast()).value_at_risk(0.01), 3)
+    0.027
     """
 
     _kind = "FilteredLaplace"
@@ -140,6 +148,7 @@ class FilteredLaplace(Saveable):
 
     @property
     def assets(self) -> pd.Index:
+        """The assets' labels."""
         return self.residual_model.assets
 
     def forecast(self) -> AsymmetricLaplace:

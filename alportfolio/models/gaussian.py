@@ -14,7 +14,13 @@ from alportfolio.models.shrinkage import Intensity
 
 
 class Gaussian(Model):
-    """Normal returns with mean `location` and covariance `scale`."""
+    """Normal returns with mean `location` and covariance `scale`.
+
+    >>> import alportfolio as alp
+    >>> model = alp.Gaussian({"A": 0.01, "B": 0.02}, [[0.01, 0], [0, 0.03]])
+    >>> model.mean().to_dict()
+    {'A': 0.01, 'B': 0.02}
+    """
 
     name = _kind = "Gaussian"
     _shape = NormalShape()

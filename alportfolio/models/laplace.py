@@ -36,6 +36,7 @@ class AsymmetricLaplace(Model):
 
     @property
     def asymmetry(self) -> pd.Series:
+        """By asset, the part of the mean that comes with skew; negative for a heavier left tail."""
         return self._series(self._asymmetry, "asymmetry")
 
     @classmethod
@@ -69,6 +70,13 @@ class AsymmetricLaplace(Model):
             The relative weight of each row, and the number of rows over which it halves.
         tolerance
             EM stops when a step changes the log-likelihood per row by less than this.
+
+        Examples
+        --------
+        >>> import alportfolio as alp
+        >>> returns = alp.to_returns(alp.load_sample("stocks"))[["JPM", "KO", "XOM"]].iloc[-500:]
+        >>> (252 * alp.AsymmetricLaplace.fit(returns).mean()).round(2).to_dict()
+        {'JPM': 0.09, 'KO': 0.14, 'XOM': 0.59}
         """
         moments = arguments.choice("method", method, ("em", "moments")) == "moments"
         if moments and free_location:

@@ -17,6 +17,11 @@ def compare_models(returns: Panel, **options: Any) -> pd.DataFrame:
     """Log-likelihood, AIC and BIC of the Gaussian and both Laplace fits, least AIC first.
 
     All three see the same rows. `options`, such as `shrinkage`, go to each fit.
+
+    >>> import alportfolio as alp
+    >>> returns = alp.to_returns(alp.load_sample("stocks"))[["JPM", "KO", "XOM"]].iloc[-500:]
+    >>> alp.compare_models(returns).columns.tolist()
+    ['loglik', 'aic', 'bic', 'n_parameters', 'observations']
     """
     frame = without_holidays(returns)
     models = {

@@ -64,6 +64,11 @@ def black_litterman(
     equilibrium ``risk_free + risk_aversion * cov @ weights``, for returns as fractions.
     `tau` is the prior's uncertainty as a share of the covariance. What is left of it after the
     views is added to the scale matrix; it does not affect the mean.
+
+    >>> import alportfolio as alp
+    >>> model = alp.Gaussian({"A": 0.01, "B": 0.02}, [[0.01, 0], [0, 0.03]])
+    >>> alp.black_litterman(model, [alp.View("A", 0.03)]).mean().round(3).to_dict()
+    {'A': 0.02, 'B': 0.02}
     """
     arguments.instance("model", model, Model, "a model")
     tau, cov = arguments.number("tau", tau, 0), model._cov()

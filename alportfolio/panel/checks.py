@@ -9,6 +9,7 @@ from alportfolio._base.labels import first_dates, listing, require_unique, when
 from alportfolio._base.notices import warn
 from alportfolio._base.types import Array, Panel
 from alportfolio.errors import DataError
+from alportfolio.panel.spelling import UNIT
 
 
 def as_frame(data: Panel, what: str) -> pd.DataFrame:
@@ -49,7 +50,7 @@ def _to_pandas(data: Any, what: str) -> pd.DataFrame:
         if isinstance(data.index, pd.RangeIndex):
             dated = [name for name, kind in data.dtypes.items() if kind.kind == "M"]
             if len(dated) == 1:
-                return data.set_index(dated[0])
+                return data.set_index(dated[0]).pipe(lambda t: t.set_axis(t.index.as_unit(UNIT)))
         return data
     try:
         return pd.DataFrame(data, copy=False)

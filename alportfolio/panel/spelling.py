@@ -45,6 +45,8 @@ _TIME = re.compile(
 _NUMBER = re.compile(r"\d+([.,]\d+)?(e\+\d+)?", re.ASCII)
 _YEARS = range(1700, 2200)
 _EXCEL_ZERO = dt.datetime(1899, 12, 30)
+# The resolution that this pandas gives to dates of its own, so that ours compare equal to them.
+UNIT = pd.date_range("2000-01-01", periods=1).unit
 _ORDERS = ("dmy", "mdy", "ymd")
 
 
@@ -207,7 +209,7 @@ def parse_dates(cells: list[str], options: DateOptions, log: Log) -> pd.Datetime
         )
         raise DataError(f"The dates mix forms, as in {' and '.join(map(repr, examples))}. Use one.")
     log.notes += [f"Dates were read as {form}." for form in forms]
-    dates = pd.DatetimeIndex([moment.clock for moment in moments]).as_unit("us")
+    dates = pd.DatetimeIndex([moment.clock for moment in moments]).as_unit(UNIT)
     daily = dates.normalize().nunique() == dates.nunique() and (
         dates.nunique() < 3
         or np.median(np.diff(dates.unique().sort_values())) >= pd.Timedelta(hours=20)

@@ -8,7 +8,13 @@ from alportfolio.panel.checks import check_returns, require_distinct_assets
 
 
 def describe(returns: Panel) -> pd.DataFrame:
-    """A row per asset: moments per period, plain kurtosis, and the Jarque-Bera normality test."""
+    """A row per asset: moments per period, plain kurtosis, and the Jarque-Bera normality test.
+
+    >>> import alportfolio as alp
+    >>> returns = alp.to_returns(alp.load_sample("stocks"))[["JPM", "KO", "XOM"]].iloc[-500:]
+    >>> alp.describe(returns)["kurtosis"].round(1).to_dict()
+    {'JPM': 3.9, 'KO': 6.9, 'XOM': 3.4}
+    """
     frame = check_returns(returns)
     require_distinct_assets(frame)
     centred = frame - frame.mean()

@@ -7,7 +7,7 @@ import numpy as np
 
 from alportfolio._base import arguments
 from alportfolio.allocation.frontier import Frontier
-from alportfolio.allocation.market import Exposure
+from alportfolio.allocation.portfolio import risks_alone
 from alportfolio.allocation.risks import ES, RiskMeasure, VaR
 from alportfolio.models.base import Model
 from alportfolio.plot.style import GREY, Axes, as_percent, colour, finish, named, new_axes, text
@@ -63,8 +63,7 @@ def frontier(
 
 
 def _mark_assets(ax: Axes, model: Model, risk: RiskMeasure) -> list[Any]:
-    parts = zip(model._location, model._asymmetry, np.sqrt(model._scale.diagonal()), strict=True)
-    x, y = [risk._value(model._shape, Exposure(*part)) for part in parts], model.mean()
+    x, y = risks_alone(model, risk), model.mean()
     few = len(x) <= _MOST_NAMED
     ax.scatter(x, y, s=14 if few else 6, color=GREY, label=f"Assets ({model.name}, {risk})")
     style: dict[str, Any] = {

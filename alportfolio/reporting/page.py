@@ -15,8 +15,8 @@ from alportfolio._base.display import percent
 from alportfolio._base.files import write_atomically
 from alportfolio._base.notices import collected_warnings, warn
 from alportfolio.allocation.comparison import Comparison, portfolio_history
-from alportfolio.allocation.constraints import Constraint, as_mandate, compile_rules
-from alportfolio.allocation.market import Market
+from alportfolio.allocation.constraints import Constraint, as_mandate, canonical_constraints
+from alportfolio.allocation.markets import market_of
 from alportfolio.allocation.objectives import MinRisk, Objective
 from alportfolio.allocation.portfolio import Portfolio
 from alportfolio.allocation.risks import ES, RiskMeasure, tail_level
@@ -128,10 +128,10 @@ def _image(draw: Callable[[Any], Any], width: float, height: float) -> str:
 
 def _weights(comparison: Comparison, table: sections.Section, plan: Plan, period: str) -> Chapter:
     best = comparison.portfolios[MODELS["laplace"]]
-    rules = compile_rules(plan.constraints, Market.of(best.model))
+    mandate = canonical_constraints(plan.constraints, market_of(best.model))
     notes = [
         f"Objective, per {period}: {_in_words(plan.objective)}",
-        *(f"Constraint: {rule}" for rule in rules),
+        *(f"Constraint: {constraint}" for constraint in mandate),
     ]
     guide = "Each model's best portfolio under the mandate. Assets that neither holds are left out."
     return Chapter(

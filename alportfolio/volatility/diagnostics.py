@@ -22,7 +22,7 @@ def select_arma(series: Panel, *, max_order: int = 6, constant: bool = True) -> 
         model = Garch(arch=0, garch=0, ar=order[0], ma=order[1], constant=constant)
         return model.fit(returns).estimation.bic
 
-    with collected_warnings():  # Orders that are too high have flat likelihoods, and lose anyway.
+    with collected_warnings():  # Lags that are too high have flat likelihoods, and lose anyway.
         return min(itertools.product(orders, orders), key=bic)
 
 

@@ -49,6 +49,7 @@ class GarchFit(Printable):
         return pd.Series(dict(zip(likelihood.orders.names(), values, strict=True)) | shapes)
 
     def persistence(self) -> float:
+        """``sum(alpha) + gamma / 2 + sum(beta)``: how much of a variance shock lasts a period."""
         return self._likelihood.orders.split(self._x).persistence
 
     def standard_errors(self, kind: str = "robust") -> pd.Series:

@@ -20,7 +20,7 @@ from alportfolio.laws.normal import Normal
 from alportfolio.panel.checks import check_return_series
 from alportfolio.volatility.fitted import GarchFit
 from alportfolio.volatility.likelihood import GarchLikelihood, maximise
-from alportfolio.volatility.recursion import Orders, Path, is_stable
+from alportfolio.volatility.recursion import Lags, Path, is_stable
 
 FEWEST_OBSERVATIONS = 50
 _BURN_IN = 1000
@@ -44,6 +44,14 @@ class Garch:
     presample
         The variance before the first row: the ``"sample"`` mean of the squared shocks, the
         ``"unconditional"`` variance, or a number.
+
+    Examples
+    --------
+    >>> import alportfolio as alp
+    >>> returns = alp.to_returns(alp.load_sample("stocks"))[["JPM", "KO", "XOM"]].iloc[-500:]
+    >>> fit = alp.Garch(alp.laws.StudentT).fit(returns["KO"])
+    >>> round(fit.forecast().value_at_risk(0.01), 3)
+    0.024
     """
 
     law: type[Law] = Normal
@@ -73,8 +81,8 @@ class Garch:
             arguments.positive("presample", self.presample)
 
     @property
-    def _orders(self) -> Orders:
-        return Orders(
+    def _orders(self) -> Lags:
+        return Lags(
             int(self.constant), self.ar, self.ma, 1, self.arch, int(self.leverage), self.garch
         )
 

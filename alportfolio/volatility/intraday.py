@@ -112,10 +112,12 @@ class IntradayFit(Printable):
 
     @property
     def params(self) -> pd.Series:
+        """The parameters of the intraday GARCH factor; the daily ones are ``daily.params``."""
         return self.intraday.params
 
     @property
     def law(self) -> Law:
+        """The law of a bar's innovation, with mean 0 and variance 1."""
         return self.intraday.law
 
     def forecast(self, time: Any = None) -> Law:

@@ -17,7 +17,7 @@ from alportfolio.laws.fitting import Sample
 from alportfolio.laws.likelihood import Likelihood
 from alportfolio.laws.normal import Normal
 from alportfolio.laws.numerics import Region, Summit, ascend
-from alportfolio.volatility.recursion import Orders, Path, is_stable
+from alportfolio.volatility.recursion import Lags, Path, is_stable
 
 _ROUGHLY = 0.3
 # Starting points: the reaction to a shock, and the persistence.
@@ -28,7 +28,7 @@ class GarchLikelihood:
     """Over the coefficients, followed by the search coordinates of the law's shapes."""
 
     def __init__(
-        self, series: Array, orders: Orders, presample: float | str, shapes: Coordinates
+        self, series: Array, orders: Lags, presample: float | str, shapes: Coordinates
     ) -> None:
         self.series, self.orders, self.presample, self.shapes = series, orders, presample, shapes
         self.size = sum(orders)

@@ -29,7 +29,7 @@ class Coefficients(NamedTuple):
         return float(self.alpha.sum() + self.gamma.sum() / 2 + self.beta.sum())
 
 
-class Orders(NamedTuple):
+class Lags(NamedTuple):
     """How many of each of the `Coefficients` there are."""
 
     mu: int

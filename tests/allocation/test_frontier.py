@@ -4,7 +4,7 @@ from hypothesis import given, settings
 from hypothesis import strategies as st
 
 import alportfolio as alp
-from alportfolio.allocation import conic
+from alportfolio.solver.program import ConicProgram
 
 RISKS = [alp.Volatility(), alp.VaR(0.05), alp.ES(0.01)]
 
@@ -25,16 +25,16 @@ def test_a_frontier_runs_from_its_own_minimum_and_matches_cvxpy(model, risk):
 
 
 def test_a_conic_frontier_is_compiled_once(models, monkeypatch):
-    built, original = [], conic.ConicProgram.__init__
+    built, original = [], ConicProgram.__init__
     monkeypatch.setattr(
-        conic.ConicProgram, "__init__", lambda *a, **k: built.append(a[0]) or original(*a, **k)
+        ConicProgram, "__init__", lambda *a, **k: built.append(a[0]) or original(*a, **k)
     )
     frontier = alp.efficient_frontier(
         models["free"], constraints=[alp.Leverage(1.5), alp.Bounds(None)], points=15
     )
     assert len(frontier) == 15
     assert len(built) == 3  # The two ends, and the sweep between them.
-    assert built[-1].problem.is_dpp()
+    assert built[-1].compiled.is_dpp()
 
 
 @settings(max_examples=40)

@@ -7,7 +7,7 @@ import pandas as pd
 import pytest
 
 import alportfolio as alp
-from alportfolio.allocation import conic
+from alportfolio.solver import backends
 from benchmarks import mandates
 
 TECH = ["AAPL", "AMD", "MSFT"]
@@ -248,13 +248,13 @@ def test_an_inaccurate_solve_is_retried_and_recorded(models, monkeypatch):
     mandate = [alp.Turnover(EQUAL, 0.3)]
     expected = alp.optimize(models["free"], constraints=mandate)
     hobbled = ("SCS", {"max_iters": 5})
-    monkeypatch.setattr(conic, "LADDER", (hobbled, *conic.LADDER))
-    monkeypatch.setattr("alportfolio.allocation.diagnosis.Diagnosis.feasible", lambda *_: True)
+    monkeypatch.setattr(backends, "LADDER", (hobbled, *backends.LADDER))
+    monkeypatch.setattr("alportfolio.solver.diagnosis.Diagnosis.feasible", lambda *_: True)
     best = alp.optimize(models["free"], constraints=mandate)
     assert best.solution.solver == "CLARABEL"
     assert best.solution.attempts[0].startswith("SCS: ")
     assert best.weights.equals(expected.weights)
-    monkeypatch.setattr(conic, "LADDER", (hobbled,))
+    monkeypatch.setattr(backends, "LADDER", (hobbled,))
     with pytest.raises(alp.SolverError, match="can be met"):
         alp.optimize(models["free"], constraints=mandate)
 

@@ -1,10 +1,10 @@
 import itertools
 
+import cvxpy as cp
 import numpy as np
 import pandas as pd
 import pytest
-from scipy import integrate, sparse, stats
-from scipy.optimize import linprog
+from scipy import integrate, stats
 
 import alportfolio as alp
 
@@ -180,21 +180,15 @@ def test_shortfall_optimum_agrees_with_a_scenario_program(models):
     model = models["free"].marginal(["AAPL", "JNJ", "KO", "WMT", "XOM"])
     best, count = alp.optimize(model), 40_000
     x = 100 * model.sample(count, seed=0).to_numpy()
-    # The dual of Rockafellar and Uryasev's program has a row per asset, not per scenario.
-    result = linprog(
-        np.append(np.zeros(count), -1),
-        sparse.csr_array(np.column_stack([x.T, np.ones(5)])),
-        np.zeros(5),
-        [np.append(np.ones(count), 0)],
-        [1],
-        [(0, 1 / (0.05 * count))] * count + [(None, None)],
-        method="highs-ipm",
-    )
+    # Rockafellar and Uryasev's program.
+    w, level = cp.Variable(5, nonneg=True), cp.Variable()
+    shortfall = level + cp.sum(cp.pos(-x @ w - level)) / (0.05 * count)
+    least = cp.Problem(cp.Minimize(shortfall), [cp.sum(w) == 1]).solve("CLARABEL")
     excess = np.maximum(-x @ best.weights - 100 * best.value_at_risk(), 0)
-    assert -result.fun == pytest.approx(
+    assert least == pytest.approx(
         100 * best.expected_shortfall(), abs=3 * excess.std() / 0.05 / count**0.5
     )
-    assert -result.ineqlin.marginals == pytest.approx(best.weights.to_numpy(), abs=0.04)
+    assert w.value == pytest.approx(best.weights.to_numpy(), abs=0.04)
 
 
 @pytest.mark.parametrize("extra", [[], [alp.Leverage(1.2)]], ids=["fast", "conic"])

@@ -34,6 +34,19 @@ def test_the_prior_works_in_skfolios_optimisers_and_validation(returns):
     assert len(set(search.cv_results_["mean_test_score"])) == 2
 
 
+def test_the_prior_keeps_a_tracking_error(returns):
+    optimization = pytest.importorskip("skfolio.optimization")
+    from alportfolio.interop.skfolio import AsymmetricLaplacePrior
+
+    x = returns.iloc[-600:, :6]
+    peer = optimization.MeanRisk(prior_estimator=AsymmetricLaplacePrior(), max_tracking_error=0.002)
+    with pytest.warns(alp.DataWarning, match="scenarios=None"):
+        active = x @ peer.fit(x, x.mean(axis=1)).weights_ - x.mean(axis=1)
+    assert np.sqrt((active**2).sum() / 599) == pytest.approx(0.002, rel=1e-3)
+    with pytest.raises(alp.DataError, match="no gaps"):
+        AsymmetricLaplacePrior().fit(x.mask(x > 0.1), x.mean(axis=1))
+
+
 @pytest.mark.filterwarnings("ignore::RuntimeWarning")
 @pytest.mark.parametrize("law", FAMILIES, ids=lambda law: law.__name__)
 def test_every_law_fits_inside_arch(returns, law):

@@ -45,6 +45,8 @@ def test_names_import_paths_and_parameters(release):
         if not path.endswith((".Solution", ".WalkForward", ".FilteredLaplace")):
             assert still_accepts(old["parameters"], surface.parameters(value)), path
         for name, parameters in old["members"].items():
+            if path.endswith(".Solution") and name == "of":  # It took the solvers' own objects.
+                continue
             assert name in surface.members(value), (path, name)
             now = surface.parameters(getattr(value, name, None))
             assert still_accepts(parameters, now), (path, name)

@@ -11,44 +11,59 @@ import pandas as pd
 
 from alportfolio._base.labels import listing
 from alportfolio._base.types import Array
-from alportfolio.allocation.book import Book
-from alportfolio.allocation.market import Market
 from alportfolio.errors import DataError
+from alportfolio.solver.backends import run
+from alportfolio.solver.expressions import Expressions
+from alportfolio.solver.functions import Function
+from alportfolio.solver.market import Market
+from alportfolio.solver.mixture import MixtureMarket
 
 Sense = Literal["<=", ">=", "=="]
-# Answers meet their rules to this, in weights or in units of a typical asset's volatility.
+# Solutions meet their constraints to this, in weights or in units of a typical asset's volatility.
 TOLERANCE = 1e-8
+# A constraint with less room than this binds.
+TIGHT = 1e-7
 # A weight below this is not a holding.
 DUST = 1e-9
 
 
 @dataclass(frozen=True, eq=False)
-class Rule(ABC):
-    """``levels(weights) <sense> limits``. Times `unit`, both are in the caller's units."""
+class CanonicalConstraint(ABC):
+    """A user's constraint, or one side of it, as ``levels(weights) <sense> limits``.
+
+    Times `unit`, levels and limits are in the caller's units.
+    """
 
     title: str
     sense: Sense
     limits: Array
     unit: float
 
-    # Whether the symbolic form holds the rule; if not, answers can only be checked against it.
+    # Whether the symbolic form holds it; if not, solutions can only be checked against it.
     convex = True
 
     @abstractmethod
     def levels(self, weights: Array) -> Array: ...
 
     @abstractmethod
-    def expression(self, book: Book) -> Any: ...
+    def expression(self, x: Expressions) -> Any: ...
 
-    def constraints(self, book: Book, limits: Any = None, slack: Any = None) -> list[Any]:
-        gap = self.expression(book) - (self.limits if limits is None else limits)
+    def gradient(self, weights: Array) -> Array | None:
+        """Of its one level, if that is known."""
+        return None
+
+    def kinks(self) -> list[Array]:
+        return []
+
+    def to_cvxpy(self, x: Expressions, limits: Any = None, slack: Any = None) -> list[Any]:
+        gap = self.expression(x) - (self.limits if limits is None else limits)
         if self.sense == "==":
             return [gap == 0] if slack is None else [gap <= slack, gap >= -slack]
         slack = 0 if slack is None else slack
         return [gap <= slack if self.sense == "<=" else gap >= -slack]
 
     def sensitivities(self, constraints: list[Any], weights: Array) -> Array:
-        """The change in the goal per unit rise of each limit, from the dual values."""
+        """The change in the objective per unit rise of each limit, from the dual values."""
         dual = constraints[0].dual_value if constraints else None
         if dual is None:
             return np.full(len(self.limits), np.nan)
@@ -60,7 +75,7 @@ class Rule(ABC):
         return np.abs(gap) if self.sense == "==" else gap if self.sense == "<=" else -gap
 
     def certify(self, weights: Array) -> None:
-        """Raise if the symbolic form may have cut off a better answer than these weights."""
+        """Raise if the symbolic form may have cut off a better solution than these weights."""
         return
 
     def at(self, limit: float) -> Self:
@@ -71,7 +86,7 @@ class Rule(ABC):
 
 
 @dataclass(frozen=True, eq=False)
-class BoxRule(Rule):
+class BoxConstraint(CanonicalConstraint):
     """One side of the bounds on some of the weights."""
 
     columns: Array
@@ -80,10 +95,10 @@ class BoxRule(Rule):
     def levels(self, weights: Array) -> Array:
         return weights[self.columns]
 
-    def expression(self, book: Book) -> Any:
-        return book.weights[self.columns]
+    def expression(self, x: Expressions) -> Any:
+        return x.weights[self.columns]
 
-    def only(self, chosen: Array) -> "BoxRule":
+    def only(self, chosen: Array) -> "BoxConstraint":
         return replace(self, limits=self.limits[chosen], columns=self.columns[chosen])
 
     def __str__(self) -> str:
@@ -96,7 +111,7 @@ class BoxRule(Rule):
 
 
 @dataclass(frozen=True, eq=False)
-class RowRule(Rule):
+class LinearConstraint(CanonicalConstraint):
     """A limit on a weighted sum of the weights."""
 
     row: Array
@@ -105,34 +120,40 @@ class RowRule(Rule):
     def levels(self, weights: Array) -> Array:
         return np.array([self.row @ weights])
 
-    def expression(self, book: Book) -> Any:
-        return self.row @ book.weights
+    def expression(self, x: Expressions) -> Any:
+        return self.row @ x.weights
+
+    def gradient(self, weights: Array) -> Array:
+        return self.row
 
 
 @dataclass(frozen=True, eq=False)
-class CurvedRule(Rule):
+class CurvedConstraint(CanonicalConstraint):
     """A ceiling on a convex function, or a floor on a concave one."""
 
-    level: Callable[[Array], float]
-    symbolic: Callable[[Book], Any]
-    check: Callable[[Array], None] | None = None
+    function: Function
 
     def levels(self, weights: Array) -> Array:
-        return np.array([self.level(weights)])
+        return np.array([self.function.value(weights)])
 
-    def expression(self, book: Book) -> Any:
-        return self.symbolic(book)
+    def expression(self, x: Expressions) -> Any:
+        return self.function.expression(x)
+
+    def gradient(self, weights: Array) -> Array:
+        return self.function.gradient(weights)
+
+    def kinks(self) -> list[Array]:
+        return self.function.kinks()
 
     def certify(self, weights: Array) -> None:
-        if self.check:
-            self.check(weights)
+        self.function.certify(weights, self.limits[0])
 
 
 @dataclass(frozen=True, eq=False)
-class SkewnessRule(Rule):
+class SkewnessConstraint(CanonicalConstraint):
     """A floor on skewness, which rises with mu / sigma. It is convex from zero upwards."""
 
-    market: Market
+    market: MixtureMarket
 
     @property
     def convex(self) -> bool:  # type: ignore[override]
@@ -147,11 +168,18 @@ class SkewnessRule(Rule):
         _, mu, sigma = self.market.exposure(weights)
         return np.array([self.market.shape.skewness(mu, sigma)]) if sigma > 1e-6 else self.limits
 
-    def expression(self, book: Book) -> Any:
-        return book.mu - self.ratio * book.sigma
+    def expression(self, x: Expressions) -> Any:
+        return self.market.mu(x) - self.ratio * self.market.sigma(x)
 
-    def constraints(self, book: Book, limits: Any = None, slack: Any = None) -> list[Any]:
-        return super().constraints(book, 0, slack) if self.convex else []
+    def gradient(self, weights: Array) -> Array:
+        _, mu, sigma = self.market.exposure(weights)
+        if sigma <= 1e-6:
+            return np.zeros(len(weights))
+        turn = self.market.asymmetry - mu * self.market.pull(weights) / sigma**2
+        return 3 * turn / (sigma * (1 + (mu / sigma) ** 2) ** 2.5)
+
+    def to_cvxpy(self, x: Expressions, limits: Any = None, slack: Any = None) -> list[Any]:
+        return super().to_cvxpy(x, 0, slack) if self.convex else []
 
     def sensitivities(self, constraints: list[Any], weights: Array) -> Array:
         slope = self.market.exposure(weights).sigma * (1 + self.ratio**2) ** 2.5 / 3
@@ -159,7 +187,7 @@ class SkewnessRule(Rule):
 
 
 @dataclass(frozen=True, eq=False)
-class CountRule(Rule):
+class CardinalityConstraint(CanonicalConstraint):
     """A greatest number of holdings among `columns`. Only the mixed-integer route holds it."""
 
     columns: Array
@@ -168,18 +196,18 @@ class CountRule(Rule):
     def levels(self, weights: Array) -> Array:
         return np.array([float((np.abs(weights[self.columns]) > DUST).sum())])
 
-    def expression(self, book: Book) -> Any:
+    def expression(self, x: Expressions) -> Any:
         raise TypeError("A count has no convex expression.")
 
-    def constraints(self, book: Book, limits: Any = None, slack: Any = None) -> list[Any]:
+    def to_cvxpy(self, x: Expressions, limits: Any = None, slack: Any = None) -> list[Any]:
         return []
 
 
 @dataclass(frozen=True, eq=False)
-class CustomRule(Rule):
+class CustomConstraint(CanonicalConstraint):
     """The user's own cvxpy constraints. Its level is their largest violation."""
 
-    build: Callable[[Any], Any]
+    build: Callable[[Any], list[Any]]
 
     def levels(self, weights: Array) -> Array:
         import cvxpy
@@ -189,17 +217,17 @@ class CustomRule(Rule):
         others = {v.id for c in constraints for v in c.variables()} - {variable.id}
         if others:  # With helper variables, the question is how near the allowed weights come.
             problem = cvxpy.Problem(cvxpy.Minimize(cvxpy.norm_inf(variable - weights)), constraints)
-            return np.array([problem.solve(solver="CLARABEL", tol_feas=1e-10, tol_gap_abs=1e-10)])
+            status, _ = run(problem, "CLARABEL", {"tol_feas": 1e-10, "tol_gap_abs": 1e-10})
+            return np.array([problem.value if status == "optimal" else np.inf])
         return np.array([max((float(np.max(c.violation())) for c in constraints), default=0.0)])
 
-    def expression(self, book: Book) -> Any:
-        return self.expression_for(book.weights)
+    def expression(self, x: Expressions) -> Any:
+        return self.expression_for(x.weights)
 
     def expression_for(self, variable: Any) -> list[Any]:
         import cvxpy
 
-        result = self.build(variable)
-        constraints = list(result) if isinstance(result, Sequence) else [result]
+        constraints = self.build(variable)
         for constraint in constraints:
             if not isinstance(constraint, cvxpy.Constraint):
                 kind = type(constraint).__name__
@@ -211,8 +239,8 @@ class CustomRule(Rule):
                 raise DataError(f"{self.title} is not convex by cvxpy's rules: {constraint}.")
         return constraints
 
-    def constraints(self, book: Book, limits: Any = None, slack: Any = None) -> list[Any]:
-        return self.expression(book)
+    def to_cvxpy(self, x: Expressions, limits: Any = None, slack: Any = None) -> list[Any]:
+        return self.expression(x)
 
     def sensitivities(self, constraints: list[Any], weights: Array) -> Array:
         """Its dual value if it is a single number; the size of them all otherwise."""
@@ -229,27 +257,37 @@ def single(value: float) -> Array:
     return np.array([value], dtype=float)
 
 
-def mean_rule(market: Market, title: str, sense: Sense, value: float) -> Rule:
-    """A rule on the mean after costs, which costs make concave: it can then only be a floor."""
+def mean_constraint(market: Market, title: str, sense: Sense, value: float) -> CanonicalConstraint:
+    """A limit on the mean after costs, which costs make concave: it can then only be a floor."""
     limit = single(value / market.unit)
     if not market.has_costs:
-        return RowRule(title, sense, limit, market.unit, market.mean, is_mean=True)
-    return CurvedRule(
-        title, ">=", limit, market.unit, market.net_mean, lambda book: book.t + book.mu
-    )
+        return LinearConstraint(title, sense, limit, market.unit, market.mean, is_mean=True)
+    return CurvedConstraint(title, ">=", limit, market.unit, market.reward())
 
 
-def box(rules: Sequence[Rule], n: int) -> tuple[Array, Array]:
+def box(constraints: Sequence[CanonicalConstraint], n: int) -> tuple[Array, Array]:
     """The tightest lower and upper bound of each weight."""
     low, high = np.full(n, -np.inf), np.full(n, np.inf)
-    for rule in rules:
-        if isinstance(rule, BoxRule):
-            if rule.sense != "<=":
-                low[rule.columns] = np.maximum(low[rule.columns], rule.limits)
-            if rule.sense != ">=":
-                high[rule.columns] = np.minimum(high[rule.columns], rule.limits)
+    for constraint in constraints:
+        if isinstance(constraint, BoxConstraint):
+            if constraint.sense != "<=":
+                low[constraint.columns] = np.maximum(low[constraint.columns], constraint.limits)
+            if constraint.sense != ">=":
+                high[constraint.columns] = np.minimum(high[constraint.columns], constraint.limits)
     return low, high
 
 
-def broken(rules: Sequence[Rule], weights: Array) -> list[Rule]:
-    return [rule for rule in rules if not rule.excess(weights).max() <= TOLERANCE]
+def broken(constraints: Sequence[CanonicalConstraint], weights: Array) -> list[CanonicalConstraint]:
+    return [
+        constraint
+        for constraint in constraints
+        if not constraint.excess(weights).max() <= TOLERANCE
+    ]
+
+
+def is_budget(constraint: CanonicalConstraint) -> bool:
+    return (
+        isinstance(constraint, LinearConstraint)
+        and constraint.sense == "=="
+        and bool((constraint.row == 1).all())
+    )

@@ -1,4 +1,4 @@
-"""Quadratic programs with one matrix and changing linear terms, for the fast route."""
+"""Linear and quadratic programs over bounds and rows, solved on their active sets."""
 
 from collections.abc import Sequence
 from functools import cached_property
@@ -9,50 +9,70 @@ import numpy as np
 import scipy
 
 from alportfolio._base.types import Array
-from alportfolio.allocation.rules import BoxRule, RowRule, Rule, box
+from alportfolio.solver.constraints import BoxConstraint, CanonicalConstraint, LinearConstraint, box
+from alportfolio.solver.finish import snap
+from alportfolio.solver.solution import Solution
 
 _EQUALITY = 5
 _FIRST_ASSETS = 24
 
 
 class Polytope:
-    """Linear rules as ``low <= w <= high`` and ``row_low <= rows @ w <= row_high``."""
+    """Linear constraints as ``low <= w <= high`` and ``row_low <= rows @ w <= row_high``."""
 
-    def __init__(self, rules: Sequence[Rule], n: int) -> None:
-        self.low, self.high = box(rules, n)
-        rows = np.array([rule.row for rule in rules if isinstance(rule, RowRule)])
+    def __init__(self, constraints: Sequence[CanonicalConstraint], n: int) -> None:
+        self.low, self.high = box(constraints, n)
+        rows = np.array(
+            [
+                constraint.row
+                for constraint in constraints
+                if isinstance(constraint, LinearConstraint)
+            ]
+        )
         # Rows of like size, since the solvers' tolerances are absolute.
         self.sizes = np.abs(rows).max(axis=1)
         self.sizes[self.sizes == 0] = 1
         self.rows = rows / self.sizes[:, None]
-        self.set_rules(rules)
+        self.set_constraints(constraints)
 
-    def set_rules(self, rules: Sequence[Rule]) -> None:
-        """Take the row limits from rules that differ from the first in nothing else."""
-        self.rules = rules
-        rows = [rule for rule in rules if isinstance(rule, RowRule)]
+    def set_constraints(self, constraints: Sequence[CanonicalConstraint]) -> None:
+        """Take the row limits from constraints that differ from the first in nothing else."""
+        self.constraints = constraints
+        rows = [
+            constraint for constraint in constraints if isinstance(constraint, LinearConstraint)
+        ]
         self.row_low = [-np.inf if r.sense == "<=" else r.limits[0] for r in rows] / self.sizes
         self.row_high = [np.inf if r.sense == ">=" else r.limits[0] for r in rows] / self.sizes
 
-    def sensitivities(self, by_bound: Array, by_row: Array) -> list[Array]:
-        """Share out the slopes of the optimal value among the rules that cause them."""
+    def solution(self, point: "KKTPoint", stretch: float, solver: str) -> Solution | None:
+        """`stretch` is the objective's gradient over that of the program that was solved."""
+        weights = snap(point.weights, self.constraints)
+        if weights is None:
+            return None
+        shares = self._sensitivities(stretch * point.by_bound, stretch * point.by_row)
+        return Solution.of(weights, self.constraints, shares, solver)
+
+    def _sensitivities(self, by_bound: Array, by_row: Array) -> list[Array]:
+        """Share out the slopes of the optimal value among the constraints that cause them."""
         rows, unclaimed = iter(by_row / self.sizes), by_bound.copy()
         shares = []
-        for rule in self.rules:
-            if not isinstance(rule, BoxRule):
+        for constraint in self.constraints:
+            if not isinstance(constraint, BoxConstraint):
                 shares.append(np.array([next(rows)]))
                 continue
-            slopes = unclaimed[rule.columns]
-            tightest = np.where(slopes > 0, self.low[rule.columns], self.high[rule.columns])
-            own = (rule.limits == tightest) & (
-                ((slopes > 0) != (rule.sense == "<=")) | (rule.sense == "==")
+            slopes = unclaimed[constraint.columns]
+            tightest = np.where(
+                slopes > 0, self.low[constraint.columns], self.high[constraint.columns]
+            )
+            own = (constraint.limits == tightest) & (
+                ((slopes > 0) != (constraint.sense == "<=")) | (constraint.sense == "==")
             )
             shares.append(np.where(own, slopes, 0))
-            unclaimed[rule.columns[own]] = 0
+            unclaimed[constraint.columns[own]] = 0
         return shares
 
 
-class Optimum(NamedTuple):
+class KKTPoint(NamedTuple):
     """With the slopes of the optimal value by each active bound and row limit."""
 
     weights: Array
@@ -60,7 +80,7 @@ class Optimum(NamedTuple):
     by_row: Array
 
 
-def solve_linear(polytope: Polytope, cost: Array) -> Optimum | None:
+def solve_linear(polytope: Polytope, cost: Array) -> KKTPoint | None:
     """Minimise ``cost @ w`` by HiGHS's simplex method, which ends exactly on a vertex."""
     size = np.abs(cost).max() or 1
     equal = polytope.row_low == polytope.row_high
@@ -85,7 +105,7 @@ def solve_linear(polytope: Polytope, cost: Array) -> Optimum | None:
         return None
     by_row = np.empty(len(rows))
     by_row[~equal], by_row[equal] = result.ineqlin.marginals, result.eqlin.marginals
-    return Optimum(
+    return KKTPoint(
         result.x, size * (result.lower.marginals + result.upper.marginals), size * sign * by_row
     )
 
@@ -93,7 +113,7 @@ def solve_linear(polytope: Polytope, cost: Array) -> Optimum | None:
 class QuadraticProgram:
     """Minimise ``w'Hw / 2 + f'w`` over a polytope, for one H and many f.
 
-    Long-only answers are sparse, so DAQP sees only a working set of assets. The others rest on
+    Long-only solutions are sparse, so DAQP sees only a working set of assets. The others rest on
     a bound, and join when the optimality conditions say that they should move.
     """
 
@@ -111,23 +131,23 @@ class QuadraticProgram:
         self._model: Any = None
         self._admit(self._candidates[:_FIRST_ASSETS])
 
-    def solve(self, f: Array) -> Optimum | None:
+    def solve(self, f: Array) -> KKTPoint | None:
         """The optimum, or None if there is no feasible point or DAQP fails."""
         if self.closed_form:
             return self._solve_equalities(f)
         while True:
-            optimum = self._solve_working_set(f)
+            point = self._solve_working_set(f)
             resting = self._movable & ~self._working
             batch = max(12, len(self._columns) // 2)
-            if optimum is None:
+            if point is None:
                 if not resting.any():
                     return None
                 self._admit(self._candidates[resting[self._candidates]][: 2 * batch])
                 continue
-            urge = np.where(self._on_low, -optimum.by_bound, optimum.by_bound) * resting
+            urge = np.where(self._on_low, -point.by_bound, point.by_bound) * resting
             eager = np.flatnonzero(urge > 1e-12)
             if not len(eager):
-                return optimum
+                return point
             self._admit(eager[np.argsort(-urge[eager])[:batch]])
 
     def _admit(self, assets: Array) -> None:
@@ -139,7 +159,7 @@ class QuadraticProgram:
         self._resting_pull = self._resting_weights[held] @ self.hessian[held]
         self._model = None
 
-    def _solve_working_set(self, f: Array) -> Optimum | None:
+    def _solve_working_set(self, f: Array) -> KKTPoint | None:
         polytope, columns = self.polytope, self._columns
         f = f + self._resting_pull
         offset = polytope.rows @ self._resting_weights
@@ -163,16 +183,16 @@ class QuadraticProgram:
         weights = self._resting_weights.copy()
         weights[columns] = x
         by_row = -info["lam"][len(columns) :]
-        return Optimum(weights, x @ self._hessian_rows + f - by_row @ polytope.rows, by_row)
+        return KKTPoint(weights, x @ self._hessian_rows + f - by_row @ polytope.rows, by_row)
 
     @cached_property
     def _factor(self) -> tuple[Array, bool]:
         return scipy.linalg.cho_factor(self.hessian)
 
-    def _solve_equalities(self, f: Array) -> Optimum:
+    def _solve_equalities(self, f: Array) -> KKTPoint:
         """Shi, Ng and Yiu's equation 5.1: with no bounds, a mix of H^-1 applied to each row."""
         rows = self.polytope.rows
         solved = scipy.linalg.cho_solve(self._factor, np.vstack([rows, f]).T, check_finite=False)
         basis, free = solved[:, :-1], -solved[:, -1]
         mix = np.linalg.lstsq(rows @ basis, self.polytope.row_low - rows @ free, rcond=1e-13)[0]
-        return Optimum(free + basis @ mix, np.zeros(len(f)), mix)
+        return KKTPoint(free + basis @ mix, np.zeros(len(f)), mix)

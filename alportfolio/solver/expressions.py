@@ -1,0 +1,37 @@
+"""The cvxpy variables of one program."""
+
+from collections.abc import Callable, Hashable
+from typing import Any
+
+import numpy as np
+
+
+class Expressions:
+    """The weight variable, and the cone constraints that expressions in it need.
+
+    With `tangents`, exponential cones give way to planes that touch them from below, for the
+    mixed-integer solver, which has no such cones.
+    """
+
+    def __init__(self, assets: int, *, tangents: bool = False) -> None:
+        import cvxpy
+
+        self.cp, self.tangents = cvxpy, tangents
+        self.weights = cvxpy.Variable(assets)
+        self.cones: list[Any] = []
+        self._built: dict[Hashable, Any] = {}
+
+    def once(self, key: Hashable, build: Callable[[], Any]) -> Any:
+        """An expression that several functions share."""
+        if key not in self._built:
+            self._built[key] = build()
+        return self._built[key]
+
+    def log1p(self, x: Any) -> Any:
+        if not self.tangents:
+            return self.cp.log1p(x)
+        steps = np.geomspace(1e-4, 8, 200)
+        points = np.expm1(np.concatenate([-steps, [0], steps]))
+        level = self.cp.Variable()
+        self.cones += [level <= x, level >= -1]
+        return self.cp.min(np.log1p(points) + self.cp.multiply(1 / (1 + points), level - points))

@@ -1,0 +1,161 @@
+"""Functions of the weights, from which objectives and curved constraints are both built."""
+
+from abc import ABC, abstractmethod
+from dataclasses import dataclass
+from functools import cached_property
+from typing import Any, NamedTuple
+
+import numpy as np
+
+from alportfolio._base.types import Array
+from alportfolio.errors import AlportfolioError, SolverError
+from alportfolio.solver.expressions import Expressions
+
+
+class Exposure(NamedTuple):
+    """All that a mixture model's portfolio depends on. Also used for slopes by each."""
+
+    t: float
+    mu: float
+    sigma: float
+
+
+class Function(ABC):
+    """Numeric and symbolic at once, so that every solution can be checked without cvxpy."""
+
+    @abstractmethod
+    def value(self, weights: Array) -> float: ...
+
+    @abstractmethod
+    def gradient(self, weights: Array) -> Array: ...
+
+    @abstractmethod
+    def expression(self, x: Expressions) -> Any: ...
+
+    def kinks(self) -> list[Array]:
+        """For each absolute value in it, the weights at its corner; NaN where there is none."""
+        return []
+
+    def slopes(self, at: Exposure) -> Exposure | None:
+        """Derivatives by t, mu and sigma, if it is a smooth function of those alone."""
+        return None
+
+    def certify(self, weights: Array, limit: float | None = None) -> None:
+        """Raise if its convex form may hide better weights, as an objective or under `limit`."""
+        return
+
+    def outside_domain(self) -> AlportfolioError:
+        """The error for a solver that finds no portfolio although the constraints allow some."""
+        return SolverError("The solvers found no portfolio, although the constraints allow some.")
+
+
+@dataclass(frozen=True, eq=False)
+class Distance(Function):
+    """``rates @ |weights - origin|``: leverage, turnover or trading costs."""
+
+    rates: Array
+    origin: Array
+
+    @cached_property
+    def is_zero(self) -> bool:
+        return not self.rates.any()
+
+    def by_asset(self, weights: Array) -> Array:
+        return self.rates * np.abs(weights - self.origin)
+
+    def value(self, weights: Array) -> float:
+        return 0.0 if self.is_zero else float(self.by_asset(weights).sum())
+
+    def gradient(self, weights: Array) -> Array:
+        return self.rates * np.sign(weights - self.origin)
+
+    def expression(self, x: Expressions) -> Any:
+        if self.is_zero:
+            return 0
+        return x.once(self, lambda: self.rates @ x.cp.abs(x.weights - self.origin))
+
+    def kinks(self) -> list[Array]:
+        return [] if self.is_zero else [np.where(self.rates > 0, self.origin, np.nan)]
+
+
+@dataclass(frozen=True, eq=False)
+class Norm(Function):
+    """The length of ``root @ (weights - origin)``."""
+
+    root: Array
+    origin: Array
+
+    def value(self, weights: Array) -> float:
+        return float(np.linalg.norm(self.root @ (weights - self.origin)))
+
+    def gradient(self, weights: Array) -> Array:
+        return self.root @ (weights - self.origin) @ self.root / (self.value(weights) or 1)
+
+    def expression(self, x: Expressions) -> Any:
+        return x.cp.norm(self.root @ (x.weights - self.origin))
+
+
+@dataclass(frozen=True, eq=False)
+class Reward(Function):
+    """``row @ weights``, less a hurdle and any costs. `by_exposure` is its slopes, if any."""
+
+    row: Array
+    hurdle: float = 0
+    costs: Distance | None = None
+    by_exposure: Exposure | None = None
+
+    def value(self, weights: Array) -> float:
+        costs = self.costs.value(weights) if self.costs else 0
+        return float(self.row @ weights) - costs - self.hurdle
+
+    def gradient(self, weights: Array) -> Array:
+        return self.row - (self.costs.gradient(weights) if self.costs else 0)
+
+    def expression(self, x: Expressions) -> Any:
+        return self.row @ x.weights - (self.costs.expression(x) if self.costs else 0) - self.hurdle
+
+    def slopes(self, at: Exposure) -> Exposure | None:
+        return self.by_exposure
+
+
+@dataclass(frozen=True)
+class Negated(Function):
+    """Minimise this to maximise the reward."""
+
+    reward: Reward
+
+    def value(self, weights: Array) -> float:
+        return -self.reward.value(weights)
+
+    def gradient(self, weights: Array) -> Array:
+        return -self.reward.gradient(weights)
+
+    def expression(self, x: Expressions) -> Any:
+        return -self.reward.expression(x)
+
+
+@dataclass(frozen=True)
+class Tradeoff(Function):
+    """`price` times the risk, less the reward."""
+
+    risk: Function
+    price: float
+    reward: Reward
+
+    def value(self, weights: Array) -> float:
+        return self.price * self.risk.value(weights) - self.reward.value(weights)
+
+    def gradient(self, weights: Array) -> Array:
+        return self.price * self.risk.gradient(weights) - self.reward.gradient(weights)
+
+    def expression(self, x: Expressions) -> Any:
+        return self.price * self.risk.expression(x) - self.reward.expression(x)
+
+    def slopes(self, at: Exposure) -> Exposure | None:
+        risk, reward = self.risk.slopes(at), self.reward.slopes(at)
+        if risk is None or reward is None:
+            return None
+        return Exposure(*(self.price * a - b for a, b in zip(risk, reward, strict=True)))
+
+    def certify(self, weights: Array, limit: float | None = None) -> None:
+        self.risk.certify(weights)

@@ -1,0 +1,67 @@
+"""A model as the solvers see it, whatever describes it."""
+
+from abc import ABC, abstractmethod
+from dataclasses import dataclass
+from typing import Self
+
+import pandas as pd
+
+from alportfolio._base.types import Array
+from alportfolio.laws.base import Law
+from alportfolio.solver.functions import Distance, Function, Reward
+
+
+@dataclass(frozen=True, eq=False)
+class Market(ABC):
+    """Returns, risks and costs are in multiples of `unit`, a typical asset's volatility.
+
+    A new kind of model supplies these methods; objectives and constraints ask for nothing else.
+    """
+
+    assets: pd.Index
+    unit: float
+    mean: Array
+    risky: Array
+    costs: Distance
+
+    @property
+    def has_costs(self) -> bool:
+        return not self.costs.is_zero
+
+    def reward(self, hurdle: float = 0) -> Reward:
+        """The mean return after costs, less the hurdle."""
+        return Reward(self.mean, hurdle, self.costs)
+
+    @abstractmethod
+    def with_ridge(self, ridge: float) -> Self:
+        """With this much more variance, in the caller's units, on each risky asset."""
+
+    @abstractmethod
+    def volatility(self) -> Function: ...
+
+    @abstractmethod
+    def variance(self) -> Function:
+        """Solvers find the least variance more exactly than the least of its square root."""
+
+    @abstractmethod
+    def value_at_risk(self, alpha: float) -> Function: ...
+
+    @abstractmethod
+    def expected_shortfall(self, alpha: float) -> Function: ...
+
+    @abstractmethod
+    def tracking_error(self, benchmark: Array) -> Function: ...
+
+    @abstractmethod
+    def disutility(self, aversion: float) -> Function:
+        """Minus the certainty equivalent under exponential utility."""
+
+    @abstractmethod
+    def skewness(self, weights: Array) -> float: ...
+
+    @abstractmethod
+    def kurtosis(self, weights: Array) -> float: ...
+
+    @abstractmethod
+    def law(self, weights: Array) -> Law:
+        """The law of the return, in the caller's units."""

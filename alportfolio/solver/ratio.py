@@ -1,0 +1,120 @@
+"""The greatest ratio of a reward to a risk."""
+
+import math
+import time
+from dataclasses import dataclass, replace
+
+import numpy as np
+
+from alportfolio.errors import SolverError, UnboundedError
+from alportfolio.solver.functions import Exposure, Function, Negated, Reward, Tradeoff
+from alportfolio.solver.problem import Problem
+from alportfolio.solver.routes.quadratic import QuadraticRoute
+from alportfolio.solver.search import minimise
+from alportfolio.solver.selection import split_count
+from alportfolio.solver.solution import Solution, repriced
+
+_LEAST_RATIO = 1e-3
+
+
+def greatest_reward(problem: Problem, reward: Reward) -> float:
+    try:
+        return reward.value(minimise(problem, Negated(reward)).weights)
+    except UnboundedError:
+        return math.inf
+
+
+def maximise_ratio(problem: Problem, reward: Reward, risk: Function) -> Solution:
+    """For a reward that can be positive. The shadow prices are those of minus the ratio."""
+    return _by_quadratic_route(problem, reward, risk) or _by_dinkelbach(problem, reward, risk)
+
+
+@dataclass(frozen=True)
+class _RepricedTradeoff(Tradeoff):
+    """Its slopes are those of minus the ratio: at each point, the price is the ratio there."""
+
+    def slopes(self, at: Exposure) -> Exposure | None:
+        by_risk, by_reward = self.risk.slopes(at), self.reward.slopes(at)
+        if by_risk is None or by_reward is None:
+            return None
+        size = float(np.dot(by_risk, at))
+        if size <= 0:
+            return None
+        ratio = max((float(np.dot(by_reward, at)) - self.reward.hurdle) / size, self.price)
+        return Exposure(*((ratio * a - b) / size for a, b in zip(by_risk, by_reward, strict=True)))
+
+
+def _by_quadratic_route(problem: Problem, reward: Reward, risk: Function) -> Solution | None:
+    """Where reward and risk are positive, a stationary point of their ratio is its maximum."""
+    objective = _RepricedTradeoff(risk, _LEAST_RATIO, reward)
+    if not QuadraticRoute.accepts(problem, objective):
+        return None
+    solution = QuadraticRoute(problem, objective).solve(problem)
+    if solution is None:
+        return None
+    risk.certify(solution.weights)
+    return solution if objective.value(solution.weights) < 0 else None
+
+
+def _within(problem: Problem, seconds: float) -> Problem:
+    """The problem with this time for its search of holdings."""
+    count, convex = split_count(problem.constraints)
+    if count is None:
+        return problem
+    return replace(problem, constraints=[*convex, replace(count, time_limit=seconds)])
+
+
+def _by_dinkelbach(problem: Problem, reward: Reward, risk: Function) -> Solution:
+    """Maximise reward - price * risk, set the price to the ratio found, and repeat.
+
+    Unlike a change of variables, this works under any constraints, the user's own included.
+    """
+    count = split_count(problem.constraints)[0]
+    deadline = time.monotonic() + (count.time_limit if count else math.inf)
+    best, best_ratio, best_size = None, 0.0, 0.0
+    # Prices up to `floor` leave the problem unbounded, and `ceiling` is above every ratio.
+    price, floor, ceiling = 0.01, 0.0, math.inf
+    for _ in range(80):
+        try:
+            seconds = max((deadline - time.monotonic()) / 2, 0.05)
+            solution = minimise(_within(problem, seconds), Tradeoff(risk, price, reward))
+        except UnboundedError:
+            floor = price
+        except SolverError:
+            if not price < 1.01 * floor:
+                raise
+            floor = price  # On the verge of unbounded, positions are too large to solve for.
+        else:
+            gain, size = reward.value(solution.weights), risk.value(solution.weights)
+            if gain > 1e-7 and size <= 1e-7:
+                raise UnboundedError(
+                    f"The ratio has no maximum: an allowed portfolio has a positive reward and "
+                    f"no positive {risk}. With a cash asset, set risk_free to its rate or more."
+                )
+            progress = (gain - price * size) / (best_size or 1)
+            shrinking = size < 0.99 * best_size and progress < 1e-6
+            settled = price == best_ratio and (
+                progress < 1e-9 or shrinking or time.monotonic() > deadline
+            )
+            # At the best price, a book that can shrink to nothing may do so; keep its size.
+            if size > max(1e-6, settled * 0.9998 * best_size) and gain / size > best_ratio - 1e-9:
+                best, best_ratio, best_size = solution, gain / size, size
+            if settled and best:
+                doubt = solution.doubt + max(gain - price * size, 0) if count else 0.0
+                return replace(
+                    repriced(best, 1 / best_size),
+                    attempts=tuple(dict.fromkeys(best.attempts + solution.attempts)),
+                    gap=doubt / (price * best_size),
+                )
+            if gain < price * size or size <= 1e-6:
+                ceiling = price
+        if best_ratio > floor:
+            price = best_ratio
+        elif ceiling - floor < 1e-5 * floor or floor > 1e6:
+            raise UnboundedError(
+                "The ratio keeps rising as positions grow, and has no maximum. Add finite Bounds "
+                "or a Leverage limit, or lower risk_free."
+            )
+        else:
+            price = min(4 * price, (floor + ceiling) / 2)
+    raise SolverError("The search for the greatest ratio did not settle.")

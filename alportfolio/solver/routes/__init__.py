@@ -1,0 +1,1 @@
+"""The methods of solving. Each is a `Route` that says which problems it accepts."""

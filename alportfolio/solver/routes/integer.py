@@ -1,0 +1,80 @@
+"""A limit on the number of holdings: SCIP chooses them, and another route solves for those."""
+
+from contextlib import suppress
+from dataclasses import replace
+from typing import Any
+
+import numpy as np
+
+from alportfolio._base.labels import listing
+from alportfolio.errors import DataError, InfeasibleError, SolverError
+from alportfolio.solver.constraints import CardinalityConstraint, broken
+from alportfolio.solver.diagnosis import Diagnosis
+from alportfolio.solver.expressions import Expressions
+from alportfolio.solver.functions import Function
+from alportfolio.solver.problem import Problem
+from alportfolio.solver.search import Route, Search, minimise
+from alportfolio.solver.selection import holding_only, select, split_count, weight_ranges
+from alportfolio.solver.solution import Solution, with_last_replaced
+
+TIMED_OUT = "SCIP: reached the time limit"
+
+
+class IntegerRoute(Route):
+    rank = 200
+
+    @classmethod
+    def accepts(cls, problem: Problem, objective: Function) -> bool:
+        return split_count(problem.constraints)[0] is not None
+
+    def __init__(self, problem: Problem, objective: Function, *, vary: bool = False) -> None:
+        super().__init__(problem, objective, vary=vary)
+        convex = replace(problem, constraints=split_count(problem.constraints)[1])
+        self.relaxation = Search(convex, objective, vary=vary)
+
+    def solve(self, problem: Problem) -> Solution:
+        count, convex = split_count(problem.constraints)
+        relaxed = self.relaxation.run(convex[-1].limits[0] if self.vary else None, certify=False)
+        if count is None or not broken([count], relaxed.weights):
+            return relaxed
+        return self._choose(replace(problem, constraints=convex), count, relaxed)
+
+    def _choose(self, convex: Problem, count: CardinalityConstraint, relaxed: Solution) -> Solution:
+        market, constraints, value = convex.market, convex.constraints, self.objective.value
+        ranges = weight_ranges(market, constraints)
+        loose = np.isinf(ranges).any(axis=0) & market.risky
+        if loose.any():
+            raise DataError(
+                f"MaxAssets needs a limit on the size of each position, and "
+                f"{listing(market.assets[loose])} has none. Add finite Bounds or Leverage."
+            )
+
+        def build(x: Expressions) -> tuple[Any, list[Any]]:
+            return self.objective.expression(x), [b for c in constraints for b in c.to_cvxpy(x)]
+
+        selection = select(market, build, count, ranges, count.time_limit)
+        # The largest relaxed weights are a fair choice if SCIP runs out of time.
+        order = np.argsort(-np.abs(relaxed.weights[count.columns]))
+        solutions = []
+        for held in (selection.held, count.columns[order[: int(count.limits[0])]]):
+            if held is not None:
+                only = replace(convex, explain=False).adding(holding_only(held, count, market))
+                with suppress(InfeasibleError):
+                    solutions.append(minimise(only, self.objective))
+        if not solutions:
+            diagnosis = Diagnosis(market, [*constraints, count])
+            if selection.finished and not diagnosis.feasible(diagnosis.constraints):
+                raise diagnosis.error() if convex.explain else InfeasibleError("Infeasible.")
+            raise SolverError(
+                f"SCIP found no portfolio of {count.limits[0]:.0f} assets within the time limit, "
+                "and did not prove that there is none. Raise MaxAssets' time_limit."
+            )
+        best = min(solutions, key=lambda solution: value(solution.weights))
+        doubt = max(value(best.weights) - max(selection.bound, value(relaxed.weights)), 0)
+        return replace(
+            with_last_replaced(best, [*constraints, count]),
+            solver=f"SCIP, then {best.solver}",
+            attempts=best.attempts + (() if selection.finished else (TIMED_OUT,)),
+            doubt=doubt,
+            gap=doubt / max(abs(value(best.weights)), 1e-12),
+        )

@@ -1,0 +1,83 @@
+"""Minimise an objective by the quickest route that can certify its solution."""
+
+from abc import ABC, abstractmethod
+from dataclasses import replace
+from typing import ClassVar
+
+import numpy as np
+
+from alportfolio._base.labels import listing
+from alportfolio.errors import DataError, SolverError
+from alportfolio.solver.backends import LARGEST, OutOfRange
+from alportfolio.solver.functions import Function
+from alportfolio.solver.problem import Problem
+from alportfolio.solver.solution import Solution
+
+
+class Route(ABC):
+    """One method of solving. Those that accept a problem are tried in the order of their `rank`.
+
+    With `vary`, `solve` is called again and again with a new limit for the last constraint.
+    """
+
+    rank: ClassVar[int]
+
+    def __init__(self, problem: Problem, objective: Function, *, vary: bool = False) -> None:
+        self.problem, self.objective, self.vary = problem, objective, vary
+
+    @classmethod
+    @abstractmethod
+    def accepts(cls, problem: Problem, objective: Function) -> bool: ...
+
+    @abstractmethod
+    def solve(self, problem: Problem) -> Solution | None:
+        """The optimum, or None to leave the problem to the next route."""
+
+
+class Search:
+    """With `vary`, each run may give the last constraint a new limit, and reuses earlier work."""
+
+    def __init__(self, problem: Problem, objective: Function, *, vary: bool = False) -> None:
+        self.problem, self.objective = problem, objective
+        kinds = sorted(Route.__subclasses__(), key=lambda kind: kind.rank)
+        self.routes = [
+            kind(problem, objective, vary=vary)
+            for kind in kinds
+            if kind.accepts(problem, objective)
+        ]
+
+    def run(self, limit: float | None = None, *, certify: bool = True) -> Solution:
+        """A relaxation, whose solution is not the last word, need not be certified."""
+        problem = self.problem
+        if limit is not None:
+            *others, last = problem.constraints
+            problem = replace(problem, constraints=[*others, last.at(limit)])
+        try:
+            solution = next(filter(None, (route.solve(problem) for route in self.routes)), None)
+        except OutOfRange as error:
+            raise _out_of_range(problem, str(error)) from None
+        if solution is None:
+            raise SolverError("No route can solve this problem.")
+        if certify:
+            self.objective.certify(solution.weights)
+            for constraint in problem.constraints:
+                constraint.certify(solution.weights)
+        return solution
+
+
+def minimise(problem: Problem, objective: Function) -> Solution:
+    return Search(problem, objective).run()
+
+
+def _out_of_range(problem: Problem, size: str) -> DataError:
+    large = [c for c in problem.constraints if np.abs(c.limits).max() > LARGEST / 10]
+    if large:
+        return DataError(
+            f"{listing(large)} is too large for the solvers. Weights and returns are fractions; "
+            "for no limit, give None or leave the constraint out."
+        )
+    return DataError(
+        f"The problem holds a number, {size} in typical volatilities, that the solvers cannot "
+        "work with. Check the costs, the ridge, the risk aversion, any weights that you gave, "
+        "and Custom constraints."
+    )

@@ -1,0 +1,110 @@
+"""What a solve found, and how."""
+
+from collections.abc import Sequence
+from dataclasses import dataclass, field, replace
+from typing import NamedTuple, Self
+
+import numpy as np
+import pandas as pd
+
+from alportfolio._base.types import Array
+from alportfolio.solver.constraints import (
+    TIGHT,
+    BoxConstraint,
+    CanonicalConstraint,
+    CustomConstraint,
+    box,
+)
+
+
+class _Prices(NamedTuple):
+    """One constraint at the solution, as plain data so that results pickle."""
+
+    title: str
+    sense: str
+    # For bounds: all the assets, and the position of each limit's own.
+    where: tuple[pd.Index, Array] | None
+    tight: Array
+    limits: Array
+    prices: Array
+
+
+@dataclass(frozen=True, eq=False)
+class Solution:
+    """How a portfolio was found.
+
+    Attributes
+    ----------
+    solver
+        The method that gave the weights.
+    attempts
+        Earlier tries that were inaccurate or failed, and why.
+    gap
+        The relative optimality gap: zero unless `MaxAssets` needed a search.
+    """
+
+    solver: str
+    attempts: tuple[str, ...]
+    gap: float
+    weights: Array = field(repr=False)
+    bounds: tuple[Array, Array] = field(repr=False)
+    # How much lower than at `weights` the objective might be; only `MaxAssets` leaves doubt.
+    doubt: float = field(repr=False)
+    _prices: tuple[_Prices, ...] = field(repr=False)
+
+    @classmethod
+    def of(
+        cls,
+        weights: Array,
+        constraints: Sequence[CanonicalConstraint],
+        sensitivities: Sequence[Array],
+        solver: str,
+        attempts: Sequence[str] = (),
+    ) -> Self:
+        """`sensitivities` are the changes in the objective per unit rise of each limit."""
+        pairs = zip(constraints, sensitivities, strict=True)
+        prices = tuple(_priced(constraint, weights, slopes) for constraint, slopes in pairs)
+        return cls(
+            solver, tuple(attempts), 0.0, weights, box(constraints, len(weights)), 0.0, prices
+        )
+
+    def binding(self) -> pd.DataFrame:
+        """The constraints that hold with equality.
+
+        `shadow_price` is the change in the objective per unit rise of the limit, in the
+        caller's units. It is NaN for `MaxAssets`, which has no derivative, and where a solver
+        that you chose gave prices that could not be confirmed.
+        """
+        rows = []
+        for title, sense, where, tight, limits, prices in self._prices:
+            for item in np.flatnonzero(tight):
+                name = title if where is None else f"{title} on {where[0][where[1][item]]}"
+                rows.append((name, sense, limits[item], prices[item] + 0.0))
+        table = pd.DataFrame(rows, columns=["constraint", "sense", "limit", "shadow_price"])
+        return table.set_index("constraint")
+
+
+def repriced(solution: Solution, factor: float) -> Solution:
+    """For an objective that changes by `factor` per unit of the one that was minimised."""
+    prices = tuple(record._replace(prices=record.prices * factor) for record in solution._prices)
+    return replace(solution, _prices=prices)
+
+
+def with_last_replaced(solution: Solution, constraints: Sequence[CanonicalConstraint]) -> Solution:
+    """Report the last of `constraints`, with no price, in place of the one that stood for it."""
+    last = _priced(constraints[-1], solution.weights, np.array([np.nan]))
+    bounds = box(constraints, len(solution.weights))
+    return replace(solution, bounds=bounds, _prices=(*solution._prices[:-1], last))
+
+
+def _priced(constraint: CanonicalConstraint, weights: Array, slopes: Array) -> _Prices:
+    tight = constraint.excess(weights) > -TIGHT
+    if isinstance(constraint, CustomConstraint):
+        tight &= ~(np.abs(slopes) <= 1e-7)
+    where = (
+        (constraint.assets, constraint.columns) if isinstance(constraint, BoxConstraint) else None
+    )
+    limits = constraint.limits * constraint.unit
+    return _Prices(
+        constraint.title, constraint.sense, where, tight, limits, slopes / constraint.unit
+    )

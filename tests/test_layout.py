@@ -1,0 +1,77 @@
+"""The layers of docs/architecture.md, held by reading the source."""
+
+import ast
+import graphlib
+from pathlib import Path
+
+import pytest
+
+ROOT = Path(__file__).parents[1]
+LAYERS = [
+    *("errors", "_base", "panel", "io", "laws", "volatility", "models", "solver", "allocation"),
+    *("backtest", "plot", "reporting", "interop", "cli"),
+]
+# Each of these only keeps a released import path.
+MOVED = {
+    f"alportfolio.{n}" for n in ("io.returns", "io.statistics", "allocation.answer", "cli.report")
+}
+# What a law offers to GARCH and to the adapters, how results print, and named tuples' methods.
+SHARED = {"_shapes", "_mirror", "_moved", "_has_corner", "_sections", "_replace", "_asdict"}
+MODULES = {
+    ".".join(path.relative_to(ROOT).with_suffix("").parts).removesuffix(".__init__"): ast.parse(
+        path.read_text("utf-8")
+    )
+    for path in (ROOT / "alportfolio").rglob("*.py")
+}
+
+
+def imports(module):
+    """Every module of ours that it imports, inside functions and for type checking too."""
+    found = set()
+    for node in ast.walk(MODULES[module]):
+        if isinstance(node, ast.Import):
+            found |= {alias.name for alias in node.names}
+        elif isinstance(node, ast.ImportFrom):
+            assert not node.level, module
+            names = (f"{node.module}.{alias.name}" for alias in node.names)
+            found |= {name if name in MODULES else node.module for name in names}
+    return found & set(MODULES)
+
+
+def folder(module):
+    return module.split(".")[1]
+
+
+INNER = sorted(set(MODULES) - {"alportfolio", "alportfolio.__main__"})
+
+
+def test_a_folder_imports_only_from_those_above_it():
+    for module in INNER:
+        assert not imports(module) & MOVED, module
+        # The command prints the package's version.
+        for target in imports(module) - ({"alportfolio"} if folder(module) == "cli" else set()):
+            assert LAYERS.index(folder(target)) <= LAYERS.index(folder(module)), (module, target)
+
+
+def test_no_files_import_each_other_in_a_circle():
+    order = list(graphlib.TopologicalSorter({m: imports(m) for m in MODULES}).static_order())
+    assert len(order) == len(MODULES)
+
+
+@pytest.mark.parametrize("layer", LAYERS[1:])
+def test_a_folder_uses_only_its_own_private_names(layer):
+    nodes = [node for m in INNER if folder(m) == layer for node in ast.walk(MODULES[m])]
+    own = {node.name for node in nodes if isinstance(node, ast.FunctionDef)}
+    own |= {n.id for n in nodes if isinstance(n, ast.Name) and isinstance(n.ctx, ast.Store)}
+    used = {
+        node.attr
+        for node in nodes
+        if isinstance(node, ast.Attribute) and getattr(node.value, "id", "") not in ("self", "cls")
+    }
+    used |= {alias.name for n in nodes if isinstance(n, ast.ImportFrom) for alias in n.names}
+    assert not {name for name in used if name[0] == "_" and name[-1] != "_"} - own - SHARED
+
+
+def test_no_two_classes_share_a_name():
+    names = [n.name for tree in MODULES.values() for n in tree.body if isinstance(n, ast.ClassDef)]
+    assert sorted(names) == sorted(set(names))
