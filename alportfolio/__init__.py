@@ -53,6 +53,7 @@ from alportfolio.models.laplace import AsymmetricLaplace
 from alportfolio.models.selection import compare_models
 from alportfolio.models.storage import load_model
 from alportfolio.models.views import View, black_litterman
+from alportfolio.panel.repairs import set_aside
 from alportfolio.panel.returns import to_returns
 from alportfolio.panel.statistics import describe
 from alportfolio.reporting.page import report
@@ -123,6 +124,7 @@ __all__ = [
     "report",
     "rolling_risk",
     "select_arma",
+    "set_aside",
     "tail_risk",
     "to_returns",
     "walk_forward",

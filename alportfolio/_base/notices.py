@@ -1,5 +1,6 @@
 """How warnings reach the user, and how they are gathered, in any thread."""
 
+import contextlib
 import inspect
 import warnings
 from collections.abc import Iterator
@@ -17,13 +18,21 @@ _OURS = (DataWarning, ConvergenceWarning)
 _GATHERING: ContextVar[tuple[tuple[type[Warning], ...], list[str]] | None] = ContextVar(
     "gathering", default=None
 )
+_SAID: ContextVar[set[str] | None] = ContextVar("said", default=None)
 _PACKAGE = str(Path(__file__).parents[1])
 
 
 def warn(message: str, category: type[Warning] = DataWarning) -> None:
     """Warn, pointing at the first line outside this package."""
+    said = _SAID.get()
+    if said is not None and _GATHERING.get() is None:
+        if message in said:
+            return
+        said.add(message)
     frame, level = inspect.currentframe(), 1
-    while frame is not None and frame.f_code.co_filename.startswith(_PACKAGE):
+    while frame is not None and frame.f_code.co_filename.startswith(
+        (_PACKAGE, contextlib.__file__)
+    ):
         frame, level = frame.f_back, level + 1
     warnings.warn(message, category, stacklevel=level)
 
@@ -74,3 +83,13 @@ def collected_warnings(categories: tuple[type[Warning], ...] = _OURS) -> Iterato
             yield messages
     finally:
         _GATHERING.reset(token)
+
+
+@contextmanager
+def each_warning_once() -> Iterator[None]:
+    """For work that fits or optimises several models on the same table."""
+    token = _SAID.set(set())
+    try:
+        yield
+    finally:
+        _SAID.reset(token)

@@ -16,7 +16,8 @@ from alportfolio._base.types import Panel, Seed
 from alportfolio.allocation.frontier import Frontier
 from alportfolio.allocation.portfolio import Portfolio
 from alportfolio.errors import AlportfolioError, DataError
-from alportfolio.panel.checks import check_returns
+from alportfolio.panel.checks import usable_returns
+from alportfolio.panel.screening import derived, listings_of, one_period
 
 Statistic = Callable[[pd.DataFrame], Portfolio | Frontier | pd.Series]
 
@@ -73,12 +74,12 @@ def bootstrap(
     >>> result.table.loc["KO", ["lower", "upper"]].round(1).tolist()
     [0.7, 0.8]
     """
-    frame = check_returns(returns)
+    frame = usable_returns(returns)
     level = arguments.number("level", level, 0, 1, closed=False)
     block = arguments.whole("block", block, 1, len(frame))
     seeds = np.random.default_rng(seed).integers(2**63, size=arguments.whole("samples", samples, 2))
     estimate = _as_series(statistic(frame))
-    job = partial(_resample, frame, statistic, block)
+    job = partial(_resample, derived(one_period(frame, []), listings_of(frame)), statistic, block)
     results = run_jobs(job, seeds.tolist(), n_jobs=n_jobs, title="Bootstrap", progress=progress)
     failures = tuple(result for result in results if isinstance(result, str))
     if len(failures) > samples - 2:

@@ -8,7 +8,7 @@ import pandas as pd
 
 from alportfolio._base import arguments
 from alportfolio._base.display import Printable, percent
-from alportfolio._base.notices import warn
+from alportfolio._base.notices import each_warning_once
 from alportfolio._base.types import Panel
 from alportfolio.allocation.constraints import Constraint, as_mandate
 from alportfolio.allocation.costs import TradingCosts
@@ -16,12 +16,11 @@ from alportfolio.allocation.objectives import MinRisk, Objective
 from alportfolio.allocation.portfolio import Portfolio
 from alportfolio.allocation.risks import tail_level
 from alportfolio.allocation.solve import optimize
-from alportfolio.errors import AlportfolioError, DataError
+from alportfolio.errors import AlportfolioError
 from alportfolio.models.base import Model
 from alportfolio.models.gaussian import Gaussian
 from alportfolio.models.laplace import AsymmetricLaplace
 from alportfolio.models.selection import likelihood_table, without_holidays
-from alportfolio.panel.statistics import historical_risk
 
 _FIGURES = ["mean", "std", "value_at_risk", "expected_shortfall"]
 
@@ -61,6 +60,7 @@ class Comparison(Printable):
         ]
 
 
+@each_warning_once()
 def compare(
     returns: Panel,
     objective: Objective = MinRisk(),
@@ -68,6 +68,7 @@ def compare(
     *,
     alpha: float | None = None,
     free_location: bool = False,
+    method: str = "em",
     cash: float | None = None,
     costs: TradingCosts | None = None,
     ridge: float = 0.0,
@@ -76,7 +77,8 @@ def compare(
     """Fit both models, optimise under each, and judge each allocation three ways.
 
     `alpha` is the tail to report, by default the objective's own. `cash` adds a riskless asset
-    at that rate. `fit_options`, such as `shrinkage`, go to both fits.
+    at that rate. `free_location` and `method` go to the Laplace fit. Other `fit_options`,
+    such as `shrinkage`, go to both fits.
 
     >>> import alportfolio as alp
     >>> returns = alp.to_returns(alp.load_sample("stocks"))[["JPM", "KO", "XOM"]].iloc[-500:]
@@ -89,13 +91,12 @@ def compare(
     models: dict[str, Model] = {
         Gaussian.name: Gaussian.fit(frame, **fit_options),
         AsymmetricLaplace.name: AsymmetricLaplace.fit(
-            frame, free_location=free_location, **fit_options
+            frame, free_location=free_location, method=method, **fit_options
         ),
     }
     fits = likelihood_table(models)
     if cash is not None:
         models = {name: model.with_cash(cash) for name, model in models.items()}
-        frame = frame.assign(cash=cash)
     mandate = as_mandate(constraints)
     portfolios, rows = {}, {}
     for name, model in models.items():
@@ -108,21 +109,6 @@ def compare(
             rows[name, judge] = (
                 Portfolio(other, best.weights, costs=costs).summary(alpha)[_FIGURES].to_list()
             )
-        history = portfolio_history(frame, best.weights).to_numpy() - best.trading_cost()
-        rows[name, "History"] = [history.mean(), history.std(), *historical_risk(history, alpha)]
+        rows[name, "History"] = best.check(frame, alpha).loc["history", _FIGURES].to_list()
     index = pd.MultiIndex.from_tuples(rows, names=["allocation", "judged_by"])
     return Comparison(portfolios, pd.DataFrame(rows.values(), index, _FIGURES), fits, alpha)
-
-
-def portfolio_history(returns: pd.DataFrame, weights: pd.Series) -> pd.Series:
-    """The return of constant weights, on the rows where every asset held has one."""
-    held = weights[weights != 0]
-    table = returns[held.index]
-    history = pd.Series(
-        table.to_numpy() @ held.to_numpy(), returns.index, name="portfolio"
-    ).dropna()
-    if history.empty:
-        raise DataError("The assets held never all have a return on the same row.")
-    if len(history) < len(returns):
-        warn(f"The history uses the {len(history)} rows on which every asset held has a return.")
-    return history

@@ -2,8 +2,8 @@
 
 from abc import ABC, abstractmethod
 from collections.abc import Callable, Hashable, Iterable, Iterator
-from dataclasses import KW_ONLY, dataclass, fields
-from typing import Any
+from dataclasses import KW_ONLY, dataclass, fields, replace
+from typing import Any, Self
 
 import numpy as np
 import pandas as pd
@@ -22,12 +22,15 @@ from alportfolio.solver.constraints import (
     LinearConstraint,
     Sense,
     SkewnessConstraint,
+    box,
     mean_constraint,
     single,
 )
 from alportfolio.solver.functions import Distance
 from alportfolio.solver.market import Market
 from alportfolio.solver.mixture import require_mixture
+
+ENDED = "Prices have ended"
 
 
 @dataclass(frozen=True)
@@ -41,6 +44,10 @@ class Constraint(ABC):
     def _check(self) -> None:
         return
 
+    def _beside(self, market: Market, ended: Array) -> Self:
+        """The constraint, given the weights at which ended assets stay; NaN for the others."""
+        return self
+
     @abstractmethod
     def _canonical(self, market: Market) -> Iterator[CanonicalConstraint]: ...
 
@@ -50,7 +57,8 @@ class Bounds(Constraint):
     """Limits on each weight: one number, or by label. None is no limit.
 
     An asset that labelled limits leave out keeps the default, from 0 upwards. So does a cash
-    asset, unless it is named.
+    asset, unless it is named. An asset whose prices have ended gets no weight, unless it is named
+    with limits that rule out 0; it then stays on the nearer limit.
 
     >>> import alportfolio as alp
     >>> model = alp.Gaussian({"A": 0.01, "B": 0.02}, [[0.01, 0], [0, 0.03]])
@@ -61,28 +69,45 @@ class Bounds(Constraint):
     lower: PerAsset | None = 0
     upper: PerAsset | None = None
 
+    def _others(self) -> tuple[float, float]:
+        """The limits of a risky asset that labelled limits leave out."""
+        return 0.0, np.inf
+
     def _canonical(self, market: Market, title: str = "Bounds") -> Iterator[CanonicalConstraint]:
         sides: tuple[tuple[Sense, str, Any, float, float], ...] = (
             (">=", "lower", self.lower, 0.0, -np.inf),
             ("<=", "upper", self.upper, np.inf, np.inf),
         )
-        for sense, side, given, default, unlimited in sides:
+        for (sense, side, given, usual, unlimited), rest in zip(sides, self._others(), strict=True):
+            named = np.zeros(len(market.assets), dtype=bool)
             if is_labelled(given):
                 given = pd.Series(given, dtype=object).map(
                     lambda v, u=unlimited: u if v is None else v
                 )
+                named = market.assets.isin(given.index)
             given = unlimited if given is None else given
-            what = f"Bounds: {side}"
+            what, default = f"Bounds: {side}", np.where(market.risky, rest, usual)
             limits = align(given, market.assets, what, default=default, scalar=True, infinite=True)
             if (limits == -unlimited).any():
                 raise DataError(f"{what} cannot be {-unlimited}.")
             if np.ndim(given) == 0:
-                limits[~market.risky] = default
+                limits[~market.risky] = usual
+            limits[~market.trading & ~named] = unlimited
             columns = np.flatnonzero(np.isfinite(limits))
             if len(columns):
                 yield BoxConstraint(
                     f"{title} {side}", sense, limits[columns], 1, columns, market.assets
                 )
+
+
+@dataclass(frozen=True)
+class BoundsWithOthers(Bounds):
+    """For mandate files, which give limits by ticker beside a pair for all the other assets."""
+
+    others: tuple[float, float] = (0.0, np.inf)
+
+    def _others(self) -> tuple[float, float]:
+        return self.others
 
 
 @dataclass(frozen=True)
@@ -215,6 +240,8 @@ class Leverage(Constraint):
 class Turnover(Constraint):
     """A ceiling on purchases plus sales from the `current` weights, cash aside.
 
+    Leaving an asset whose prices have ended, and reinvesting its proceeds, do not count.
+
     >>> import alportfolio as alp
     >>> model = alp.Gaussian({"A": 0.01, "B": 0.02}, [[0.01, 0], [0, 0.03]])
     >>> alp.optimize(model, constraints=[alp.Turnover({"B": 1}, 0.2)]).rounded(2).to_dict()
@@ -229,7 +256,15 @@ class Turnover(Constraint):
 
     def _canonical(self, market: Market) -> Iterator[CanonicalConstraint]:
         current = align(self.current, market.assets, "Turnover: current", default=0.0)
-        yield _distance("Turnover", market, current, self.limit)
+        # In a backtest, the holdings say how much a delisting has left to reinvest.
+        proceeds = getattr(self.current, "attrs", {}).get("proceeds", 0)
+        yield _distance("Turnover", market, current, self.limit + proceeds)
+
+    def _beside(self, market: Market, ended: Array) -> Self:
+        current = align(self.current, market.assets, "Turnover: current", default=0.0)
+        left = pd.Series(np.where(market.trading, current, ended), market.assets)
+        left.attrs = getattr(self.current, "attrs", {})
+        return replace(self, current=left, limit=self.limit + abs(current.sum() - left.sum()))
 
 
 def _distance(title: str, market: Market, origin: Array, limit: float) -> CanonicalConstraint:
@@ -336,7 +371,14 @@ def canonical_constraints(
         arguments.instance(
             "Each constraint", constraint, Constraint, "one such as Bounds(upper=0.2)"
         )
-    canonical = [part for constraint in given for part in constraint._canonical(market)]
+    canonical: list[CanonicalConstraint] = []
+    if market.ended:
+        bounds = [part for c in given if isinstance(c, Bounds) for part in c._canonical(market)]
+        ended = np.where(market.trading, np.nan, np.clip(0, *box(bounds, len(market.assets))))
+        columns = np.flatnonzero(~market.trading)
+        canonical.append(BoxConstraint(ENDED, "==", ended[columns], 1, columns, market.assets))
+        given = [constraint._beside(market, ended) for constraint in given]
+    canonical += [part for constraint in given for part in constraint._canonical(market)]
     if not any(isinstance(constraint, Bounds) for constraint in given):
         canonical += Bounds()._canonical(market, "Default Bounds")
     if not any(isinstance(constraint, Budget) for constraint in given):

@@ -126,7 +126,8 @@ def _sweep(problem: Problem, risk: RiskMeasure, points: int, progress: bool) -> 
         richest = minimise(problem, Negated(market.reward()))
         highest = market.reward().value(richest.weights)
     except UnboundedError:
-        highest = market.mean.max() if market.mean.max() > lowest else lowest + np.ptp(market.mean)
+        means = market.mean[market.trading]
+        highest = means.max() if means.max() > lowest else lowest + np.ptp(means)
     if highest - lowest < 1e-9:
         return [first] * points
     # Floors, not equalities: the same points where the problem is convex, and always solvable

@@ -1,5 +1,6 @@
 """From a user's model and costs to the market that the solvers see."""
 
+from dataclasses import replace
 from functools import singledispatch
 
 import numpy as np
@@ -8,7 +9,7 @@ from alportfolio._base import arguments
 from alportfolio.allocation.costs import TradingCosts
 from alportfolio.errors import DataError
 from alportfolio.models.base import Model
-from alportfolio.models.interface import mixture, require_model, riskless
+from alportfolio.models.interface import ended, mixture, require_model, riskless
 from alportfolio.solver.functions import Distance
 from alportfolio.solver.market import Market
 from alportfolio.solver.mixture import MixtureMarket
@@ -24,4 +25,7 @@ def market_of(model: Model, costs: TradingCosts | None = None) -> Market:
         current, rates = costs._aligned(model)
     if riskless(model).all():
         raise DataError("The model has no risky asset.")
-    return MixtureMarket.of(model.assets, mixture(model), Distance(rates, current))
+    market = MixtureMarket.of(
+        model.assets, mixture(model), Distance(rates, current, costs.periods if costs else 1)
+    )
+    return replace(market, ended=ended(model))

@@ -15,6 +15,7 @@ from alportfolio.errors import DataError, InfeasibleError, SolverError, Unbounde
 from alportfolio.solver.constraints import (
     TOLERANCE,
     LinearConstraint,
+    box,
     broken,
     is_budget,
     mean_constraint,
@@ -135,6 +136,14 @@ class MaxRatio(Objective):
         best = greatest_reward(problem, excess)
         if best > _NEGLIGIBLE:
             return repriced(maximise_ratio(problem, excess, self.risk._on(problem.ridged)), -1)
+        lows = box(problem.constraints, len(market.assets))[0]
+        if (lows >= 0).all() and any(
+            is_budget(c) and c.limits[0] == 0 for c in problem.constraints
+        ):
+            raise InfeasibleError(
+                "With Budget(0) and no short sales every weight is 0, so there is no ratio. Allow "
+                "shorts with Bounds(lower=None) and a Leverage limit, or a negative lower bound."
+            )
         if market.mean.max() <= excess.hurdle:
             subject, highest = "Every asset's mean return", market.mean.max() * market.unit
         else:
@@ -256,7 +265,7 @@ class RiskParity(Objective):
     """Long weights whose risk contributions are equal, or in proportion to `budgets`.
 
     There is only one such portfolio, so other constraints are checked, not traded against it.
-    A cash asset gets no weight.
+    A cash asset gets no weight, nor does one whose prices have ended.
 
     >>> import alportfolio as alp
     >>> model = alp.Gaussian({"A": 0.01, "B": 0.02}, [[0.01, 0], [0, 0.03]])
@@ -278,6 +287,7 @@ class RiskParity(Objective):
         budgets = market.risky.astype(float)
         if self.budgets is not None:
             budgets[market.risky] = align(self.budgets, market.assets[market.risky], "budgets")
+        budgets[~market.trading] = 0
         if (budgets < 0).any() or not budgets.any():
             raise DataError("budgets must not be negative, and at least one must be positive.")
         total = next(

@@ -10,7 +10,8 @@ import pandas as pd
 from alportfolio._base import arguments
 from alportfolio._base.display import Printable, percent
 from alportfolio._base.labels import align, is_labelled, listing
-from alportfolio._base.types import Array, PerAsset
+from alportfolio._base.notices import warn
+from alportfolio._base.types import Array, Panel, PerAsset
 from alportfolio.allocation.costs import TradingCosts
 from alportfolio.allocation.markets import market_of
 from alportfolio.allocation.risks import ES, RiskMeasure, VaR, Volatility, require_risk
@@ -18,9 +19,18 @@ from alportfolio.allocation.rounding import Orders, round_weights, whole_shares
 from alportfolio.errors import DataError
 from alportfolio.laws.base import Law
 from alportfolio.models.base import Model
-from alportfolio.panel.checks import require_time_order
+from alportfolio.models.interface import cash_rate, skew_follows_mean
+from alportfolio.panel.checks import check_returns
+from alportfolio.panel.frames import as_frame
+from alportfolio.panel.screening import untold_faults
+from alportfolio.panel.statistics import history_figures, weighted_history
 from alportfolio.solver.market import Market
 from alportfolio.solver.solution import Solution
+
+SKEW_NOTE = (
+    "The location is zero, so the model's skewness follows from its mean and is no estimate of the "
+    "returns' own. To estimate it, use free_location=True (--free-location)."
+)
 
 
 class Portfolio(Printable):
@@ -46,23 +56,37 @@ class Portfolio(Printable):
     solution: Solution | None
     _weights: Array
     _market: Market
+    _risk_free: float
 
     def __init__(
         self, model: Model, weights: PerAsset, *, costs: TradingCosts | None = None
     ) -> None:
         market = market_of(model, costs)
-        self._set(model, market, align(weights, model.assets, "weights", default=0.0), None)
+        self._set(model, market, align(weights, model.assets, "weights", default=0.0), None, 0)
 
     @classmethod
-    def _solved(cls, model: Model, market: Market, solution: Solution) -> "Portfolio":
+    def _solved(
+        cls, model: Model, market: Market, solution: Solution, risk_free: float
+    ) -> "Portfolio":
         portfolio = object.__new__(cls)
         # A fresh copy of the market leaves the solver's matrices behind.
-        portfolio._set(model, replace(market), solution.weights, solution)
+        portfolio._set(model, replace(market), solution.weights, solution, risk_free)
         return portfolio
 
-    def _set(self, model: Model, market: Market, weights: Array, solution: Solution | None) -> None:
+    def _set(
+        self,
+        model: Model,
+        market: Market,
+        weights: Array,
+        solution: Solution | None,
+        risk_free: float,
+    ) -> None:
         vars(self).update(
-            model=model, solution=solution, _market=market, _weights=arguments.frozen(weights)
+            model=model,
+            solution=solution,
+            _market=market,
+            _weights=arguments.frozen(weights),
+            _risk_free=risk_free or cash_rate(model) * float(weights.sum()),
         )
 
     def __setattr__(self, name: str, value: Any) -> None:
@@ -121,18 +145,53 @@ class Portfolio(Printable):
             shares += market.costs.by_asset(weights)
         return self._by_asset(market.unit * shares + 0.0, str(risk))
 
-    def summary(self, alpha: float = 0.05, *, periods_per_year: float | None = None) -> pd.Series:
+    def summary(
+        self,
+        alpha: float = 0.05,
+        *,
+        periods_per_year: float | None = None,
+        risk_free: float | None = None,
+    ) -> pd.Series:
         """Figures per period, and annual ones if `periods_per_year` is given.
 
-        A riskless portfolio has no skewness, kurtosis or Sharpe ratio; they are NaN here.
+        The Sharpe ratio is in excess of `risk_free` per period: by default the rate that
+        `MaxRatio` was given, or else that of the model's cash asset, or else 0. A riskless
+        portfolio has no skewness, kurtosis or Sharpe ratio; they are NaN here.
+
+        With trading costs, `mean` is after them. `mean_before_costs` stands beside it, and
+        `cost_periods` is the number of periods over which the costs are spread.
         """
-        figures = self._figures(alpha)
+        figures = self._figures(alpha, risk_free)
         if periods_per_year is not None:
             periods = arguments.positive("periods_per_year", periods_per_year)
             figures["annual_mean"] = figures["mean"] * periods
             figures["annual_std"] = figures["std"] * math.sqrt(periods)
             figures["annual_sharpe"] = figures["sharpe"] * math.sqrt(periods)
+        if self._market.has_costs:
+            figures["mean_before_costs"] = figures["mean"] + self.trading_cost()
+            figures["cost_periods"] = self._market.costs.periods
         return pd.Series(figures, name=f"per period, {percent(alpha)} tail")
+
+    def check(self, returns: Panel, alpha: float = 0.05) -> pd.DataFrame:
+        """The model's figures per period, beside those that these weights had in `returns`.
+
+        The `history` holds the weights constant, over the rows on which every asset held has a
+        return, and bears the same trading costs. Where its VaR or ES is the higher, the model
+        understates the risk that these weights really ran.
+
+        >>> import alportfolio as alp
+        >>> returns = alp.to_returns(alp.load_sample("stocks")).iloc[-1000:]
+        >>> best = alp.optimize(alp.AsymmetricLaplace.fit(returns))
+        >>> best.check(returns)["expected_shortfall"].round(3).to_dict()
+        {'model': 0.021, 'history': 0.025}
+        """
+        figures, frame = self._figures(alpha), check_returns(returns)
+        if not frame.attrs.get("screened"):
+            for message in untold_faults(frame, self.model.assets[self._weights != 0]):
+                warn(message)
+        history = history_figures(past_returns(self, frame).to_numpy(), alpha)
+        rows = [[figures[name] for name in history], list(history.values())]
+        return pd.DataFrame(rows, ["model", "history"], list(history))
 
     def binding(self) -> pd.DataFrame:
         """The constraints that bind, and the objective's change per unit rise of each limit."""
@@ -185,21 +244,29 @@ class Portfolio(Printable):
         return np.where(self._weights < 0, -np.inf, 0), np.full(len(self._weights), np.inf)
 
     def _by_asset(self, values: Array, name: str) -> pd.Series:
-        return pd.Series(values, self.model.assets, name=name, copy=True)
+        series = pd.Series(values, self.model.assets, name=name, copy=True)
+        if name == "weight" and not self._market.risky.all():
+            # So that `walk_forward` knows which of these weights is cash, and what it earns.
+            series.attrs["cash"] = [
+                str(series.index[~self._market.risky][0]),
+                cash_rate(self.model),
+            ]
+        return series
 
     def _risky_weights(self) -> Array:
         if not self.std():
             raise DataError("This portfolio holds no risky asset, so its return is a constant.")
         return self._weights
 
-    def _figures(self, alpha: float) -> dict[str, float]:
+    def _figures(self, alpha: float, risk_free: float | None = None) -> dict[str, float]:
         mean, std = self.mean(), self.std()
+        rate = self._risk_free if risk_free is None else arguments.number("risk_free", risk_free)
         return {
             "mean": mean,
             "std": std,
             "skewness": self._market.skewness(self._weights) if std else math.nan,
             "kurtosis": self._market.kurtosis(self._weights) if std else math.nan,
-            "sharpe": mean / std if std else math.nan,
+            "sharpe": (mean - rate) / std if std else math.nan,
             "value_at_risk": self.value_at_risk(alpha),
             "expected_shortfall": self.expected_shortfall(alpha),
         }
@@ -207,13 +274,13 @@ class Portfolio(Printable):
     def _sections(self) -> list[tuple[str, pd.DataFrame | None]]:
         held = self.weights[self._weights != 0].sort_values(ascending=False)
         title = f"{self.model.name} portfolio holding {len(held)} of {len(self._weights)} assets"
-        return [(title, held.to_frame()), ("Return and risk", self.summary().to_frame())]
+        notes = [(SKEW_NOTE, None)] if skew_follows_mean(self.model) else []
+        return [(title, held.to_frame()), ("Return and risk", self.summary().to_frame()), *notes]
 
 
 def _quotes(prices: PerAsset, assets: pd.Index, used: Array) -> Array:
     if isinstance(prices, pd.DataFrame):
-        require_time_order(prices.index, "prices")
-        prices = prices.iloc[-1]
+        prices = as_frame(prices, "prices").iloc[-1]
     if is_labelled(prices):
         series = pd.Series(prices)
         quotes = align(series[series.index.isin(assets[used])], assets[used], "prices")
@@ -231,3 +298,13 @@ def risks_alone(model: Model, risk: RiskMeasure) -> pd.Series:
     return market.unit * pd.Series(
         [function.value(np.eye(1, n, i)[0]) for i in range(n)], model.assets
     )
+
+
+def past_returns(portfolio: Portfolio, returns: pd.DataFrame) -> pd.Series:
+    """What its weights returned in checked `returns`, with interest on cash and after costs."""
+    weights, risky = portfolio.weights, portfolio._market.risky
+    numbered = returns.columns.equals(pd.RangeIndex(returns.shape[1]))
+    if numbered and weights.index.inferred_type != "integer" and returns.shape[1] == risky.sum():
+        returns = returns.set_axis(weights.index[risky], axis=1)
+    interest = cash_rate(portfolio.model) * weights[~risky].sum()
+    return weighted_history(returns, weights[risky]) + interest - portfolio.trading_cost()

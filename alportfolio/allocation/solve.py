@@ -3,7 +3,9 @@
 from collections.abc import Iterable
 
 from alportfolio._base import arguments
+from alportfolio._base.labels import listing
 from alportfolio._base.notices import warn
+from alportfolio._base.types import Array
 from alportfolio.allocation.constraints import Constraint, canonical_constraints
 from alportfolio.allocation.costs import TradingCosts
 from alportfolio.allocation.markets import market_of
@@ -12,7 +14,8 @@ from alportfolio.allocation.portfolio import Portfolio
 from alportfolio.errors import ConvergenceWarning, SolverError
 from alportfolio.models.base import Model
 from alportfolio.solver.backends import ladder
-from alportfolio.solver.constraints import broken
+from alportfolio.solver.constraints import box, broken
+from alportfolio.solver.market import Market
 from alportfolio.solver.problem import Problem
 from alportfolio.solver.routes.integer import TIMED_OUT
 from alportfolio.solver.solution import Solution
@@ -51,7 +54,9 @@ def optimize(
     """
     problem = problem_of(model, constraints, costs, ridge, solver)
     arguments.instance("objective", objective, Objective, "one such as MinRisk(ES(0.05))")
-    return to_portfolio(model, problem, objective._solve(problem))
+    return to_portfolio(
+        model, problem, objective._solve(problem), getattr(objective, "risk_free", 0)
+    )
 
 
 def problem_of(
@@ -64,10 +69,25 @@ def problem_of(
     market = market_of(model, costs)
     ladder(solver)
     ridged = market.with_ridge(arguments.number("ridge", ridge, 0))
-    return Problem(market, ridged, canonical_constraints(constraints, market), solver)
+    canonical = canonical_constraints(constraints, market)
+    if market.ended:
+        _warn_of_ended(market, box(canonical, len(market.assets))[0])
+    return Problem(market, ridged, canonical, solver)
 
 
-def to_portfolio(model: Model, problem: Problem, solution: Solution) -> Portfolio:
+def _warn_of_ended(market: Market, weights: Array) -> None:
+    kept = {asset for asset in market.assets[weights != 0] if asset in market.ended}
+    order = sorted(market.ended, key=lambda asset: asset not in kept)
+    names = (f"{a} ({market.ended[a]}{'; held, as Bounds insists' * (a in kept)})" for a in order)
+    warn(
+        f"Prices have ended for {listing(names)}. Such an asset gets no weight, unless "
+        "Bounds(lower={name: weight}) insists on it."
+    )
+
+
+def to_portfolio(
+    model: Model, problem: Problem, solution: Solution, risk_free: float = 0
+) -> Portfolio:
     # Solvers leave out what is not convex. A solution that meets it anyway is still optimal.
     for constraint in broken(
         [constraint for constraint in problem.constraints if not constraint.convex],
@@ -84,4 +104,4 @@ def to_portfolio(model: Model, problem: Problem, solution: Solution) -> Portfoli
             "optimum. Raise time_limit to narrow that.",
             ConvergenceWarning,
         )
-    return Portfolio._solved(model, problem.market, solution)
+    return Portfolio._solved(model, problem.market, solution, risk_free)

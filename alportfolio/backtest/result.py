@@ -6,6 +6,7 @@ from dataclasses import dataclass
 from functools import partial
 from typing import Any
 
+import numpy as np
 import pandas as pd
 
 from alportfolio._base import arguments
@@ -18,8 +19,9 @@ from alportfolio.backtest.schedule import Schedule
 from alportfolio.errors import DataError
 from alportfolio.models.filtered import FilteredLaplace
 from alportfolio.models.interface import laws_ahead
+from alportfolio.models.plausibility import warn_if_annual
 from alportfolio.panel import calendar
-from alportfolio.panel.checks import dates_of
+from alportfolio.panel.dates import dates_of
 from alportfolio.panel.statistics import historical_risk
 
 
@@ -48,6 +50,7 @@ class WalkForward(Printable):
     failures: pd.Series
     notes: pd.Series
     _schedule: Schedule
+    _cash_rate: float
 
     def wealth(self) -> pd.Series:
         """The value at the end of each period, after costs, of one unit invested at the start."""
@@ -58,10 +61,15 @@ class WalkForward(Printable):
         return (1 - self.wealth() / self.wealth().cummax().clip(lower=1)).rename("drawdown")
 
     def summary(
-        self, alpha: float = 0.05, *, risk_free: float = 0.0, periods_per_year: float | None = None
+        self,
+        alpha: float = 0.05,
+        *,
+        risk_free: float | None = None,
+        periods_per_year: float | None = None,
     ) -> pd.Series:
         """Figures named annual are annual. VaR, ES and `risk_free` are per period.
 
+        The Sharpe ratio is in excess of `risk_free`: by default what the strategy's cash earned.
         The length of a year comes from the dates; without dates it is 252, with a warning.
         """
         index = self._schedule.returns.index
@@ -70,7 +78,13 @@ class WalkForward(Printable):
             periods_per_year = 252
         periods = calendar.periods_per_year(index, periods_per_year)
         years, std = len(self.returns) / periods, self.returns.std()
-        excess = self.returns.mean() - arguments.number("risk_free", risk_free)
+        rate = self._cash_rate if risk_free is None else arguments.number("risk_free", risk_free)
+        if risk_free:
+            typical = self._schedule.returns.std().median()
+            warn_if_annual(
+                "The rate", pd.Series({"risk_free": rate}), np.array([typical]), periods, rate=True
+            )
+        excess = self.returns.mean() - rate
         var, es = historical_risk(self.returns.to_numpy(), arguments.tail_probability(alpha))
         figures = {
             "annual_return": self.wealth().iloc[-1] ** (1 / years) - 1,
@@ -128,14 +142,21 @@ def _forecast_holdings(
     block: tuple[int, pd.DataFrame],
 ) -> pd.DataFrame:
     start, held = block
-    past = schedule.past(start, also=held.any().to_numpy())
+    status, owned = schedule.status(start), held.any().to_numpy()
+    # A holding that has been frozen for most of the window leaves too little to fit.
+    unknown = (status.halted | status.gone) & (schedule.counts(start) < schedule.min_history)
+    past = schedule.past(start, status.offered | owned & ~unknown)
+    known = held[past.columns].any(axis=1).to_numpy()
+    if not known.any():
+        return pd.DataFrame(index=held.index[:0], columns=COLUMNS, dtype=float)
     with collected_warnings():  # They repeat those of the strategy's own fits.
         model = fit(past)
-    later = schedule.returns.iloc[start : start + len(held)][past.columns]
-    weights = held[past.columns].to_numpy()
-    realized = (later.fillna(0).to_numpy() * weights).sum(axis=1)
+    later = schedule.returns.iloc[start : start + len(held)]
+    realized = (later.fillna(0).to_numpy() * held.to_numpy()).sum(axis=1)
+    # Rows with nothing left to forecast borrow some weights, and are dropped below.
+    weights = held[past.columns].where(pd.Series(known, held.index), 1.0, axis=0)
     rows = []
-    for outcome, law in zip(realized, laws_ahead(model, held[past.columns], later), strict=True):
+    for outcome, law in zip(realized, laws_ahead(model, weights, later[past.columns]), strict=True):
         risks = law.value_at_risk(alpha), law.expected_shortfall(alpha)
         rows.append((outcome, *risks, law.cdf(outcome), law.std()))
-    return pd.DataFrame(rows, held.index, COLUMNS)
+    return pd.DataFrame(rows, held.index, COLUMNS)[known]

@@ -1,24 +1,48 @@
-"""When a walk-forward test rebalances, and what it may see then."""
+"""When a walk-forward test rebalances, and what it may see and trade then."""
 
+from collections.abc import Iterable
+from contextlib import suppress
 from dataclasses import dataclass
+from functools import cached_property
 from itertools import pairwise
+from numbers import Real
+from typing import Any, NamedTuple, TypeAlias
 
 import numpy as np
 import pandas as pd
 
 from alportfolio._base import arguments
+from alportfolio._base.labels import as_labels, first_dates
+from alportfolio._base.notices import warn
 from alportfolio._base.types import Array
 from alportfolio.errors import DataError
-from alportfolio.panel.checks import dates_of
+from alportfolio.panel.calendar import known_year, week_code
+from alportfolio.panel.dates import as_dates, dates_of
+from alportfolio.panel.listings import silence_limit
 
-_PERIODS = {"weekly": "W", "monthly": "M", "quarterly": "Q", "yearly": "Y"}
-# An asset with no return for this many rows counts as delisted.
-_SILENCE = 5
+Rebalance: TypeAlias = int | str | pd.DateOffset | Iterable[Any]
+_PERIODS = {"daily": "D", "weekly": "W", "monthly": "M", "quarterly": "Q", "yearly": "Y"}
+# An asset is offered to the strategy if it has a return in one of this many last rows.
+_RECENT = 5
+
+
+class Status(NamedTuple):
+    """Which assets are what, at a rebalancing."""
+
+    # Without a price at the last close, so that it cannot be traded.
+    halted: Array
+    # Delisted, or worth nothing.
+    gone: Array
+    offered: Array
+    recent: Array
 
 
 @dataclass(frozen=True, eq=False)
 class Schedule:
+    """`returns` are as the caller gave them, and `moves` are simple ones with 0 in each gap."""
+
     returns: pd.DataFrame
+    moves: Array
     window: int
     expanding: bool
     min_history: int
@@ -28,23 +52,98 @@ class Schedule:
         """The rows over which each choice of weights is held."""
         return list(pairwise([*self.starts, len(self.returns)]))
 
-    def past(self, start: int, also: Array | bool = False) -> pd.DataFrame:
-        """The rows before `start`, of the assets that then trade and have enough history."""
-        rows = self.returns.iloc[0 if self.expanding else start - self.window : start]
-        seen = rows.notna().to_numpy()
-        eligible = seen[-_SILENCE:].any(axis=0) & (seen.sum(axis=0) >= self.min_history)
-        return rows.loc[:, eligible | also].copy()
+    def past(self, start: int, assets: Array) -> pd.DataFrame:
+        """The rows of the window before `start`."""
+        return self.returns.iloc[self._first(start) : start].loc[:, assets].copy()
+
+    def counts(self, start: int) -> Array:
+        """Each asset's number of returns in that window."""
+        return self._seen[self._first(start) : start].sum(axis=0)
+
+    def status(self, start: int) -> Status:
+        """Only whether a silent asset ever trades again comes from later rows.
+
+        A holder knows a delisting from a halt at the time, but a table of returns does not say.
+        """
+        seen, limit = self._seen, self._limit
+        # A short run of rows without any return is a holiday, not a halt of everything.
+        open_rows = np.flatnonzero(seen[max(start - limit, 0) : start].any(axis=1))
+        close = max(start - limit, 0) + open_rows[-1] if len(open_rows) else start - 1
+        gone = (self._last_rows < start - limit) | (self._lost_rows < start)
+        halted = ~seen[close] & (self._first_rows < start) & ~gone
+        recent = seen[max(start - _RECENT, self._first(start)) : start].any(axis=0)
+        offered = recent & ~gone & (self.counts(start) >= self.min_history)
+        return Status(halted, gone, offered, np.asarray(recent))
+
+    def _first(self, start: int) -> int:
+        return 0 if self.expanding else start - self.window
+
+    @cached_property
+    def _seen(self) -> Array:
+        return self.returns.notna().to_numpy()
+
+    @cached_property
+    def _limit(self) -> int:
+        return silence_limit(known_year(self.returns.index))
+
+    @cached_property
+    def _first_rows(self) -> Array:
+        return _first_true(self._seen)
+
+    @cached_property
+    def _last_rows(self) -> Array:
+        return len(self._seen) - 1 - _first_true(self._seen[::-1])
+
+    @cached_property
+    def _lost_rows(self) -> Array:
+        return _first_true(self.moves == -1)
 
 
-def rebalancing_rows(index: pd.Index, window: int, rebalance: int | str) -> tuple[int, ...]:
-    """The first row after the window, then every so many rows or each period's first."""
-    if not isinstance(rebalance, str):
+def _first_true(cells: Array) -> Array:
+    return np.where(cells.any(axis=0), cells.argmax(axis=0), len(cells))
+
+
+def rebalancing_rows(index: pd.Index, window: int, rebalance: Rebalance) -> tuple[int, ...]:
+    """The first row after the window, then every so many rows, or each period's or date's first."""
+    if isinstance(rebalance, Real) or rebalance is None:
         return tuple(range(window, len(index), arguments.whole("rebalance", rebalance)))
-    code = _PERIODS.get(rebalance, rebalance.removesuffix("E").removesuffix("S"))
-    if code not in _PERIODS.values():
-        arguments.choice("rebalance, if not a number of rows,", rebalance, _PERIODS)
     dates = dates_of(index)
     if dates is None:
         raise DataError("Rebalancing by calendar needs dates in the index. Give a number of rows.")
-    periods = dates.tz_localize(None).to_period(code)[window:]
-    return (window, *(window + 1 + np.flatnonzero(periods[1:] != periods[:-1])).tolist())
+    if isinstance(rebalance, str | pd.offsets.BaseOffset):
+        periods = _periods(dates, window, rebalance)
+        rows = window + 1 + np.flatnonzero(periods[1:] != periods[:-1])
+    else:
+        rows = _rows_on(dates, window, rebalance)
+    return tuple(np.union1d([window], rows).astype(int).tolist())
+
+
+def _periods(dates: pd.DatetimeIndex, window: int, frequency: Any) -> Array:
+    """A number for the period of each row after the window."""
+    if isinstance(frequency, str):
+        code = _PERIODS.get(frequency, frequency.removesuffix("E").removesuffix("S"))
+        if code in _PERIODS.values():
+            return dates[window:].to_period(week_code(dates) if code == "W" else code).asi8
+        # pandas once wrote 6M for what is now 6ME.
+        frequency += "E" * (frequency[-1:] in "MQY" and not frequency.endswith("E"))
+    rows = pd.Series(0, dates[window:].sort_values())
+    with suppress(ValueError):
+        if pd.tseries.frequencies.to_offset(frequency).n > 0:
+            sizes = rows.resample(frequency).size()
+            return np.repeat(np.arange(len(sizes)), sizes)
+    raise DataError(
+        f"rebalance must be a number of rows, a list of dates, a pandas frequency such as '2W' or "
+        f"'6MS', or one of {', '.join(map(repr, _PERIODS))}; got {frequency!r}."
+    )
+
+
+def _rows_on(dates: pd.DatetimeIndex, window: int, given: Any) -> Array:
+    labels = as_dates(pd.Index(as_labels(given)), "rebalance")
+    wanted = None if labels is None else dates_of(labels)
+    if wanted is None:
+        raise DataError(f"rebalance must hold dates, such as '2021-01-15'; got {given!r:.60}.")
+    rows = dates.sort_values().searchsorted(wanted)
+    inside = (rows >= window) & (rows < len(dates))
+    if not inside.all():
+        warn(f"Left out rebalancing dates outside the rows tested: {first_dates(wanted[~inside])}.")
+    return rows[inside]

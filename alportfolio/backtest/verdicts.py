@@ -12,7 +12,7 @@ from alportfolio.backtest import statistics as tests
 from alportfolio.backtest.rolling import COLUMNS
 from alportfolio.errors import DataError
 from alportfolio.laws.comparison import Verdict
-from alportfolio.panel.checks import as_frame, first_cell, require_time_order
+from alportfolio.panel.frames import as_frame, first_cell
 
 Row = tuple[float, float, str]
 
@@ -121,7 +121,6 @@ def _checked(frame: pd.DataFrame) -> pd.DataFrame:
     if lacking:
         raise DataError(f"The forecasts lack the column {listing(lacking)}.")
     data = as_frame(frame[[name for name in COLUMNS if name in frame]], "forecasts")
-    require_time_order(data.index, "forecasts")
     if data.isna().any(axis=None):
         raise DataError(f"forecasts: {first_cell(data, data.isna().to_numpy())} is missing.")
     if (data["value_at_risk"] < 0).all() and (

@@ -1,6 +1,7 @@
 """The ``alportfolio`` command."""
 
 import functools
+import re
 import sys
 from collections.abc import Callable
 from contextvars import ContextVar
@@ -9,6 +10,7 @@ from functools import partial
 from pathlib import Path
 from typing import Annotated, Any, Literal
 
+import numpy as np
 import pandas as pd
 import typer
 
@@ -16,15 +18,18 @@ from alportfolio import __version__, plot
 from alportfolio._base.files import write_atomically
 from alportfolio._base.labels import align
 from alportfolio._base.notices import collected_warnings
-from alportfolio.allocation.comparison import portfolio_history
 from alportfolio.cli.flags import flag, with_flag_groups
-from alportfolio.cli.inputs import Data, weights_in
+from alportfolio.cli.inputs import Data, names_in, weights_in
 from alportfolio.cli.mandate import Mandate
 from alportfolio.cli.output import Output, check_target, say
 from alportfolio.errors import AlportfolioError, DataError, InfeasibleError
 from alportfolio.laws.tail_risk import tail_risk
+from alportfolio.panel.listings import Listings
+from alportfolio.panel.screening import screened
+from alportfolio.panel.statistics import weighted_history
 from alportfolio.reporting import sections
 from alportfolio.reporting.page import build_page
+from alportfolio.reporting.plan import MODELS
 from alportfolio.reporting.trial import run_trial
 
 app = typer.Typer(
@@ -53,7 +58,8 @@ class Backtest:
         "Rows that each fit sees; two years by default, at most half the data."
     )
     rebalance: str | None = flag(
-        "A number of rows, or weekly, monthly, quarterly or yearly; a month's rows by default."
+        "A number of rows; daily, weekly, monthly, quarterly or yearly; a pandas frequency; or "
+        "dates, separated by commas. A month's rows by default."
     )
     expanding: bool = flag("Let the window grow, from its first length.", False, "--expanding")
     on_failure: Literal["hold", "raise"] = flag(
@@ -62,9 +68,11 @@ class Backtest:
     jobs: int = flag("Processes to use; -1 for all cores.", 1)
 
     def options(self, mandate: Mandate) -> dict[str, Any]:
-        rebalance = (
-            int(self.rebalance) if self.rebalance and self.rebalance.isdecimal() else self.rebalance
-        )
+        rebalance: Any = self.rebalance
+        if rebalance and rebalance.isdecimal():
+            rebalance = int(rebalance)
+        elif rebalance and re.match(r"\d{4}-\d\d", rebalance):
+            rebalance = names_in(rebalance)
         options = {"window": self.window, "rebalance": rebalance, "expanding": self.expanding}
         cost = {} if mandate.cost is None else {"cost": mandate.cost}
         return options | cost | {"on_failure": self.on_failure, "n_jobs": self.jobs}
@@ -126,7 +134,7 @@ def demo(
     plan = Mandate().plan(dataset)
     comparison = plan.compare(dataset.returns)
     frontiers = [plan.frontier(portfolio.model) for portfolio in comparison.portfolios.values()]
-    tables = sections.comparison_sections(comparison, dataset, 0)
+    tables = sections.comparison_sections(comparison, dataset, plan, 0)
     output.deliver(dataset, tables, _WARNINGS.get(), draw=partial(plot.frontier, frontiers[::-1]))
 
 
@@ -151,9 +159,11 @@ def optimize(
     hurdle = mandate.hurdle(dataset.periods_per_year)
     tables = [
         sections.weights_section(best, plan.risk),
-        sections.risk_section(best, dataset, plan.alpha, hurdle),
+        *sections.risk_sections(best, dataset, plan, model, hurdle),
     ]
-    output.deliver(dataset, tables, _WARNINGS.get(), draw=partial(plot.weights, best))
+    output.deliver(
+        dataset, tables, _WARNINGS.get(), draw=partial(plot.weights, best), held=best.weights
+    )
 
 
 @command
@@ -172,13 +182,18 @@ def frontier(
     dataset = data.load(files)
     plan = mandate.plan(dataset)
     curve = plan.frontier(plan.investable(plan.fit(model, dataset.returns)), points)
-    figures = sections.frontier_section(
-        curve, dataset, plan.alpha, mandate.hurdle(dataset.periods_per_year)
+    figures, history = sections.frontier_sections(
+        curve, dataset, plan, model, mandate.hurdle(dataset.periods_per_year)
     )
     weights = sections.Section("weights", "", curve.weights, brief=pd.DataFrame())
     main = pd.concat([figures.table, curve.weights], axis=1)
     output.deliver(
-        dataset, [figures, weights], _WARNINGS.get(), draw=partial(plot.frontier, curve), main=main
+        dataset,
+        [figures, weights, history],
+        _WARNINGS.get(),
+        draw=partial(plot.frontier, curve),
+        main=main,
+        held=curve.weights.T,
     )
 
 
@@ -186,11 +201,18 @@ def frontier(
 def compare(*, files: Files = None, mandate: Mandate, data: Data, output: Output) -> None:
     """Gaussian and asymmetric Laplace weights and risks, side by side."""
     dataset = data.load(files)
-    comparison = mandate.plan(dataset).compare(dataset.returns)
+    plan = mandate.plan(dataset)
+    comparison = plan.compare(dataset.returns)
     tables = sections.comparison_sections(
-        comparison, dataset, mandate.hurdle(dataset.periods_per_year)
+        comparison, dataset, plan, mandate.hurdle(dataset.periods_per_year)
     )
-    output.deliver(dataset, tables, _WARNINGS.get(), draw=partial(plot.weights, comparison))
+    output.deliver(
+        dataset,
+        tables,
+        _WARNINGS.get(),
+        draw=partial(plot.weights, comparison),
+        held=comparison.weights,
+    )
 
 
 @command
@@ -208,7 +230,9 @@ def risk(
     """VaR and ES of one asset or a portfolio, under APD, GTL and the other laws."""
     dataset, warnings = data.load(files), _WARNINGS.get()
     assets = dataset.returns.columns
-    held = pd.Series(1 / len(assets), assets)
+    ended = Listings.of(dataset.returns).ended()
+    held = pd.Series(1.0 * ~assets.isin(list(ended)), assets)
+    held /= held.sum() or 1
     if weights is not None:
         given = weights_in(weights, "--weights")
         cash = 0 if "cash" in assets else given.pop("cash", 0)
@@ -219,9 +243,10 @@ def risk(
             )
     elif len(assets) > 1:
         warnings.append(
-            f"No --weights were given, so the {len(assets)} assets are equally weighted."
+            f"No --weights were given, so the {np.count_nonzero(held)} assets that still trade are "
+            "equally weighted."
         )
-    series = portfolio_history(dataset.returns, held)
+    series = screened(weighted_history(dataset.returns, held))
     table = tail_risk(series, alpha, side=side)
     warnings += sections.tail_notes(table)
     output.deliver(
@@ -229,6 +254,7 @@ def risk(
         [sections.tail_section(table)],
         warnings,
         draw=partial(plot.tail, series, table, side=side),
+        held=held,
     )
 
 
@@ -262,6 +288,7 @@ def backtest(
         _WARNINGS.get(),
         draw=partial(plot.wealth, trial.results),
         main=main,
+        held=trial.results[MODELS[model]].weights.T,
     )
 
 

@@ -10,15 +10,17 @@ from typing import Literal
 import pandas as pd
 
 from alportfolio._base import arguments
-from alportfolio._base.labels import positions
+from alportfolio._base.labels import listing, positions
+from alportfolio._base.notices import warn
 from alportfolio.cli.flags import flag
 from alportfolio.errors import DataError
 from alportfolio.io.numbers import readings
 from alportfolio.io.options import ReadOptions
-from alportfolio.io.reading import read_prices, read_returns
+from alportfolio.io.reading import read_table
 from alportfolio.io.samples import load_sample
-from alportfolio.panel import calendar
-from alportfolio.panel.returns import to_returns
+from alportfolio.panel.quality import KINDS
+from alportfolio.panel.repairs import set_aside
+from alportfolio.panel.returns import returns_of
 from alportfolio.reporting.dataset import Dataset
 
 
@@ -31,6 +33,10 @@ class Data:
     end: str | None = flag("The last date to use.")
     last: int | None = flag("Only this many of the latest returns.")
     periods_per_year: float | None = flag("Rows in a year, if the dates do not say.")
+    set_aside: str | None = flag(
+        "Faults to count as missing: any of spikes, splits and stale, separated by commas. Add "
+        "tickers to the list to touch only those."
+    )
     table: str | None = flag("Which table or sheet: a number, or part of its title.")
     column: str | None = flag("The heading of the prices; the adjusted close by default.")
     date_column: str | None = flag("The heading of the dates.")
@@ -49,16 +55,36 @@ class Data:
             raise DataError("The samples hold prices, so leave out --returns.")
         if self.percent is not None and not self.returns:
             raise DataError("--percent describes a file of returns, so it needs --returns.")
-        options = {field.name: getattr(self, field.name) for field in fields(ReadOptions)}
-        if self.returns:
-            frame = read_returns(files, **options)
-        else:
-            del options["percent"]
-            frame = load_sample(self.sample) if self.sample else read_prices(files, **options)
+        options = ReadOptions(
+            **{field.name: getattr(self, field.name) for field in fields(ReadOptions)}
+        )
+        frame = (
+            load_sample(self.sample)
+            if self.sample
+            else read_table(files, options, returns=self.returns)
+        )
         if self.assets:
             frame = frame.iloc[:, positions(names_in(self.assets), frame.columns, "--assets")]
-        returns = self._cut(frame if self.returns else to_returns(frame))
-        return Dataset(returns, calendar.periods_per_year(returns.index, self.periods_per_year))
+        returns, notes = (
+            (self._in_use(frame), []) if self.returns else returns_of(frame, window=self._in_use)
+        )
+        for note in notes:
+            warn(note)
+        if self.set_aside:
+            words = names_in(self.set_aside)
+            kinds = [word for word in words if word in KINDS]
+            assets = [word for word in words if word not in KINDS]
+            returns = set_aside(returns, kinds or words, assets=assets or None)
+        return Dataset.of(returns, self.periods_per_year)
+
+    def _in_use(self, returns: pd.DataFrame) -> pd.DataFrame:
+        """The chosen rows, without the assets that do not move in them, unless they were named."""
+        rows = self._cut(returns)
+        idle = ~((rows != 0) & rows.notna()).any()
+        if self.assets or idle.all() or not idle.any():
+            return rows
+        warn(f"Left out {listing(rows.columns[idle])}: no price, or no move, in the rows used.")
+        return rows.loc[:, ~idle]
 
     def _cut(self, returns: pd.DataFrame) -> pd.DataFrame:
         for name, date in (("--start", self.start), ("--end", self.end)):

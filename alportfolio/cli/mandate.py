@@ -7,8 +7,6 @@ from dataclasses import dataclass, fields, replace
 from pathlib import Path
 from typing import Any, Literal, get_args, get_origin
 
-import pandas as pd
-
 from alportfolio._base import arguments
 from alportfolio._base.labels import as_labels, suggestion
 from alportfolio.allocation import constraints as limits
@@ -75,6 +73,9 @@ class Mandate:
     free_location: bool | None = flag(
         "Fit the Laplace location too, which frees skew from the mean."
     )
+    method: Literal["em", "moments"] | None = flag(
+        "The Laplace fit: em, the default, or moments, which keeps the sample's covariance."
+    )
     shrinkage: str | None = flag("'auto', or 0 to 1; needed with more assets than rows.")
     half_life: float | None = flag("Rows over which an observation's weight halves.")
     # Only the file can hold these: bounds by ticker, and named groups.
@@ -126,6 +127,7 @@ class Mandate:
             None if self.cash_rate is None else self.cash_rate / year,
             costs,
             self.ridge or 0.0,
+            self.method or "em",
         )
 
     def _require_partners(self, backtest: bool) -> None:
@@ -185,13 +187,11 @@ class Mandate:
     ) -> Iterator[limits.Constraint]:
         year, root = dataset.periods_per_year, math.sqrt(dataset.periods_per_year)
         if any(x is not None for x in (self.min_weight, self.max_weight, self.lower, self.upper)):
-            assets = dataset.returns.columns
-            yield limits.Bounds(
-                _bound(self.min_weight or 0, self.lower, assets),
-                _bound(
-                    math.inf if self.max_weight is None else self.max_weight, self.upper, assets
-                ),
+            least, most = (
+                self.min_weight or 0,
+                math.inf if self.max_weight is None else self.max_weight,
             )
+            yield limits.BoundsWithOthers(self.lower or least, self.upper or most, (least, most))
         yield from map(_group_from_flag, self.group or ())
         yield from (_group_from_table(name, table) for name, table in (self.groups or {}).items())
         builders: dict[str, Any] = {
@@ -239,10 +239,6 @@ def _intensity(text: str | None) -> float | str | None:
         return None if text is None else float(text)
     except ValueError:
         return text
-
-
-def _bound(general: float, named: dict[str, float] | None, assets: pd.Index) -> Any:
-    return general if named is None else dict.fromkeys(assets, general) | named
 
 
 def _group_from_flag(text: str) -> limits.Group:

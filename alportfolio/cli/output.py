@@ -48,8 +48,9 @@ class Output:
         *,
         draw: Callable[[Any], Any],
         main: pd.DataFrame | None = None,
+        held: pd.Series | pd.DataFrame | None = None,
     ) -> None:
-        """`main` is the table for CSV; by default the first section's."""
+        """`main` is the table for CSV; by default the first section's. `held` is by asset."""
         table = csv_text(sections[0].table if main is None else main) if self.csv else ""
         files: dict[Path, str | bytes] = {}
         if self.csv and str(self.csv) != "-":
@@ -58,6 +59,9 @@ class Output:
             files[self.plot] = render(draw, kind=self.plot.suffix.lower()[1:])
         written = [f"Wrote {write_atomically(path, content)}" for path, content in files.items()]
         notes = [note for note in dataset.notes() if note not in warnings]
+        owned = () if held is None else held.index[pd.DataFrame(held).any(axis=1)]
+        warnings = dataset.ranked(warnings, owned)
+        remarks = [remark for section in sections for remark in section.remarks]
         plain_output = self.as_json or str(self.csv) == "-"
         say(notes, stderr=plain_output)
         say((f"Warning: {warning}" for warning in warnings), stderr=True)
@@ -65,7 +69,7 @@ class Output:
             document = {"period": dataset.period, "periods_per_year": dataset.periods_per_year}
             document |= {
                 "alpha": next((s.alpha for s in sections if s.alpha), None),
-                "notes": notes,
+                "notes": notes + remarks,
                 "warnings": warnings,
             }
             document |= {section.key: _records(section.table) for section in sections}
@@ -75,7 +79,8 @@ class Output:
         else:
             for section in sections:
                 _print_table(section, dataset)
-        say(written, stderr=plain_output)
+                say(section.remarks)
+        say(remarks * plain_output + written, stderr=plain_output)
 
 
 def check_target(path: Path | None, inputs: Iterable[Path] | None) -> None:

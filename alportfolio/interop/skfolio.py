@@ -43,7 +43,7 @@ class AsymmetricLaplacePrior(BasePrior):
 
     def fit(self, X: Panel, y: Any = None, **fit_params: Any) -> Self:
         """Fit to the returns X. A target `y` needs the history's rows, in place of draws."""
-        returns = check_returns(X)
+        returns = check_returns(X, sort=False)  # skfolio pairs these rows with its own.
         if y is not None and returns.isna().any(axis=None):
             raise DataError(
                 "skfolio pairs y with the history row by row, as with scenarios=None, so the "

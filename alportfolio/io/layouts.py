@@ -264,7 +264,9 @@ class Arrangement:
         require_unique(names, "The headings")
         values, signs = self._numbers(assets, field)
         frame = pd.DataFrame(values, self.dates, names, copy=False)
-        self._require_once(self.dates)
+        if not self.dates.is_unique and frame.notna().groupby(level=0).sum().max(axis=None) <= 1:
+            frame = frame.groupby(level=0, sort=False).first()  # Each zone has its own line.
+        self._require_once(frame.index)
         if frame.index.is_monotonic_decreasing and len(frame) > 1:
             self.log.notes.append("The newest row came first.")
         elif not frame.index.is_monotonic_increasing:

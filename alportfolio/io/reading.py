@@ -1,8 +1,8 @@
 """Price and return files, in whatever form they come."""
 
 import re
-from collections.abc import Callable, Iterator, Sequence
-from contextlib import contextmanager
+from collections.abc import Iterator
+from contextlib import contextmanager, suppress
 from typing import Any
 
 import numpy as np
@@ -19,9 +19,9 @@ from alportfolio.io.sources import Source, gather, unpack
 from alportfolio.io.tables import Table, find_tables, no_dates_error, parquet_table
 from alportfolio.panel.calendar import require_one_frequency
 from alportfolio.panel.checks import check_prices, check_returns
-from alportfolio.panel.quality import price_warnings
-
-Finish = Callable[[Values, ReadOptions, Log], pd.DataFrame]
+from alportfolio.panel.frames import as_frame, marked
+from alportfolio.panel.returns import returns_of
+from alportfolio.panel.screening import untold_faults
 
 
 def read_prices(
@@ -75,7 +75,13 @@ def read_prices(
         decimal=decimal,
         encoding=encoding,
     )
-    return _read(source, options, vocabulary.PRICES, _as_prices)
+    prices = read_table(source, options)
+    with suppress(DataError):  # Too few rows have no returns to judge.
+        faults = untold_faults(returns_of(prices)[0])
+        for text in faults:
+            warn(text)
+        prices.attrs["notes"] += tuple(faults)
+    return prices
 
 
 def read_returns(source: Any, *, percent: bool | None = None, **options: Any) -> pd.DataFrame:
@@ -84,10 +90,14 @@ def read_returns(source: Any, *, percent: bool | None = None, **options: Any) ->
     `percent` says whether 1.5 means 1.5%. It is needed only if neither percent signs, the
     headings nor the sizes of the numbers settle that.
     """
-    return _read(source, ReadOptions(percent=percent, **options), vocabulary.RETURNS, _as_returns)
+    return read_table(source, ReadOptions(percent=percent, **options), returns=True)
 
 
-def _read(source: Any, options: ReadOptions, wanted: Sequence[str], finish: Finish) -> pd.DataFrame:
+def read_table(source: Any, options: ReadOptions, *, returns: bool = False) -> pd.DataFrame:
+    """The prices or returns, with no word yet on their quality."""
+    wanted, finish = (
+        (vocabulary.RETURNS, _as_returns) if returns else (vocabulary.PRICES, _as_prices)
+    )
     log, frames, cells = Log(), [], 0
     notes: dict[str, list[str]] = {}
     for packed in gather(source, log):
@@ -108,8 +118,8 @@ def _read(source: Any, options: ReadOptions, wanted: Sequence[str], finish: Fini
                 notes.setdefault(note, []).append(member.name)
             log.warnings += [f"{member.name}: {text}" for text in (*chosen.warnings, *own.warnings)]
     merged = _merge(frames)
-    if finish is _as_prices:
-        log.warnings += price_warnings(merged)
+    if len(frames) > 1:
+        merged = as_frame(merged, "The files", log.warnings)
     for text in log.warnings:
         warn(text)
     summary = (
@@ -201,11 +211,11 @@ def _as_prices(values: Values, options: ReadOptions, log: Log) -> pd.DataFrame:
             f"{values.percent.idxmax()} is in percent, so these look like returns, not prices. "
             "Use read_returns (--returns on the command line)."
         )
-    return check_prices(values.frame)
+    return check_prices(values.frame, log.warnings)
 
 
 def _as_returns(values: Values, options: ReadOptions, log: Log) -> pd.DataFrame:
-    frame = check_returns(values.frame)
+    frame = check_returns(marked(values.frame, notes=()), log.warnings)
     signed = values.percent[frame.columns].to_numpy()
     percent = options.percent
     if percent is None and not signed.all():

@@ -2,7 +2,7 @@
 
 import re
 
-from alportfolio.panel.spelling import plain
+from alportfolio.panel.spelling import DATE_HEADINGS, plain
 
 
 def _words(text: str) -> list[str]:
@@ -28,13 +28,7 @@ RANGES = _words(
 OTHER_FIELDS = _words("volume vol volumen pxvolume change dividends stocksplits openint vwap")
 FIELDS = frozenset(PRICES + RETURNS + RANGES + OTHER_FIELDS)
 ALSO_TICKERS = frozenset(_words("LOW OPEN NAV PRC LAST VOL RET SLOT VALUE"))
-DATES = frozenset(
-    _words(
-        "date dates datetime time timestamp day month year period datum fecha data tradedate "
-        "opentime "
-        "observationdate timeperiod 日期 日付"
-    )
-)
+DATES = DATE_HEADINGS
 TICKERS = _words(
     "ticker tickers symbol symbols asset tic ric permno isin instrument security stock code id "
     "currency name"

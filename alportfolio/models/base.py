@@ -25,9 +25,11 @@ from alportfolio.laws.base import Law
 from alportfolio.laws.estimation import Estimation
 from alportfolio.models.documents import Document, Saveable
 from alportfolio.models.expectation import LOG_TWO_PI, Parameters
+from alportfolio.models.plausibility import warn_if_annual
 from alportfolio.models.shapes import PortfolioShape
 from alportfolio.models.shrinkage import Intensity, check_intensity, shrunk_mean
-from alportfolio.panel.checks import as_frame
+from alportfolio.panel.frames import as_frame
+from alportfolio.panel.listings import Listings
 
 
 class Model(Saveable):
@@ -49,6 +51,7 @@ class Model(Saveable):
     _location: Array
     _asymmetry: Array
     _scale: Array
+    _listings: Listings
 
     def __setattr__(self, name: str, value: Any) -> None:
         raise FrozenInstanceError(f"cannot assign to {name!r}: models are immutable")
@@ -89,7 +92,7 @@ class Model(Saveable):
             single = by_label = False
         elif single:
             x = pd.Series(x).to_frame().T if is_labelled(x) else np.reshape(x, (1, -1))
-        frame = as_frame(x, "x")
+        frame = as_frame(x, "x", sort=False)
         values = self._columns(frame, by_label=by_label)
         seen = ~np.isnan(values)
         patterns, pattern_of = (
@@ -104,7 +107,7 @@ class Model(Saveable):
         if single:
             return float(densities[0])
         return (
-            pd.Series(densities, frame.index)
+            pd.Series(densities, x.index if x.shape[1:] == frame.shape[1:] else frame.index)
             if isinstance(x, pd.DataFrame | pd.Series)
             else densities
         )
@@ -145,8 +148,11 @@ class Model(Saveable):
         """
         mean = self._location + self._asymmetry
         wanted = align(expected_returns, self.assets, "expected_returns", default=mean)
-        location = self._location + (wanted - mean)
-        return self._build(self.assets, Parameters(location, self._asymmetry, self._scale))
+        changed = wanted != mean
+        self._warn_if_annual(
+            "An expected return", self._series(wanted, "")[changed], self._cov().diagonal()[changed]
+        )
+        return self._build(self.assets, self._moved_to(wanted), self._listings)
 
     def with_cash(self, rate: float = 0.0, *, name: Hashable = "cash") -> Self:
         """The model with one more asset, which earns `rate` each period without risk."""
@@ -157,9 +163,11 @@ class Model(Saveable):
         assets = self.assets.append(pd.Index([name]))
         require_unique(assets, "with_cash")
         location = np.append(self._location, arguments.number("rate", rate))
-        return self._build(
-            assets, Parameters(location, np.append(self._asymmetry, 0), np.pad(self._scale, (0, 1)))
+        self._warn_if_annual("The rate", pd.Series({name: location[-1]}), np.zeros(1), rate=True)
+        parameters = Parameters(
+            location, np.append(self._asymmetry, 0), np.pad(self._scale, (0, 1))
         )
+        return self._build(assets, parameters, self._listings)
 
     @abstractmethod
     def _log_radial(self, chi: Array, psi: float) -> Array: ...
@@ -169,14 +177,24 @@ class Model(Saveable):
 
     @classmethod
     def _build(
-        cls, assets: pd.Index, parameters: Parameters, estimation: Estimation | None = None
+        cls,
+        assets: pd.Index,
+        parameters: Parameters,
+        listings: Listings,
+        estimation: Estimation | None = None,
     ) -> Self:
         """A model from parameters that are known to be valid."""
         model = object.__new__(cls)
-        model._set(assets, parameters, estimation)
+        model._set(assets, parameters, listings, estimation)
         return model
 
-    def _set(self, assets: pd.Index, parameters: Parameters, estimation: Estimation | None) -> None:
+    def _set(
+        self,
+        assets: pd.Index,
+        parameters: Parameters,
+        listings: Listings,
+        estimation: Estimation | None,
+    ) -> None:
         location, asymmetry, scale = map(arguments.frozen, parameters)
         vars(self).update(
             assets=assets,
@@ -184,6 +202,7 @@ class Model(Saveable):
             _location=location,
             _asymmetry=asymmetry,
             _scale=scale,
+            _listings=listings,
         )
 
     def _set_checked(self, location: PerAsset, asymmetry: PerAsset, scale: Panel) -> None:
@@ -200,7 +219,7 @@ class Model(Saveable):
             align(location, assets, "location", scalar=True),
             align(asymmetry, assets, "asymmetry", scalar=True),
         )
-        self._set(assets, Parameters(*vectors, check_scale(matrix, assets)), None)
+        self._set(assets, Parameters(*vectors, check_scale(matrix, assets)), Listings(), None)
 
     def _shrink_mean(self, intensity: Intensity, observations: float) -> Self:
         amount = check_intensity("mean_shrinkage", intensity)
@@ -210,7 +229,21 @@ class Model(Saveable):
         assert self.estimation is not None
         note = "The mean was shrunk afterwards; the likelihood is that of the fit before."
         record = replace(self.estimation, notes=(*self.estimation.notes, note))
-        return self._build(self.assets, self.with_mean(mean)._parameters, record)
+        return self._build(self.assets, self._moved_to(mean), self._listings, record)
+
+    def _moved_to(self, mean: Array) -> Parameters:
+        location = self._location + (mean - (self._location + self._asymmetry))
+        return Parameters(location, self._asymmetry, self._scale)
+
+    def _warn_if_annual(
+        self, what: str, values: pd.Series, variances: Array, *, rate: bool = False
+    ) -> None:
+        """A calm asset is judged by the typical one, since its mean may well exceed its risk."""
+        typical = np.median(
+            self._scale.diagonal()[~self._riskless] if not self._riskless.all() else 0
+        )
+        sizes = np.sqrt(np.maximum(variances, typical))
+        warn_if_annual(what, values, sizes, self._listings.periods_per_year, rate=rate)
 
     @property
     def _parameters(self) -> Parameters:
@@ -226,7 +259,9 @@ class Model(Saveable):
     def _subset(self, chosen: Array) -> Self:
         scale = self._scale[np.ix_(chosen, chosen)]
         return self._build(
-            self.assets[chosen], Parameters(self._location[chosen], self._asymmetry[chosen], scale)
+            self.assets[chosen],
+            Parameters(self._location[chosen], self._asymmetry[chosen], scale),
+            self._listings,
         )
 
     def _columns(self, frame: pd.DataFrame, *, by_label: bool = True) -> Array:
@@ -256,7 +291,12 @@ class Model(Saveable):
             if not isinstance(label, str | int | float) or label != label:
                 raise DataError(f"Only text and numbers can be saved as labels; got {label!r}.")
         parts = {name: part.tolist() for name, part in self._parameters._asdict().items()}
-        return {"assets": labels, "assets_name": self.assets.name, **parts}
+        return {
+            "assets": labels,
+            "assets_name": self.assets.name,
+            **parts,
+            "listings": self._listings.document(),
+        }
 
     @classmethod
     def _from_document(cls, document: Document, estimation: Estimation | None) -> Self:
@@ -270,7 +310,12 @@ class Model(Saveable):
         check_scale(scale[np.ix_(risky, risky)], assets[risky])
         if asymmetry.any() and not cls._shape.skewed:
             raise DataError("a Gaussian model has no asymmetry.")
-        return cls._build(assets, Parameters(location, asymmetry, scale), estimation)
+        return cls._build(
+            assets,
+            Parameters(location, asymmetry, scale),
+            Listings.from_document(document.get("listings")),
+            estimation,
+        )
 
     def _series(self, values: Array, name: str) -> pd.Series:
         return pd.Series(values, self.assets, name=name, copy=True)

@@ -13,7 +13,7 @@ from alportfolio._base.files import write_atomically
 from alportfolio.laws.estimation import Estimation
 
 FORMAT = "alportfolio-model"
-VERSION = 1
+VERSION = 2
 Document = dict[str, Any]
 _KINDS: dict[str, type["Saveable"]] = {}
 

@@ -7,52 +7,22 @@ import numpy as np
 import pandas as pd
 
 from alportfolio._base import arguments
-from alportfolio._base.labels import align, is_labelled, when
+from alportfolio._base.arguments import frozen
+from alportfolio._base.labels import align, is_labelled
 from alportfolio._base.types import Array, Panel
 from alportfolio.errors import DataError
 from alportfolio.laws.estimation import Estimation
 from alportfolio.models.documents import Document, Saveable, decode, encode
 from alportfolio.models.expectation import Parameters
+from alportfolio.models.filters import VolatilityFilter, first_yields, yield_path
 from alportfolio.models.laplace import AsymmetricLaplace
-from alportfolio.models.preparation import row_weights
+from alportfolio.models.preparation import fit_for_use, row_weights
 from alportfolio.models.shrinkage import Intensity
-from alportfolio.panel.checks import (
-    as_frame,
-    check_returns,
-    require_distinct_assets,
-    require_time_order,
-)
+from alportfolio.panel.checks import usable_returns
+from alportfolio.panel.dates import last_date, require_after
+from alportfolio.panel.frames import as_frame, marked
 from alportfolio.panel.holidays import set_holidays_aside
-
-
-@dataclass(frozen=True)
-class VolatilityFilter:
-    """A GJR-GARCH recursion around each asset's long-run variance, the same for every asset."""
-
-    reaction: float
-    persistence: float
-    leverage: float
-    shock_limit: float
-
-    def __post_init__(self) -> None:
-        arguments.number("persistence", self.persistence, 0, 1, closed=False)
-        arguments.number("reaction", self.reaction, 0, self.persistence)
-        arguments.number("leverage", self.leverage, -1, 1)
-        arguments.number("shock_limit", self.shock_limit, 1)
-
-    def path(self, values: Array, start: Array, long_run: Array) -> Array:
-        """The variance before each row, and after the last. A gap leaves it as it was."""
-        missing = np.isnan(values)
-        returns = np.where(missing, 0, values)
-        squares, weights = returns**2, self.reaction * (1 - self.leverage * np.sign(returns))
-        inflow = np.where(missing, 0, (1 - self.persistence) * long_run)
-        decay = np.where(missing, 1, self.persistence - self.reaction)
-        path = np.empty((len(values) + 1, len(start)))
-        path[0] = variance = start
-        for row in range(len(values)):
-            shock = np.minimum(squares[row], self.shock_limit**2 * variance)
-            path[row + 1] = variance = inflow[row] + weights[row] * shock + decay[row] * variance
-        return path
+from alportfolio.panel.screening import derived, listings_of, one_period, screen
 
 
 @dataclass(frozen=True, repr=False, eq=False)
@@ -80,6 +50,8 @@ class FilteredLaplace(Saveable):
     _filter: VolatilityFilter
     _long_run: Array
     _variance: Array
+    # The current yield of each cash-like asset, and NaN for the others.
+    _yields: Array
     _last_date: pd.Timestamp | None
 
     @classmethod
@@ -115,23 +87,28 @@ class FilteredLaplace(Saveable):
         The other options are those of `AsymmetricLaplace.fit`, applied to the residuals.
         """
         recursion = VolatilityFilter(reaction, persistence, leverage, shock_limit)
-        frame = check_returns(returns)
-        require_time_order(frame.index, "returns")
-        require_distinct_assets(frame)
-        values = frame.to_numpy()
+        checked, record = usable_returns(returns), list[str]()
+        frame, listings = fit_for_use(checked, record), listings_of(checked)
+        given = row_weights(returns, frame.index, options.pop("weights", None), None)
+        used = set_holidays_aside(frame)[0].reindex(frame.index).notna().to_numpy()
+        first = first_yields(frame.to_numpy())
+        yields = yield_path(frame.to_numpy(), first)
+        # A holiday's zeros stay zeros, so that the fit still knows them.
+        values = frame.to_numpy() - np.where(used, yields[:-1], 0)
         long_run = np.nanmean(values**2, axis=0)
         path = recursion.path(values, long_run, long_run)
+        residuals = pd.DataFrame(values / np.sqrt(path[:-1]), frame.index, frame.columns)
         model = AsymmetricLaplace.fit(
-            pd.DataFrame(values / np.sqrt(path[:-1]), frame.index, frame.columns),
+            derived(residuals, listings),
             free_location=free_location,
             shrinkage=shrinkage,
             mean_shrinkage=mean_shrinkage,
+            weights=given,
             half_life=half_life,
             **options,
         )
         assert model.estimation is not None
-        used = set_holidays_aside(frame)[0].reindex(frame.index).notna().to_numpy()
-        weights = row_weights(frame.index, options.get("weights"), half_life) * used.any(axis=1)
+        weights = row_weights(frame, frame.index, None, half_life) * given * used.any(axis=1)
         log_sizes = np.log(path[:-1], where=used, out=np.zeros_like(values)).sum(axis=1) / 2
         jacobian = model.estimation.observations * float(weights @ log_sizes / weights.sum())
         estimation = replace(
@@ -139,12 +116,21 @@ class FilteredLaplace(Saveable):
             loglik=model.estimation.loglik - jacobian,
             trace=tuple(value - jacobian for value in model.estimation.trace),
             n_parameters=model.estimation.n_parameters + len(long_run),
+            notes=(*record, *model.estimation.notes),
         )
         if not free_location:
             centred = Parameters(model._location + model._asymmetry, 0 * long_run, model._cov())
-            model = AsymmetricLaplace._build(model.assets, centred)
-        state = arguments.frozen(long_run), arguments.frozen(path[-1]), _last_date(frame)
-        return cls(model, estimation, recursion, *state)
+            model = AsymmetricLaplace._build(model.assets, centred, listings)
+        latest = np.where(np.isnan(first), np.nan, yields[-1])
+        return cls(
+            model,
+            estimation,
+            recursion,
+            frozen(long_run),
+            frozen(path[-1]),
+            frozen(latest),
+            last_date(frame.index),
+        )
 
     @property
     def assets(self) -> pd.Index:
@@ -155,29 +141,37 @@ class FilteredLaplace(Saveable):
         """The law of the next period's returns."""
         sizes = np.sqrt(self._variance)
         location, asymmetry, scale = self.residual_model._parameters
-        scaled = Parameters(location * sizes, asymmetry * sizes, scale * np.outer(sizes, sizes))
-        return AsymmetricLaplace._build(self.assets, scaled)
+        location = location * sizes + np.nan_to_num(self._yields)
+        scaled = Parameters(location, asymmetry * sizes, scale * np.outer(sizes, sizes))
+        return AsymmetricLaplace._build(self.assets, scaled, self.residual_model._listings)
 
     def update(self, returns: Panel) -> Self:
-        """Move the volatilities on by one new row or several, without refitting."""
+        """Move the volatilities on by one new row or several, without refitting.
+
+        One row is a Series or mapping by asset. An asset whose prices end gets no more weight.
+        """
         by_label = is_labelled(returns) or hasattr(returns, "columns")
-        if is_labelled(returns):
+        stacked = isinstance(getattr(returns, "index", None), pd.MultiIndex)
+        if is_labelled(returns) and not stacked:
             returns = pd.Series(returns).to_frame().T
-        elif np.ndim(returns) == 1:
+        elif np.ndim(returns) == 1 and not stacked:
             returns = np.reshape(returns, (1, -1))
-        frame = as_frame(returns, "returns")
-        require_time_order(frame.index, "returns")
-        first = _last_date(frame.iloc[:1])
-        if first and self._last_date and first.value <= self._last_date.value:
-            raise DataError(
-                f"The model has seen returns up to {when(self._last_date)}; got {when(first)}. "
-                "Pass only the new rows."
-            )
-        values = self.residual_model._columns(frame, by_label=by_label)
-        if (values > 50 * np.sqrt(self._long_run)).all():
+        frame, model = as_frame(returns, "returns"), self.residual_model
+        message = "The model has seen returns up to {last}; got {first}. Pass only the new rows."
+        require_after(frame.index, self._last_date, message)
+        values = model._columns(frame, by_label=by_label)
+        if (values - np.nan_to_num(self._yields) > 50 * np.sqrt(self._long_run)).all():
             raise DataError("These look like prices, not returns: each is over 50 volatilities.")
-        variance = arguments.frozen(self._variances(values)[-1])
-        return replace(self, _variance=variance, _last_date=_last_date(frame))
+        frame = screen(marked(pd.DataFrame(values, frame.index, self.assets), **frame.attrs))
+        yields, variances = self._ahead(frame)
+        listings = model._listings.after(frame)
+        return replace(
+            self,
+            residual_model=model._build(self.assets, model._parameters, listings, model.estimation),
+            _variance=frozen(variances[-1]),
+            _yields=frozen(np.where(np.isnan(self._yields), np.nan, yields[-1])),
+            _last_date=last_date(frame.index),
+        )
 
     def _document(self) -> Document:
         return {
@@ -185,6 +179,7 @@ class FilteredLaplace(Saveable):
             "filter": asdict(self._filter),
             "long_run_variance": self._long_run.tolist(),
             "next_variance": self._variance.tolist(),
+            "next_yield": [None if np.isnan(y) else y for y in self._yields.tolist()],
             "last_date": self._last_date.isoformat() if self._last_date else None,
         }
 
@@ -194,16 +189,21 @@ class FilteredLaplace(Saveable):
         if not isinstance(residual_model, AsymmetricLaplace) or estimation is None:
             raise DataError("its residual model or estimation record is missing.")
         long_run, variance = (
-            arguments.frozen(align(document[name], residual_model.assets, name))
+            frozen(align(document[name], residual_model.assets, name))
             for name in ("long_run_variance", "next_variance")
         )
         arguments.positive("Each variance", min(long_run.min(), variance.min()))
+        given = arguments.floats("next_yield", document.get("next_yield", np.nan * variance))
+        yields = frozen(given.reshape(variance.shape))
         recursion = VolatilityFilter(**document["filter"])
         last = pd.Timestamp(document["last_date"]) if document["last_date"] else None
-        return cls(residual_model, estimation, recursion, long_run, variance, last)
+        return cls(residual_model, estimation, recursion, long_run, variance, yields, last)
 
-    def _variances(self, later: Array) -> Array:
-        return self._filter.path(later, self._variance, self._long_run)
+    def _ahead(self, later: pd.DataFrame) -> tuple[Array, Array]:
+        """The yields and variances before each later row, and after the last."""
+        values = self.residual_model._columns(one_period(later, []))
+        yields = yield_path(values, self._yields)
+        return yields, self._filter.path(values - yields[:-1], self._variance, self._long_run)
 
     def _sections(self) -> list[tuple[str, pd.DataFrame | None]]:
         table = pd.DataFrame(
@@ -212,7 +212,3 @@ class FilteredLaplace(Saveable):
         )
         title = f"Filtered Laplace model of {len(self.assets)} assets: volatility per period"
         return [(title, table), *self.estimation._sections()]
-
-
-def _last_date(frame: pd.DataFrame) -> pd.Timestamp | None:
-    return frame.index[-1] if isinstance(frame.index, pd.DatetimeIndex) else None

@@ -30,6 +30,7 @@ from alportfolio.models.expectation import (
     Parameters,
     RaggedObservations,
 )
+from alportfolio.models.plausibility import unsuited_assets
 from alportfolio.models.preparation import PreparedReturns
 from alportfolio.models.shrinkage import Intensity, automatic_intensity, check_intensity, shrink
 
@@ -71,6 +72,8 @@ def estimate(
             f"The free location fell onto the returns of {when(prepared.dates[pole])}, where the "
             "likelihood is unbounded. Its skew is not reliable; prefer free_location=False."
         )
+    if laplace:
+        notes += unsuited_assets(prepared, run.parameters)
     for note in notes:
         warn(note)
     if not run.converged:
@@ -90,7 +93,7 @@ def estimate(
         converged=run.converged,
         trace=tuple(rows * (value - jacobian) for value in run.trace),
         shrinkage=intensity,
-        notes=tuple(notes),
+        notes=(*prepared.record, *notes),
     )
 
 

@@ -46,7 +46,8 @@ class Gaussian(Model):
         """
         settings = Settings(True, tolerance=tolerance, max_iterations=max_iterations)
         prepared = prepare(returns, weights, half_life, laplace=False)
-        model = cls._build(prepared.assets, *estimate(prepared, settings, shrinkage, laplace=False))
+        parameters, estimation = estimate(prepared, settings, shrinkage, laplace=False)
+        model = cls._build(prepared.assets, parameters, prepared.listings, estimation)
         return model._shrink_mean(mean_shrinkage, prepared.effective_rows)
 
     def _log_radial(self, chi: Array, psi: float) -> Array:

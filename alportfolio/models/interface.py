@@ -1,5 +1,6 @@
 """All that other folders may know of a model, beyond its public methods."""
 
+from collections.abc import Hashable
 from typing import NamedTuple
 
 import numpy as np
@@ -43,6 +44,16 @@ def cash_rate(model: Model) -> float:
     return float(model._location[model._riskless].sum())
 
 
+def ended(model: Model) -> dict[Hashable, str]:
+    """The assets whose prices have ended, each with the reason."""
+    return {asset: why for asset, why in model._listings.ended().items() if asset in model.assets}
+
+
+def skew_follows_mean(model: Model) -> bool:
+    """Whether the location is zero, so that the means alone set the skewness."""
+    return bool(model._asymmetry.any() and not model._location[~model._riskless].any())
+
+
 def laws_ahead(
     model: Model | FilteredLaplace, holdings: pd.DataFrame, returns: pd.DataFrame
 ) -> list[Law]:
@@ -50,7 +61,12 @@ def laws_ahead(
     if isinstance(model, FilteredLaplace):
         # A day's forecast is the residual model, with the weights times that day's volatilities.
         residuals = model.residual_model
-        sizes = np.sqrt(model._variances(residuals._columns(returns))[:-1])
-        return list(map(residuals.law, residuals._columns(holdings) * sizes))
+        yields, variances = (path[:-1] for path in model._ahead(returns))
+        weights = residuals._columns(holdings)
+        laws = map(residuals.law, weights * np.sqrt(variances))
+        return [
+            law._moved(shift, 1)
+            for law, shift in zip(laws, (weights * yields).sum(axis=1), strict=True)
+        ]
     require_model(model)
     return list(map(model.law, model._columns(holdings)))

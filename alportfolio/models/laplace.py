@@ -83,10 +83,11 @@ class AsymmetricLaplace(Model):
             raise DataError("The moment estimate needs a zero location. Use method='em'.")
         settings = Settings(free_location, tolerance=tolerance, max_iterations=max_iterations)
         prepared = prepare(returns, weights, half_life, laplace=True)
-        fitted = estimate(prepared, settings, shrinkage, laplace=True, moments=moments)
-        return cls._build(prepared.assets, *fitted)._shrink_mean(
-            mean_shrinkage, prepared.effective_rows
+        parameters, estimation = estimate(
+            prepared, settings, shrinkage, laplace=True, moments=moments
         )
+        model = cls._build(prepared.assets, parameters, prepared.listings, estimation)
+        return model._shrink_mean(mean_shrinkage, prepared.effective_rows)
 
     def _log_radial(self, chi: Array, psi: float) -> Array:
         n = len(self.assets)

@@ -9,8 +9,13 @@ from alportfolio._base import arguments
 from alportfolio._base.labels import first_dates, when
 from alportfolio._base.types import Array, Panel, PerAsset
 from alportfolio.errors import DataError
-from alportfolio.panel.checks import check_returns, require_distinct_assets, require_time_order
+from alportfolio.panel.calendar import require_one_pace
+from alportfolio.panel.checks import require_distinct_assets, usable_returns
+from alportfolio.panel.dates import as_dates
+from alportfolio.panel.frames import as_frame
 from alportfolio.panel.holidays import set_holidays_aside
+from alportfolio.panel.listings import Listings
+from alportfolio.panel.screening import listings_of, one_period
 
 
 @dataclass(frozen=True)
@@ -26,6 +31,10 @@ class PreparedReturns:
     coverage: Array
     means: Array
     ragged: bool
+    listings: Listings
+    # The returns as given, and what is to be said of them: in the record only, or aloud too.
+    returns: pd.DataFrame
+    record: tuple[str, ...]
     notes: tuple[str, ...]
 
     @property
@@ -36,17 +45,19 @@ class PreparedReturns:
 def prepare(
     returns: Panel, weights: PerAsset | None, half_life: float | None, *, laplace: bool
 ) -> PreparedReturns:
-    given = check_returns(returns)
-    shares = row_weights(given.index, weights, half_life)
-    if len(given) < 3:
-        raise DataError(f"Too few rows: {len(given)} row(s) for {given.shape[1]} asset(s).")
-    require_distinct_assets(given)
+    checked = usable_returns(returns)
+    shares, listings = row_weights(returns, checked.index, weights, half_life), listings_of(checked)
+    record: list[str] = []
+    given = fit_for_use(checked, record)
     frame, notes = set_holidays_aside(given) if laplace else (given, [])
     empty = np.isnan(np.fmax.reduce(frame.to_numpy(), axis=1))
     if empty.any():
         dates = first_dates(frame.index[empty])
-        notes.append(f"Left out {empty.sum()} row(s) with no return: {dates}.")
-    if notes or not shares.all():
+        spanned = checked.loc[frame.index[empty]].notna().any(axis=1).all() and len(record)
+        (record if spanned else notes).append(
+            f"Left out {empty.sum()} row(s) with no return: {dates}."
+        )
+    if notes or empty.any() or not shares.all():
         shares = shares[given.index.get_indexer(frame.index)]
         keep = ~empty & (shares > 0)
         frame, shares = frame[keep], shares[keep]
@@ -62,16 +73,39 @@ def prepare(
     means = np.einsum("i,ij->j", shares, filled) / coverage / sizes
     values /= sizes
     return PreparedReturns(
-        frame.columns, frame.index, values, shares, sizes, coverage, means, ragged, tuple(notes)
+        *(frame.columns, frame.index, values, shares, sizes, coverage, means, ragged),
+        *(listings, checked, tuple(record), tuple(notes)),
     )
 
 
-def row_weights(dates: pd.Index, weights: PerAsset | None, half_life: float | None) -> Array:
+def fit_for_use(returns: pd.DataFrame, record: list[str]) -> pd.DataFrame:
+    """The one-period returns of assets that can be fitted together."""
+    if len(returns) < 3:
+        raise DataError(f"Too few rows: {len(returns)} row(s) for {returns.shape[1]} asset(s).")
+    if "listings" not in returns.attrs:
+        require_one_pace(returns)
+    frame = one_period(returns, record)
+    require_distinct_assets(frame)
+    return frame
+
+
+def row_weights(
+    returns: Panel, dates: pd.Index, weights: PerAsset | None, half_life: float | None
+) -> Array:
+    """For the `dates` of the checked table. Plain `weights` follow the rows as they were given."""
     values = np.ones(len(dates))
     if isinstance(weights, pd.Series | dict):
-        values = arguments.floats("weights", pd.Series(weights).reindex(dates))
+        series = pd.Series(weights)
+        labels = as_dates(series.index, "weights")
+        series = series if labels is None else series.set_axis(labels)
+        values = arguments.floats("weights", series.reindex(dates))
     elif weights is not None:
-        values = arguments.floats("weights", weights)
+        values, given = (
+            arguments.floats("weights", weights),
+            as_frame(returns, "returns", sort=False).index,
+        )
+        if values.shape == (len(given),) == (len(dates),):
+            values = values[given.get_indexer(dates)]
     if values.shape != (len(dates),):
         raise DataError(f"weights must have one value for each of the {len(dates)} rows.")
     bad = ~(np.isfinite(values) & (values >= 0))
@@ -79,7 +113,6 @@ def row_weights(dates: pd.Index, weights: PerAsset | None, half_life: float | No
         raise DataError(f"weights: the value for {when(dates[bad][0])} is missing or negative.")
     if half_life is None:
         return values
-    require_time_order(dates, "returns")
     return values * 0.5 ** (
         np.arange(len(dates))[::-1] / arguments.positive("half_life", half_life)
     )

@@ -4,15 +4,16 @@ from typing import Any
 
 import pandas as pd
 
-from alportfolio._base.notices import warn
+from alportfolio._base.notices import each_warning_once, warn
 from alportfolio._base.types import Panel
 from alportfolio.models.base import Model
 from alportfolio.models.gaussian import Gaussian
 from alportfolio.models.laplace import AsymmetricLaplace
-from alportfolio.panel.checks import check_returns, require_distinct_assets
+from alportfolio.panel.checks import require_distinct_assets, usable_returns
 from alportfolio.panel.holidays import set_holidays_aside
 
 
+@each_warning_once()
 def compare_models(returns: Panel, **options: Any) -> pd.DataFrame:
     """Log-likelihood, AIC and BIC of the Gaussian and both Laplace fits, least AIC first.
 
@@ -36,7 +37,7 @@ def compare_models(returns: Panel, **options: Any) -> pd.DataFrame:
 
 def without_holidays(returns: Panel) -> pd.DataFrame:
     """Likelihoods compare only on the same cells, and the Laplace fit cannot use holidays."""
-    frame = check_returns(returns)
+    frame = usable_returns(returns)
     require_distinct_assets(frame)
     frame, notes = set_holidays_aside(frame)
     for note in notes:

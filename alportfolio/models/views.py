@@ -8,7 +8,7 @@ import numpy as np
 import pandas as pd
 
 from alportfolio._base import arguments
-from alportfolio._base.labels import align, as_labels, is_labelled, positions, snapshot
+from alportfolio._base.labels import align, as_labels, is_labelled, listing, positions, snapshot
 from alportfolio._base.types import Array, PerAsset
 from alportfolio.errors import DataError
 from alportfolio.models.base import Model
@@ -78,6 +78,9 @@ def black_litterman(
         weights /= arguments.positive("The sum of market_weights", weights.sum())
         premium = arguments.positive("risk_aversion", risk_aversion) * cov @ weights
         mean = np.where(model._riskless, mean, arguments.number("risk_free", risk_free) + premium)
+        model._warn_if_annual(
+            "The rate", pd.Series({"risk_free": risk_free}), np.zeros(1), rate=True
+        )
     views = [views] if isinstance(views, View) else list(views)
     for view in views:
         arguments.instance("Each view", view, View, "a View, such as View('AAPL', 0.001)")
@@ -85,6 +88,10 @@ def black_litterman(
     if views:
         picks = np.array([view._row(model.assets) for view in views])
         spread = picks @ cov @ picks.T
+        labels = [listing(model.assets[row > 0], 2) for row in picks]
+        model._warn_if_annual(
+            "A view", pd.Series([v.value for v in views], labels), spread.diagonal()
+        )
         np.fill_diagonal(spread, spread.diagonal() / [view.confidence for view in views])
         sizes = np.sqrt(spread.diagonal())
         if not sizes.all() or np.linalg.cond(spread / np.outer(sizes, sizes)) > 1e12:
@@ -93,4 +100,6 @@ def black_litterman(
         mean = mean + gain @ ([view.value for view in views] - picks @ mean)
         uncertainty = cov - gain @ picks @ cov
     scale = model._scale + tau * (uncertainty + uncertainty.T) / 2
-    return model._build(model.assets, Parameters(mean - model._asymmetry, model._asymmetry, scale))
+    return model._build(
+        model.assets, Parameters(mean - model._asymmetry, model._asymmetry, scale), model._listings
+    )

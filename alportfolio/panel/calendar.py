@@ -1,15 +1,45 @@
-"""How often the rows of a table come."""
+"""The calendar that a table really has: its periods, its week and its year."""
 
 import numpy as np
 import pandas as pd
 
 from alportfolio._base.arguments import positive
+from alportfolio._base.labels import listing
+from alportfolio._base.types import Array
 from alportfolio.errors import DataError
-from alportfolio.panel.checks import dates_of
+from alportfolio.panel.dates import dates_of
+
+_DAY = pd.Timedelta(days=1)
+# A year within 5% of one of these lengths is taken to have it.
+_USUAL_YEARS = np.array([365, 252, 52, 26, 24, 13, 12, 4, 2, 1])
+# Each period's pandas code and name, and the days that may lie between two of its prices.
+_PERIODS = (
+    ("D", "day", 0.8, 1.5),
+    ("W", "week", 6, 8),
+    ("M", "month", 27, 33),
+    ("Q", "quarter", 85, 96),
+    ("Y", "year", 355, 375),
+)
+
+
+def _steps(dates: pd.DatetimeIndex) -> Array:
+    """The days from each date to the next."""
+    return np.diff(dates.to_numpy()) / np.timedelta64(1, "D")
+
+
+def holes(dates: pd.DatetimeIndex) -> Array:
+    """The steps that skip a part of the calendar, and are too long for any run of holidays."""
+    steps = _steps(dates)
+    usual = np.median(steps) if len(steps) else 0
+    return steps > max(1.75 * usual, usual + 12)
 
 
 def periods_per_year(index: pd.Index, given: float | None = None) -> float:
-    """The number of rows in a year: as given, or from the spacing of the dates."""
+    """The number of rows in a year: as given, or counted from the dates.
+
+    >>> periods_per_year(pd.bdate_range("2023", "2025"))
+    252.0
+    """
     if given is not None:
         return positive("periods_per_year", given)
     dates = dates_of(index)
@@ -18,13 +48,86 @@ def periods_per_year(index: pd.Index, given: float | None = None) -> float:
             "The rows have no dates, so figures cannot be annualised. Give periods_per_year "
             "(--periods-per-year on the command line)."
         )
-    days = float(np.median((dates[1:] - dates[:-1]) / pd.Timedelta(days=1)))
-    if days > 2:
-        usual = np.array([52, 26, 12, 4, 2, 1])
-        nearest = usual[np.argmin(np.abs(np.log(usual * days / 365.25)))]
-        return float(nearest) if abs(nearest * days / 365.25 - 1) < 0.15 else 365.25 / days
-    trading_days = 365.0 if (dates.day_of_week >= 5).mean() > 0.25 else 252.0
-    return trading_days * len(dates) / dates.normalize().nunique()
+    days = pd.DatetimeIndex(np.unique(dates.to_numpy().astype("datetime64[D]")))
+    steps = _steps(days)[~holes(days)]
+    if steps.sum() < 120 and (not len(steps) or np.median(steps) == 1):
+        # Over a few weeks, one holiday or weekend more would sway the count.
+        used = _weekdays_in_use(days)
+        year = max(used.sum(), 5) * 365.25 / 7 if used[5:].any() else 252
+    else:
+        year = 365.25 / steps.mean()
+    nearest = _USUAL_YEARS[np.abs(np.log(_USUAL_YEARS / year)).argmin()]
+    return float(nearest if abs(nearest / year - 1) < 0.05 else year) * (len(dates) / len(days))
+
+
+def known_year(index: pd.Index) -> float | None:
+    return None if len(index) < 2 or dates_of(index) is None else periods_per_year(index)
+
+
+def _weekdays_in_use(dates: pd.DatetimeIndex) -> Array:
+    counts = np.bincount(dates.normalize().unique().day_of_week, minlength=7)
+    return counts > 0.3 * counts.max()
+
+
+def week_code(dates: pd.DatetimeIndex) -> str:
+    """pandas' code for the weeks that end with this calendar's longest break; Sunday in a tie."""
+    used = np.flatnonzero(_weekdays_in_use(dates))
+    first = used[np.diff(used, prepend=used[-1] - 7).argmax()] if len(used) > 2 else 0
+    return "W-" + ["SUN", "MON", "TUE", "WED", "THU", "FRI", "SAT"][first]
+
+
+def one_row_a_period(frame: pd.DataFrame, notes: list[str]) -> pd.DataFrame:
+    """Join the rows that mean the same day, week, month or year, each for other assets."""
+    dates, values = dates_of(frame.index), frame.to_numpy()
+    if dates is None or len(frame) < 2 or not np.isnan(values.sum()):
+        return frame
+    seen = ~np.isnan(values)
+    steps = _steps(dates[seen[:, seen.sum(axis=0).argmax()]])
+    spacing = np.median(steps) if len(steps) else 1
+    code, name = next(((c, n) for c, n, low, high in _PERIODS if low <= spacing <= high), ("D", ""))
+    if not name and spacing < 1:
+        return frame
+    if code == "D" and getattr(frame.index, "tz", None) and not dates.normalize().is_unique:
+        shifted = _in_local_days(frame, dates, seen)
+        if shifted is not None:
+            frame = shifted
+            dates, seen = frame.index.tz_localize(None), frame.notna().to_numpy()
+    periods = dates.to_period(code).asi8
+    if pd.Index(periods).is_unique:
+        return frame
+    clash = (pd.DataFrame(seen).groupby(periods).transform("sum") > 1).any(axis=1).to_numpy()
+    shared = pd.Index(periods).duplicated(keep=False)
+    if 2 * clash.sum() >= shared.sum():
+        return frame
+    # Where an asset has two values in one period, the rows stay apart.
+    own = pd.Series(dates.normalize()).groupby(periods).transform("max").where(~clash, dates)
+    if own[clash].duplicated().any():
+        return frame
+    joined = frame.groupby(pd.DatetimeIndex(own, name=frame.index.name)).first()
+    notes.append(
+        f"The assets date the same {name or 'day'} differently, so {len(frame)} rows were joined "
+        f"into {len(joined)}, each under the latest of its dates."
+    )
+    return joined
+
+
+def _in_local_days(
+    frame: pd.DataFrame, dates: pd.DatetimeIndex, seen: Array
+) -> pd.DataFrame | None:
+    """Undo the day that a local midnight lost or gained when pandas joined several zones.
+
+    A five-day asset then has Sundays and no Fridays, or Saturdays and no Mondays.
+    """
+    shifts = np.zeros(frame.shape[1], dtype=int)
+    for column, rows in enumerate(seen.T):
+        if rows.any() and (dates[rows].minute % 30 == 0).all():
+            used = _weekdays_in_use(dates[rows])
+            shifts[column] = int(used[6] and not used[4]) - int(used[5] and not used[0])
+    if not shifts.any():
+        return None
+    groups = (frame.loc[:, shifts == shift].dropna(how="all") for shift in np.unique(shifts))
+    moved = (g.set_axis(g.index + s * _DAY) for g, s in zip(groups, np.unique(shifts), strict=True))
+    return pd.concat(moved, sort=False)[frame.columns].sort_index()
 
 
 def require_one_frequency(frames: list[tuple[str, pd.DataFrame]]) -> None:
@@ -40,4 +143,27 @@ def require_one_frequency(frames: list[tuple[str, pd.DataFrame]]) -> None:
         raise DataError(
             f"{fine} has a row every {spacing[fine]} and {coarse} every {spacing[coarse]}. "
             "Returns over different periods cannot be fitted together: use one frequency."
+        )
+
+
+def require_one_pace(frame: pd.DataFrame) -> None:
+    """Refuse an asset that is priced only every so many rows, as a weekly one among daily ones."""
+    values = frame.to_numpy()
+    moved = (values != 0) & ~np.isnan(values)
+    suspects = np.flatnonzero(moved.sum(axis=0) < 0.55 * len(values))
+    if not len(suspects):
+        return
+    moved, paces = moved[moved.any(axis=1)], {}
+    for column in suspects.tolist():
+        gaps = np.diff(np.flatnonzero(moved[:, column]))
+        pace = np.median(gaps) if len(gaps) >= 5 else 1
+        regular = np.abs(gaps - pace) <= max(pace / 4, pace > 3)
+        if pace >= 2 and regular.mean() >= 0.7:
+            paces[frame.columns[column]] = pace
+    if paces:
+        named = listing(f"{asset} (every {pace:g} rows)" for asset, pace in paces.items())
+        raise DataError(
+            f"Some assets are priced less often than the others: {named}. Returns over different "
+            "periods cannot be fitted together. Drop them, or give all the prices one frequency, "
+            "as with prices.resample('W').last()."
         )

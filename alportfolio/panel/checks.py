@@ -1,108 +1,31 @@
-"""Turn what callers pass into labelled floats, or say what is wrong with it."""
+"""Prices and returns that can be used, or what is wrong with them."""
 
 from typing import Any
 
 import numpy as np
 import pandas as pd
 
-from alportfolio._base.labels import first_dates, listing, require_unique, when
+from alportfolio._base.labels import first_dates, listing, when
 from alportfolio._base.notices import warn
 from alportfolio._base.types import Array, Panel
 from alportfolio.errors import DataError
-from alportfolio.panel.spelling import UNIT
+from alportfolio.panel.dates import is_in_order, require_time_order
+from alportfolio.panel.frames import as_frame, first_cell
+from alportfolio.panel.screening import one_period, screen
+
+# A level below this may be a small price, or the return of a money-market fund.
+_SMALL_LEVEL = 0.02
 
 
-def as_frame(data: Panel, what: str) -> pd.DataFrame:
-    """A float frame with unique labels and no infinities. Gaps stay NaN."""
-    frame = _to_pandas(data, what)
-    if frame.empty:
-        raise DataError(f"{what} is empty: {len(frame)} rows and {frame.shape[1]} assets.")
-    if isinstance(frame.columns, pd.MultiIndex):
-        raise DataError(f"{what} has several levels of column labels. Select one field first.")
-    require_unique(frame.columns, what)
-    if not frame.index.is_unique:
-        repeated = map(when, frame.index[frame.index.duplicated()].unique())
-        raise DataError(f"{what}: the date {listing(repeated)} is repeated. Keep one row for each.")
-    if set(frame.dtypes) != {np.dtype(float)}:
-        numbers = [_to_floats(column, what) for _, column in frame.items()]
-        frame = pd.DataFrame(np.column_stack(numbers), frame.index, frame.columns)
-    infinite = np.isinf(frame.to_numpy())
-    if infinite.any():
-        raise DataError(
-            f"{what}: {first_cell(frame, infinite)} is infinite. Correct it, or mark it as missing."
-        )
-    return frame
-
-
-def first_cell(frame: pd.DataFrame, mask: Array) -> str:
-    """Name the earliest cell of the mask by asset and date."""
-    row, column = np.unravel_index(mask.argmax(), mask.shape)
-    return f"{frame.columns[column]} on {when(frame.index[row])}"
-
-
-def _to_pandas(data: Any, what: str) -> pd.DataFrame:
-    if type(data).__module__.startswith("polars"):
-        series = data.get_columns() if hasattr(data, "get_columns") else [data]
-        data = pd.DataFrame({column.name: column.to_numpy() for column in series})
-    if isinstance(data, pd.Series):
-        return data.to_frame()
-    if isinstance(data, pd.DataFrame):
-        if isinstance(data.index, pd.RangeIndex):
-            dated = [name for name, kind in data.dtypes.items() if kind.kind == "M"]
-            if len(dated) == 1:
-                return data.set_index(dated[0]).pipe(lambda t: t.set_axis(t.index.as_unit(UNIT)))
-        return data
-    try:
-        return pd.DataFrame(data, copy=False)
-    except (TypeError, ValueError):
-        raise DataError(
-            f"{what} must be a table with a row per period and a column per asset; "
-            f"got a {type(data).__name__}. To read a file, use read_prices or read_returns."
-        ) from None
-
-
-def _to_floats(column: pd.Series, what: str) -> Array:
-    if column.dtype.kind in "iuf":
-        return column.to_numpy(dtype=float, na_value=np.nan)
-    bad = column.notna()
-    if column.dtype.kind == "O":
-        numbers = pd.to_numeric(column.astype(object), errors="coerce")
-        bad &= numbers.isna()
-        if not bad.any():
-            return numbers.to_numpy(dtype=float, na_value=np.nan)
-    date = bad.idxmax()
-    raise DataError(
-        f"{what}: {column.name} on {when(date)} holds {column[date]!r}, which is not a number. "
-        "Correct the cell; dates belong in the index."
-    )
-
-
-def dates_of(index: pd.Index) -> pd.DatetimeIndex | None:
-    """The index as dates, if it plainly is: timestamps, periods, date objects or ISO text."""
-    if isinstance(index, pd.DatetimeIndex):
-        return index
-    if isinstance(index, pd.PeriodIndex):
-        return index.to_timestamp()
-    if index.inferred_type in ("string", "date", "datetime"):
-        dates = pd.to_datetime(index, format="ISO8601", errors="coerce", utc=True)
-        return None if dates.hasnans else dates
-    return None
-
-
-def require_time_order(index: pd.Index, what: str) -> None:
-    dates = dates_of(index)
-    if dates is not None and not dates.is_monotonic_increasing:
-        late = int(np.argmin(dates[1:] > dates[:-1]))
-        raise DataError(
-            f"{what} must have the oldest row first, but {when(index[late + 1])} follows "
-            f"{when(index[late])}. Call sort_index() on it."
-        )
-
-
-def check_prices(prices: Panel) -> pd.DataFrame:
-    frame = as_frame(prices, "prices")
+def check_prices(prices: Panel, notes: list[str] | None = None) -> pd.DataFrame:
+    """Positive prices, but for the zeros with which an asset's prices may end."""
+    frame = as_frame(prices, "prices", notes)
     values = frame.to_numpy()
     bad = values <= 0
+    if bad.any():
+        priced = values > 0
+        over = np.maximum.accumulate(priced) & ~np.maximum.accumulate(priced[::-1])[::-1]
+        bad &= ~(over & (values == 0))
     if bad.any():
         cell = f"{first_cell(frame, bad)} is {values[bad][0]:g}"
         negative_share = (values < 0).sum(axis=0) / np.isfinite(values).sum(axis=0).clip(1)
@@ -112,24 +35,42 @@ def check_prices(prices: Panel) -> pd.DataFrame:
                 "them as they are; for a file, use read_returns (--returns on the command line)."
             )
         raise DataError(
-            f"Prices must be positive, but {cell}. Correct it, or leave it empty if it is missing."
+            f"Prices must be positive, but {cell}. Correct it, or leave it empty if it is missing. "
+            "Only an asset's last price can be 0, which is a total loss."
         )
     return frame
 
 
-def check_returns(returns: Panel) -> pd.DataFrame:
+def check_returns(
+    returns: Panel, notes: list[str] | None = None, *, sort: bool = True
+) -> pd.DataFrame:
     """Returns that are not prices in disguise."""
-    frame = as_frame(returns, "returns")
+    frame = as_frame(returns, "returns", notes, sort=sort)
     values = frame.to_numpy()
+    doubtful = []
     for column in np.flatnonzero(np.fmin.reduce(values, axis=0) > 0).tolist():
-        if _looks_like_prices(values, column):
-            start = frame.iloc[:, column].dropna()
-            raise DataError(
-                f"These look like prices, not returns: {frame.columns[column]} is "
-                f"{start.iloc[0]:g} on {when(start.index[0])}, always positive and slow-moving. "
-                "Pass to_returns(prices); from gross returns, subtract 1."
-            )
+        if not _looks_like_prices(values, column):
+            continue
+        start = frame.iloc[:, column].dropna()
+        if start.max() < _SMALL_LEVEL:
+            doubtful.append(frame.columns[column])
+            continue
+        raise DataError(
+            f"These look like prices, not returns: {frame.columns[column]} is "
+            f"{start.iloc[0]:g} on {when(start.index[0])}, always positive and slow-moving. "
+            "Pass to_returns(prices); from gross returns, subtract 1."
+        )
+    if doubtful and "notes" not in frame.attrs:
+        warn(
+            f"{listing(doubtful)} is always positive and slow-moving, and was taken for the "
+            "returns of a cash-like asset. If these are prices, pass to_returns(prices)."
+        )
     return frame
+
+
+def usable_returns(returns: Panel) -> pd.DataFrame:
+    """Checked returns, with a warning of any faulty prices among them."""
+    return screen(check_returns(returns))
 
 
 def _looks_like_prices(values: Array, column: int) -> bool:
@@ -138,6 +79,9 @@ def _looks_like_prices(values: Array, column: int) -> bool:
     if len(levels) < 4 or np.ptp(levels) == 0:
         return False
     if np.median(np.abs(np.diff(levels)) / levels[1:]) > 0.15:
+        return False
+    # A price wanders, while a steady yield only jitters about its level.
+    if len(levels) > 20 and levels.max() < 0.5 and np.diff(levels).std() > levels.std():
         return False
     signed = values[:, np.fmin.reduce(values, axis=0) < 0]
     return signed.size == 0 or bool(np.median(levels) > 3 * np.nanstd(signed, axis=0).max())
@@ -169,9 +113,10 @@ def require_distinct_assets(frame: pd.DataFrame) -> None:
 def _as_series(series: Any) -> pd.Series:
     # A clean Series skips the frame, whose checks would cost as much as a quick fit.
     is_float = isinstance(series, pd.Series) and series.dtype == float
-    if is_float and series.index.is_unique and not np.isinf(series.to_numpy()).any():
+    plain = is_float and isinstance(series.index, pd.DatetimeIndex | pd.RangeIndex)
+    if plain and series.index.is_unique and not np.isinf(series.to_numpy()).any():
         return series
-    frame = as_frame(series, "the series")
+    frame = as_frame(series, "the series", sort=False)
     if frame.shape[1] != 1:
         raise DataError(
             f"Expected one series; got {frame.shape[1]} columns. Pick one, or pass returns @ "
@@ -200,7 +145,12 @@ def check_series(series: Panel, *, minimum: int, ordered: bool = False) -> pd.Se
 
 def check_return_series(series: Panel, *, minimum: int, ordered: bool = False) -> pd.Series:
     """`check_series`, for functions whose input can only be returns."""
-    column = check_series(series, minimum=minimum, ordered=ordered)
-    if column.to_numpy().min() > 0:
-        check_returns(column)
-    return column
+    column = _as_series(series)
+    if ordered:
+        require_time_order(column.index, "the series")
+    frame = column.to_frame()
+    if column.min() > 0:
+        check_returns(frame, [], sort=False)
+    if is_in_order(column.index):
+        column = one_period(screen(frame), [], keep_losses=True).iloc[:, 0].rename(column.name)
+    return check_series(column, minimum=minimum)

@@ -1,63 +1,99 @@
 """Prices to returns, across gaps and mixed calendars."""
 
+from collections.abc import Callable
+
 import numpy as np
 import pandas as pd
 
-from alportfolio._base.labels import first_dates, listing
+from alportfolio._base.labels import first_dates, listing, when
 from alportfolio._base.notices import warn
 from alportfolio._base.types import Array, Panel
 from alportfolio.errors import DataError
-from alportfolio.panel.checks import check_prices, dates_of, first_cell
-
-LONG_GAP = 10
+from alportfolio.panel.calendar import holes
+from alportfolio.panel.checks import check_prices
+from alportfolio.panel.dates import dates_of
+from alportfolio.panel.frames import first_cell, shaped_like
+from alportfolio.panel.spans import describe_spans
 
 
 def to_returns(prices: Panel, log: bool = False) -> pd.DataFrame | pd.Series:
     """Returns as fractions, oldest first, without the first row. A Series gives a Series.
 
+    The dates may be the index or a column, in any usual spelling, and a table with a row for
+    each date and ticker is unstacked.
+
     A missing price gives a missing return, never a zero. The next return runs from the last
-    known price, so no move is lost. Where seven-day assets stand beside five-day ones, the days
-    on which only the former trade are folded into the next common day. Each of these steps
-    gives a `DataWarning` and is listed in ``attrs["notes"]``.
+    known price, so a backtest loses no move; fits leave it out, as it is not one period's. A last
+    price of 0 is a total loss. Where seven-day assets stand beside five-day ones, the days on
+    which only the former trade are folded into the next common day. Each of these steps gives
+    a `DataWarning` and is listed in ``attrs["notes"]``. Prices that look wrong are named later, by
+    whatever uses those rows.
 
     >>> to_returns(pd.Series([100.0, 110.0, 99.0])).round(2).tolist()
     [0.1, -0.1]
     """
-    frame = check_prices(prices)
-    notes: list[str] = []
-    dates = dates_of(frame.index)
-    if dates is not None and not dates.is_monotonic_increasing:
-        if dates.hasnans:
-            raise DataError(f"prices: row {dates.isna().argmax()} has no date.")
-        order = dates.argsort()
-        frame, dates = frame.iloc[order], dates[order]
-        notes.append("Sorted the prices by date, oldest first.")
-    priced = frame.notna().to_numpy()
-    keep = priced.any(axis=1)
-    if not keep.all():
-        empty = first_dates(frame.index[~keep])
-        notes.append(f"Left out {(~keep).sum()} row(s) with no price at all: {empty}.")
-    if dates is not None:
-        keep &= ~_off_calendar(frame, dates, notes)
-    frame = frame[keep]
-    if len(frame) < 2:
-        raise DataError(f"Too few rows: a return needs 2 prices; got {len(frame)}.")
-
-    ratio = (frame / frame.ffill().shift()).iloc[1:]
-    returns = np.log(ratio) if log else ratio - 1
-    notes += _gap_notes(frame)
+    returns, notes = returns_of(prices, log=log)
     for note in notes:
         warn(note)
-    returns.attrs = {"notes": (*getattr(prices, "attrs", {}).get("notes", ()), *notes)}
-    return returns.iloc[:, 0].rename(prices.name) if isinstance(prices, pd.Series) else returns
+    return shaped_like(prices, returns)
 
 
-def _off_calendar(prices: pd.DataFrame, dates: pd.DatetimeIndex, notes: list[str]) -> Array:
-    """Rows on which the five-day assets are closed: without a price, or with the last one."""
+def returns_of(
+    prices: Panel,
+    *,
+    log: bool = False,
+    window: Callable[[pd.DataFrame], pd.DataFrame] = lambda returns: returns,
+) -> tuple[pd.DataFrame, list[str]]:
+    """The returns in `window`, and what had to be done to those rows."""
+    notes: list[str] = []
+    given = check_prices(prices, notes)
+    zero = given.to_numpy() == 0
+    if zero.any():
+        given = given.mask(np.cumsum(zero, axis=0) > 1)
+    dates, empty = dates_of(given.index), given.isna().to_numpy().all(axis=1)
+    off, folding = (empty & False, "") if dates is None else _off_calendar(given, dates)
+    frame = given[~empty & ~off]
+    if len(frame) < 2:
+        raise DataError(f"Too few rows: a return needs 2 prices; got {len(frame)}.")
+    ratio = (frame / frame.ffill().shift()).iloc[1:]
+    returns = window(ratio - 1)
+    lost = returns.to_numpy() == -1
+    if lost.any() and log:
+        raise DataError(f"{first_cell(returns, lost)} is a total loss, which has no log return.")
+    returns = np.log(ratio.loc[returns.index, returns.columns]) if log else returns
+
+    first, last = frame.index.get_indexer(returns.index[[0, -1]])
+    start, end = given.index.get_indexer(frame.index[[first - 1, last]])
+    used = np.zeros(len(given), dtype=bool)
+    used[0 if first == 1 else start : None if last == len(frame) - 1 else end] = True
+    if (empty & used).any():
+        rows = first_dates(given.index[empty & used])
+        notes.append(f"Left out {(empty & used).sum()} row(s) with no price at all: {rows}.")
+    if (off & used).any():
+        notes.append(folding.replace("{count}", str((off & used).sum())))
+    if lost.any():
+        notes.append(
+            f"The last price of {listing(returns.columns[lost.any(axis=0)])} is 0, which is a "
+            "total loss. If it is only missing, leave it empty."
+        )
+    spanning = _spanning(frame)[first - 1 : last, frame.columns.get_indexer(returns.columns)]
+    returns.attrs = {"log": True} if log else {}
+    if spanning.any():
+        notes.append(_span_note(returns, spanning))
+        returns.attrs["spans"] = describe_spans(returns, spanning)
+    returns.attrs["notes"] = (*getattr(prices, "attrs", {}).get("notes", ()), *notes)
+    return returns, notes
+
+
+def _off_calendar(prices: pd.DataFrame, dates: pd.DatetimeIndex) -> tuple[Array, str]:
+    """Rows on which the five-day assets are closed: without a price, or with the last one.
+
+    Also a note, with a place for their count.
+    """
     weekday = dates.day_of_week.to_numpy()
     nothing = np.zeros(len(dates), dtype=bool)
     if len(np.unique(weekday)) < 7 or np.median((dates[1:] - dates[:-1]).days) > 1:
-        return nothing
+        return nothing, ""
     priced = prices.notna().to_numpy()
     moved = priced & (prices != prices.ffill().shift()).to_numpy()
     by_day = np.array([moved[weekday == day].sum(axis=0) for day in range(7)])
@@ -65,7 +101,7 @@ def _off_calendar(prices: pd.DataFrame, dates: pd.DatetimeIndex, notes: list[str
     # A price that hardly ever moves says nothing about the calendar.
     five_day = ~seven_day & (np.sort(by_day, axis=0)[2] >= 2)
     if not five_day.any():
-        return nothing
+        return nothing, ""
     open_rows = moved[:, five_day].any(axis=1)
     open_days = np.bincount(weekday[open_rows], minlength=7)
     weekend = (open_days <= 0.3 * open_days.max())[weekday]
@@ -75,35 +111,29 @@ def _off_calendar(prices: pd.DataFrame, dates: pd.DatetimeIndex, notes: list[str
     # Before the five-day assets list, or after they end, their holidays are unknown.
     listed = np.maximum.accumulate(open_rows) & np.maximum.accumulate(open_rows[::-1])[::-1]
     off = ~open_rows & (listed | weekend) & priced.any(axis=1)
-    if off.any() and seven_day.any():
-        ending = " Moves after the last common day are not used." if off[-1] else ""
-        notes.append(
-            f"{listing(prices.columns[seven_day])} trades seven days a week and the other assets "
-            f"do not{' (their prices are only carried forward)' if filled else ''}. Its moves on "
-            f"{off.sum()} weekend days and holidays are counted in the next common day, so that "
-            f"all returns span the same periods.{ending}"
-        )
-    elif off.any():
-        notes.append(f"Left out {off.sum()} weekend days and holidays that only repeat prices.")
-    return off
-
-
-def _gap_notes(prices: pd.DataFrame) -> list[str]:
-    priced = prices.notna().to_numpy()
-    if priced.all():
-        return []
-    rows = np.arange(len(prices))[:, None]
-    last_priced = np.maximum.accumulate(np.where(priced, rows, -1), axis=0)
-    skipped = np.where(priced[1:] & (last_priced[:-1] >= 0), rows[:-1] - last_priced[:-1], 0)
-    if not skipped.any():
-        return []
-    after = prices.iloc[1:]
-    note = (
-        f"{(skipped > 0).sum()} return(s) span missing prices, the first for "
-        f"{first_cell(after, skipped > 0)}. The missing periods stay empty and the move across "
-        "them is counted when trading resumes."
+    if not seven_day.any():
+        return off, "Left out {count} weekend days and holidays that only repeat prices."
+    ending = " Moves after the last common day are not used." if off[-1] else ""
+    return off, (
+        f"{listing(prices.columns[seven_day])} trades seven days a week and the other assets "
+        f"do not{' (their prices are only carried forward)' if filled else ''}. Its moves on "
+        "{count} weekend days and holidays are counted in the next common day, so that "
+        f"all returns span the same periods.{ending}"
     )
-    if skipped.max() >= LONG_GAP:
-        longest = first_cell(after, skipped == skipped.max())
-        note += f" The longest, {longest}, spans {skipped.max() + 1} periods: consider removing it."
-    return [note]
+
+
+def _spanning(prices: pd.DataFrame) -> Array:
+    """The returns that follow a missing price, or a hole in the calendar."""
+    priced, dates = prices.notna().to_numpy(), dates_of(prices.index)
+    skipped = ~priced[:-1] if dates is None else ~priced[:-1] | holes(dates)[:, None]
+    return skipped & priced[1:] & np.maximum.accumulate(priced)[:-1]
+
+
+def _span_note(returns: pd.DataFrame, spanning: Array) -> str:
+    sizes = np.where(spanning, np.abs(returns.to_numpy()), -1)
+    row, column = np.unravel_index(sizes.argmax(), sizes.shape)
+    return (
+        f"{spanning.sum()} return(s) span missing prices, so backtests count them and fits do not. "
+        f"The largest is {returns.iloc[row, column]:+.1%}, for {returns.columns[column]} on "
+        f"{when(returns.index[row])}."
+    )

@@ -31,6 +31,10 @@ _MONTHS = [
     "november novembre noviembre novembro",
     "december decembre dezember diciembre dicembre dezembro",
 ]
+DATE_HEADINGS = frozenset(
+    {"date", "dates", "datetime", "time", "timestamp", "day", "month", "year", "period", "datum"}
+    | {"fecha", "data", "tradedate", "opentime", "observationdate", "timeperiod", "日期", "日付"}
+)
 _FILLERS = re.compile(
     r"(mon|tues?|wed(nes)?|thu(rs?)?|fri|sat(ur)?|sun)(day)?|st|nd|rd|th|er|of|de|m|[年月日]"
 )
@@ -210,10 +214,9 @@ def parse_dates(cells: list[str], options: DateOptions, log: Log) -> pd.Datetime
         raise DataError(f"The dates mix forms, as in {' and '.join(map(repr, examples))}. Use one.")
     log.notes += [f"Dates were read as {form}." for form in forms]
     dates = pd.DatetimeIndex([moment.clock for moment in moments]).as_unit(UNIT)
-    daily = dates.normalize().nunique() == dates.nunique() and (
-        dates.nunique() < 3
-        or np.median(np.diff(dates.unique().sort_values())) >= pd.Timedelta(hours=20)
-    )
+    # Closes from several zones come once a day in each, and keep their own days.
+    offsets = pd.factorize(np.array([moment.offset for moment in moments], dtype=object))[0]
+    daily = all(_is_daily(dates[offsets == offset]) for offset in set(offsets.tolist()))
     if all(moment.offset is not None for moment in moments) and (options.timezone or not daily):
         utc = (dates - pd.TimedeltaIndex([moment.offset for moment in moments])).tz_localize("UTC")
         dates = utc.tz_convert(options.timezone or "UTC").tz_localize(None)
@@ -230,6 +233,13 @@ def parse_dates(cells: list[str], options: DateOptions, log: Log) -> pd.Datetime
                 f"exchange's zone, as in {option('timezone', 'Asia/Tokyo')}."
             )
     return dates.normalize() if daily else dates
+
+
+def _is_daily(dates: pd.DatetimeIndex) -> bool:
+    distinct = dates.unique().sort_values()
+    return distinct.normalize().is_unique and (
+        len(distinct) < 3 or np.median(np.diff(distinct)) >= pd.Timedelta(hours=20)
+    )
 
 
 def _under_one_order(cells: list[str], dayfirst: bool | None) -> list[Moment]:

@@ -3,8 +3,12 @@
 import numpy as np
 import pandas as pd
 
+from alportfolio._base.labels import positions
+from alportfolio._base.notices import warn
 from alportfolio._base.types import Array, Panel
-from alportfolio.panel.checks import check_returns, require_distinct_assets
+from alportfolio.errors import DataError
+from alportfolio.panel.checks import require_distinct_assets, usable_returns
+from alportfolio.panel.screening import one_period
 
 
 def describe(returns: Panel) -> pd.DataFrame:
@@ -15,7 +19,7 @@ def describe(returns: Panel) -> pd.DataFrame:
     >>> alp.describe(returns)["kurtosis"].round(1).to_dict()
     {'JPM': 3.9, 'KO': 6.9, 'XOM': 3.4}
     """
-    frame = check_returns(returns)
+    frame = one_period(usable_returns(returns), [], keep_losses=True)
     require_distinct_assets(frame)
     centred = frame - frame.mean()
     variance = (centred**2).mean()
@@ -48,3 +52,36 @@ def historical_risk(returns: Array, alpha: float) -> tuple[float, float]:
     """
     quantile = np.quantile(returns, alpha, method="inverted_cdf")
     return float(-quantile), float(np.maximum(quantile - returns, 0).mean() / alpha - quantile)
+
+
+def history_figures(returns: Array, alpha: float) -> dict[str, float]:
+    """The figures of the empirical law, under the names that a `Portfolio` gives its own."""
+    mean, varies = float(returns.mean()), np.ptp(returns) > 0
+    std = float(returns.std()) if varies else 0.0
+    var, es = historical_risk(returns, alpha)
+    skewness = float(np.mean((returns - mean) ** 3)) / std**3 if varies else np.nan
+    return {
+        "mean": mean,
+        "std": std,
+        "skewness": skewness,
+        "value_at_risk": var,
+        "expected_shortfall": es,
+    }
+
+
+def weighted_history(returns: pd.DataFrame, weights: pd.Series) -> pd.Series:
+    """The return of constant weights, on the rows where every asset held has one period's."""
+    held = weights[weights != 0]
+    columns = positions(held.index, returns.columns, "The returns lack an asset that is held")
+    table = one_period(returns.iloc[:, columns], [], keep_losses=True)
+    history = pd.Series(
+        table.to_numpy() @ held.to_numpy(), returns.index, name="portfolio"
+    ).dropna()
+    if history.empty:
+        raise DataError("The assets held never all have a return on the same row.")
+    if len(history) < 0.95 * len(returns):
+        warn(
+            f"The history uses the {len(history)} of {len(returns)} rows on which every asset held "
+            f"has a return; {table.count().idxmin()} has the fewest."
+        )
+    return history

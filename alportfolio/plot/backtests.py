@@ -7,7 +7,7 @@ import pandas as pd
 from alportfolio._base import arguments
 from alportfolio._base.display import percent
 from alportfolio.backtest.result import WalkForward
-from alportfolio.panel.checks import dates_of
+from alportfolio.panel.dates import dates_of
 from alportfolio.plot.style import Axes, as_percent, colour, finish, named, new_axes
 
 Results = WalkForward | Sequence[WalkForward] | Mapping[str, WalkForward]

@@ -1,14 +1,19 @@
 """Returns, with how they were read and how long a period is."""
 
+from collections.abc import Collection, Hashable
 from dataclasses import dataclass
+from typing import Self
 
 import pandas as pd
 
 from alportfolio._base.labels import when
+from alportfolio._base.notices import warn
+from alportfolio.panel import calendar
+from alportfolio.panel.quality import Fault, fault_warnings, find_faults
+from alportfolio.panel.screening import screened
 
 _PERIODS = {
     252: ("day", "daily"),
-    365: ("day", "daily"),
     52: ("week", "weekly"),
     12: ("month", "monthly"),
     4: ("quarter", "quarterly"),
@@ -20,16 +25,37 @@ _PERIODS = {
 class Dataset:
     returns: pd.DataFrame
     periods_per_year: float
+    faults: tuple[Fault, ...] = ()
     remarks: tuple[str, ...] = ()
+
+    @classmethod
+    def of(cls, returns: pd.DataFrame, periods_per_year: float | None = None) -> Self:
+        """Warns of faulty prices in these rows, once for all that is then done with them."""
+        faults = find_faults(returns)
+        for message in fault_warnings(returns, faults):
+            warn(message)
+        year = calendar.periods_per_year(returns.index, periods_per_year)
+        return cls(screened(returns), year, tuple(faults))
+
+    def ranked(self, warnings: list[str], held: Collection[Hashable] = ()) -> list[str]:
+        """The warnings with those of faulty prices first, and held assets first within them."""
+        usual = fault_warnings(self.returns, self.faults)
+        others = [warning for warning in warnings if warning not in usual]
+        return fault_warnings(self.returns, self.faults, set(held)) + others
+
+    @property
+    def _words(self) -> tuple[str, str]:
+        year = round(self.periods_per_year)
+        return _PERIODS.get(252 if 230 <= year <= 366 else year, ("period", "per-period"))
 
     @property
     def period(self) -> str:
-        return _PERIODS.get(round(self.periods_per_year), ("period",))[0]
+        return self._words[0]
 
     @property
     def each(self) -> str:
         """An adjective for figures per period, such as "daily"."""
-        return _PERIODS.get(round(self.periods_per_year), ("", "per-period"))[1]
+        return self._words[1]
 
     def notes(self) -> list[str]:
         first, last = map(when, self.returns.index[[0, -1]])

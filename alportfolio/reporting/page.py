@@ -10,22 +10,25 @@ from importlib import resources
 from pathlib import Path
 from typing import Any
 
+import pandas as pd
+
 from alportfolio import plot
 from alportfolio._base.display import percent
 from alportfolio._base.files import write_atomically
 from alportfolio._base.notices import collected_warnings, warn
-from alportfolio.allocation.comparison import Comparison, portfolio_history
+from alportfolio.allocation.comparison import Comparison
 from alportfolio.allocation.constraints import Constraint, as_mandate, canonical_constraints
 from alportfolio.allocation.markets import market_of
 from alportfolio.allocation.objectives import MinRisk, Objective
-from alportfolio.allocation.portfolio import Portfolio
+from alportfolio.allocation.portfolio import Portfolio, past_returns
 from alportfolio.allocation.risks import ES, RiskMeasure, tail_level
 from alportfolio.errors import AlportfolioError
-from alportfolio.io.reading import read_prices
+from alportfolio.io.options import ReadOptions
+from alportfolio.io.reading import read_table
 from alportfolio.laws import APD, GTL, Laplace, Normal
 from alportfolio.laws.tail_risk import tail_risk
-from alportfolio.panel.calendar import periods_per_year
-from alportfolio.panel.returns import to_returns
+from alportfolio.panel.returns import returns_of
+from alportfolio.panel.screening import screened
 from alportfolio.reporting import sections
 from alportfolio.reporting.dataset import Dataset
 from alportfolio.reporting.figures import render
@@ -58,10 +61,16 @@ def report(
     """
     risk = getattr(objective, "risk", ES())
     mandate = as_mandate(constraints)
-    plan = Plan(objective, risk, tail_level(risk), mandate, free_location, fit_options)
+    method = fit_options.pop("method", "em")
+    plan = Plan(
+        objective, risk, tail_level(risk), mandate, free_location, fit_options, method=method
+    )
     with collected_warnings() as warnings:
-        returns = to_returns(prices if hasattr(prices, "columns") else read_prices(prices))
-        page = build_page(Dataset(returns, periods_per_year(returns.index)), plan, title, warnings)
+        is_table = hasattr(prices, "columns") or isinstance(prices, pd.Series)
+        returns, notes = returns_of(prices if is_table else read_table(prices, ReadOptions()))
+        warnings += notes
+        hurdle = getattr(objective, "risk_free", 0.0)
+        page = build_page(Dataset.of(returns), plan, title, warnings, risk_free=hurdle)
     for warning in warnings:
         warn(warning)
     return write_atomically(path, page)
@@ -81,7 +90,7 @@ def build_page(
 
     comparison = plan.compare(dataset.returns)
     best = comparison.portfolios[MODELS["laplace"]]
-    weights, risks, fits = sections.comparison_sections(comparison, dataset, risk_free)
+    weights, risks, fits = sections.comparison_sections(comparison, dataset, plan, risk_free)
     guide = (
         "The model with the lower AIC describes these returns better. Each model's weights are "
         "then "
@@ -89,7 +98,7 @@ def build_page(
         "understate the tail."
     )
     chapters = [
-        Chapter("Models", guide, [fits, risks]),
+        Chapter("Models", guide, [fits, risks], notes=list(risks.remarks)),
         _weights(comparison, weights, plan, dataset.period),
     ]
     later: dict[str, Callable[[], Chapter]] = {
@@ -106,6 +115,7 @@ def build_page(
             chapters.append(Chapter(name, f"This part could not be computed. {error}"))
     guide = "Check that this is the data you meant: every figure below rests on it."
     notes = [note for note in dataset.notes() if note not in warnings]
+    warnings[:] = dataset.ranked(warnings, best.model.assets[best.weights != 0])
     chapters.insert(
         0, Chapter("Data", guide, notes=notes + [f"Warning: {text}" for text in warnings])
     )
@@ -179,8 +189,7 @@ def _frontiers(comparison: Comparison, dataset: Dataset, plan: Plan) -> Chapter:
 
 
 def _tail_risk(best: Portfolio, dataset: Dataset, plan: Plan) -> Chapter:
-    returns = dataset.returns if plan.cash is None else dataset.returns.assign(cash=plan.cash)
-    series = portfolio_history(returns, best.weights)
+    series = screened(past_returns(best, dataset.returns) + best.trading_cost())
     table = tail_risk(series, plan.alpha, laws=[APD, GTL, Laplace, Normal])
     guide = (
         "Laws fitted to the past returns of the asymmetric Laplace weights. VaR is the loss "

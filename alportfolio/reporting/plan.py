@@ -41,12 +41,15 @@ class Plan:
     cash: float | None = None
     costs: TradingCosts | None = None
     ridge: float = 0.0
+    method: str = "em"
 
     def fit(self, kind: str, returns: pd.DataFrame) -> Model | FilteredLaplace:
         if kind == "gaussian":
             return Gaussian.fit(returns, **self.fit_options)
         family = FilteredLaplace if kind == "filtered" else AsymmetricLaplace
-        return family.fit(returns, free_location=self.free_location, **self.fit_options)
+        return family.fit(
+            returns, free_location=self.free_location, method=self.method, **self.fit_options
+        )
 
     def investable(self, fitted: Model | FilteredLaplace) -> Model:
         model = fitted.forecast() if isinstance(fitted, FilteredLaplace) else fitted
@@ -66,6 +69,7 @@ class Plan:
             self.constraints,
             alpha=self.alpha,
             free_location=self.free_location,
+            method=self.method,
             cash=self.cash,
             costs=self.costs,
             ridge=self.ridge,
@@ -102,7 +106,11 @@ def _adapt(
     if isinstance(constraint, Turnover):
         return None if holdings is None else replace(constraint, current=holdings)
     if isinstance(constraint, Bounds):
-        return Bounds(_without(constraint.lower, absent), _without(constraint.upper, absent))
+        return replace(
+            constraint,
+            lower=_without(constraint.lower, absent),
+            upper=_without(constraint.upper, absent),
+        )
     if isinstance(constraint, Group):
         members = [asset for asset in as_labels(constraint.assets) if asset not in absent]
         if not members and (constraint.lower or 0) > 0:

@@ -1,20 +1,24 @@
 """Results as titled tables, for the terminal, JSON, CSV and the report alike."""
 
 import math
-from collections.abc import Mapping
+from collections.abc import Mapping, Sequence
 from dataclasses import dataclass
 from typing import Any
 
 import pandas as pd
 
 from alportfolio._base.display import percent
+from alportfolio._base.notices import collected_warnings, warn
 from alportfolio.allocation.comparison import Comparison
 from alportfolio.allocation.frontier import Frontier
-from alportfolio.allocation.portfolio import Portfolio
+from alportfolio.allocation.portfolio import SKEW_NOTE, Portfolio
 from alportfolio.allocation.risks import RiskMeasure
 from alportfolio.backtest.result import WalkForward
 from alportfolio.errors import DataError
+from alportfolio.models.interface import skew_follows_mean
 from alportfolio.reporting.dataset import Dataset
+from alportfolio.reporting.plan import MODELS, Plan
+from alportfolio.reporting.verdicts import understatement
 
 # How each figure is headed and printed. {each} is "daily" or the like, and {tail} is "5%".
 _FIGURES = {
@@ -31,6 +35,8 @@ _FIGURES = {
     "kurtosis": ("Kurtosis", ".3f"),
     "value_at_risk": ("{each} {tail} VaR", ".3%"),
     "expected_shortfall": ("{each} {tail} ES", ".3%"),
+    "history_volatility": ("Volatility in history", ".2%"),
+    "history_shortfall": ("ES in history", ".3%"),
     "var_lower": ("VaR from", ".2%"),
     "var_upper": ("VaR to", ".2%"),
     "es_lower": ("ES from", ".2%"),
@@ -54,6 +60,8 @@ class Section:
     alpha: float | None = None
     # Printed, in place of `table`.
     brief: pd.DataFrame | None = None
+    # Sentences that follow the table.
+    remarks: Sequence[str] = ()
 
     def cells(self, dataset: Dataset) -> tuple[list[str], list[list[str]], list[bool]]:
         """Headings, rows of text, and which columns are numbers."""
@@ -101,19 +109,51 @@ def printable_weights(portfolio: Portfolio) -> pd.Series:
         return portfolio.weights
 
 
-def risk_section(portfolio: Portfolio, dataset: Dataset, alpha: float, risk_free: float) -> Section:
-    table = portfolio.summary(alpha).to_frame(portfolio.model.name).T.rename_axis("model")
-    costs = ", after trading costs" if portfolio.trading_cost() else ""
-    return Section("risk", f"Return and risk{costs}", annualised(table, dataset, risk_free), alpha)
+def risk_sections(
+    portfolio: Portfolio, dataset: Dataset, plan: Plan, kind: str, risk_free: float
+) -> list[Section]:
+    """The model's figures, printed with the history's beneath them."""
+    alpha, summary = plan.alpha, portfolio.summary(plan.alpha)
+    check = portfolio.check(dataset.returns, alpha)
+    figures = summary.drop(["mean_before_costs", "cost_periods"], errors="ignore")
+    model, history = (
+        annualised(row.to_frame(name).T.rename_axis("model"), dataset, risk_free)
+        for row, name in ((figures, portfolio.model.name), (check.loc["history"], "History"))
+    )
+    brief = pd.concat([model, history])
+    remarks = understatement([check], alpha, kind, moments=plan.method == "moments")
+    if "cost_periods" in summary:
+        before = summary["mean_before_costs"] * dataset.periods_per_year
+        model = model.assign(annual_mean_before_costs=before, cost_periods=summary["cost_periods"])
+        remarks.append(
+            f"The annual mean is {before:.2%} before trading costs and "
+            f"{model['annual_mean'].iloc[0]:.2%} after them, with the costs spread over "
+            f"{summary['cost_periods']:g} {dataset.period}(s)."
+        )
+    remarks += [SKEW_NOTE] * skew_follows_mean(portfolio.model)
+    title = f"Return and risk{', after trading costs' if portfolio.trading_cost() else ''}"
+    return [
+        Section("risk", title, model, alpha, brief, remarks),
+        Section("history", "", history, brief=pd.DataFrame()),
+    ]
 
 
 def comparison_sections(
-    comparison: Comparison, dataset: Dataset, risk_free: float
+    comparison: Comparison, dataset: Dataset, plan: Plan, risk_free: float
 ) -> list[Section]:
     weights = comparison.weights.rename_axis("asset")
     brief = pd.DataFrame({name: printable_weights(p) for name, p in comparison.portfolios.items()})
     brief = brief[weights.any(axis=1)].sort_values(weights.columns[-1], ascending=False)
     risks = annualised(comparison.risks, dataset, risk_free)
+    remarks = []
+    for kind in ("gaussian", "laplace"):
+        name = MODELS[kind]
+        check = comparison.risks.loc[name].loc[[name, "History"]].set_axis(["model", "history"])
+        options: dict[str, Any] = {
+            "moments": plan.method == "moments",
+            "subject": f"The {name} model",
+        }
+        remarks += understatement([check], comparison.alpha, kind, **options)
     return [
         Section("weights", "Weights under each model", weights, brief=brief.rename_axis("asset")),
         Section(
@@ -122,6 +162,7 @@ def comparison_sections(
             risks,
             comparison.alpha,
             risks.drop(columns="annual_sharpe"),
+            remarks,
         ),
         fit_section(comparison.fits),
     ]
@@ -131,12 +172,31 @@ def fit_section(fits: pd.DataFrame) -> Section:
     return Section("fit", "Fit: a lower AIC is better", fits.drop(columns="observations"))
 
 
-def frontier_section(
-    frontier: Frontier, dataset: Dataset, alpha: float, risk_free: float
-) -> Section:
+def frontier_sections(
+    frontier: Frontier, dataset: Dataset, plan: Plan, kind: str, risk_free: float
+) -> list[Section]:
+    alpha = plan.alpha
     figures = pd.DataFrame([portfolio.summary(alpha).to_dict() for portfolio in frontier])
-    table = annualised(figures, dataset, risk_free).rename_axis("point")
-    return Section("frontier", f"{frontier.model.name} frontier of {frontier.risk}", table, alpha)
+    figures = figures.drop(columns=["mean_before_costs", "cost_periods"], errors="ignore")
+    with collected_warnings() as notes:
+        checks = [portfolio.check(dataset.returns, alpha) for portfolio in frontier]
+    for note in notes[:1]:  # Each point holds other assets, and would say the same in other words.
+        warn(note)
+    table, history = (
+        annualised(rows, dataset, risk_free).rename_axis("point")
+        for rows in (figures, pd.DataFrame([check.loc["history"].to_dict() for check in checks]))
+    )
+    brief = table.assign(
+        history_volatility=history["annual_volatility"],
+        history_shortfall=history["expected_shortfall"],
+    )
+    remarks = understatement(checks, alpha, kind, moments=plan.method == "moments")
+    remarks += [SKEW_NOTE] * skew_follows_mean(frontier.model)
+    title = f"{frontier.model.name} frontier of {frontier.risk}"
+    return [
+        Section("frontier", title, table, alpha, brief, remarks),
+        Section("history", "", history, brief=pd.DataFrame()),
+    ]
 
 
 def tail_section(table: pd.DataFrame) -> Section:

@@ -7,6 +7,7 @@ from functools import partial
 import pandas as pd
 
 from alportfolio._base.display import percent
+from alportfolio._base.labels import listing
 from alportfolio.backtest.result import WalkForward
 from alportfolio.backtest.verdicts import backtest_risk
 from alportfolio.backtest.walk import walk_forward
@@ -32,7 +33,7 @@ def run_trial(
     kinds: Sequence[str],
     *,
     window: int | None = None,
-    rebalance: int | str | None = None,
+    rebalance: int | str | list[str] | None = None,
     cost: float = 0.001,
     expanding: bool = False,
     on_failure: str = "hold",
@@ -64,7 +65,8 @@ def run_trial(
     title = (
         f"Tests of the {MODELS[kind]} strategy's own {dataset.each} {percent(VAR_ALPHA)} VaR and ES"
     )
-    pace = rebalance if isinstance(rebalance, str) else f"every {rebalance} {dataset.period}(s)"
+    pace = f"every {rebalance} {dataset.period}(s)" if isinstance(rebalance, int) else rebalance
+    pace = f"on {listing(pace, 3)}" if isinstance(pace, list) else pace
     description = (
         "Each strategy sees only the "
         f"{'whole past' if expanding else f'last {window} {dataset.period}s'}, "

@@ -55,6 +55,8 @@ class Distance(Function):
 
     rates: Array
     origin: Array
+    # For costs: the number of periods over which one payment has been spread.
+    periods: float = 1
 
     @cached_property
     def is_zero(self) -> bool:

@@ -1,7 +1,8 @@
 """A model as the solvers see it, whatever describes it."""
 
 from abc import ABC, abstractmethod
-from dataclasses import dataclass
+from collections.abc import Hashable, Mapping
+from dataclasses import dataclass, field
 from typing import Self
 
 import pandas as pd
@@ -23,10 +24,16 @@ class Market(ABC):
     mean: Array
     risky: Array
     costs: Distance
+    # The assets that can no longer be traded, each with the reason.
+    ended: Mapping[Hashable, str] = field(default_factory=dict, kw_only=True)
 
     @property
     def has_costs(self) -> bool:
         return not self.costs.is_zero
+
+    @property
+    def trading(self) -> Array:
+        return ~self.assets.isin(list(self.ended))
 
     def reward(self, hurdle: float = 0) -> Reward:
         """The mean return after costs, less the hurdle."""

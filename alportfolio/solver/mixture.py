@@ -34,7 +34,7 @@ class MixtureMarket(Market):
         variances = mixture.scale.diagonal()
         unit = float(np.sqrt(np.median(variances[variances > 0])))
         mean = mixture.location / unit + mixture.asymmetry / unit
-        scaled_costs = Distance(costs.rates / unit, costs.origin)
+        scaled_costs = replace(costs, rates=costs.rates / unit)
         return cls(assets, unit, mean, variances > 0, scaled_costs, mixture)
 
     @property

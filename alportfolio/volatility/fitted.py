@@ -9,12 +9,13 @@ import scipy
 
 from alportfolio._base import arguments
 from alportfolio._base.display import Printable
-from alportfolio._base.labels import when
 from alportfolio._base.types import Array, Panel, Seed
 from alportfolio.errors import DataError
 from alportfolio.laws.base import Law
 from alportfolio.laws.estimation import Estimation
-from alportfolio.panel.checks import as_frame, require_time_order
+from alportfolio.panel.dates import last_date, require_after
+from alportfolio.panel.frames import as_frame
+from alportfolio.panel.screening import screen
 from alportfolio.panel.statistics import historical_risk
 from alportfolio.volatility.likelihood import GarchLikelihood, covariance
 from alportfolio.volatility.recursion import Path
@@ -147,8 +148,7 @@ def later_series(later: Panel, known: pd.Index) -> pd.Series:
     frame = as_frame(later, "returns")
     if frame.shape[1] != 1 or frame.isna().any(axis=None):
         raise DataError("The later returns must be one series, without gaps.")
-    require_time_order(frame.index, "the later returns")
-    dated = isinstance(known, pd.DatetimeIndex) and isinstance(frame.index, pd.DatetimeIndex)
-    if dated and frame.index[0].value <= known[-1].value:
-        raise DataError(f"The fit ends on {when(known[-1])}; pass only the returns after that.")
-    return frame.iloc[:, 0]
+    require_after(
+        frame.index, last_date(known), "The fit ends on {last}; pass only the returns after that."
+    )
+    return screen(frame).iloc[:, 0]

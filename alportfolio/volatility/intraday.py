@@ -16,6 +16,7 @@ from alportfolio.laws.base import Law
 from alportfolio.laws.estimation import Estimation
 from alportfolio.laws.student import StudentT
 from alportfolio.panel.checks import check_prices, check_return_series, check_series
+from alportfolio.panel.dates import dates_of, last_date
 from alportfolio.volatility.fitted import GarchFit, later_series
 from alportfolio.volatility.garch import FEWEST_OBSERVATIONS, Garch
 
@@ -29,6 +30,8 @@ def intraday_returns(prices: pd.Series) -> pd.Series:
     A move across missing bars belongs to no single time of day: it is left out, with a warning.
     """
     series = check_series(check_prices(prices), minimum=3, ordered=True)
+    if series.iloc[-1] == 0:
+        raise DataError("The last price is 0, a total loss, which has no log return.")
     times = _times(series.index, "prices").to_series(index=series.index)
     same_day = times.dt.normalize().diff() == pd.Timedelta(0)
     if not same_day.any():
@@ -122,7 +125,7 @@ class IntradayFit(Printable):
 
     def forecast(self, time: Any = None) -> Law:
         """The law of the next bar: at `time`, or else at the next usual time of day."""
-        last = self.intraday._index[-1]
+        last = pd.Timestamp(last_date(self.intraday._index))
         if time is None:
             day = last.tz_localize(None).normalize()
             remaining = self.diurnal.index[self.diurnal.index > last.tz_localize(None) - day]
@@ -138,7 +141,7 @@ class IntradayFit(Printable):
     def filter(self, later: pd.Series) -> pd.DataFrame:
         """Each later bar's `mean` and `volatility`, as forecast from the bars before it."""
         returns = later_series(later, self.intraday._index)
-        times = _times(returns.index, "The bars", self.intraday._index.tz)
+        times = _times(returns.index, "The bars", getattr(self.intraday._index, "tz", None))
         mean = self._mean.filter(returns)["mean"] if self._mean else 0.0
         scale = _daily_volatility(self.daily, self._daily_returns, times)
         scale = scale * _diurnal_factor(self.diurnal, times)
@@ -152,9 +155,10 @@ class IntradayFit(Printable):
 
 def _times(index: pd.Index, what: str, zone: Any = None) -> pd.DatetimeIndex:
     """Local clock times, on which the trading day is the same all year."""
-    if not isinstance(index, pd.DatetimeIndex):
+    times = dates_of(index.tz_convert(zone) if zone and getattr(index, "tz", None) else index)
+    if times is None:
         raise DataError(f"{what} must be indexed by timestamps.")
-    return (index.tz_convert(zone) if zone and index.tz else index).tz_localize(None)
+    return times
 
 
 def _diurnal_factor(diurnal: pd.Series, times: pd.DatetimeIndex) -> Array:

@@ -49,7 +49,7 @@ def test_version_1_files_open(name, shortfall):
     [
         (lambda text: text[:200], "truncated"),
         (lambda text: "[]", "not a model"),
-        (lambda text: json.dumps(json.loads(text) | {"version": 2}), "newer.*Upgrade"),
+        (lambda text: json.dumps(json.loads(text) | {"version": 99}), "newer.*Upgrade"),
         (
             lambda text: json.dumps(json.loads(text) | {"scale": [[1, 2], [2, 1]]}),
             "positive definite",

@@ -49,6 +49,11 @@ def test_names_import_paths_and_parameters(release):
                 continue
             assert name in surface.members(value), (path, name)
             now = surface.parameters(getattr(value, name, None))
+            if (path, name) == ("alportfolio.WalkForward", "summary"):
+                # Its default now finds the cash rate; without one it is still 0.
+                parameters = [
+                    p.replace("KEYWORD_ONLY 0.0", "KEYWORD_ONLY None") for p in parameters
+                ]
             assert still_accepts(parameters, now), (path, name)
 
 

@@ -1,0 +1,110 @@
+"""The account of a walk-forward test: trades, costs, drift, halts and delistings."""
+
+from collections.abc import Callable
+from typing import NamedTuple
+
+import numpy as np
+import pandas as pd
+
+from alportfolio._base.labels import when
+from alportfolio._base.notices import warn
+from alportfolio._base.parallel import with_progress
+from alportfolio._base.types import Array
+from alportfolio.backtest.result import WalkForward
+from alportfolio.backtest.schedule import Schedule, Status
+from alportfolio.errors import DataError
+from alportfolio.panel.frames import first_cell
+
+
+class Decision(NamedTuple):
+    """`weights` is None if the strategy failed; `text` then holds the error, else any warnings."""
+
+    weights: Array | None
+    cash_rate: float
+    text: str
+
+
+def shown_holdings(current: Array, status: Status, assets: pd.Index) -> pd.Series:
+    """The holdings of the assets on offer, as shares of the wealth that is not frozen elsewhere."""
+    free = 1 - current[status.halted & ~status.offered].sum()
+    shares = current / free if free > 1e-9 else 0 * current
+    holdings = pd.Series(shares, assets)[status.offered]
+    proceeds = abs(float(shares[~status.halted & ~status.offered].sum()))
+    if proceeds:
+        holdings.attrs["proceeds"] = proceeds
+    return holdings
+
+
+def _trade(
+    current: Array, wanted: Array, status: Status, rates: Array
+) -> tuple[Array, float, float]:
+    """The weights after trading, and the turnover and cost as shares of the wealth before.
+
+    A halted holding keeps its value, and the other weights share the rest of the wealth.
+    """
+    closed = status.halted | status.gone
+    free, meant = max(1 - current[status.halted].sum(), 0), 1 - wanted[closed].sum()
+    scale = free / meant if meant > 1e-9 else free
+    if (wanted < 0).any():  # Scaling a long-short book up would add leverage.
+        scale = min(scale, 1)
+    target = np.where(closed, 0, scale * wanted)
+    traded = np.where(status.halted, 0, np.abs(target - current))
+    cost = float(rates @ traded)
+    if status.halted.any():
+        kept = (1 - cost / free) / (1 - cost) if free > cost else 1
+        target = np.where(status.halted, current / (1 - cost), target * kept)
+    return target, float(traded.sum()), cost
+
+
+def keep_account(
+    schedule: Schedule, decide: Callable[[int, Array], Decision], rates: Array, progress: bool
+) -> WalkForward:
+    frame, window, moves = schedule.returns, schedule.window, schedule.moves
+    holdings, gains, interest = np.zeros_like(moves), np.zeros(len(frame)), np.zeros(len(frame))
+    current, cash_rate = np.zeros(frame.shape[1]), 0.0
+    turnover, failures, notes = [], {}, {}
+    for start, end in with_progress(
+        schedule.spans(), len(schedule.starts), "Walk-forward", progress
+    ):
+        decision, traded, cost = decide(start, current.copy()), 0.0, 0.0
+        if decision.weights is None:
+            failures[frame.index[start]] = decision.text
+        else:
+            current, traded, cost = _trade(current, decision.weights, schedule.status(start), rates)
+            cash_rate = decision.cash_rate
+            if decision.text:
+                notes[frame.index[start]] = decision.text
+        turnover.append(traded)
+        interest[start:end] = cash_rate
+        for row in range(start, end):
+            holdings[row] = current
+            gains[row] = current @ moves[row] + (1 - current.sum()) * cash_rate
+            if gains[row] <= -1 + 1e-14:
+                raise DataError(f"The strategy lost everything on {when(frame.index[row])}.")
+            current = current * (1 + moves[row]) / (1 + gains[row])
+        gains[start] -= cost * (1 + gains[start])
+    for kind, record in (("failed, and holdings were kept", failures), ("gave warnings", notes)):
+        if record:
+            date, text = next(iter(record.items()))
+            warn(
+                f"{len(record)} of {len(turnover)} windows {kind}. The first, for {when(date)}: "
+                f"{text}"
+            )
+    unpriced = frame.isna().to_numpy() & (holdings != 0)
+    if unpriced.any():
+        warn(
+            f"{unpriced.sum()} time(s) a holding had no return and kept its value, first "
+            f"{first_cell(frame, unpriced)}. It cannot be traded during a halt, and a loss on "
+            "delisting counts only if the returns hold it."
+        )
+    daily, starts = pd.DataFrame(holdings, frame.index, frame.columns), list(schedule.starts)
+    return WalkForward(
+        pd.Series(gains, frame.index, name="return").iloc[window:],
+        daily.iloc[starts],
+        daily.iloc[window:],
+        pd.Series(turnover, frame.index[starts], name="turnover"),
+        pd.Series(failures, dtype=object),
+        pd.Series(notes, dtype=object),
+        schedule,
+        float(interest[window:].mean()),
+    )

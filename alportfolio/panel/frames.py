@@ -1,0 +1,173 @@
+"""From whatever a caller passes to one form: a row per period, oldest first, and float columns."""
+
+from typing import Any
+
+import numpy as np
+import pandas as pd
+
+from alportfolio._base.labels import listing, require_unique, when
+from alportfolio._base.notices import warn
+from alportfolio._base.types import Array, Panel
+from alportfolio.errors import DataError
+from alportfolio.panel.calendar import one_row_a_period
+from alportfolio.panel.dates import as_dates, instants_of, names_dates
+from alportfolio.panel.spelling import UNIT
+
+
+def as_frame(
+    data: Panel, what: str, notes: list[str] | None = None, *, sort: bool = True
+) -> pd.DataFrame:
+    """A float frame with unique labels and no infinities. Gaps stay NaN.
+
+    What had to be rearranged is added to `notes`, or else given as a warning.
+    """
+    frame, said = _to_pandas(data, what), []
+    if frame.empty:
+        raise DataError(f"{what} is empty: {len(frame)} rows and {frame.shape[1]} assets.")
+    if isinstance(frame.columns, pd.MultiIndex):
+        raise DataError(f"{what} has several levels of column labels. Select one field first.")
+    require_unique(frame.columns, what)
+    attrs, frame = frame.attrs, _dated(frame, what)
+    if set(frame.dtypes) != {np.dtype(float)}:
+        numbers = [_to_floats(column, what) for _, column in frame.items()]
+        frame = pd.DataFrame(np.column_stack(numbers), frame.index, frame.columns)
+    instants = instants_of(frame.index)
+    if sort and instants is not None:
+        if not instants.is_monotonic_increasing:
+            frame = frame.iloc[instants.argsort(kind="stable")]
+            said.append(f"Sorted the {what} by date, oldest first.")
+            if what == "returns":
+                said[-1] += " If they came from prices in that order, use to_returns(prices)."
+        frame = one_row_a_period(frame, said)
+    if not frame.index.is_unique:
+        repeated = map(when, frame.index[frame.index.duplicated()].unique())
+        raise DataError(f"{what}: the date {listing(repeated)} is repeated. Keep one row for each.")
+    infinite = np.isinf(frame.to_numpy())
+    if infinite.any():
+        raise DataError(
+            f"{what}: {first_cell(frame, infinite)} is infinite. Correct it, or mark it as missing."
+        )
+    for note in said:
+        warn(note) if notes is None else notes.append(note)
+    return frame if frame.attrs is attrs else marked(frame, **attrs)
+
+
+def marked(frame: pd.DataFrame, **attrs: Any) -> pd.DataFrame:
+    """The same cells with more `attrs`, leaving the caller's frame as it is."""
+    copy = frame.copy(deep=False)
+    copy.attrs = {**frame.attrs, **attrs}
+    return copy
+
+
+def shaped_like(given: Any, result: pd.DataFrame) -> pd.DataFrame | pd.Series:
+    """A Series for a Series, unless it held several tickers."""
+    single = isinstance(given, pd.Series) and result.shape[1] == 1
+    return result.iloc[:, 0].rename(given.name) if single else result
+
+
+def first_cell(frame: pd.DataFrame, mask: Array) -> str:
+    """Name the earliest cell of the mask by asset and date."""
+    row, column = np.unravel_index(mask.argmax(), mask.shape)
+    return f"{frame.columns[column]} on {when(frame.index[row])}"
+
+
+def _to_pandas(data: Any, what: str) -> pd.DataFrame:
+    if type(data).__module__.startswith("polars"):
+        series = data.get_columns() if hasattr(data, "get_columns") else [data]
+        data = pd.DataFrame({column.name: column.to_numpy() for column in series})
+    if isinstance(data, pd.Series):
+        return data.to_frame()
+    if isinstance(data, pd.DataFrame):
+        return data
+    try:
+        return pd.DataFrame(data, copy=False)
+    except (TypeError, ValueError):
+        raise DataError(
+            f"{what} must be a table with a row per period and a column per asset; "
+            f"got a {type(data).__name__}. To read a file, use read_prices or read_returns."
+        ) from None
+
+
+def _dated(frame: pd.DataFrame, what: str) -> pd.DataFrame:
+    """With its dates, wherever they stand, as the index; and unstacked if they repeat by ticker."""
+    if isinstance(frame.index, pd.MultiIndex):
+        levels = [frame.index.get_level_values(n) for n in range(frame.index.nlevels)]
+        dates = [as_dates(level, what) for level in levels]
+        dated = [n for n, found in enumerate(dates) if found is not None]
+        if len(levels) != 2 or not dated:
+            return frame
+        # Tickers such as 200012 can pass for months.
+        place = max(dated, key=lambda n: (names_dates(levels[n].name), levels[n].dtype.kind == "M"))
+        if levels[1 - place].nunique() == 1 and frame.shape[1] > 1:
+            return frame.set_axis(dates[place])
+        return _unstacked(frame.set_axis(dates[place]), levels[1 - place], what)
+    index = as_dates(frame.index, what)
+    if index is None and isinstance(frame.columns, pd.DatetimeIndex | pd.PeriodIndex):
+        return frame.T
+    name, column = _date_column(frame, what)
+    if column is not None:
+        frame = frame.drop(columns=name)
+        if index is None and not frame.index.is_unique and not column.is_unique:
+            return _unstacked(frame.set_axis(column), frame.index, what)
+        index = column if index is None else index
+    if index is None:
+        return frame
+    frame = frame if index is frame.index else frame.set_axis(index)
+    if not index.is_unique:
+        texts = [name for name, kind in frame.dtypes.items() if kind.kind == "O"]
+        tickers = [name for name in texts if pd.to_numeric(frame[name], "coerce").isna().any()]
+        if len(tickers) == 1:
+            return _unstacked(frame.drop(columns=tickers), pd.Index(frame[tickers[0]]), what)
+    return frame
+
+
+def _date_column(frame: pd.DataFrame, what: str) -> tuple[Any, pd.Index | None]:
+    """A column of numbers counts only if they are whole, and are YYYYMMDD or headed as dates."""
+    middle = frame.iloc[len(frame) // 2].tolist()
+    for name, cell in zip(frame.columns, middle, strict=True):
+        is_number = isinstance(cell, float | int)
+        if is_number and not (cell >= 1700 and cell % 1 == 0):
+            continue
+        if is_number and not names_dates(name) and not 17000101 <= cell <= 21991231:
+            continue
+        column = pd.Index(frame[name])
+        dates = None if is_number and (column % 1 != 0).any() else as_dates(column, what)
+        if dates is not None:
+            return name, dates.as_unit(UNIT) if isinstance(dates, pd.DatetimeIndex) else dates
+    return None, None
+
+
+def _unstacked(frame: pd.DataFrame, tickers: pd.Index, what: str) -> pd.DataFrame:
+    if frame.shape[1] != 1:
+        raise DataError(
+            f"{what} has a row for each date and ticker, and the columns {listing(frame.columns)}. "
+            "Select the one to use."
+        )
+    (rows, dates), (columns, assets) = frame.index.factorize(), tickers.factorize()
+    twice = pd.Index(rows * len(assets) + columns).duplicated() | (columns < 0)
+    if twice.any():
+        raise DataError(
+            f"{what}: the ticker {tickers[twice][0]} on {when(frame.index[twice][0])} is repeated "
+            "or missing. Keep one row for each date and ticker."
+        )
+    table = np.full((len(dates), len(assets)), np.nan)
+    table[rows, columns] = _to_floats(frame.iloc[:, 0], what)
+    wide = pd.DataFrame(table, dates.rename(frame.index.name), np.asarray(assets).tolist())
+    instants = instants_of(wide.index)
+    return wide if instants is None else wide.iloc[instants.argsort()]
+
+
+def _to_floats(column: pd.Series, what: str) -> Array:
+    if column.dtype.kind in "iuf":
+        return column.to_numpy(dtype=float, na_value=np.nan)
+    bad = column.notna()
+    if column.dtype.kind == "O":
+        numbers = pd.to_numeric(column.astype(object), errors="coerce")
+        bad &= numbers.isna()
+        if not bad.any():
+            return numbers.to_numpy(dtype=float, na_value=np.nan)
+    row = int(bad.to_numpy().argmax())
+    raise DataError(
+        f"{what}: {column.name} on {when(column.index[row])} holds {column.iloc[row]!r}, "
+        "which is not a number. Correct the cell; dates belong in the index."
+    )

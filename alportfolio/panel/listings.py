@@ -1,0 +1,108 @@
+"""Which assets still trade."""
+
+import math
+from collections.abc import Hashable, Mapping
+from dataclasses import dataclass, field, replace
+from typing import Any, NamedTuple, Self
+
+import numpy as np
+import pandas as pd
+
+from alportfolio._base.labels import when
+from alportfolio._base.types import Array
+from alportfolio.panel.calendar import known_year
+from alportfolio.panel.units import percent_factor
+
+
+def silence_limit(periods_per_year: float | None) -> int:
+    """The rows without a price after which an asset has stopped: a week's, or five if undated."""
+    return 5 if periods_per_year is None else math.ceil(periods_per_year / 52.2)
+
+
+def total_losses(values: Array) -> Array:
+    """The returns of -100%, and every row after one."""
+    lost = values == -1
+    if not lost.any() or (values < -1).any() or percent_factor(np.where(lost, 0, values)) > 1:
+        return np.zeros_like(lost)
+    return np.maximum.accumulate(lost, axis=0)
+
+
+class Idle(NamedTuple):
+    """An asset's last move, and the rows since it had a return at all and since it moved."""
+
+    since: str
+    silent: int
+    still: int
+    lost: bool
+
+
+@dataclass(frozen=True, eq=False)
+class Listings:
+    """What a model remembers of its table. Rows on which nothing moved do not count."""
+
+    periods_per_year: float | None = None
+    last_row: str = ""
+    idle: Mapping[Hashable, Idle] = field(default_factory=dict)
+    # For an asset that seldom moves, the still rows that would be no surprise.
+    patience: Mapping[Hashable, int] = field(default_factory=dict)
+
+    @classmethod
+    def of(cls, returns: pd.DataFrame) -> Self:
+        values, patience = returns.to_numpy(), {}
+        for column in np.flatnonzero((values == 0).sum(axis=0) > 0.02 * len(values)).tolist():
+            active = np.trim_zeros(values[~np.isnan(values[:, column]), column])
+            share = (np.count_nonzero(active == 0) + 1) / (len(active) + 2)
+            if share > 0.03:
+                patience[returns.columns[column]] = math.ceil(math.log(1e-6) / math.log(share))
+        return cls(known_year(returns.index), patience=patience).after(returns)
+
+    def after(self, returns: pd.DataFrame) -> Self:
+        """With more rows."""
+        values, idle = returns.to_numpy(), {}
+        lost = total_losses(values)
+        moved = (values != 0) & ~np.isnan(values)
+        rows = np.flatnonzero(moved.any(axis=1))
+        quiet = ~moved[rows[-1]] if len(rows) else np.ones(values.shape[1], dtype=bool)
+        for column in np.flatnonzero(quiet | lost[-1]).tolist():
+            before = self.idle.get(returns.columns[column], Idle(self.last_row, 0, 0, False))
+            priced, moves = (
+                np.flatnonzero(m) for m in (~np.isnan(values[rows, column]), moved[rows, column])
+            )
+            idle[returns.columns[column]] = Idle(
+                when(returns.index[rows[moves[-1]]]) if len(moves) else before.since,
+                len(rows) - 1 - int(priced[-1]) if len(priced) else before.silent + len(rows),
+                len(rows) - 1 - int(moves[-1]) if len(moves) else before.still + len(rows),
+                before.lost or bool(lost[-1, column]),
+            )
+        idle |= {asset: state for asset, state in self.idle.items() if state.lost}
+        return replace(self, last_row=when(returns.index[-1]), idle=idle)
+
+    def ended(self) -> dict[Hashable, str]:
+        """The assets whose prices have ended, each with the reason."""
+        limit, reasons = silence_limit(self.periods_per_year), {}
+        for asset, (since, silent, still, lost) in self.idle.items():
+            if lost:
+                reasons[asset] = f"lost everything on {since}"
+            elif silent >= limit:
+                reasons[asset] = f"no price since {since}"
+            elif still >= max(4 * limit, self.patience.get(asset, 0)):
+                reasons[asset] = f"unchanged since {since}"
+        return reasons
+
+    def document(self) -> dict[str, Any]:
+        """As JSON, with pairs in place of mappings so that labels keep their type."""
+        idle, patience = (
+            [[np.asarray(k).item(), v] for k, v in m.items()] for m in (self.idle, self.patience)
+        )
+        return vars(self) | {"idle": idle, "patience": patience}
+
+    @classmethod
+    def from_document(cls, record: Mapping[str, Any] | None) -> Self:
+        if record is None:
+            return cls()
+        year = record["periods_per_year"]
+        idle = {
+            asset: Idle(str(s), int(a), int(b), bool(c)) for asset, (s, a, b, c) in record["idle"]
+        }
+        patience = {asset: int(rows) for asset, rows in record["patience"]}
+        return cls(None if year is None else float(year), record["last_row"], idle, patience)

@@ -1,0 +1,72 @@
+"""Setting faulty prices aside, when the user asks."""
+
+from collections.abc import Hashable, Iterable
+
+import numpy as np
+import pandas as pd
+
+from alportfolio._base import arguments
+from alportfolio._base.labels import as_labels, listing, positions
+from alportfolio._base.types import Panel
+from alportfolio.panel.checks import check_returns
+from alportfolio.panel.frames import shaped_like
+from alportfolio.panel.quality import KINDS, find_faults
+from alportfolio.panel.spans import describe_spans, marked_spans
+from alportfolio.panel.units import log_columns, percent_factor
+
+
+def set_aside(
+    returns: Panel,
+    kinds: str | Iterable[str] = ("spikes", "stale"),
+    *,
+    assets: Hashable | Iterable[Hashable] | None = None,
+) -> pd.DataFrame | pd.Series:
+    """The returns with those that come from faulty prices marked as missing.
+
+    ``attrs["notes"]`` says what was set aside. A true move across wrong or stale prices is kept
+    for backtests, as a return that spans a gap, and fits leave it out.
+
+    Parameters
+    ----------
+    kinds
+        ``"spikes"`` are wrong prices that are later undone, and changes of unit. ``"stale"`` are
+        runs of one price, back-fills among them. ``"splits"`` are jumps by a round factor; a real
+        crash can look the same, so check the dates that the warning names first.
+    assets
+        Only these; by default all.
+
+    Examples
+    --------
+    >>> import alportfolio as alp
+    >>> returns = alp.to_returns(alp.load_sample("stocks").iloc[-100:])["KO"].copy()
+    >>> returns.iloc[50:52] = 9.0, -0.9  # one price ten times too high
+    >>> int(alp.set_aside(returns).isna().sum())
+    1
+    """
+    wanted = {arguments.choice("Each kind", kind, KINDS) for kind in as_labels(kinds)}
+    frame = check_returns(returns)
+    chosen = frame.columns if assets is None else as_labels(assets)
+    columns = set(positions(chosen, frame.columns, "assets").tolist())
+    values, spanning, names = frame.to_numpy().copy(), marked_spans(frame), []
+    unit, logs = percent_factor(values), log_columns(frame)
+    for kind, column, rows, _, _ in find_faults(frame):
+        if kind not in wanted or column not in columns:
+            continue
+        own = values[:, column]
+        names.append(frame.columns[column])
+        if kind == "spikes" and len(rows) == 2 and rows[1] - rows[0] <= 5:
+            moves = own[rows[0] : rows[1] + 1]
+            net = np.nansum(moves) if logs[column] else unit * (np.nanprod(1 + moves / unit) - 1)
+            moves[:], own[rows[1]], spanning[rows[1], column] = np.nan, net, True
+            continue
+        own[rows] = np.nan
+        if kind == "stale" and not np.isnan(own[: rows[0]]).all():
+            following = rows[-1] + np.flatnonzero(~np.isnan(own[rows[-1] :]))[:1]
+            spanning[following, column] = True
+    note = f"Set aside {len(names)} fault(s) in the prices"
+    note += f" of {listing(dict.fromkeys(names))}." if names else "."
+    result = pd.DataFrame(values, frame.index, frame.columns)
+    result.attrs = frame.attrs | {"notes": (*frame.attrs.get("notes", ()), note)}
+    if spanning.any():
+        result.attrs["spans"] = describe_spans(frame, spanning)
+    return shaped_like(returns, result)

@@ -1,0 +1,49 @@
+"""Whether returns are simple or logarithmic, and fractions or percentages."""
+
+import numpy as np
+import pandas as pd
+
+from alportfolio._base.notices import warn
+from alportfolio._base.types import Array
+
+
+def some_rows(values: Array) -> Array:
+    """Enough rows to judge the size of a return."""
+    return values[:: len(values) // 100 + 1]
+
+
+def log_columns(frame: pd.DataFrame) -> Array:
+    """The columns that hold logarithms of price ratios, as `to_returns` makes them.
+
+    A mark in `attrs` would outlive ``np.expm1``, and be lost in ``concat``, so the numbers decide.
+    A small float loses digits in ``exp``; only one that came out of ``log`` gets them back.
+    """
+    values = frame.to_numpy()
+    small = (values != 0) & (np.abs(values) < 0.2)
+    kept = np.where(small, values, 0)
+    restored = small & (np.log(np.exp(kept)) == kept)
+    least = 1 if frame.attrs.get("log") else 10
+    return restored.sum(axis=0) >= np.maximum(0.9 * small.sum(axis=0), least)
+
+
+def for_compounding(frame: pd.DataFrame) -> pd.DataFrame:
+    """Simple returns."""
+    logs = log_columns(frame)
+    if logs.any():
+        warn("These are log returns, and were compounded as such.")
+        return frame.mask(np.broadcast_to(logs, frame.shape), np.expm1(frame))
+    values = frame.to_numpy()
+    undone = np.abs((1 + values) - 1 - values) <= 2 * np.spacing(np.abs(values))
+    if frame.attrs.get("log") and undone[~np.isnan(values)].mean() < 0.9:
+        warn(
+            "These returns were made with log=True and changed since. They are compounded as "
+            "simple returns; if they are still logarithms, pass np.expm1(returns)."
+        )
+    return frame
+
+
+def percent_factor(values: Array) -> float:
+    """100 if the returns must be percentages, as no market moves by 12% in a typical period."""
+    sizes = np.abs(some_rows(values))
+    sizes = sizes[sizes > 0]
+    return 100.0 if len(sizes) and np.median(sizes) > 0.12 else 1.0
