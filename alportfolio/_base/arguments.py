@@ -1,6 +1,7 @@
 """Checks of scalar arguments, worded as "must be ...; got ..."."""
 
 import math
+import sys
 from collections.abc import Collection, Iterable
 from numbers import Integral, Real
 from typing import Any, TypeVar
@@ -23,7 +24,7 @@ def number(
 ) -> float:
     """Return a finite float that lies between `low` and `high`."""
     is_real = isinstance(value, float) or (isinstance(value, Real) and not isinstance(value, bool))
-    if not is_real or not math.isfinite(value):
+    if not is_real or not abs(value) <= sys.float_info.max:
         raise DataError(f"{name} must be a finite number; got {value!r}.")
     if not (low <= value <= high if closed else low < value < high):
         if high == math.inf:

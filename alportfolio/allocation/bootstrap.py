@@ -1,5 +1,7 @@
 """Bootstrap intervals for optimal weights and frontiers."""
 
+from __future__ import annotations
+
 from collections.abc import Callable
 from dataclasses import dataclass
 from functools import partial

@@ -1,5 +1,7 @@
 """Gaussian and asymmetric Laplace allocations, side by side."""
 
+from __future__ import annotations
+
 from collections.abc import Iterable, Mapping
 from dataclasses import dataclass
 from typing import Any

@@ -1,5 +1,7 @@
 """A mandate's constraints. Without `Bounds` it is long-only; without `Budget`, fully invested."""
 
+from __future__ import annotations
+
 from abc import ABC, abstractmethod
 from collections.abc import Callable, Hashable, Iterable, Iterator
 from dataclasses import KW_ONLY, dataclass, fields, replace
@@ -49,7 +51,8 @@ class Constraint(ABC):
         return self
 
     @abstractmethod
-    def _canonical(self, market: Market) -> Iterator[CanonicalConstraint]: ...
+    def _canonical(self, market: Market) -> Iterator[CanonicalConstraint]:
+        """The same limits as arrays in the market's order, and in its units."""
 
 
 @dataclass(frozen=True)
@@ -273,7 +276,15 @@ def _distance(title: str, market: Market, origin: Array, limit: float) -> Canoni
 
 @dataclass(frozen=True)
 class TrackingError(Constraint):
-    """A ceiling on the volatility per period of the difference from the `benchmark` weights."""
+    """A ceiling on the volatility per period of the difference from the `benchmark` weights.
+
+    An asset that labelled weights leave out has a benchmark weight of 0.
+
+    >>> import alportfolio as alp
+    >>> model = alp.Gaussian({"A": 0.01, "B": 0.02}, [[0.01, 0], [0, 0.03]])
+    >>> alp.optimize(model, constraints=[alp.TrackingError({"B": 1}, 0.02)]).rounded(2).to_dict()
+    {'A': 0.1, 'B': 0.9}
+    """
 
     benchmark: PerAsset
     limit: float
@@ -320,8 +331,9 @@ class Custom(Constraint):
 
     `w` is a cvxpy vector in the model's order, which can also be indexed by label:
     ``Custom(lambda w: w["AAPL"] <= 2 * w["MSFT"])``. A Series or DataFrame that meets `w`, or an
-    expression made from it, is aligned by label; where that cannot be done it is refused. Plain
-    arrays go by position, in the order of ``w.assets``.
+    expression made from it, is aligned by label; where that cannot be done it is refused. Only
+    in ``w @ series`` does a missing label count as 0. Plain arrays go by position, in the order of
+    ``w.assets``, and so does anything that you loop over or pass as an option to cvxpy.
 
     >>> import alportfolio as alp
     >>> model = alp.Gaussian({"A": 0.01, "B": 0.02}, [[0.01, 0], [0, 0.03]])
@@ -344,12 +356,13 @@ class Custom(Constraint):
         def build(variable: Any) -> Any:
             try:
                 return call_aligned(self.function, variable, market.assets)
-            except (ArithmeticError, LookupError, TypeError, ValueError) as error:
-                if isinstance(error, DataError):
-                    raise
+            except DataError:
+                raise
+            except Exception as error:
                 raise DataError(
-                    f"Custom({name}) raised {error!r}. It gets a cvxpy vector w. A Series must "
-                    "have a label for each weight that it meets, except in w @ series."
+                    f"Custom({name}) raised {error!r}. w is a cvxpy vector, so use cvxpy's "
+                    "functions on it. A Series needs exactly the labels of the weights that it "
+                    "meets; where cvxpy takes no Series, give series[w.assets].to_numpy()."
                 ) from error
 
         name = self.name or getattr(self.function, "__name__", "function").strip("<>")

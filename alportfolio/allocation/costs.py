@@ -1,5 +1,7 @@
 """Proportional trading costs."""
 
+from __future__ import annotations
+
 from dataclasses import KW_ONLY, dataclass
 
 import numpy as np

@@ -1,5 +1,7 @@
 """Weights under a model, and everything that follows from them."""
 
+from __future__ import annotations
+
 import math
 from dataclasses import FrozenInstanceError, replace
 from typing import Any
@@ -67,7 +69,7 @@ class Portfolio(Printable):
     @classmethod
     def _solved(
         cls, model: Model, market: Market, solution: Solution, risk_free: float
-    ) -> "Portfolio":
+    ) -> Portfolio:
         portfolio = object.__new__(cls)
         # A fresh copy of the market leaves the solver's matrices behind.
         portfolio._set(model, replace(market), solution.weights, solution, risk_free)
@@ -194,7 +196,11 @@ class Portfolio(Printable):
         return pd.DataFrame(rows, ["model", "history"], list(history))
 
     def binding(self) -> pd.DataFrame:
-        """The constraints that bind, and the objective's change per unit rise of each limit."""
+        """The constraints that bind, and the objective's change per unit rise of each limit.
+
+        That `shadow_price` is NaN for `MaxAssets`, and where a solver that you chose, such as
+        SCIP, gave prices that could not be confirmed.
+        """
         if self.solution is None:
             raise DataError("These weights did not come from the optimiser, so nothing binds.")
         return self.solution.binding()

@@ -67,6 +67,8 @@ def whole_shares(
     if wealth <= 0:
         raise DataError(f"The account must have a positive value; got {wealth:g}.")
     targets = weights * wealth
+    if (np.abs(targets / prices) > 1e15).any():
+        raise DataError(f"An account of {wealth:g} holds too many shares to count them exactly.")
     shares = np.trunc(targets / prices + 1e-9 * np.sign(weights))
     left = Fraction(str(cash)) - sum(outlay(asset, count) for asset, count in enumerate(shares))
 

@@ -34,6 +34,14 @@ def optimize(
 
     Parameters
     ----------
+    model
+        A `Gaussian` or `AsymmetricLaplace`, or the `forecast()` of a `FilteredLaplace`.
+    objective
+        Such as `MinRisk`, `MaxRatio` or `RiskParity`; by default the least 5% expected shortfall.
+    constraints
+        A list of limits, such as `Bounds`, `Group`, `Turnover` or `RiskLimit`.
+    costs
+        `TradingCosts` of moving from the current weights, which come off the return.
     ridge
         Spreads the weights: the objective sees ``ridge * sum(w**2)`` of extra variance.
         Constraints and reported risks do not.

@@ -1,7 +1,10 @@
 """Calls to cvxpy's solvers: which to try, with what settings, and what each one's status means."""
 
 import signal
+import threading
+import time
 from collections.abc import Iterator
+from contextlib import nullcontext
 from typing import Any
 
 import numpy as np
@@ -14,6 +17,8 @@ from alportfolio.errors import DataError
 LARGEST = 1e9
 # Solvers read a number of this size as infinite.
 INFINITE = 1e20
+# SCIP holds the interpreter while it runs, so threads lose nothing by taking turns.
+_SCIP_TURN = threading.Lock()
 
 
 class OutOfRange(DataError):
@@ -60,8 +65,10 @@ def run(program: Any, solver: str, settings: dict[str, Any]) -> tuple[str, Any]:
         size = _largest_number(data, unlimited=np.inf if solver == "SCIP" else INFINITE)
         if not size < INFINITE:
             raise OutOfRange(f"{size:.3g}")
-        result = chain.solve_via_data(program, data, False, False, dict(settings))
-        _pass_on_interrupt(result)
+        with _SCIP_TURN if solver == "SCIP" else nullcontext():
+            _Interrupts.stop_workers()
+            result = chain.solve_via_data(program, data, False, False, dict(settings))
+            _Interrupts.pass_on(result)
         solution = chain.invert(result, inverse)
     except cvxpy.SolverError:
         return "failed", None
@@ -93,12 +100,25 @@ def _largest_number(data: dict[str, Any], unlimited: float) -> float:
     return float(np.max(sizes))
 
 
-def _pass_on_interrupt(result: Any) -> None:
+class _Interrupts:
     """SCIP, SCS and OSQP catch Ctrl-C themselves, and report it only as a status."""
-    if isinstance(result, dict):
-        status = result["model"].getStatus() if "scip_status" in result else result.get("info")
-    else:
-        status = getattr(getattr(result, "info", None), "status", "")
-    if "interrupt" in str(status):
-        signal.raise_signal(signal.SIGINT)  # Reaches the main thread, and the user's own handler.
-        raise KeyboardInterrupt
+
+    latest = -np.inf
+
+    @classmethod
+    def pass_on(cls, result: Any) -> None:
+        if isinstance(result, dict):
+            status = result["model"].getStatus() if "scip_status" in result else result.get("info")
+        else:
+            status = getattr(getattr(result, "info", None), "status", "")
+        if "interrupt" in str(status):
+            cls.latest = time.monotonic()
+            signal.raise_signal(signal.SIGINT)  # Reaches the main thread, and the user's handler.
+            raise KeyboardInterrupt
+
+    @classmethod
+    def stop_workers(cls) -> None:
+        """Another thread's search would keep the main thread from acting on Ctrl-C."""
+        is_worker = threading.current_thread() is not threading.main_thread()
+        if is_worker and time.monotonic() < cls.latest + 2:
+            raise KeyboardInterrupt

@@ -36,11 +36,24 @@ FORMS = {
     "mask": lambda w, p: cp.sum(w[p(CAPS < 0.22)]) <= 0.05,
     "helper": lambda w, p: [(h := cp.Variable(6)) <= p(CAPS), w <= h],
     "mask of an expression": lambda w, p: cp.sum(cp.abs(w)[p(CAPS < 0.22)]) <= 0.05,
+    "helper for factors": lambda w, p: [(h := cp.Variable(2)) == w @ LOADINGS, h <= p(LIMITS)],
+    "declared semidefinite": lambda w, p: cp.quad_form(w, p(SQUARE), assume_PSD=True) <= 0.3,
+    "mask in a tuple": lambda w, p: cp.sum(w[p(CAPS < 0.22),]) <= 0.05,
+    "bounds of a helper": lambda w, p: w <= cp.Variable(6, bounds=[0, p(CAPS)]),
+    "stacked factors": lambda w, p: cp.hstack([w @ LOADINGS["a"], w @ LOADINGS["b"]]) <= p(LIMITS),
+    "factors of an array": lambda w, p: w @ LOADINGS.to_numpy() <= p(LIMITS),
     "stacked": lambda w, p: cp.hstack([w[:3], w[3:]]) <= p(CAPS),
     "reshaped": lambda w, p: cp.diag(w) <= cp.diag(p(CAPS)),
     "through an array": lambda w, p: np.eye(6) @ w <= p(CAPS),
 }
-REFUSED = {"helper", "mask of an expression", "stacked", "reshaped", "through an array"}
+REFUSED = {
+    "bounds of a helper",
+    "stacked factors",
+    "factors of an array",
+    "stacked",
+    "reshaped",
+    "through an array",
+}
 
 
 def shuffled(table):
@@ -60,8 +73,30 @@ def test_labels_decide_and_not_positions(solve, form):
     if form in REFUSED:
         with pytest.raises(alp.DataError, match=r"w\.assets"):
             solve(lambda w: FORMS[form](w, shuffled))
-    present = (lambda table: table) if form in REFUSED else shuffled
-    assert (solve(lambda w: FORMS[form](w, present)) - expected).abs().max() < 1e-6
+    else:
+        assert (solve(lambda w: FORMS[form](w, shuffled)) - expected).abs().max() < 1e-6
+
+
+def test_the_models_own_order_needs_no_alignment(solve):
+    assert solve(lambda w: cp.hstack([w[:3], w[3:]]) <= CAPS[w.assets])["JNJ"] == pytest.approx(
+        0.01
+    )
+
+
+def test_an_expression_takes_labels_as_indices(solve):
+    assert solve(lambda w: (w - shuffled(CAPS))["JNJ"] <= 0.02)["JNJ"] == pytest.approx(0.03)
+    weights = solve(lambda w: (shuffled(LOADINGS).T @ w)["a"] <= 0.1)
+    assert weights[["JNJ", "KO"]].sum() == pytest.approx(0.1)
+
+
+def test_scenarios_need_no_labels_beside_a_helper(solve, returns):
+    def worst_loss(w, days):
+        losses = cp.Variable(51)
+        return [losses[1:] >= -days @ w, losses <= 0.02]
+
+    days = returns[NAMES].iloc[:50]
+    expected = solve(lambda w: worst_loss(w, days.to_numpy()))
+    assert (solve(lambda w: worst_loss(w, shuffled(days))) - expected).abs().max() < 1e-6
 
 
 def test_a_cap_of_one_percent_holds(solve):
@@ -75,7 +110,8 @@ def test_a_cap_of_one_percent_holds(solve):
         (CAPS.rename({"AAPL": "KO"}), "repeated"),
         (CAPS.reset_index(drop=True), "label 0 has no match"),
         (CAPS[["JNJ"]], "Custom"),
-        (CAPS[:4], "a label for each weight"),
+        (CAPS[:4], "exactly the labels"),
+        (CAPS.where(CAPS > 0.1), "JNJ is missing"),
     ],
 )
 def test_other_labels_are_refused(solve, caps, message):

@@ -57,3 +57,10 @@ def test_orders_use_the_last_prices_and_keep_caps(models):
     assert table.weight.max() <= 0.1
     with pytest.raises(alp.DataError, match="no value for KO"):
         best.orders(prices.iloc[-1].drop("KO"), 1000)
+
+
+def test_an_absurd_account_is_refused(models):
+    with pytest.raises(alp.DataError, match="too many shares"):
+        alp.optimize(models["gaussian"]).orders([10.0] * 20, 1e25)
+    with pytest.raises(alp.DataError, match="finite"):
+        alp.Leverage(10**400)

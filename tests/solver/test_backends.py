@@ -62,6 +62,12 @@ def test_a_limit_that_solvers_read_as_infinite_is_no_limit(small):
 
 LONG_SEARCHES = {
     "SCIP": "alp.optimize(model, constraints=[alp.MaxAssets(12, time_limit=100)])",
+    "SCIP in threads": """
+import joblib
+def strategy(past):
+    return alp.optimize(model, constraints=[alp.MaxAssets(12, time_limit=100)])
+with joblib.parallel_config(backend="threading"):
+    alp.walk_forward(model.sample(9, 0), strategy, window=3, rebalance=1, n_jobs=2)""",
     "SCS": """
 from alportfolio.solver import backends
 backends.LADDER = (("SCS", {"eps_abs": 0, "eps_rel": 0, "max_iters": 10**8}), *backends.LADDER)
