@@ -40,7 +40,8 @@ class WalkForward(Printable):
     turnover
         Purchases plus sales at each rebalancing, the first purchase included.
     failures, notes
-        By rebalancing date: the errors that were held through, and the strategy's warnings.
+        By rebalancing date: the errors that were held through, and the strategy's warnings of
+        the kinds `DataWarning` and `ConvergenceWarning`. Other warnings are shown as usual.
     """
 
     returns: pd.Series

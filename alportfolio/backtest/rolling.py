@@ -1,5 +1,7 @@
 """Out-of-sample VaR and ES forecasts for one series."""
 
+from __future__ import annotations
+
 from functools import partial
 
 import pandas as pd

@@ -3,6 +3,8 @@
 `hits` are true where the loss exceeded VaR. `pit` holds forecast probabilities of the outcomes.
 """
 
+from __future__ import annotations
+
 import math
 
 import numpy as np

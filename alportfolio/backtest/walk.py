@@ -1,5 +1,7 @@
 """Walk-forward tests of any strategy."""
 
+from __future__ import annotations
+
 import inspect
 from collections.abc import Callable
 from functools import partial

@@ -1,5 +1,7 @@
 """The base class of every univariate law."""
 
+from __future__ import annotations
+
 from collections.abc import Mapping
 from dataclasses import dataclass, field
 from typing import Self

@@ -1,5 +1,7 @@
 """Tests between nested laws, and distances between laws and from data."""
 
+from __future__ import annotations
+
 from collections.abc import Mapping
 from dataclasses import dataclass
 from typing import Any

@@ -1,5 +1,7 @@
 """What a univariate law computes, and the numerical fallback behind each closed form."""
 
+from __future__ import annotations
+
 import math
 from abc import ABC, abstractmethod
 from collections.abc import Callable, Mapping

@@ -1,5 +1,7 @@
 """One table of VaR and ES under every law."""
 
+from __future__ import annotations
+
 from collections.abc import Iterable, Mapping
 from typing import Any
 

@@ -1,5 +1,7 @@
 """What the Gaussian and asymmetric Laplace models share."""
 
+from __future__ import annotations
+
 from abc import abstractmethod
 from collections.abc import Hashable, Iterable
 from dataclasses import FrozenInstanceError, replace

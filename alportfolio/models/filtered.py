@@ -1,5 +1,7 @@
 """The asymmetric Laplace model on volatility-filtered returns."""
 
+from __future__ import annotations
+
 from dataclasses import asdict, dataclass, replace
 from typing import Any, Self
 

@@ -1,5 +1,7 @@
 """The multivariate asymmetric Laplace model."""
 
+from __future__ import annotations
+
 from typing import Self
 
 import numpy as np

@@ -1,5 +1,7 @@
 """Which model fits better."""
 
+from __future__ import annotations
+
 from typing import Any
 
 import pandas as pd

@@ -1,5 +1,7 @@
 """Black-Litterman views."""
 
+from __future__ import annotations
+
 from collections.abc import Hashable, Iterable, Mapping
 from dataclasses import KW_ONLY, dataclass
 from typing import TypeVar

@@ -3,7 +3,7 @@
 import numpy as np
 import pandas as pd
 
-from alportfolio._base.labels import first_dates
+from alportfolio._base.labels import first_dates, when
 from alportfolio._base.types import Array
 
 
@@ -29,9 +29,8 @@ def set_holidays_aside(frame: pd.DataFrame) -> tuple[pd.DataFrame, list[str]]:
     if closed.any():
         frame = frame.mask(closed[:, None] & (values == 0))
         notes.append(
-            f"On {closed.sum()} rows ({first_dates(frame.index[closed])}) most returns "
-            "are exactly zero, as if prices were carried over closed days. Those zeros would "
-            "collapse the Laplace fit, so they count as missing."
+            f"On {closed.sum()} rows from {when(frame.index[closed][0])} most prices seem carried "
+            "over closed days, so their zero returns count as missing."
         )
     return frame[~still] if still.any() else frame, notes
 

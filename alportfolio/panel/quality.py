@@ -14,10 +14,10 @@ from alportfolio.panel.units import log_columns, percent_factor, some_rows
 # By kind: how its warning opens, and how it leads up to the remedy.
 KINDS = {
     "spikes": ("Wrong prices, which distort every asset's risk", "Correct them, or use"),
-    "splits": ("Possible unadjusted split", "A crash can look the same; if it is none, use"),
+    "splits": ("Possible unadjusted split", "If it was no real crash, use"),
     "stale": ("Stale prices, which understate risk", "To count them as missing, use"),
 }
-_MOST_NAMED = 4
+_MOST_NAMED = 3
 _STALE_ZEROS = 6
 # The harm of a price that is wrong by two thirds. It spoils the whole fit, held or not.
 _GROSS = 0.5
@@ -56,9 +56,9 @@ def fault_warnings(
         names = []
         for asset in order:
             worst, others = max(by_asset[asset], key=lambda f: f.harm), len(by_asset[asset]) - 1
-            names.append(f"{asset} {worst.text}" + f" and {others} other time(s)" * bool(others))
+            names.append(f"{asset} {worst.text}" + f" and {others} more" * bool(others))
         if names:
-            rest = listing(order[_MOST_NAMED:], _MOST_NAMED)
+            rest = listing(order[_MOST_NAMED:])
             messages.append(
                 f"{opening}: {'; '.join(names[:_MOST_NAMED])}{f'; also {rest}' * bool(rest)}. "
                 f"{advice} set_aside(returns, {kind!r}) (--set-aside {kind})."

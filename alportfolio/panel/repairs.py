@@ -1,5 +1,7 @@
 """Setting faulty prices aside, when the user asks."""
 
+from __future__ import annotations
+
 from collections.abc import Hashable, Iterable
 
 import numpy as np
@@ -7,12 +9,14 @@ import pandas as pd
 
 from alportfolio._base import arguments
 from alportfolio._base.labels import as_labels, listing, positions
-from alportfolio._base.types import Panel
+from alportfolio._base.types import Array, Panel
 from alportfolio.panel.checks import check_returns
 from alportfolio.panel.frames import shaped_like
-from alportfolio.panel.quality import KINDS, find_faults
+from alportfolio.panel.quality import KINDS, Fault, find_faults
 from alportfolio.panel.spans import describe_spans, marked_spans
 from alportfolio.panel.units import log_columns, percent_factor
+
+_MOST_PASSES = 10
 
 
 def set_aside(
@@ -48,21 +52,18 @@ def set_aside(
     chosen = frame.columns if assets is None else as_labels(assets)
     columns = set(positions(chosen, frame.columns, "assets").tolist())
     values, spanning, names = frame.to_numpy().copy(), marked_spans(frame), []
-    unit, logs = percent_factor(values), log_columns(frame)
-    for kind, column, rows, _, _ in find_faults(frame):
-        if kind not in wanted or column not in columns:
-            continue
-        own = values[:, column]
-        names.append(frame.columns[column])
-        if kind == "spikes" and len(rows) == 2 and rows[1] - rows[0] <= 5:
-            moves = own[rows[0] : rows[1] + 1]
-            net = np.nansum(moves) if logs[column] else unit * (np.nanprod(1 + moves / unit) - 1)
-            moves[:], own[rows[1]], spanning[rows[1], column] = np.nan, net, True
-            continue
-        own[rows] = np.nan
-        if kind == "stale" and not np.isnan(own[: rows[0]]).all():
-            following = rows[-1] + np.flatnonzero(~np.isnan(own[rows[-1] :]))[:1]
-            spanning[following, column] = True
+    unit = percent_factor(values)
+    # Where wrong prices crowd together, some show only once their neighbours are gone.
+    for _ in range(_MOST_PASSES):
+        table = pd.DataFrame(values, frame.index, frame.columns)
+        faults = [f for f in find_faults(table) if f.kind in wanted and f.column in columns]
+        if not faults:
+            break
+        logs = log_columns(table)
+        for fault in faults:
+            names.append(frame.columns[fault.column])
+            own, spans = values[:, fault.column], spanning[:, fault.column]
+            _remove(fault, own, spans, None if logs[fault.column] else unit)
     note = f"Set aside {len(names)} fault(s) in the prices"
     note += f" of {listing(dict.fromkeys(names))}." if names else "."
     result = pd.DataFrame(values, frame.index, frame.columns)
@@ -70,3 +71,16 @@ def set_aside(
     if spanning.any():
         result.attrs["spans"] = describe_spans(frame, spanning)
     return shaped_like(returns, result)
+
+
+def _remove(fault: Fault, own: Array, spanning: Array, unit: float | None) -> None:
+    """In place, in one asset's returns. `unit` is 1 or 100, or None for log returns."""
+    first, last = fault.rows[[0, -1]]
+    if fault.kind == "spikes" and 0 < last - first <= 5:
+        moves = own[first : last + 1]
+        net = np.nansum(moves) if unit is None else unit * (np.nanprod(1 + moves / unit) - 1)
+        moves[:], own[last], spanning[last] = np.nan, net, True
+        return
+    own[fault.rows] = np.nan
+    if fault.kind == "stale" and not np.isnan(own[:first]).all():
+        spanning[last + np.flatnonzero(~np.isnan(own[last:]))[:1]] = True

@@ -1,5 +1,7 @@
 """Prices to returns, across gaps and mixed calendars."""
 
+from __future__ import annotations
+
 from collections.abc import Callable
 
 import numpy as np

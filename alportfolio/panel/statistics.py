@@ -1,5 +1,7 @@
 """Statistics of a history of returns, with no model."""
 
+from __future__ import annotations
+
 import numpy as np
 import pandas as pd
 

@@ -1,5 +1,7 @@
 """Fitted laws against the returns themselves."""
 
+from __future__ import annotations
+
 from collections.abc import Mapping, Sequence
 from typing import TypeAlias
 

@@ -1,5 +1,7 @@
 """Choosing the mean's order, and testing for volatility clustering."""
 
+from __future__ import annotations
+
 import itertools
 
 import numpy as np

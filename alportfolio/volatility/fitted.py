@@ -1,5 +1,7 @@
 """A fitted ARMA-GARCH model: estimates, filters and forecasts."""
 
+from __future__ import annotations
+
 from contextlib import suppress
 from dataclasses import dataclass
 

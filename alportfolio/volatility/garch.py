@@ -1,5 +1,7 @@
 """ARMA-GARCH with any law as its innovation."""
 
+from __future__ import annotations
+
 import math
 from collections.abc import Mapping
 from dataclasses import KW_ONLY, dataclass, field
