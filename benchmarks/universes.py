@@ -33,7 +33,7 @@ def panels(folder):
 
 def found_of_planted(returns, trials=200):
     rng, found = np.random.default_rng(0), Counter()
-    recent = returns.iloc[-500:].dropna(axis=1)
+    recent = returns.iloc[-500:].dropna(axis=1, thresh=495).fillna(0)
     for _ in range(trials):
         table, row = recent.sample(8, axis=1, random_state=rng), rng.integers(20, 480)
         for name, (factor, rows) in PLANTED.items():
@@ -47,12 +47,14 @@ def found_of_planted(returns, trials=200):
 
 
 def model_over_history(returns):
-    """For equal weights in the complete columns of the last 2,520 rows."""
-    table, row = returns.iloc[-2520:].dropna(axis=1), {}
+    """For equal weights in the nearly complete columns of the last 2,520 rows."""
+    table, row = returns.iloc[-2520:], {}
+    table = table.loc[:, table.notna().mean() > 0.98]
+    shrinkage = "auto" if table.shape[1] > len(table) / 2 else None
     fits = {
         "gaussian": alp.Gaussian.fit(table),
         "em": alp.AsymmetricLaplace.fit(table),
-        "moments": alp.AsymmetricLaplace.fit(table, method="moments"),
+        "moments": alp.AsymmetricLaplace.fit(table, method="moments", shrinkage=shrinkage),
     }
     for name, model in fits.items():
         portfolio = alp.Portfolio(model, np.full(table.shape[1], 1 / table.shape[1]))

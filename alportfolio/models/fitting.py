@@ -168,7 +168,8 @@ def _moment_fit(prepared: PreparedReturns, settings: Settings) -> Run:
     except np.linalg.LinAlgError:
         raise DataError(
             "The moment estimate of the scale matrix is not positive definite, because the "
-            "means are large beside the covariance. Use method='em'."
+            "means are large beside the covariance. Use method='em' or, with many assets for "
+            "the rows, shrinkage='auto' (--shrinkage auto)."
         ) from None
     run = _without_iterating(_observations(prepared, settings, True), Parameters(zero, mean, scale))
     return replace(run, converged=gaussian.converged)

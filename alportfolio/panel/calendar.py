@@ -22,12 +22,12 @@ _PERIODS = (
 )
 
 
-def _steps(dates: pd.DatetimeIndex) -> Array:
+def _steps(dates: pd.DatetimeIndex | Array) -> Array:
     """The days from each date to the next."""
-    return np.diff(dates.to_numpy()) / np.timedelta64(1, "D")
+    return np.diff(np.asarray(dates)) / np.timedelta64(1, "D")
 
 
-def holes(dates: pd.DatetimeIndex) -> Array:
+def holes(dates: pd.DatetimeIndex | Array) -> Array:
     """The steps that skip a part of the calendar, and are too long for any run of holidays."""
     steps = _steps(dates)
     usual = np.median(steps) if len(steps) else 0
@@ -48,11 +48,12 @@ def periods_per_year(index: pd.Index, given: float | None = None) -> float:
             "The rows have no dates, so figures cannot be annualised. Give periods_per_year "
             "(--periods-per-year on the command line)."
         )
-    days = pd.DatetimeIndex(np.unique(dates.to_numpy().astype("datetime64[D]")))
+    days = np.sort(dates.to_numpy().astype("datetime64[D]"))
+    days = days[np.append(True, days[1:] != days[:-1])]
     steps = _steps(days)[~holes(days)]
     if steps.sum() < 120 and (not len(steps) or np.median(steps) == 1):
         # Over a few weeks, one holiday or weekend more would sway the count.
-        used = _weekdays_in_use(days)
+        used = _weekdays_in_use(pd.DatetimeIndex(days))
         year = max(used.sum(), 5) * 365.25 / 7 if used[5:].any() else 252
     else:
         year = 365.25 / steps.mean()
@@ -79,7 +80,7 @@ def week_code(dates: pd.DatetimeIndex) -> str:
 def one_row_a_period(frame: pd.DataFrame, notes: list[str]) -> pd.DataFrame:
     """Join the rows that mean the same day, week, month or year, each for other assets."""
     dates, values = dates_of(frame.index), frame.to_numpy()
-    if dates is None or len(frame) < 2 or not np.isnan(values.sum()):
+    if dates is None or len(frame) < 2 or not np.isnan(values.min()):
         return frame
     seen = ~np.isnan(values)
     steps = _steps(dates[seen[:, seen.sum(axis=0).argmax()]])
@@ -149,10 +150,12 @@ def require_one_frequency(frames: list[tuple[str, pd.DataFrame]]) -> None:
 def require_one_pace(frame: pd.DataFrame) -> None:
     """Refuse an asset that is priced only every so many rows, as a weekly one among daily ones."""
     values = frame.to_numpy()
-    moved = (values != 0) & ~np.isnan(values)
-    suspects = np.flatnonzero(moved.sum(axis=0) < 0.55 * len(values))
+    # A few stretches of rows clear nearly every asset.
+    sample = np.abs(np.vstack([values[:30], values[len(values) // 2 :][:30], values[-30:]]))
+    suspects = np.flatnonzero((sample > 0).mean(axis=0) < 0.7)
     if not len(suspects):
         return
+    moved = np.abs(values) > 0
     moved, paces = moved[moved.any(axis=1)], {}
     for column in suspects.tolist():
         gaps = np.diff(np.flatnonzero(moved[:, column]))

@@ -49,7 +49,7 @@ def as_frame(
         )
     for note in said:
         warn(note) if notes is None else notes.append(note)
-    return frame if frame.attrs is attrs else marked(frame, **attrs)
+    return frame if frame.attrs is attrs or not attrs else marked(frame, **attrs)
 
 
 def marked(frame: pd.DataFrame, **attrs: Any) -> pd.DataFrame:
@@ -123,8 +123,11 @@ def _dated(frame: pd.DataFrame, what: str) -> pd.DataFrame:
 
 def _date_column(frame: pd.DataFrame, what: str) -> tuple[Any, pd.Index | None]:
     """A column of numbers counts only if they are whole, and are YYYYMMDD or headed as dates."""
-    middle = frame.iloc[len(frame) // 2].tolist()
-    for name, cell in zip(frame.columns, middle, strict=True):
+    row = frame.iloc[len(frame) // 2]
+    middle = row.to_numpy(dtype=None if row.dtype.kind == "f" else object)
+    if middle.dtype.kind == "f" and not (middle >= 1700).any():
+        return None, None
+    for name, cell in zip(frame.columns, middle.tolist(), strict=True):
         is_number = isinstance(cell, float | int)
         if is_number and not (cell >= 1700 and cell % 1 == 0):
             continue

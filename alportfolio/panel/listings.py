@@ -11,7 +11,11 @@ import pandas as pd
 from alportfolio._base.labels import when
 from alportfolio._base.types import Array
 from alportfolio.panel.calendar import known_year
-from alportfolio.panel.units import percent_factor
+from alportfolio.panel.units import percent_factor, some_rows
+
+# A price has also ended if it stands still for this long, and chance could hardly explain that.
+_STILL_WEEKS = 4
+_SURPRISE = 1e-6
 
 
 def silence_limit(periods_per_year: float | None) -> int:
@@ -22,7 +26,9 @@ def silence_limit(periods_per_year: float | None) -> int:
 def total_losses(values: Array) -> Array:
     """The returns of -100%, and every row after one."""
     lost = values == -1
-    if not lost.any() or (values < -1).any() or percent_factor(np.where(lost, 0, values)) > 1:
+    if not lost.any():
+        return lost
+    if (values < -1).any() or percent_factor(np.where(lost, 0, values)) > 1:
         return np.zeros_like(lost)
     return np.maximum.accumulate(lost, axis=0)
 
@@ -48,31 +54,35 @@ class Listings:
 
     @classmethod
     def of(cls, returns: pd.DataFrame) -> Self:
-        values, patience = returns.to_numpy(), {}
-        for column in np.flatnonzero((values == 0).sum(axis=0) > 0.02 * len(values)).tolist():
+        values, patience, year = returns.to_numpy(), {}, known_year(returns.index)
+        common = _SURPRISE ** (1 / (_STILL_WEEKS * silence_limit(year)))
+        sample = some_rows(values)
+        restless = np.count_nonzero(sample == 0, axis=0) <= common / 2 * np.isfinite(sample).sum(
+            axis=0
+        )
+        for column in np.flatnonzero(~restless).tolist():
             active = np.trim_zeros(values[~np.isnan(values[:, column]), column])
             share = (np.count_nonzero(active == 0) + 1) / (len(active) + 2)
-            if share > 0.03:
-                patience[returns.columns[column]] = math.ceil(math.log(1e-6) / math.log(share))
-        return cls(known_year(returns.index), patience=patience).after(returns)
+            patience[returns.columns[column]] = math.ceil(math.log(_SURPRISE) / math.log(share))
+        return cls(year, patience=patience).after(returns)
 
     def after(self, returns: pd.DataFrame) -> Self:
         """With more rows."""
         values, idle = returns.to_numpy(), {}
-        lost = total_losses(values)
-        moved = (values != 0) & ~np.isnan(values)
-        rows = np.flatnonzero(moved.any(axis=1))
-        quiet = ~moved[rows[-1]] if len(rows) else np.ones(values.shape[1], dtype=bool)
-        for column in np.flatnonzero(quiet | lost[-1]).tolist():
-            before = self.idle.get(returns.columns[column], Idle(self.last_row, 0, 0, False))
-            priced, moves = (
-                np.flatnonzero(m) for m in (~np.isnan(values[rows, column]), moved[rows, column])
-            )
-            idle[returns.columns[column]] = Idle(
+        lost = total_losses(values)[-1]
+        # Earlier rows matter only if some asset has not moved of late.
+        first = max(len(values) - 10, 0) if (np.abs(values[-10:]) > 0).any(axis=0).all() else 0
+        rows = first + np.flatnonzero((np.abs(values[first:]) > 0).any(axis=1))
+        quiet = ~(np.abs(values[rows[-1:]]) > 0).any(axis=0)
+        for column in np.flatnonzero(quiet | lost).tolist():
+            asset, own = returns.columns[column], values[rows, column]
+            before = self.idle.get(asset, Idle(self.last_row, 0, 0, False))
+            priced, moves = np.flatnonzero(~np.isnan(own)), np.flatnonzero(np.abs(own) > 0)
+            idle[asset] = Idle(
                 when(returns.index[rows[moves[-1]]]) if len(moves) else before.since,
                 len(rows) - 1 - int(priced[-1]) if len(priced) else before.silent + len(rows),
                 len(rows) - 1 - int(moves[-1]) if len(moves) else before.still + len(rows),
-                before.lost or bool(lost[-1, column]),
+                bool(lost[column]),
             )
         idle |= {asset: state for asset, state in self.idle.items() if state.lost}
         return replace(self, last_row=when(returns.index[-1]), idle=idle)
@@ -85,7 +95,7 @@ class Listings:
                 reasons[asset] = f"lost everything on {since}"
             elif silent >= limit:
                 reasons[asset] = f"no price since {since}"
-            elif still >= max(4 * limit, self.patience.get(asset, 0)):
+            elif still >= max(_STILL_WEEKS * limit, self.patience.get(asset, 0)):
                 reasons[asset] = f"unchanged since {since}"
         return reasons
 

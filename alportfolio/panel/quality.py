@@ -9,7 +9,7 @@ import pandas as pd
 
 from alportfolio._base.labels import listing, when
 from alportfolio._base.types import Array
-from alportfolio.panel.units import log_columns, percent_factor, some_rows
+from alportfolio.panel.units import are_logs, percent_factor, some_rows
 
 # By kind: how its warning opens, and how it leads up to the remedy.
 KINDS = {
@@ -19,6 +19,7 @@ KINDS = {
 }
 _MOST_NAMED = 3
 _STALE_ZEROS = 6
+_BRIEF = 5
 # The harm of a price that is wrong by two thirds. It spoils the whole fit, held or not.
 _GROSS = 0.5
 # A jump by a factor of 1.45 or more, in logs.
@@ -66,83 +67,109 @@ def fault_warnings(
     return messages
 
 
+class _Jump(NamedTuple):
+    """A move in logs, and the size of the asset's usual ones at the time."""
+
+    row: int
+    move: float
+    usual: float
+
+
 class _Jumps:
     """Moves far beyond an asset's usual ones at the time: undone again, or by a round factor."""
 
     def __init__(self, returns: pd.DataFrame) -> None:
         self.index, self.values = returns.index, returns.to_numpy()
         self.factor = percent_factor(self.values)
-        sample = returns.iloc[:: len(returns) // 40 + 1]
-        self.logs = self.factor == 1 and (log_columns(sample).any() or (self.values < -1).any())
+        sample = self.values[:: len(returns) // 40 + 1, :20]
+        self.logs = self.factor == 1 and bool(are_logs(sample).any())
 
     def faults(self) -> Iterator[Fault]:
         sample = np.abs(some_rows(self.values)) / self.factor
-        usual = np.nansum(sample, axis=0) / np.maximum((sample > 0).sum(axis=0), 1)
-        least = self.factor * (8 * usual).clip(0.03, 0.1)
-        rows, columns = np.divmod(np.flatnonzero(np.abs(self.values) > least), len(least))
-        order = np.argsort(columns, kind="stable")
-        rows, columns = rows[order], columns[order]
+        typical = np.nansum(sample, axis=0) / np.maximum((sample > 0).sum(axis=0), 1)
+        least = self.factor * (8 * typical).clip(0.03, 0.1)
+        large = self.values > least
+        large |= self.values < -least
+        columns, rows = np.divmod(np.flatnonzero(large.T), len(large))
+        # No simple return is below -100%.
+        self.logs |= self.factor == 1 and bool((self.values[rows, columns] < -1).any())
         moves = self._in_logs(self.values[rows, columns])
         # Most large moves are neither undone at once nor very large, and need no closer look.
-        undone = (np.diff(columns) == 0) & (np.diff(rows) <= 5) & _cancel(moves[1:], moves[:-1])
+        undone = (
+            (np.diff(columns) == 0) & (np.diff(rows) <= _BRIEF) & _cancel(moves[1:], moves[:-1])
+        )
         notable = np.abs(moves) > _JUMP
-        notable[1:] |= undone
         notable[:-1] |= undone
-        notable &= np.isfinite(moves)
+        notable[notable] = np.abs(moves[notable]) > 8 * self._nearby(
+            rows[notable], columns[notable]
+        )
         for column in np.unique(columns[notable]).tolist():
-            chosen = notable & (columns == column)
-            yield from self._in_column(
-                column, list(zip(rows[chosen].tolist(), moves[chosen].tolist(), strict=True))
+            own = (columns == column) & np.isfinite(moves)
+            # On a day when the whole market moves, so may this asset.
+            usual = np.maximum(
+                self._nearby(rows[own], columns[own]), self._median(self.values[rows[own]])
             )
+            jumps = list(map(_Jump, rows[own].tolist(), moves[own].tolist(), usual.tolist()))
+            found = list(self._in_column(column, jumps, proven=False))
+            if sum(fault.harm for fault in found if fault.kind == "spikes") >= _GROSS:
+                found = list(self._in_column(column, jumps, proven=True))
+            yield from found
 
     def _in_logs(self, values: Array) -> Array:
         with np.errstate(divide="ignore", invalid="ignore"):
             return values if self.logs else np.log1p(values / self.factor)
 
-    def _usual(self, values: Array) -> float:
-        """The median size of these moves."""
-        sizes = np.abs(self._in_logs(values))
-        sizes = np.sort(sizes[sizes > 0])
-        return float(sizes[len(sizes) // 2]) if len(sizes) >= 5 else 0.0
+    def _median(self, table: Array) -> Array:
+        """The median size of the moves in each row, or 0 where there are under five."""
+        sizes = np.sort(np.where(table == 0, np.nan, np.abs(self._in_logs(table))), axis=1)
+        counts = (sizes > 0).sum(axis=1)
+        return np.where(counts >= 5, sizes[np.arange(len(sizes)), counts // 2], 0)
 
-    def _in_column(self, column: int, jumps: list[tuple[int, float]]) -> Iterator[Fault]:
-        own = self.values[:, column]
+    def _nearby(self, rows: Array, columns: Array, first: int = -15, last: int = 15) -> Array:
+        """The usual move around each cell; 2% where too few rows surround it."""
+        around = rows[:, None] + np.arange(first, last + 1)
+        inside = (around >= 0) & (around < len(self.values))
+        usual = self._median(np.where(inside, self.values[around * inside, columns[:, None]], 0))
+        return np.where(usual > 0, usual, 0.02)
 
-        def scale(row: int) -> float:
-            """The asset's usual move around then, or the market's on the day if that is larger."""
-            nearby = self._usual(own[max(row - 15, 0) : row + 16]) or 0.02
-            return max(nearby, self._usual(self.values[row]))
-
-        jumps = [(row, move) for row, move in jumps if abs(move) > 8 * scale(row)]
+    def _in_column(self, column: int, jumps: list[_Jump], *, proven: bool) -> Iterator[Fault]:
+        """Where an asset's prices are `proven` to go wrong, less evidence of a spike will do."""
+        jumps = [jump for jump in jumps if abs(jump.move) > (4 if proven else 8) * jump.usual]
         while jumps:
-            (row, move), *jumps = jumps
-            size, date, factor = (
-                scale(row),
-                when(self.index[row]),
-                f"x{math.exp(min(move, 99)):.3g}",
-            )
-            before, after = (
-                self._usual(own[max(row + a, 0) : row + b]) for a, b in ((-30, 0), (1, 6))
-            )
-            for end, back in jumps[:3]:
-                brief = end - row <= 5 and abs(move) > 15 * size
-                lasting = abs(move) > 0.6 and _is_round(move, size) and _is_round(back, size)
-                if _cancel(move, back) and (brief or (lasting and end - row <= 260)):
-                    jumps.remove((end, back))
-                    text = f"on {date} ({factor}, undone on {when(self.index[end])})"
-                    yield Fault("spikes", column, np.array([row, end]), move**2 + back**2, text)
-                    break
-            else:
-                if abs(move) > math.log(70):
-                    text = f"on {date} ({factor}, as if its unit changed)"
-                    yield Fault("spikes", column, np.array([row]), move**2, text)
-                elif abs(move) > 2 or _is_round(move, size, calm=after < 2 * (before or size)):
-                    yield Fault("splits", column, np.array([row]), move**2, f"on {date} ({factor})")
+            jump, *jumps = jumps
+            row, move, usual = jump
+            back = next((later for later in jumps[:3] if _undoes(jump, later, proven)), None)
+            if back is None and abs(move) <= max(_JUMP, 8 * usual):
+                continue
+            text = f"on {when(self.index[row])} (x{math.exp(min(move, 99)):.3g}"
+            if back is not None:
+                jumps.remove(back)
+                text += f", undone on {when(self.index[back.row])})"
+                yield Fault(
+                    "spikes", column, np.array([row, back.row]), move**2 + back.move**2, text
+                )
+            elif abs(move) > math.log(70):
+                text += ", as if its unit changed)"
+                yield Fault("spikes", column, np.array([row]), move**2, text)
+            elif abs(move) > 2 or _is_round(move, usual, calm=self._is_calm_after(row, column)):
+                yield Fault("splits", column, np.array([row]), move**2, text + ")")
+
+    def _is_calm_after(self, row: int, column: int) -> bool:
+        cell = np.array([row]), np.array([column])
+        return bool(self._nearby(*cell, 1, 5)[0] < 2 * self._nearby(*cell, -30, -1)[0])
 
 
-def _cancel(first: Array | float, second: Array | float) -> Array:
+def _undoes(jump: _Jump, later: _Jump, proven: bool) -> bool:
+    """A brief spike of any size, or a year at most at a round multiple of the true price."""
+    if later.row - jump.row <= _BRIEF and (proven or abs(jump.move) > 15 * jump.usual):
+        return bool(_cancel(jump.move, later.move, 0.4 if proven else 0.15))
+    both_round = _is_round(jump.move, jump.usual) and _is_round(later.move, later.usual)
+    return both_round and later.row - jump.row <= 260 and bool(_cancel(jump.move, later.move))
+
+
+def _cancel(first: Array | float, second: Array | float, within: float = 0.15) -> Array:
     with np.errstate(invalid="ignore"):
-        return np.abs(first + second) < 0.15 * np.abs(first - second) / 2
+        return np.abs(first + second) < within * np.abs(first - second) / 2
 
 
 def _is_round(move: float, usual: float, *, calm: bool = True) -> bool:
@@ -160,16 +187,18 @@ def _is_round(move: float, usual: float, *, calm: bool = True) -> bool:
 def _stale_runs(returns: pd.DataFrame) -> Iterator[Fault]:
     """Runs of one price that the asset's own share of still days cannot explain."""
     values = returns.to_numpy()
-    still = values == 0
-    triples = still[:-2] & still[1:-1] & still[2:]
+    # Any run that is long enough covers three of every second row.
+    every_second = values[::2] == 0
+    triples = every_second[:-2] & every_second[1:-1] & every_second[2:]
     suspects = np.flatnonzero(triples.any(axis=0))
-    if not len(suspects):
-        return
-    # Where there are several assets, a row on which none moves is a holiday.
-    trading = (~still & ~np.isnan(values)).any(axis=1) | (np.count_nonzero(still, axis=1) < 2)
     for column in suspects.tolist():
-        rows = np.flatnonzero(trading & ~np.isnan(values[:, column]))
-        zeros = still[rows, column]
+        own = values[:, column]
+        used, still = ~np.isnan(own), np.flatnonzero(own == 0)
+        # Where there are several assets, a row on which none moves is a holiday.
+        others = np.abs(values[still])
+        used[still] = (others > 0).any(axis=1) | ((others == 0).sum(axis=1) < 2)
+        rows = np.flatnonzero(used)
+        zeros = own[rows] == 0
         edges = np.flatnonzero(np.diff(zeros, prepend=False, append=False))
         starts, lengths = edges[::2], edges[1::2] - edges[::2]
         if zeros.all() or lengths.max(initial=0) < _STALE_ZEROS:

@@ -17,6 +17,8 @@ def untold_faults(returns: pd.DataFrame, held: Iterable[Hashable] = ()) -> list[
     """Warnings of faulty prices, but for those that the reader gave already."""
     told = returns.attrs.get("notes", ())
     faults = find_faults(returns)
+    if not faults:
+        return []
     pairs = zip(*(fault_warnings(returns, faults, h) for h in ((), set(held))), strict=True)
     return [message for usual, message in pairs if usual not in told]
 
@@ -52,9 +54,11 @@ def one_period(
     Neither is a draw from one period's law, and one such value would distort every asset's risk
     in a joint fit. Statistics of the history itself `keep_losses`.
     """
-    if "listings" in returns.attrs:
-        return returns
     values = returns.to_numpy()
+    # The minimum of a table with a gap is NaN.
+    is_plain = "spans" not in returns.attrs and values.min(initial=0) > -1
+    if is_plain or "listings" in returns.attrs:
+        return returns
     spanning = marked_spans(returns) & ~np.isnan(values)
     likely, named = likely_spans(returns, spanning)
     if spanning.any():

@@ -43,7 +43,7 @@ def marked_spans(frame: pd.DataFrame) -> Array:
 def likely_spans(frame: pd.DataFrame, known: Array) -> tuple[Array, list[str]]:
     """In returns from elsewhere: a wild one that ends a rare gap of five rows or more."""
     values, found, named = frame.to_numpy(), np.zeros_like(known), []
-    for column in np.flatnonzero(np.isnan(values).sum(axis=0) >= 5).tolist():
+    for column in np.flatnonzero(np.isnan(values.sum(axis=0))).tolist():
         rows = np.flatnonzero(~np.isnan(values[:, column]))
         reopenings = rows[1:][np.diff(rows) > 5]
         if 0 < len(reopenings) <= 3 and len(rows) > 30:

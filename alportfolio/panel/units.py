@@ -18,11 +18,14 @@ def log_columns(frame: pd.DataFrame) -> Array:
     A mark in `attrs` would outlive ``np.expm1``, and be lost in ``concat``, so the numbers decide.
     A small float loses digits in ``exp``; only one that came out of ``log`` gets them back.
     """
-    values = frame.to_numpy()
+    return are_logs(frame.to_numpy(), least=1 if frame.attrs.get("log") else 10)
+
+
+def are_logs(values: Array, least: int = 10) -> Array:
+    """By column, if it has at least so many small values to judge by."""
     small = (values != 0) & (np.abs(values) < 0.2)
     kept = np.where(small, values, 0)
     restored = small & (np.log(np.exp(kept)) == kept)
-    least = 1 if frame.attrs.get("log") else 10
     return restored.sum(axis=0) >= np.maximum(0.9 * small.sum(axis=0), least)
 
 
