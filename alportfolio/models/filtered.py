@@ -24,6 +24,7 @@ from alportfolio.panel.checks import usable_returns
 from alportfolio.panel.dates import last_date, require_after
 from alportfolio.panel.frames import as_frame, marked
 from alportfolio.panel.holidays import set_holidays_aside
+from alportfolio.panel.quality import find_faults
 from alportfolio.panel.screening import derived, listings_of, one_period, screen
 
 
@@ -101,7 +102,7 @@ class FilteredLaplace(Saveable):
         path = recursion.path(values, long_run, long_run)
         residuals = pd.DataFrame(values / np.sqrt(path[:-1]), frame.index, frame.columns)
         model = AsymmetricLaplace.fit(
-            derived(residuals, listings),
+            marked(derived(residuals, listings), faults=lambda: find_faults(checked)),
             free_location=free_location,
             shrinkage=shrinkage,
             mean_shrinkage=mean_shrinkage,

@@ -10,7 +10,6 @@ from alportfolio._base.notices import warn
 from alportfolio._base.types import Array
 from alportfolio.models.expectation import Parameters
 from alportfolio.models.preparation import PreparedReturns
-from alportfolio.panel.quality import find_faults
 
 # A model's volatility is far off if it differs from the sample's by this factor.
 _FAR_OFF = 2
@@ -23,7 +22,7 @@ def unsuited_assets(prepared: PreparedReturns, fitted: Parameters) -> list[str]:
     errors = np.abs(np.log(ratios))
     far = errors > math.log(_FAR_OFF)
     if far.any():  # A wrong price has a warning of its own, and another remedy.
-        far[[f.column for f in find_faults(prepared.returns) if f.kind == "spikes"]] = False
+        far[[f.column for f in prepared.faults() if f.kind == "spikes"]] = False
     if not far.any():
         return []
     worst = np.flatnonzero(far)[np.argsort(-errors[far])]

@@ -1,6 +1,8 @@
 """Returns made ready for a multivariate fit: checked, weighted and scaled."""
 
+from collections.abc import Callable
 from dataclasses import dataclass
+from functools import partial
 
 import numpy as np
 import pandas as pd
@@ -15,6 +17,7 @@ from alportfolio.panel.dates import as_dates
 from alportfolio.panel.frames import as_frame
 from alportfolio.panel.holidays import set_holidays_aside
 from alportfolio.panel.listings import Listings
+from alportfolio.panel.quality import Fault, find_faults
 from alportfolio.panel.screening import listings_of, one_period
 
 
@@ -32,8 +35,9 @@ class PreparedReturns:
     means: Array
     ragged: bool
     listings: Listings
-    # The returns as given, and what is to be said of them: in the record only, or aloud too.
-    returns: pd.DataFrame
+    # Searches the returns as given, which is seldom needed twice.
+    faults: Callable[[], list[Fault]]
+    # What is to be said: in the record only, and aloud too.
     record: tuple[str, ...]
     notes: tuple[str, ...]
 
@@ -74,7 +78,12 @@ def prepare(
     values /= sizes
     return PreparedReturns(
         *(frame.columns, frame.index, values, shares, sizes, coverage, means, ragged),
-        *(listings, checked, tuple(record), tuple(notes)),
+        *(
+            listings,
+            checked.attrs.get("faults", partial(find_faults, checked)),
+            tuple(record),
+            tuple(notes),
+        ),
     )
 
 

@@ -113,12 +113,28 @@ def _dated(frame: pd.DataFrame, what: str) -> pd.DataFrame:
     if index is None:
         return frame
     frame = frame if index is frame.index else frame.set_axis(index)
-    if not index.is_unique:
-        texts = [name for name, kind in frame.dtypes.items() if kind.kind == "O"]
-        tickers = [name for name in texts if pd.to_numeric(frame[name], "coerce").isna().any()]
-        if len(tickers) == 1:
-            return _unstacked(frame.drop(columns=tickers), pd.Index(frame[tickers[0]]), what)
-    return frame
+    ticker = _ticker_column(frame)
+    if ticker is None:
+        return frame
+    return _unstacked(frame.drop(columns=ticker), pd.Index(frame[ticker]), what)
+
+
+def _ticker_column(frame: pd.DataFrame) -> Any:
+    """In a dated table: its one column of names, or of codes beside one column of values."""
+    repeats = not frame.index.is_unique
+    if frame.shape[1] < 2 or (frame.shape[1] > 2 and not repeats):
+        return None
+    others = [name for name, kind in frame.dtypes.items() if kind.kind != "f"]
+    names = [
+        n
+        for n in others
+        if frame[n].dtype.kind == "O"
+        and pd.to_numeric(frame[n].astype(object), "coerce").isna().mean() > 0.5
+    ]
+    if len(names) == 1 and frame[names[0]].notna().all():
+        return names[0]
+    coded = len(others) == 1 and frame.shape[1] == 2 and frame.index.duplicated().mean() > 0.3
+    return others[0] if coded else None
 
 
 def _date_column(frame: pd.DataFrame, what: str) -> tuple[Any, pd.Index | None]:
