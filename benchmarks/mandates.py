@@ -242,7 +242,8 @@ def check(seed):
 
 def _check_refusal(error, referee):
     text, violation = str(error), referee.least_violation()
-    if isinstance(error, alp.InfeasibleError) and "risk-free" not in text:
+    no_ratio = "risk-free" in text or "there is no ratio" in text
+    if isinstance(error, alp.InfeasibleError) and not no_ratio:
         return "infeasible", "" if violation > 1e-8 and error.conflict else f"is feasible: {text}"
     if violation > 1e-6:
         return "refused", f"is infeasible, but got: {text}"
@@ -256,7 +257,7 @@ def _check_refusal(error, referee):
             default=start,
         )
 
-    if "risk-free" in text:
+    if no_ratio:
         highest = referee.mean @ best(lambda w, _=None: -referee.mean @ w / referee.unit)
         return "no positive ratio", "" if highest <= referee.objective.risk_free + 1e-8 else text
     if "not a convex problem" in text:

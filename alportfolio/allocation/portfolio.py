@@ -11,7 +11,7 @@ import pandas as pd
 
 from alportfolio._base import arguments
 from alportfolio._base.display import Printable, percent
-from alportfolio._base.labels import align, is_labelled, listing
+from alportfolio._base.labels import align, listing
 from alportfolio._base.notices import warn
 from alportfolio._base.types import Array, Panel, PerAsset
 from alportfolio.allocation.costs import TradingCosts
@@ -21,9 +21,15 @@ from alportfolio.allocation.rounding import Orders, round_weights, whole_shares
 from alportfolio.errors import DataError
 from alportfolio.laws.base import Law
 from alportfolio.models.base import Model
-from alportfolio.models.interface import cash_rate, skew_follows_mean
+from alportfolio.models.interface import (
+    cash_rate,
+    fitted_year,
+    skew_follows_mean,
+    warn_if_annual_rate,
+)
+from alportfolio.panel.calendar import warn_unless_like
 from alportfolio.panel.checks import check_returns
-from alportfolio.panel.frames import as_frame
+from alportfolio.panel.quotes import latest_prices
 from alportfolio.panel.screening import untold_faults
 from alportfolio.panel.statistics import history_figures, weighted_history
 from alportfolio.solver.market import Market
@@ -164,6 +170,8 @@ class Portfolio(Printable):
         `cost_periods` is the number of periods over which the costs are spread.
         """
         figures = self._figures(alpha, risk_free)
+        if risk_free:
+            warn_if_annual_rate(self.model, risk_free)
         if periods_per_year is not None:
             periods = arguments.positive("periods_per_year", periods_per_year)
             figures["annual_mean"] = figures["mean"] * periods
@@ -191,6 +199,7 @@ class Portfolio(Printable):
         if not frame.attrs.get("screened"):
             for message in untold_faults(frame, self.model.assets[self._weights != 0]):
                 warn(message)
+        warn_unless_like(frame.index, fitted_year(self.model))
         history = history_figures(past_returns(self, frame).to_numpy(), alpha)
         rows = [[figures[name] for name in history], list(history.values())]
         return pd.DataFrame(rows, ["model", "history"], list(history))
@@ -234,7 +243,11 @@ class Portfolio(Printable):
         if (held % 1).any():
             raise DataError(f"holdings must be whole shares; see {listing(assets[held % 1 != 0])}.")
         used = risky & ((self._weights != 0) | (held != 0))
-        quotes = _quotes(prices, assets, used)
+        quotes = latest_prices(prices, assets, used)
+        worthless = (quotes == 0) & (self._weights[used] == 0)
+        used[used], quotes = ~worthless, quotes[~worthless]
+        if (quotes <= 0).any():
+            raise DataError(f"The price of {listing(assets[used][quotes <= 0])} must be positive.")
         low, high = self._bounds()
         weights = self._weights[used]
         shares, left, wealth = whole_shares(
@@ -282,19 +295,6 @@ class Portfolio(Printable):
         title = f"{self.model.name} portfolio holding {len(held)} of {len(self._weights)} assets"
         notes = [(SKEW_NOTE, None)] if skew_follows_mean(self.model) else []
         return [(title, held.to_frame()), ("Return and risk", self.summary().to_frame()), *notes]
-
-
-def _quotes(prices: PerAsset, assets: pd.Index, used: Array) -> Array:
-    if isinstance(prices, pd.DataFrame):
-        prices = as_frame(prices, "prices").iloc[-1]
-    if is_labelled(prices):
-        series = pd.Series(prices)
-        quotes = align(series[series.index.isin(assets[used])], assets[used], "prices")
-    else:
-        quotes = align(prices, assets, "prices")[used]
-    if (quotes <= 0).any():
-        raise DataError(f"The price of {listing(assets[used][quotes <= 0])} must be positive.")
-    return quotes
 
 
 def risks_alone(model: Model, risk: RiskMeasure) -> pd.Series:

@@ -32,6 +32,8 @@ def shown_holdings(current: Array, status: Status, assets: pd.Index) -> pd.Serie
     proceeds = abs(float(shares[~status.halted & ~status.offered].sum()))
     if proceeds:
         holdings.attrs["proceeds"] = proceeds
+    if free != 1:
+        holdings.attrs["frozen"] = float(1 - free)
     return holdings
 
 

@@ -22,6 +22,7 @@ from alportfolio.models.interface import laws_ahead
 from alportfolio.models.plausibility import warn_if_annual
 from alportfolio.panel import calendar
 from alportfolio.panel.dates import dates_of
+from alportfolio.panel.spans import marked_spans
 from alportfolio.panel.statistics import historical_risk
 
 
@@ -78,7 +79,7 @@ class WalkForward(Printable):
             warn("The rows have no dates, so a year is taken as 252 rows. Give periods_per_year.")
             periods_per_year = 252
         periods = calendar.periods_per_year(index, periods_per_year)
-        years, std = len(self.returns) / periods, self.returns.std()
+        years, std = len(self.returns) / periods + self._years_in_holes(periods), self.returns.std()
         rate = self._cash_rate if risk_free is None else arguments.number("risk_free", risk_free)
         if risk_free:
             typical = self._schedule.returns.std().median()
@@ -129,6 +130,16 @@ class WalkForward(Printable):
         )
         frame.attrs = {"alpha": alpha, "side": "long"}
         return frame
+
+    def _years_in_holes(self, periods: float) -> float:
+        """The time that a missing stretch of the calendar adds, if the returns span it."""
+        frame, window = self._schedule.returns, self._schedule.window
+        dates = dates_of(frame.index)
+        if dates is None:
+            return 0.0
+        spanned = calendar.holes(dates) & marked_spans(frame)[1:].any(axis=1)
+        years = np.diff(dates.to_numpy()) / np.timedelta64(1, "D") / 365.25 - 1 / periods
+        return float(years[window - 1 :] @ spanned[window - 1 :])
 
     def _sections(self) -> list[tuple[str, pd.DataFrame | None]]:
         first, last = map(when, self.returns.index[[0, -1]])

@@ -18,7 +18,7 @@ from alportfolio._base.types import Array
 from alportfolio.errors import DataError
 from alportfolio.panel.calendar import known_year, week_code
 from alportfolio.panel.dates import as_dates, dates_of
-from alportfolio.panel.listings import silence_limit
+from alportfolio.panel.listings import silence_limit, standing_still
 
 Rebalance: TypeAlias = int | str | pd.DateOffset | Iterable[Any]
 _PERIODS = {"daily": "D", "weekly": "W", "monthly": "M", "quarterly": "Q", "yearly": "Y"}
@@ -34,6 +34,7 @@ class Status(NamedTuple):
     # Delisted, or worth nothing.
     gone: Array
     offered: Array
+    # With enough returns, one of them of late. Fixed weights may still count on these.
     recent: Array
 
 
@@ -57,23 +58,27 @@ class Schedule:
         return self.returns.iloc[self._first(start) : start].loc[:, assets].copy()
 
     def counts(self, start: int) -> Array:
-        """Each asset's number of returns in that window."""
-        return self._seen[self._first(start) : start].sum(axis=0)
+        """Each asset's number of returns in that window, but for those of a price carried along."""
+        return self._priced[self._first(start) : start].sum(axis=0)
 
     def status(self, start: int) -> Status:
         """Only whether a silent asset ever trades again comes from later rows.
 
         A holder knows a delisting from a halt at the time, but a table of returns does not say.
         """
-        seen, limit = self._seen, self._limit
+        seen, first = self._seen, self._first(start)
+        week = max(start - self._limit, 0)
         # A short run of rows without any return is a holiday, not a halt of everything.
-        open_rows = np.flatnonzero(seen[max(start - limit, 0) : start].any(axis=1))
-        close = max(start - limit, 0) + open_rows[-1] if len(open_rows) else start - 1
-        gone = (self._last_rows < start - limit) | (self._lost_rows < start)
-        halted = ~seen[close] & (self._first_rows < start) & ~gone
-        recent = seen[max(start - _RECENT, self._first(start)) : start].any(axis=0)
-        offered = recent & ~gone & (self.counts(start) >= self.min_history)
-        return Status(halted, gone, offered, np.asarray(recent))
+        open_rows = np.flatnonzero(seen[week:start].any(axis=1))
+        close = week + open_rows[-1] if len(open_rows) else start - 1
+        listed = self._first_rows < start
+        silent, carried = listed & ~seen[week:start].any(axis=0), self._still[1][start - 1]
+        gone = silent & (self._last_rows < start) | carried & (self._last_moves < start)
+        gone |= self._lost_rows < start
+        recent = seen[max(start - _RECENT, first) : start].any(axis=0)
+        recent &= seen[first:start].sum(axis=0) >= self.min_history
+        halted = listed & ~self._priced[close] & ~gone
+        return Status(halted, gone, recent & ~(gone | silent | carried), np.asarray(recent))
 
     def _first(self, start: int) -> int:
         return 0 if self.expanding else start - self.window
@@ -81,6 +86,14 @@ class Schedule:
     @cached_property
     def _seen(self) -> Array:
         return self.returns.notna().to_numpy()
+
+    @cached_property
+    def _still(self) -> tuple[Array, Array]:
+        return standing_still(self.returns.to_numpy(), self._limit)
+
+    @cached_property
+    def _priced(self) -> Array:
+        return self._seen & ~self._still[0]
 
     @cached_property
     def _limit(self) -> int:
@@ -93,6 +106,10 @@ class Schedule:
     @cached_property
     def _last_rows(self) -> Array:
         return len(self._seen) - 1 - _first_true(self._seen[::-1])
+
+    @cached_property
+    def _last_moves(self) -> Array:
+        return len(self._seen) - 1 - _first_true(self.moves[::-1] != 0)
 
     @cached_property
     def _lost_rows(self) -> Array:

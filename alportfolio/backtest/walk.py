@@ -7,6 +7,7 @@ from collections.abc import Callable
 from functools import partial
 from typing import Any
 
+import numpy as np
 import pandas as pd
 
 from alportfolio._base import arguments
@@ -155,9 +156,11 @@ def _as_weights(choice: Any, status: Status, assets: pd.Index) -> tuple[Array, f
         if numbered and list(choice.index) == list(range(len(choice))):
             choice = choice.to_numpy()
     if not is_labelled(choice):
-        choice = pd.Series(align(choice, offered, what), offered)
+        fixed = np.shape(choice) == (status.recent.sum(),) and not numbered
+        order = assets[status.recent] if fixed else offered
+        choice = pd.Series(align(choice, order, what), order)
     weights = align(choice, assets, what, default=0.0)
-    unavailable = (weights != 0) & ~(status.offered | status.halted | status.gone & status.recent)
+    unavailable = (weights != 0) & ~(status.offered | status.halted | status.recent)
     if unavailable.any():
         raise DataError(f"{what} hold {listing(assets[unavailable])}, which is not trading then.")
     return weights, cash_rate

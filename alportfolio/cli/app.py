@@ -24,6 +24,7 @@ from alportfolio.cli.mandate import Mandate
 from alportfolio.cli.output import Output, check_target, say
 from alportfolio.errors import AlportfolioError, DataError, InfeasibleError
 from alportfolio.laws.tail_risk import tail_risk
+from alportfolio.panel.holidays import set_holidays_aside
 from alportfolio.panel.listings import Listings
 from alportfolio.panel.screening import screened
 from alportfolio.panel.statistics import weighted_history
@@ -246,7 +247,10 @@ def risk(
             f"No --weights were given, so the {np.count_nonzero(held)} assets that still trade are "
             "equally weighted."
         )
-    series = screened(weighted_history(dataset.returns, held))
+    # Holidays' zeros would reward whichever law has the sharpest peak.
+    traded, notes = set_holidays_aside(dataset.returns)
+    warnings += notes
+    series = screened(weighted_history(traded, held))
     table = tail_risk(series, alpha, side=side)
     warnings += sections.tail_notes(table)
     output.deliver(

@@ -3,7 +3,7 @@
 import csv
 import os
 import re
-from dataclasses import dataclass, fields
+from dataclasses import dataclass, fields, replace
 from pathlib import Path
 from typing import Literal
 
@@ -75,7 +75,8 @@ class Data:
             kinds = [word for word in words if word in KINDS]
             assets = [word for word in words if word not in KINDS]
             returns = set_aside(returns, kinds or words, assets=assets or None)
-        return Dataset.of(returns, self.periods_per_year)
+        left_out = tuple(frame.columns.difference(returns.columns))
+        return replace(Dataset.of(returns, self.periods_per_year), left_out=left_out)
 
     def _in_use(self, returns: pd.DataFrame) -> pd.DataFrame:
         """The chosen rows, without the assets that do not move in them, unless they were named."""

@@ -7,6 +7,8 @@ from dataclasses import dataclass, fields, replace
 from pathlib import Path
 from typing import Any, Literal, get_args, get_origin
 
+import pandas as pd
+
 from alportfolio._base import arguments
 from alportfolio._base.labels import as_labels, suggestion
 from alportfolio.allocation import constraints as limits
@@ -110,11 +112,14 @@ class Mandate:
         alpha = arguments.tail_probability(0.05 if self.alpha is None else self.alpha)
         risks = {"es": ES(alpha), "var": VaR(alpha), "volatility": Volatility()}
         risk = risks[self.risk or ("volatility" if self.objective == "max-ratio" else "es")]
-        current = _weights(self.current, "--current")
+        given = pd.Series(_weights(self.current, "--current"), dtype=object)
+        ended = given.index.isin(dataset.left_out)
+        current = given[~ended]
+        current.attrs["proceeds"] = abs(given[ended].sum())
         self._require_partners(backtest)
         fit_options = {"shrinkage": _intensity(self.shrinkage), "half_life": self.half_life}
         costs = None
-        if self.cost and (current or self.holding_periods):
+        if self.cost and (len(given) or self.holding_periods):
             periods = max(year / 12, 1) if self.holding_periods is None else self.holding_periods
             costs = TradingCosts(current, self.cost, periods=periods)
         return Plan(
@@ -150,6 +155,9 @@ class Mandate:
         for setting, (partner, present) in needs.items():
             if getattr(self, setting) is not None and not present:
                 raise DataError(f"--{setting.replace('_', '-')} needs {partner}.")
+        for rate, value in (("--cash-rate", self.cash_rate), ("--risk-free", self.risk_free)):
+            if value is not None and 1 < value < math.inf:
+                raise DataError(f"{rate} is a fraction. For {value:g}%, give {value / 100:g}.")
         if name == "max-utility" and self.risk_aversion is None:
             raise DataError("--objective max-utility needs --risk-aversion.")
         if (
@@ -183,7 +191,7 @@ class Mandate:
         return ((self.cash_rate or 0) if self.risk_free is None else self.risk_free) / year
 
     def _constraints(
-        self, dataset: Dataset, risks: dict[str, RiskMeasure], current: dict[str, float]
+        self, dataset: Dataset, risks: dict[str, RiskMeasure], current: pd.Series
     ) -> Iterator[limits.Constraint]:
         year, root = dataset.periods_per_year, math.sqrt(dataset.periods_per_year)
         if any(x is not None for x in (self.min_weight, self.max_weight, self.lower, self.upper)):

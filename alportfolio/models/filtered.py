@@ -20,6 +20,7 @@ from alportfolio.models.filters import VolatilityFilter, first_yields, yield_pat
 from alportfolio.models.laplace import AsymmetricLaplace
 from alportfolio.models.preparation import fit_for_use, row_weights
 from alportfolio.models.shrinkage import Intensity
+from alportfolio.panel.calendar import warn_unless_like
 from alportfolio.panel.checks import usable_returns
 from alportfolio.panel.dates import last_date, require_after
 from alportfolio.panel.frames import as_frame, marked
@@ -162,6 +163,7 @@ class FilteredLaplace(Saveable):
         frame, model = as_frame(returns, "returns"), self.residual_model
         message = "The model has seen returns up to {last}; got {first}. Pass only the new rows."
         require_after(frame.index, self._last_date, message)
+        warn_unless_like(frame.index, model._listings.periods_per_year, self._last_date)
         values = model._columns(frame, by_label=by_label)
         if (values - np.nan_to_num(self._yields) > 50 * np.sqrt(self._long_run)).all():
             raise DataError("These look like prices, not returns: each is over 50 volatilities.")

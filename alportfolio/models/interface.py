@@ -49,6 +49,15 @@ def ended(model: Model) -> dict[Hashable, str]:
     return {asset: why for asset, why in model._listings.ended().items() if asset in model.assets}
 
 
+def fitted_year(model: Model) -> float | None:
+    """The rows in a year of the table that it was fitted on, if that had dates."""
+    return model._listings.periods_per_year
+
+
+def warn_if_annual_rate(model: Model, rate: float) -> None:
+    model._warn_if_annual("The rate", pd.Series({"risk_free": rate}), np.zeros(1), rate=True)
+
+
 def skew_follows_mean(model: Model) -> bool:
     """Whether the location is zero, so that the means alone set the skewness."""
     return bool(model._asymmetry.any() and not model._location[~model._riskless].any())

@@ -4,12 +4,13 @@ import numpy as np
 import pandas as pd
 
 from alportfolio._base.arguments import positive
-from alportfolio._base.labels import listing
+from alportfolio._base.labels import listing, when
+from alportfolio._base.notices import warn
 from alportfolio._base.types import Array
 from alportfolio.errors import DataError
 from alportfolio.panel.dates import dates_of
 
-_DAY = pd.Timedelta(days=1)
+_HOUR = pd.Timedelta(hours=1)
 # A year within 5% of one of these lengths is taken to have it.
 _USUAL_YEARS = np.array([365, 252, 52, 26, 24, 13, 12, 4, 2, 1])
 # Each period's pandas code and name, and the days that may lie between two of its prices.
@@ -88,47 +89,47 @@ def one_row_a_period(frame: pd.DataFrame, notes: list[str]) -> pd.DataFrame:
     code, name = next(((c, n) for c, n, low, high in _PERIODS if low <= spacing <= high), ("D", ""))
     if not name and spacing < 1:
         return frame
-    if code == "D" and getattr(frame.index, "tz", None) and not dates.normalize().is_unique:
-        shifted = _in_local_days(frame, dates, seen)
-        if shifted is not None:
-            frame = shifted
-            dates, seen = frame.index.tz_localize(None), frame.notna().to_numpy()
+    given = frame
+    if code == "D" and not dates.normalize().is_unique:
+        frame = _in_local_days(frame, dates, seen)
+        dates, seen = frame.index, frame.notna().to_numpy()
     periods = dates.to_period(code).asi8
     if pd.Index(periods).is_unique:
-        return frame
+        return given
     clash = (pd.DataFrame(seen).groupby(periods).transform("sum") > 1).any(axis=1).to_numpy()
     shared = pd.Index(periods).duplicated(keep=False)
     if 2 * clash.sum() >= shared.sum():
-        return frame
+        return given
     # Where an asset has two values in one period, the rows stay apart.
     own = pd.Series(dates.normalize()).groupby(periods).transform("max").where(~clash, dates)
     if own[clash].duplicated().any():
-        return frame
+        return given
     joined = frame.groupby(pd.DatetimeIndex(own, name=frame.index.name)).first()
     notes.append(
-        f"The assets date the same {name or 'day'} differently, so {len(frame)} rows were joined "
+        f"The assets date the same {name or 'day'} differently, so {len(given)} rows were joined "
         f"into {len(joined)}, each under the latest of its dates."
     )
     return joined
 
 
-def _in_local_days(
-    frame: pd.DataFrame, dates: pd.DatetimeIndex, seen: Array
-) -> pd.DataFrame | None:
-    """Undo the day that a local midnight lost or gained when pandas joined several zones.
+def _in_local_days(frame: pd.DataFrame, dates: pd.DatetimeIndex, seen: Array) -> pd.DataFrame:
+    """Undo the day that a stamp lost or gained when several zones were put on one clock.
 
-    A five-day asset then has Sundays and no Fridays, or Saturdays and no Mondays.
+    Midnight in Tokyo is the afternoon before in UTC. Each asset's stamps are moved by half a day
+    if that takes them off the weekend.
     """
     shifts = np.zeros(frame.shape[1], dtype=int)
     for column, rows in enumerate(seen.T):
-        if rows.any() and (dates[rows].minute % 30 == 0).all():
-            used = _weekdays_in_use(dates[rows])
-            shifts[column] = int(used[6] and not used[4]) - int(used[5] and not used[0])
-    if not shifts.any():
-        return None
-    groups = (frame.loc[:, shifts == shift].dropna(how="all") for shift in np.unique(shifts))
-    moved = (g.set_axis(g.index + s * _DAY) for g, s in zip(groups, np.unique(shifts), strict=True))
-    return pd.concat(moved, sort=False)[frame.columns].sort_index()
+        own = dates[rows]
+        if (own.minute % 30 == 0).all():
+            weekends = {h: ((own + h * _HOUR).day_of_week >= 5).sum() for h in (0, 14, -12)}
+            best = min(weekends, key=weekends.__getitem__)
+            shifts[column] = best if weekends[best] < weekends[0] / 4 else 0
+    groups = (
+        frame.loc[:, shifts == hours].set_axis(dates + hours * _HOUR).dropna(how="all")
+        for hours in np.unique(shifts).tolist()
+    )
+    return pd.concat(groups, sort=False)[frame.columns].sort_index()
 
 
 def require_one_frequency(frames: list[tuple[str, pd.DataFrame]]) -> None:
@@ -161,7 +162,9 @@ def require_one_pace(frame: pd.DataFrame) -> None:
         gaps = np.diff(np.flatnonzero(moved[:, column]))
         pace = np.median(gaps) if len(gaps) >= 5 else 1
         regular = np.abs(gaps - pace) <= max(pace / 4, pace > 3)
-        if pace >= 2 and regular.mean() >= 0.7:
+        # A fund that only earns, quoted to the cent, also moves every few rows.
+        accrues = (values[:, column] == 0).any() and (values[:, column] < 0).sum() < len(gaps) / 20
+        if pace >= 2 and regular.mean() >= 0.7 and not accrues:
             paces[frame.columns[column]] = pace
     if paces:
         named = listing(f"{asset} (every {pace:g} rows)" for asset, pace in paces.items())
@@ -170,3 +173,42 @@ def require_one_pace(frame: pd.DataFrame) -> None:
             "periods cannot be fitted together. Drop them, or give all the prices one frequency, "
             "as with prices.resample('W').last()."
         )
+
+
+def changes_of_pace(index: pd.Index) -> list[str]:
+    """A note if the rows are daily in one stretch and, say, weekly in another."""
+    dates = dates_of(index)
+    if dates is None or len(dates) < 25:
+        return []
+    steps = _steps(dates)
+    blocks = np.sort(steps[: len(steps) // 12 * 12].reshape(-1, 12), axis=1)
+    usual = blocks[:, 6]
+    regular = (usual >= 5) & (blocks[:, 10] - blocks[:, 1] <= 0.2 * usual)
+    coarse = regular & (usual >= 3 * usual.min()) & (usual.min() > 0.8)
+    if not coarse.any():
+        return []
+    slow, quick = int(coarse.argmax()), int(usual.argmin())
+    return [
+        f"The rows change their frequency: one every {usual[slow]:.0f} days around "
+        f"{when(dates[12 * slow + 6])}, and every {usual[quick]:.0f} around "
+        f"{when(dates[12 * quick + 6])}. Risk and annual figures will be wrong. Use one stretch, "
+        "or resample the prices."
+    ]
+
+
+def warn_unless_like(index: pd.Index, year: float | None, last: pd.Timestamp | None = None) -> None:
+    """Warn if rows lack the frequency of those fitted, or do not follow on from the `last`."""
+    dates = dates_of(index)
+    if year is None or dates is None:
+        return
+    step = 365.25 / year
+    own = periods_per_year(index) if len(dates) > 3 and year < 400 else year
+    if not 1 / 3 < own / year < 3:
+        warn(f"The model was fitted on {year:.4g} rows a year, and these returns have {own:.4g}.")
+    elif last is not None:
+        skipped = (dates[0] - last.tz_localize(None)) / (24 * _HOUR)
+        if skipped > max(1.75 * step, step + 7):
+            warn(
+                f"The returns between {when(last)} and {when(dates[0])} are missing, so the "
+                "volatility has not seen them. Pass every row since the last."
+            )

@@ -33,6 +33,21 @@ def total_losses(values: Array) -> Array:
     return np.maximum.accumulate(lost, axis=0)
 
 
+def standing_still(values: Array, limit: int) -> tuple[Array, Array]:
+    """Row by row, from the rows so far: whose price seems carried along, and whose has ended so.
+
+    The first takes a week without a move, and the second several. Both must be out of character.
+    """
+    moved = np.abs(values) > 0
+    zeros = np.cumsum((values == 0) & moved.any(axis=1, keepdims=True), axis=0)
+    earlier, moves = np.maximum.accumulate(zeros * moved, axis=0), np.cumsum(moved, axis=0)
+    run = (zeros - earlier) * (moves > 0)
+    chance = ((earlier + 1) / (earlier + moves + 2)) ** run
+    return (run >= max(limit, 2)) & (chance < 1e-3), (run >= _STILL_WEEKS * limit) & (
+        chance < _SURPRISE
+    )
+
+
 class Idle(NamedTuple):
     """An asset's last move, and the rows since it had a return at all and since it moved."""
 

@@ -105,10 +105,9 @@ class _Jumps:
         )
         for column in np.unique(columns[notable]).tolist():
             own = (columns == column) & np.isfinite(moves)
-            # On a day when the whole market moves, so may this asset.
-            usual = np.maximum(
-                self._nearby(rows[own], columns[own]), self._median(self.values[rows[own]])
-            )
+            # On a day when the whole market moves, so may this asset; but no market moves by 25%.
+            market = self._median(self.values[rows[own]])
+            usual = np.maximum(self._nearby(rows[own], columns[own]), market * (market < 0.25))
             jumps = list(map(_Jump, rows[own].tolist(), moves[own].tolist(), usual.tolist()))
             found = list(self._in_column(column, jumps, proven=False))
             if sum(fault.harm for fault in found if fault.kind == "spikes") >= _GROSS:

@@ -54,7 +54,8 @@ def returns_of(
         given = given.mask(np.cumsum(zero, axis=0) > 1)
     dates, empty = dates_of(given.index), given.isna().to_numpy().all(axis=1)
     off, folding = (empty & False, "") if dates is None else _off_calendar(given, dates)
-    frame = given[~empty & ~off]
+    unshared = off & False if dates is None else _unshared_weekdays(given, dates) & ~off & ~empty
+    frame = given[~empty & ~off & ~unshared]
     if len(frame) < 2:
         raise DataError(f"Too few rows: a return needs 2 prices; got {len(frame)}.")
     ratio = (frame / frame.ffill().shift()).iloc[1:]
@@ -73,6 +74,12 @@ def returns_of(
         notes.append(f"Left out {(empty & used).sum()} row(s) with no price at all: {rows}.")
     if (off & used).any():
         notes.append(folding.replace("{count}", str((off & used).sum())))
+    if dates is not None and (unshared & used).any():
+        days = listing(dates[unshared].day_name().unique())
+        notes.append(
+            f"The assets have different trading weeks. Moves on {days} are counted in the next "
+            "common day, so that all returns span the same periods."
+        )
     if lost.any():
         notes.append(
             f"The last price of {listing(returns.columns[lost.any(axis=0)])} is 0, which is a "
@@ -122,6 +129,19 @@ def _off_calendar(prices: pd.DataFrame, dates: pd.DatetimeIndex) -> tuple[Array,
         "{count} weekend days and holidays are counted in the next common day, so that "
         f"all returns span the same periods.{ending}"
     )
+
+
+def _unshared_weekdays(prices: pd.DataFrame, dates: pd.DatetimeIndex) -> Array:
+    """Rows on a weekday when some markets trade and others never do, as in Riyadh and London."""
+    weekday = dates.day_of_week.to_numpy()
+    if len(np.unique(weekday)) < 6:
+        return np.zeros(len(dates), dtype=bool)
+    moved = prices.notna().to_numpy() & (prices != prices.ffill().shift()).to_numpy()
+    by_day = np.array([moved[weekday == day].sum(axis=0) for day in range(7)])
+    busiest = by_day.max(axis=0)
+    closed = by_day <= 0.05 * busiest
+    closed = closed[:, (busiest >= 20) & (closed.sum(axis=0) <= 2)]
+    return (closed.any(axis=1) & ~closed.all(axis=1))[weekday]
 
 
 def _spanning(prices: pd.DataFrame) -> Array:

@@ -7,6 +7,7 @@ import pandas as pd
 
 from alportfolio._base.labels import listing
 from alportfolio._base.notices import warn
+from alportfolio.panel.calendar import changes_of_pace
 from alportfolio.panel.frames import marked
 from alportfolio.panel.listings import Listings, total_losses
 from alportfolio.panel.quality import fault_warnings, find_faults
@@ -26,7 +27,8 @@ def untold_faults(returns: pd.DataFrame, held: Iterable[Hashable] = ()) -> list[
 def screen(returns: pd.DataFrame) -> pd.DataFrame:
     """Warn of faulty prices, once: whatever is made of the result says no more of them."""
     if not returns.attrs.get("screened"):
-        for message in untold_faults(returns):
+        pace = changes_of_pace(returns.index)
+        for message in untold_faults(returns) + pace:
             warn(message)
     return screened(returns)
 

@@ -9,6 +9,7 @@ import pandas as pd
 from alportfolio._base.labels import when
 from alportfolio._base.notices import warn
 from alportfolio.panel import calendar
+from alportfolio.panel.calendar import changes_of_pace
 from alportfolio.panel.quality import Fault, fault_warnings, find_faults
 from alportfolio.panel.screening import screened
 
@@ -27,12 +28,14 @@ class Dataset:
     periods_per_year: float
     faults: tuple[Fault, ...] = ()
     remarks: tuple[str, ...] = ()
+    # Assets of the files that have no returns in the rows used.
+    left_out: tuple[Hashable, ...] = ()
 
     @classmethod
     def of(cls, returns: pd.DataFrame, periods_per_year: float | None = None) -> Self:
         """Warns of faulty prices in these rows, once for all that is then done with them."""
         faults = find_faults(returns)
-        for message in fault_warnings(returns, faults):
+        for message in fault_warnings(returns, faults) + changes_of_pace(returns.index):
             warn(message)
         year = calendar.periods_per_year(returns.index, periods_per_year)
         return cls(screened(returns), year, tuple(faults))
@@ -46,7 +49,7 @@ class Dataset:
     @property
     def _words(self) -> tuple[str, str]:
         year = round(self.periods_per_year)
-        return _PERIODS.get(252 if 230 <= year <= 366 else year, ("period", "per-period"))
+        return _PERIODS.get(252 if 190 <= year <= 366 else year, ("period", "per-period"))
 
     @property
     def period(self) -> str:

@@ -5,6 +5,7 @@ from dataclasses import dataclass, field, replace
 from functools import partial
 from typing import Any
 
+import numpy as np
 import pandas as pd
 
 from alportfolio._base.labels import as_labels, is_labelled
@@ -106,11 +107,14 @@ def _adapt(
     if isinstance(constraint, Turnover):
         return None if holdings is None else replace(constraint, current=holdings)
     if isinstance(constraint, Bounds):
-        return replace(
-            constraint,
-            lower=_without(constraint.lower, absent),
-            upper=_without(constraint.upper, absent),
-        )
+        lower, upper = (_without(side, absent) for side in (constraint.lower, constraint.upper))
+        # The strategy's weights are shares of what is not frozen, and a cap is a share of all.
+        free = 1 - (0 if holdings is None else holdings.attrs.get("frozen", 0))
+        if 0 < free < 1 and upper is not None:
+            upper = (
+                pd.Series(upper, dtype=float) if is_labelled(upper) else np.asarray(upper)
+            ) / free
+        return replace(constraint, lower=lower, upper=upper)
     if isinstance(constraint, Group):
         members = [asset for asset in as_labels(constraint.assets) if asset not in absent]
         if not members and (constraint.lower or 0) > 0:

@@ -120,7 +120,7 @@ def risk_sections(
         annualised(row.to_frame(name).T.rename_axis("model"), dataset, risk_free)
         for row, name in ((figures, portfolio.model.name), (check.loc["history"], "History"))
     )
-    brief = pd.concat([model, history])
+    brief = pd.concat([model.set_axis([MODELS[kind]]), history]).rename_axis("model")
     remarks = understatement([check], alpha, kind, moments=plan.method == "moments")
     if "cost_periods" in summary:
         before = summary["mean_before_costs"] * dataset.periods_per_year

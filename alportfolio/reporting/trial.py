@@ -8,6 +8,7 @@ import pandas as pd
 
 from alportfolio._base.display import percent
 from alportfolio._base.labels import listing
+from alportfolio._base.notices import collected_warnings, warn
 from alportfolio.backtest.result import WalkForward
 from alportfolio.backtest.verdicts import backtest_risk
 from alportfolio.backtest.walk import walk_forward
@@ -54,9 +55,14 @@ def run_trial(
         on_failure=on_failure,
         n_jobs=n_jobs,
     )
-    results = {"Equal weights": run(equal_weights)}
+    with collected_warnings():  # The last strategy gives the same ones.
+        results = {"Equal weights": run(equal_weights)}
     for kind in kinds:
-        results[MODELS[kind]] = result = run(plan.strategy(kind, returns.columns))
+        with collected_warnings() as notes:
+            results[MODELS[kind]] = result = run(plan.strategy(kind, returns.columns))
+        for note in notes:
+            if kind == kinds[-1] or "windows failed" in note:
+                warn(f"{MODELS[kind]}: {note}" if " windows " in note else note)
         if len(result.failures) == len(result.weights):
             raise DataError(
                 f"Every window of the backtest failed. The last: {result.failures.iloc[-1]}"

@@ -15,6 +15,7 @@ from alportfolio._base.types import Array, Panel, Seed
 from alportfolio.errors import DataError
 from alportfolio.laws.base import Law
 from alportfolio.laws.estimation import Estimation
+from alportfolio.panel.calendar import known_year, warn_unless_like
 from alportfolio.panel.dates import last_date, require_after
 from alportfolio.panel.frames import as_frame
 from alportfolio.panel.screening import screen
@@ -153,4 +154,5 @@ def later_series(later: Panel, known: pd.Index) -> pd.Series:
     require_after(
         frame.index, last_date(known), "The fit ends on {last}; pass only the returns after that."
     )
+    warn_unless_like(frame.index, known_year(known), last_date(known))
     return screen(frame).iloc[:, 0]

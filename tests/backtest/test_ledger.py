@@ -40,7 +40,7 @@ def account(prices, every, week, invested):
             price, has_return = marks.iloc[day], prices.notna() & prices.ffill().shift().notna()
             delisted = ~has_return.iloc[day - week + 1 :].any() | (price == 0)
             frozen = ~has_return.iloc[day] & ~delisted
-            offered = has_return.iloc[day - 4 : day + 1].any() & ~delisted
+            offered = has_return.iloc[day - week + 1 : day + 1].any() & ~delisted
             offered &= has_return.iloc[day - WINDOW + 1 : day + 1].sum() >= WINDOW / 2
             wanted = invested * offered / offered.sum()
             wanted = (wanted / (1 - wanted[frozen].sum()))[~frozen]
@@ -159,3 +159,48 @@ def test_days_and_weeks_are_the_calendars_own():
     assert weekly.day_name().tolist() == ["Monday", "Sunday", "Sunday"]
     with pytest.raises(alp.DataError, match="pandas frequency"):
         alp.walk_forward(returns, lambda _: [1], window=3, rebalance="fortnightly")
+
+
+@pytest.mark.parametrize("reopens", [True, False])
+def test_a_price_carried_along_is_a_halt_or_a_delisting(reopens):
+    prices = alp.load_sample("stocks").iloc[-500:][["KO", "JPM", "MSFT", "PEP"]].copy()
+    prices.iloc[205 : 300 if reopens else None, 0] = np.nan
+    prices.iloc[300:, 0] *= 0.6
+    blank, carried = (
+        alp.walk_forward(
+            alp.to_returns(table),
+            lambda past: alp.describe(past)["std"] * 0 + 1 / past.shape[1],
+            window=60,
+            rebalance=45,
+        )
+        for table in (prices, prices.ffill())
+    )
+    assert carried.wealth().to_numpy() == pytest.approx(blank.wealth().to_numpy())
+    assert len(carried.risk_forecasts()) == len(carried.returns)
+
+
+def test_a_turnover_limit_holds_through_a_halt_in_monthly_data():
+    prices = (
+        alp.load_sample("stocks")[["KO", "JPM", "MSFT", "PEP"]].resample("ME").last()[-90:].copy()
+    )
+    prices.iloc[62:66, 0] = np.nan
+
+    def patient(past, holdings):
+        limit = [alp.Turnover(holdings, 0.05)] if holdings.any() else []
+        return alp.optimize(alp.Gaussian.fit(past), constraints=limit)
+
+    run = alp.walk_forward(alp.to_returns(prices), patient, window=48, rebalance=1)
+    assert run.turnover.iloc[1:].max() < 0.05 + 1e-8
+    fixed = alp.walk_forward(alp.to_returns(prices), lambda _: [0.25] * 4, window=48, rebalance=1)
+    assert fixed.weights.sum(axis=1).to_numpy() == pytest.approx(1)
+
+
+def test_the_time_in_a_hole_counts_when_its_move_does():
+    prices = alp.load_sample("stocks").loc["2014":, ["KO"]]
+    annual = [
+        alp.walk_forward(alp.to_returns(table), lambda _: [1], window=50, rebalance=21)
+        .summary()
+        .annual_return
+        for table in (prices, prices.drop(prices.loc["2017":"2018"].index))
+    ]
+    assert annual[1] == pytest.approx(annual[0], rel=0.01)

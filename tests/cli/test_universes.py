@@ -74,3 +74,21 @@ def test_the_history_and_the_costs_are_in_the_output(returns):
     assert document["history"]["History"]["expected_shortfall"] == pytest.approx(-past[:50].mean())
     assert model["annual_mean_before_costs"] - model["annual_mean"] == pytest.approx(12 * paid)
     assert "spread over 21 day(s)" in run("optimize", *STOCKS, *flags)
+
+
+def test_a_holding_that_ended_before_the_rows_used_is_reinvested(messy):
+    flags = ["--last", 500, "--current", "KO=0.5,JPM=0.5", "--max-turnover", 0.1, "--json"]
+    assert run("optimize", messy, *flags)["weights"]["JPM"]["weight"] == pytest.approx(0.45)
+
+
+def test_a_halt_does_not_tighten_the_caps_on_the_rest(tmp_path):
+    prices = alp.load_sample("stocks").iloc[-400:][[*NAMES, "JNJ"]].copy()
+    prices.iloc[280:330, 4] = np.nan
+    prices.to_csv(tmp_path / "p.csv")
+    flags = ["--window", 250, "--max-weight", 0.4, "--max-turnover", 0.1, "--model", "gaussian"]
+    assert (
+        run("backtest", tmp_path / "p.csv", *flags, "--json")["performance"]["Gaussian"][
+            "failed_windows"
+        ]
+        == 0
+    )

@@ -116,3 +116,8 @@ def test_a_zero_location_is_explained(models):
 def test_a_neutral_book_without_shorts_is_told_so(models):
     with pytest.raises(alp.InfeasibleError, match=r"no short sales.*Bounds\(lower=None\)"):
         alp.optimize(models["laplace"], alp.MaxRatio(), [alp.Budget(0)])
+
+
+def test_a_summarys_rate_gets_the_hint_too(models):
+    with pytest.warns(alp.DataWarning, match="is yours annual"):
+        alp.optimize(models["laplace"]).summary(risk_free=0.03)

@@ -45,6 +45,21 @@ def test_version_1_files_open(name, shortfall):
 
 
 @pytest.mark.parametrize(
+    ("name", "weights", "shortfall"),
+    [
+        ("laplace", {"USD": 0.5, "JPY": 0.5}, 0.00778770622712),
+        ("filtered", {"USD": 0.01, "FUND": 0.99}, -9.1526395435e-05),
+    ],
+)
+def test_version_2_files_open(name, weights, shortfall):
+    model = alp.load_model(SAVED / f"{name}-v2.json")
+    model = model.forecast() if name == "filtered" else model
+    assert model.law(weights).expected_shortfall(0.05) == pytest.approx(shortfall, rel=1e-9)
+    with pytest.warns(alp.DataWarning, match="ended for GBP"):
+        assert alp.optimize(model).weights["GBP"] == 0
+
+
+@pytest.mark.parametrize(
     ("spoil", "message"),
     [
         (lambda text: text[:200], "truncated"),

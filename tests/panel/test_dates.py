@@ -112,11 +112,13 @@ def test_row_numbers_and_large_prices_are_not_dates():
     assert alp.to_returns(table).columns.tolist() == ["DAY", "B"]
 
 
-ZONES = {"JPM": "Asia/Tokyo", "KO": "Europe/Berlin", "MSFT": "America/New_York"}
+ZONES = {"JPM": "Asia/Tokyo", "KO": "Europe/London", "MSFT": "America/New_York"}
 
 
 @pytest.mark.parametrize("hour", [0, 16])
-@pytest.mark.parametrize("form", ["joined by pandas", "long text", "long file", "wide file"])
+@pytest.mark.parametrize(
+    "form", ["joined by pandas", "joined file", "long text", "long file", "wide file"]
+)
 def test_closes_from_several_zones_are_one_row(hour, form):
     prices = PRICES.iloc[-200:]
     zoned = {
@@ -128,10 +130,10 @@ def test_closes_from_several_zones_are_one_row(hour, form):
         for a, s in zoned.items()
     ).reset_index(drop=True)
     wide = long.pivot(index="date", columns="ticker", values="close")
+    joined = pd.concat([s.tz_convert("UTC") for s in zoned.values()], axis=1, sort=True)
     table = {
-        "joined by pandas": lambda: pd.concat(
-            [s.tz_convert("UTC") for s in zoned.values()], axis=1, sort=True
-        ),
+        "joined by pandas": lambda: joined,
+        "joined file": lambda: alp.read_prices(io.StringIO(joined.to_csv())),
         "long text": lambda: long,
         "long file": lambda: alp.read_prices(io.StringIO(long.to_csv(index=False))),
         "wide file": lambda: alp.read_prices(io.StringIO(wide.to_csv())),
@@ -206,3 +208,40 @@ def test_a_hole_in_the_calendar_is_a_gap():
     with pytest.warns(alp.DataWarning, match="3 return.s. span"):
         returns = alp.to_returns(prices)
     assert alp.Gaussian.fit(returns) == alp.Gaussian.fit(returns.drop("2020-03-23"))
+
+
+def test_different_trading_weeks_share_their_common_days():
+    prices = PRICES.iloc[-500:]
+    gulf = prices["KO"].set_axis(prices.index - pd.Timedelta(days=1))
+    with pytest.warns(alp.DataWarning, match="different trading weeks"):
+        returns = alp.to_returns(pd.concat([prices[["JPM"]], gulf], axis=1, sort=True))
+    assert set(returns.index.day_of_week) == {0, 1, 2, 3}
+    assert (1 + returns["JPM"]).prod() == pytest.approx(
+        prices["JPM"].iloc[-1] / prices["JPM"].iloc[0], rel=0.02
+    )
+
+
+def test_a_change_of_frequency_is_named():
+    prices = pd.concat(
+        [PRICES.loc["2015":"2019"].resample("W-FRI").last()[:-1], PRICES.loc["2020":]]
+    )
+    with pytest.warns(alp.DataWarning, match="every 7 days around 2015"):
+        alp.Gaussian.fit(alp.to_returns(prices))
+
+
+def test_later_rows_must_follow_on_at_the_same_pace():
+    returns = alp.to_returns(PRICES.loc["2018":"2020-03"])
+    model = alp.FilteredLaplace.fit(returns[:"2020-02-14"])
+    for work in (
+        model.update,
+        lambda x: alp.Garch().fit(returns["KO"][:"2020-02-14"]).filter(x["KO"]),
+    ):
+        with pytest.warns(alp.DataWarning, match="between 2020-02-14 and 2020-03-31 are missing"):
+            work(returns.iloc[-1:])
+    with pytest.warns(alp.DataWarning, match="252 rows a year, and these returns have 12"):
+        alp.optimize(model.forecast()).check(alp.to_returns(PRICES.resample("ME").last()))
+
+
+def test_a_fund_quoted_to_the_cent_is_not_a_weekly_one():
+    prices = PRICES.iloc[-500:].assign(FUND=(10 * 1.0002 ** np.arange(500)).round(2))
+    assert alp.Gaussian.fit(alp.to_returns(prices)).mean()["FUND"] == pytest.approx(2e-4, rel=0.02)

@@ -113,3 +113,22 @@ def test_the_worst_are_named_first_and_then_those_held():
     assert alp.set_aside(returns, "splits", assets="KO").isna().sum().loc[
         lambda n: n > 0
     ].to_dict() == {"KO": 1}
+
+
+@pytest.mark.parametrize("rows", [300, slice(300, None)])
+def test_a_fault_in_every_asset_at_once_is_no_market_move(rows):
+    returns = alp.to_returns(spoilt(rows, 0.01, list(PRICES)))
+    assert DAY in said(lambda: alp.Gaussian.fit(returns))[0]
+    assert alp.set_aside(returns).abs().max(axis=None) < 0.5
+
+
+def test_orders_doubt_a_wrong_last_price_and_take_any_table():
+    portfolio = alp.Portfolio(alp.Gaussian.fit(alp.to_returns(PRICES)), {"AAPL": 0.5, "KO": 0.5})
+    with pytest.warns(alp.DataWarning, match="look wrong: AAPL"):
+        portfolio.orders(spoilt(-1, 0.01), 1e5)
+    expected = portfolio.orders(PRICES.iloc[-1], 1e5).table
+    for table in (PRICES.stack(), PRICES.reset_index()[::-1], spoilt(-5, 10)):
+        assert portfolio.orders(table, 1e5).table.equals(expected)
+    assert portfolio.orders(spoilt(-1, 0, "GE"), 1e5, holdings={"GE": 9}).table.equals(expected)
+    with pytest.raises(alp.DataError, match=r"AAPL has no price.*ffill"):
+        portfolio.orders(spoilt(-1, np.nan), 1e5)
