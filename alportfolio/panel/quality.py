@@ -138,7 +138,8 @@ class _Jumps:
             jump, *jumps = jumps
             row, move, usual = jump
             back = next((later for later in jumps[:3] if _undoes(jump, later, proven)), None)
-            if back is None and abs(move) <= max(_JUMP, 8 * usual):
+            # A wild gain is far commoner than a reverse split.
+            if back is None and abs(move) <= max(_JUMP, (8 if move < 0 else 20) * usual):
                 continue
             text = f"on {when(self.index[row])} (x{math.exp(min(move, 99)):.3g}"
             if back is not None:

@@ -46,7 +46,11 @@ def for_compounding(frame: pd.DataFrame) -> pd.DataFrame:
 
 
 def percent_factor(values: Array) -> float:
-    """100 if the returns must be percentages, as no market moves by 12% in a typical period."""
+    """100 if the returns must be percentages.
+
+    No market moves by 12% in a typical period, or loses more than everything again and again.
+    """
     sizes = np.abs(some_rows(values))
     sizes = sizes[sizes > 0]
-    return 100.0 if len(sizes) and np.median(sizes) > 0.12 else 1.0
+    typical = np.median(sizes) if len(sizes) else 0
+    return 100.0 if typical > 0.12 or (typical > 0.03 and (values < -1).sum() > 2) else 1.0

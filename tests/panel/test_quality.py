@@ -132,3 +132,9 @@ def test_orders_doubt_a_wrong_last_price_and_take_any_table():
     assert portfolio.orders(spoilt(-1, 0, "GE"), 1e5, holdings={"GE": 9}).table.equals(expected)
     with pytest.raises(alp.DataError, match=r"AAPL has no price.*ffill"):
         portfolio.orders(spoilt(-1, np.nan), 1e5)
+
+
+def test_wild_draws_and_small_percentages_are_no_faults():
+    truth = alp.AsymmetricLaplace([0.03, 0.06, 0.09], np.diag([0.003, 0.006, 0.009]))
+    assert not said(lambda: [alp.Gaussian.fit(truth.sample(200, seed)) for seed in range(50)])
+    assert not said(lambda: alp.describe(15 * alp.to_returns(PRICES)["KO"].iloc[:400]))
