@@ -12,7 +12,6 @@ import pandas as pd
 from alportfolio._base import arguments
 from alportfolio._base.display import Printable, percent
 from alportfolio._base.labels import align, listing
-from alportfolio._base.notices import warn
 from alportfolio._base.types import Array, Panel, PerAsset
 from alportfolio.allocation.costs import TradingCosts
 from alportfolio.allocation.markets import market_of
@@ -30,7 +29,7 @@ from alportfolio.models.interface import (
 from alportfolio.panel.calendar import warn_unless_like
 from alportfolio.panel.checks import check_returns
 from alportfolio.panel.quotes import latest_prices
-from alportfolio.panel.screening import untold_faults
+from alportfolio.panel.screening import warn_of_faults
 from alportfolio.panel.statistics import history_figures, weighted_history
 from alportfolio.solver.market import Market
 from alportfolio.solver.solution import Solution
@@ -196,9 +195,7 @@ class Portfolio(Printable):
         {'model': 0.021, 'history': 0.025}
         """
         figures, frame = self._figures(alpha), check_returns(returns)
-        if not frame.attrs.get("screened"):
-            for message in untold_faults(frame, self.model.assets[self._weights != 0]):
-                warn(message)
+        warn_of_faults(frame, self.model.assets[self._weights != 0])
         warn_unless_like(frame.index, fitted_year(self.model))
         history = history_figures(past_returns(self, frame).to_numpy(), alpha)
         rows = [[figures[name] for name in history], list(history.values())]

@@ -13,6 +13,7 @@ from alportfolio._base.parallel import run_jobs
 from alportfolio._base.types import Panel
 from alportfolio.errors import AlportfolioError, DataError
 from alportfolio.panel.checks import check_return_series
+from alportfolio.panel.screening import screened
 from alportfolio.volatility.garch import Garch
 from alportfolio.volatility.intraday import IntradayGarch
 
@@ -51,6 +52,7 @@ def rolling_risk(
     alpha, window = arguments.tail_probability(alpha), arguments.whole("window", window)
     arguments.side_sign(side)
     returns = check_return_series(series, minimum=2, ordered=True)
+    returns = screened(returns)  # Each window need not say the same again.
     require_rows_after(window, len(returns))
     starts = range(window, len(returns), arguments.whole("refit", refit))
     pairs = [(returns.iloc[s - window : s], returns.iloc[s : s + refit]) for s in starts]

@@ -11,7 +11,7 @@ from alportfolio._base.types import Array, Panel
 from alportfolio.errors import DataError
 from alportfolio.panel.dates import is_in_order, require_time_order
 from alportfolio.panel.frames import as_frame, first_cell
-from alportfolio.panel.screening import one_period, screen
+from alportfolio.panel.screening import one_period, screen, warn_of_faults
 
 # A level below this may be a small price, or the return of a money-market fund.
 _SMALL_LEVEL = 0.02
@@ -149,8 +149,10 @@ def check_return_series(series: Panel, *, minimum: int, ordered: bool = False) -
     if ordered:
         require_time_order(column.index, "the series")
     frame = column.to_frame()
-    if column.min() > 0:
+    if np.fmin.reduce(column.to_numpy(), initial=np.inf) > 0:
         check_returns(frame, [], sort=False)
     if is_in_order(column.index):
-        column = one_period(screen(frame), [], keep_losses=True).iloc[:, 0].rename(column.name)
+        warn_of_faults(frame)
+        usable = one_period(frame, [], keep_losses=True)
+        column = column if usable is frame else usable.iloc[:, 0].rename(column.name)
     return check_series(column, minimum=minimum)

@@ -100,6 +100,8 @@ class _Jumps:
         )
         notable = np.abs(moves) > _JUMP
         notable[:-1] |= undone
+        if not notable.any():
+            return
         notable[notable] = np.abs(moves[notable]) > 8 * self._nearby(
             rows[notable], columns[notable]
         )

@@ -24,12 +24,15 @@ def untold_faults(returns: pd.DataFrame, held: Iterable[Hashable] = ()) -> list[
     return [message for usual, message in pairs if usual not in told]
 
 
+def warn_of_faults(returns: pd.DataFrame, held: Iterable[Hashable] = ()) -> None:
+    if not returns.attrs.get("screened"):
+        for message in untold_faults(returns, held) + changes_of_pace(returns.index):
+            warn(message)
+
+
 def screen(returns: pd.DataFrame) -> pd.DataFrame:
     """Warn of faulty prices, once: whatever is made of the result says no more of them."""
-    if not returns.attrs.get("screened"):
-        pace = changes_of_pace(returns.index)
-        for message in untold_faults(returns) + pace:
-            warn(message)
+    warn_of_faults(returns)
     return screened(returns)
 
 
