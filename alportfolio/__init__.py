@@ -16,7 +16,7 @@ from alportfolio.allocation.constraints import (
     TrackingError,
     Turnover,
 )
-from alportfolio.allocation.costs import TradingCosts
+from alportfolio.allocation.costs import Inertia, TradingCosts
 from alportfolio.allocation.frontier import Frontier, efficient_frontier
 from alportfolio.allocation.objectives import (
     MaxKurtosis,
@@ -33,6 +33,7 @@ from alportfolio.allocation.risks import ES, VaR, Volatility
 from alportfolio.allocation.solve import optimize
 from alportfolio.backtest.result import WalkForward
 from alportfolio.backtest.rolling import rolling_risk
+from alportfolio.backtest.strategy import Strategy
 from alportfolio.backtest.verdicts import backtest_risk
 from alportfolio.backtest.walk import walk_forward
 from alportfolio.errors import (
@@ -79,6 +80,7 @@ __all__ = [
     "Garch",
     "Gaussian",
     "Group",
+    "Inertia",
     "InfeasibleError",
     "IntradayGarch",
     "Leverage",
@@ -96,6 +98,7 @@ __all__ = [
     "RiskLimit",
     "RiskParity",
     "SolverError",
+    "Strategy",
     "TrackingError",
     "TradingCosts",
     "Turnover",

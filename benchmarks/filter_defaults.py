@@ -1,10 +1,11 @@
-"""Compare settings of FilteredLaplace on other panels than the walk-forward benchmark's.
+"""Compare settings of the Strategy on other panels and years than the league's.
 
 python -m benchmarks.filter_defaults FOLDER
 """
 
 import sys
 import warnings
+from dataclasses import replace
 from functools import partial
 
 import numpy as np
@@ -12,62 +13,74 @@ import pandas as pd
 from joblib import Parallel, delayed
 
 import alportfolio as alp
-from benchmarks import data
+from benchmarks import data, league
 
-SETTINGS = {
-    "defaults": {},
-    "reaction=0.02": {"reaction": 0.02},
-    "reaction=0.08": {"reaction": 0.08},
-    "persistence=0.995": {"persistence": 0.995},
-    "leverage=0": {"leverage": 0},
-    "shock_limit=100": {"shock_limit": 100},
-    "shrinkage=None": {"shrinkage": None},
-    "mean_shrinkage=None": {"mean_shrinkage": None},
-    "half_life=None": {"half_life": None},
-    "free_location=True": {"free_location": True},
-}
 FUNDS = ["BND", "DBC", "EEM", "EMB", "TIP", "VNQ", "XLE", "XLP", "XLU", "PFF"]
 
 
-def walk(returns, fit):
-    def least_shortfall(past):
-        model = fit(past)
-        return alp.optimize(model.forecast() if hasattr(model, "forecast") else model)
+def with_market_skew(fit, past):
+    """Each residual's asymmetry is its correlation with the market, times the market's own."""
+    model = fit(past)
+    market = (past / past.std()).mean(axis=1)
+    market = (market / (market**2).ewm(halflife=21).mean().shift() ** 0.5).iloc[21:].clip(-4, 4)
+    correlation = model.residual_model.cov().to_numpy()
+    loadings = correlation.mean(axis=1) / correlation.mean() ** 0.5
+    return replace(model, _dynamics=replace(model._dynamics, skew=market.skew() / 3 * loadings))
 
-    return alp.walk_forward(returns, least_shortfall, window=504, rebalance=21, progress=False)
 
+def measure(returns):
+    warnings.simplefilter("ignore")
+    fit = league.remembered(alp.FilteredLaplace.fit)
 
-def measure(returns, settings, baseline):
-    warnings.simplefilter("ignore", alp.DataWarning)
-    fit = partial(alp.FilteredLaplace.fit, **settings)
-    result = walk(returns, fit)
-    forecasts = result.risk_forecasts(0.01, fit=fit, progress=False)
-    rate = (forecasts.realized < -forecasts.value_at_risk).mean()
-    return result.summary().expected_shortfall / baseline, 100 * rate
+    def fit_with(**options):
+        return {"fit": league.remembered(partial(alp.FilteredLaplace.fit, **options))}
+
+    settings = {
+        "defaults": {},
+        "inertia=0.05": {"inertia": 0.05},
+        "inertia=0.15": {"inertia": 0.15},
+        "periods=1": {"periods": 1},
+        "shrinkage=None": fit_with(shrinkage=None),
+        "half_life=252": fit_with(half_life=252),
+        "one GARCH recursion": fit_with(reaction=0.04),
+        "a skew through the market": {"fit": partial(with_market_skew, fit)},
+    }
+    rows, usual = {}, {}
+    for book, limits in league.BOOKS.items():
+        for name, options in settings.items():
+            strategy = alp.Strategy(constraints=limits, **{"fit": fit} | options)
+            result = league.walk(returns, strategy)
+            held = usual.setdefault(book, result)
+            row = np.log(result.summary()[["expected_shortfall", "annual_turnover"]])
+            if book == "long-only" and (name == "defaults" or "fit" in options):
+                f = held.risk_forecasts(0.025, calibrate=True, fit=strategy.fit, progress=False)
+                row["score"] = alp.backtest.joint_score(
+                    f.realized, f.value_at_risk, f.expected_shortfall, 0.025
+                )
+            rows[book, name] = row
+    table = pd.DataFrame(rows).T
+    return pd.concat(
+        {book: table.loc[book] - table.loc[book, "defaults"] for book in league.BOOKS}, axis=1
+    )
 
 
 def main(folder):
     warnings.simplefilter("ignore", alp.DataWarning)
     stocks = data.large_stocks(folder)
-    panels = {
-        "100 stocks": stocks.iloc[:, 100:200],
-        "20 stocks": stocks.iloc[:, 200:220],
-        "50 stocks": stocks.iloc[:, 250:300],
-        "currencies": alp.to_returns(1 / alp.load_sample("currencies")),
-        "10 funds": alp.to_returns(data.prices(folder, "etf_btc_ragged"))[FUNDS].dropna(),
-    }
-    baselines = [
-        walk(panel, alp.Gaussian.fit).summary().expected_shortfall for panel in panels.values()
+    panels = [
+        stocks.iloc[:, 100:200],
+        stocks.iloc[:, 250:300],
+        stocks.iloc[:, 330:350],
+        alp.to_returns(data.prices(folder, "nasdaq_global")).iloc[:, ::10],
+        alp.to_returns(data.prices(folder, "etf_btc_ragged"))[FUNDS].dropna(),
+        # The years before those that the league tests.
+        *(alp.to_returns(alp.load_sample(name)).iloc[:-2796] for name in ("stocks", "currencies")),
     ]
-    rows = {}
-    for name, settings in SETTINGS.items():
-        pairs = zip(panels.values(), baselines, strict=True)
-        ratios, rates = zip(
-            *Parallel(-1)(delayed(measure)(p, settings, b) for p, b in pairs), strict=True
-        )
-        rows[name] = [np.exp(np.log(ratios).mean()), *rates]
-    print("Realised 5% ES over the Gaussian's (geometric mean); percent of days beyond the 1% VaR")
-    print(pd.DataFrame(rows, index=["ES ratio", *panels]).T.round(3).to_string())
+    changes = sum(Parallel(-1)(delayed(measure)(panel) for panel in panels)) / len(panels)
+    ratios = changes.columns.get_level_values(1) != "score"
+    changes.loc[:, ratios] = np.exp(changes.loc[:, ratios])
+    print("ES and turnover over the defaults'; the joint score less theirs, on their holdings")
+    print(changes.dropna(axis=1, how="all").round(4).to_string(na_rep=""))
 
 
 if __name__ == "__main__":

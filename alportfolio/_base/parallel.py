@@ -23,19 +23,21 @@ def with_progress(items: Iterable[T], total: int, title: str, show: bool) -> Ite
     return tqdm(items, total=total, desc=title, delay=1, leave=False)
 
 
-def run_jobs(
-    function: Callable[[Any], T], items: Sequence[Any], *, n_jobs: int, title: str, progress: bool
-) -> list[T]:
+def job_results(function: Callable[[Any], T], items: Sequence[Any], n_jobs: int) -> Iterable[T]:
     """Apply `function` to each item, in order. Any joblib backend works, Dask included."""
     if whole("n_jobs", n_jobs, -1) == 0:
         raise DataError("n_jobs must be a positive number, or -1 for all cores; got 0.")
     if n_jobs == 1:
-        results: Iterable[T] = map(function, items)
-    else:
-        from joblib import Parallel, delayed
+        return map(function, items)
+    from joblib import Parallel, delayed
 
-        results = Parallel(n_jobs, return_as="generator")(delayed(function)(i) for i in items)
-    return list(with_progress(results, len(items), title, progress))
+    return Parallel(n_jobs, return_as="generator")(delayed(function)(item) for item in items)
+
+
+def run_jobs(
+    function: Callable[[Any], T], items: Sequence[Any], *, n_jobs: int, title: str, progress: bool
+) -> list[T]:
+    return list(with_progress(job_results(function, items, n_jobs), len(items), title, progress))
 
 
 @cache

@@ -5,6 +5,7 @@ from __future__ import annotations
 import math
 from abc import ABC, abstractmethod
 from dataclasses import dataclass, replace
+from typing import ClassVar
 
 import numpy as np
 
@@ -38,18 +39,29 @@ _NEGLIGIBLE = 1e-9
 class Objective(ABC):
     """What `optimize` seeks, such as `MinRisk` or `MaxRatio`."""
 
+    # Whether it can be weighed against a price on trading.
+    takes_inertia: ClassVar[bool] = True
+
     @abstractmethod
     def _solve(self, problem: Problem) -> Solution:
         """With shadow prices in this objective's own terms, and in the caller's units."""
 
 
 def risk_objective(problem: Problem, risk: RiskMeasure) -> Function:
-    return problem.ridged.variance() if isinstance(risk, Volatility) else risk._on(problem.ridged)
+    return problem.ridged.variance() if _as_variance(problem, risk) else _risk(problem, risk)
+
+
+def _as_variance(problem: Problem, risk: RiskMeasure) -> bool:
+    return isinstance(risk, Volatility) and problem.inertia is None
+
+
+def _risk(problem: Problem, risk: RiskMeasure) -> Function:
+    return problem.with_inertia(risk._on(problem.ridged), risk._on(problem.market).value)
 
 
 def in_terms_of_risk(problem: Problem, risk: RiskMeasure, solution: Solution) -> Solution:
     """Restate the gap and shadow prices of a solution for `risk_objective`."""
-    if not isinstance(risk, Volatility):
+    if not _as_variance(problem, risk):
         return repriced(solution, problem.market.unit)
     std = problem.ridged.volatility().value(solution.weights)
     gap = 1 - math.sqrt(max(1 - solution.gap, 0))
@@ -110,7 +122,10 @@ class MaxReturn(Objective):
     def _solve(self, problem: Problem) -> Solution:
         if problem.ridged is not problem.market:
             raise DataError("A ridge acts on the risk in the objective, and MaxReturn has none.")
-        return repriced(minimise(problem, Negated(problem.market.reward())), -problem.market.unit)
+        market = problem.market
+        excess = market.mean - market.mean[~market.risky].sum()
+        loss = problem.with_inertia(Negated(market.reward()), lambda w: abs(excess @ w))
+        return repriced(minimise(problem, loss), -market.unit)
 
 
 @dataclass(frozen=True)
@@ -137,7 +152,7 @@ class MaxRatio(Objective):
         excess = market.reward(self.risk_free / market.unit)
         best = greatest_reward(problem, excess)
         if best > _NEGLIGIBLE:
-            return repriced(maximise_ratio(problem, excess, self.risk._on(problem.ridged)), -1)
+            return repriced(maximise_ratio(problem, excess, _risk(problem, self.risk)), -1)
         lows = box(problem.constraints, len(market.assets))[0]
         if (lows >= 0).all() and any(
             is_budget(c) and c.limits[0] == 0 for c in problem.constraints
@@ -169,7 +184,10 @@ class MaxUtility(Objective):
         arguments.positive("risk_aversion", self.risk_aversion)
 
     def _solve(self, problem: Problem) -> Solution:
-        disutility = problem.ridged.disutility(self.risk_aversion * problem.market.unit)
+        aversion, variance = self.risk_aversion * problem.market.unit, problem.market.variance()
+        disutility = problem.with_inertia(
+            problem.ridged.disutility(aversion), lambda w: aversion * variance.value(w)
+        )
         return repriced(minimise(problem, disutility), -problem.market.unit)
 
 
@@ -177,6 +195,7 @@ class MaxUtility(Objective):
 class _ShapeObjective(Objective):
     """Skewness rises with mu / sigma, and kurtosis with its size. Ties go to the least variance."""
 
+    takes_inertia = False
     target_return: float | None = None
 
     def __post_init__(self) -> None:
@@ -275,6 +294,7 @@ class RiskParity(Objective):
     {'A': 0.63, 'B': 0.37}
     """
 
+    takes_inertia = False
     risk: RiskMeasure = ES()
     budgets: PerAsset | None = None
 

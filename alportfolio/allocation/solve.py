@@ -1,24 +1,30 @@
 """One optimal portfolio."""
 
 from collections.abc import Iterable
+from dataclasses import replace
+
+import numpy as np
 
 from alportfolio._base import arguments
 from alportfolio._base.labels import listing
 from alportfolio._base.notices import warn
 from alportfolio._base.types import Array
 from alportfolio.allocation.constraints import Constraint, canonical_constraints
-from alportfolio.allocation.costs import TradingCosts
+from alportfolio.allocation.costs import Inertia, TradingCosts
 from alportfolio.allocation.markets import market_of
-from alportfolio.allocation.objectives import MinRisk, Objective
+from alportfolio.allocation.objectives import MinRisk, Objective, RiskParity
 from alportfolio.allocation.portfolio import Portfolio
-from alportfolio.errors import ConvergenceWarning, SolverError
+from alportfolio.errors import ConvergenceWarning, DataError, SolverError
 from alportfolio.models.base import Model
+from alportfolio.models.interface import evidence
 from alportfolio.solver.backends import ladder
 from alportfolio.solver.constraints import box, broken
 from alportfolio.solver.market import Market
 from alportfolio.solver.problem import Problem
 from alportfolio.solver.routes.integer import TIMED_OUT
 from alportfolio.solver.solution import Solution
+
+_NOTABLE_OPTIMISM = 1.15
 
 
 def optimize(
@@ -27,6 +33,7 @@ def optimize(
     constraints: Iterable[Constraint] = (),
     *,
     costs: TradingCosts | None = None,
+    inertia: Inertia | None = None,
     ridge: float = 0.0,
     solver: str = "auto",
 ) -> Portfolio:
@@ -42,6 +49,8 @@ def optimize(
         A list of limits, such as `Bounds`, `Group`, `Turnover` or `RiskLimit`.
     costs
         `TradingCosts` of moving from the current weights, which come off the return.
+    inertia
+        `Inertia` around the current weights, to trade only where that removes enough risk.
     ridge
         Spreads the weights: the objective sees ``ridge * sum(w**2)`` of extra variance.
         Constraints and reported risks do not.
@@ -60,11 +69,57 @@ def optimize(
     >>> optimize(model, MinRisk(Volatility())).rounded(2).to_dict()
     {'A': 0.75, 'B': 0.25}
     """
+    best, problem = solved(model, objective, constraints, costs, inertia, ridge, solver)
+    warn_of_optimism(best, problem, objective, ridge)
+    return best
+
+
+def solved(
+    model: Model,
+    objective: Objective,
+    constraints: Iterable[Constraint],
+    costs: TradingCosts | None,
+    inertia: Inertia | None,
+    ridge: float,
+    solver: str = "auto",
+) -> tuple[Portfolio, Problem]:
     problem = problem_of(model, constraints, costs, ridge, solver)
     arguments.instance("objective", objective, Objective, "one such as MinRisk(ES(0.05))")
-    return to_portfolio(
-        model, problem, objective._solve(problem), getattr(objective, "risk_free", 0)
-    )
+    if inertia is not None:
+        arguments.instance("inertia", inertia, Inertia, "an Inertia(current, rate)")
+        problem = replace(problem, inertia=inertia._on(problem.market))
+        if inertia.rate:
+            require_inertia_allowed(objective)
+    risk_free = getattr(objective, "risk_free", 0)
+    return to_portfolio(model, problem, objective._solve(problem), risk_free), problem
+
+
+def require_inertia_allowed(objective: Objective) -> None:
+    if not objective.takes_inertia:
+        raise DataError(
+            f"{type(objective).__name__} cannot be weighed against trading, so it takes no "
+            "inertia. Rebalance less often instead."
+        )
+
+
+def warn_of_optimism(best: Portfolio, problem: Problem, objective: Objective, ridge: float) -> None:
+    """An optimiser picks the directions whose risk happens to be underestimated."""
+    basis, market, weights = evidence(best.model), problem.market, best.weights.to_numpy()
+    if basis is None or isinstance(objective, RiskParity):
+        return
+    anchors = [*box(problem.constraints, len(weights)), *problem.kinks()]
+    anchors += problem.inertia.kinks() if problem.inertia else []
+    free = int((market.risky & (weights != 0) & (weights != np.array(anchors)).all(axis=0)).sum())
+    noisy = (1 - basis.shrinkage) / (1 + ridge / market.unit**2)
+    factor = basis._replace(shrinkage=1 - noisy).optimism(max(free - 1, 0))
+    if factor > _NOTABLE_OPTIMISM:
+        size = f"about {factor:.1f}" if factor < 5 else "over 5"
+        warn(
+            f"The optimised risk is understated: out of sample, expect {size} times the figure "
+            f"reported. The optimiser chose {free} weights freely on about {basis.rows:.0f} rows' "
+            "worth of data, and favours what happens to look calm. Tighter Bounds or fewer assets "
+            "help, and walk_forward(...).forecast() corrects the risk by the strategy's record."
+        )
 
 
 def problem_of(

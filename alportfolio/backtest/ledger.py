@@ -109,4 +109,5 @@ def keep_account(
         pd.Series(notes, dtype=object),
         schedule,
         float(interest[window:].mean()),
+        current,
     )

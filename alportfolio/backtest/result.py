@@ -1,8 +1,7 @@
 """What a walk-forward test gives."""
 
 import math
-from collections.abc import Callable
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 from functools import partial
 from typing import Any
 
@@ -12,13 +11,15 @@ import pandas as pd
 from alportfolio._base import arguments
 from alportfolio._base.display import Printable, percent
 from alportfolio._base.labels import when
-from alportfolio._base.notices import collected_warnings, warn
+from alportfolio._base.notices import warn
 from alportfolio._base.parallel import run_jobs
+from alportfolio._base.types import Array
+from alportfolio.backtest.forecasts import DayAhead, Fit, calibrated, forecast_span
 from alportfolio.backtest.rolling import COLUMNS
 from alportfolio.backtest.schedule import Schedule
 from alportfolio.errors import DataError
+from alportfolio.laws.base import Law
 from alportfolio.models.filtered import FilteredLaplace
-from alportfolio.models.interface import laws_ahead
 from alportfolio.models.plausibility import warn_if_annual
 from alportfolio.panel import calendar
 from alportfolio.panel.dates import dates_of
@@ -53,6 +54,13 @@ class WalkForward(Printable):
     notes: pd.Series
     _schedule: Schedule
     _cash_rate: float
+    # The weights after the last row.
+    _closing: Array
+    # The last `fit` that was asked for, and its forecasts, which serve every alpha.
+    _forecasts: list[tuple[Fit, list[DayAhead]]] = field(default_factory=list, init=False)
+
+    def __getstate__(self) -> dict[str, Any]:
+        return vars(self) | {"_forecasts": []}  # A user's `fit` may not pickle.
 
     def wealth(self) -> pd.Series:
         """The value at the end of each period, after costs, of one unit invested at the start."""
@@ -105,7 +113,8 @@ class WalkForward(Printable):
         self,
         alpha: float = 0.01,
         *,
-        fit: Callable[[pd.DataFrame], Any] = FilteredLaplace.fit,
+        calibrate: bool = False,
+        fit: Fit = FilteredLaplace.fit,
         n_jobs: int = 1,
         progress: bool = True,
     ) -> pd.DataFrame:
@@ -113,23 +122,65 @@ class WalkForward(Printable):
 
         `fit` gives a model at each rebalancing; a `FilteredLaplace` is then updated daily.
         `realized` is the risky holdings' return before costs. Days without any are left out.
+
+        With `calibrate`, each forecast is scaled by how the earlier ones came out. Use it for any
+        optimised portfolio: an optimiser favours whatever the model thinks too calm.
         """
-        alpha, schedule = arguments.tail_probability(alpha), self._schedule
-        blocks = []
-        for start, end in schedule.spans():
-            held = self.holdings.iloc[start - schedule.window : end - schedule.window]
-            if held.any(axis=None):
-                blocks.append((start, held))
-        if not blocks:
+        alpha, index = arguments.tail_probability(alpha), self._schedule.returns.index
+        days = self._days_ahead(fit, n_jobs, progress)
+        rows = {
+            row: (x, law.value_at_risk(alpha), law.expected_shortfall(alpha), law.cdf(x), law.std())
+            for row, law, x in (calibrated(days) if calibrate else days)
+            if row < len(index)
+        }
+        frame = pd.DataFrame(list(rows.values()), index[list(rows)], COLUMNS, dtype=float)
+        frame.attrs = {"alpha": alpha, "side": "long"}
+        return frame
+
+    def forecast(
+        self, *, fit: Fit = FilteredLaplace.fit, n_jobs: int = 1, progress: bool = True
+    ) -> Law:
+        """The calibrated law of the risky holdings' return in the period after the last row.
+
+        The holdings are those of the test, as they stand after that row. The options are those
+        of `risk_forecasts`, whose next row this is.
+
+        >>> import alportfolio as alp
+        >>> returns = alp.to_returns(alp.load_sample("stocks"))[["JPM", "KO", "XOM"]].iloc[-600:]
+        >>> run = alp.walk_forward(returns, alp.Strategy(), window=504, rebalance=21)
+        >>> round(run.forecast().value_at_risk(0.01), 2)
+        0.03
+        """
+        days = calibrated(self._days_ahead(fit, n_jobs, progress))
+        if not days or days[-1].row < len(self._schedule.returns):
+            raise DataError(
+                "The strategy ends with no risky asset, so there is no risk to forecast."
+            )
+        return days[-1].law
+
+    def _days_ahead(self, fit: Fit, n_jobs: int, progress: bool) -> list[DayAhead]:
+        for known, days in self._forecasts:
+            if known == fit:
+                return days
+        schedule = self._schedule
+        daily = pd.DataFrame(
+            np.vstack([self.holdings, self._closing]), columns=self.holdings.columns
+        )
+        ends = [*schedule.starts[1:], len(schedule.returns) + 1]
+        spans = [
+            (start, held)
+            for start, end in zip(schedule.starts, ends, strict=True)
+            if (held := daily.iloc[start - schedule.window : end - schedule.window]).any(axis=None)
+        ]
+        if not spans:
             raise DataError(
                 "The strategy never held a risky asset, so there is no risk to forecast."
             )
-        job = partial(_forecast_holdings, schedule, fit, alpha)
-        frame = pd.concat(
-            run_jobs(job, blocks, n_jobs=n_jobs, title="Risk forecasts", progress=progress)
-        )
-        frame.attrs = {"alpha": alpha, "side": "long"}
-        return frame
+        job = partial(forecast_span, schedule, fit)
+        parts = run_jobs(job, spans, n_jobs=n_jobs, title="Risk forecasts", progress=progress)
+        days = [day for part in parts for day in part]
+        self._forecasts[:] = [(fit, days)]
+        return days
 
     def _years_in_holes(self, periods: float) -> float:
         """The time that a missing stretch of the calendar adds, if the returns span it."""
@@ -145,30 +196,3 @@ class WalkForward(Printable):
         first, last = map(when, self.returns.index[[0, -1]])
         title = f"Walk-forward from {first} to {last}, with {len(self.weights)} rebalancings"
         return [(title, self.summary().to_frame())]
-
-
-def _forecast_holdings(
-    schedule: Schedule,
-    fit: Callable[[pd.DataFrame], Any],
-    alpha: float,
-    block: tuple[int, pd.DataFrame],
-) -> pd.DataFrame:
-    start, held = block
-    status, owned = schedule.status(start), held.any().to_numpy()
-    # A holding that has been frozen for most of the window leaves too little to fit.
-    unknown = (status.halted | status.gone) & (schedule.counts(start) < schedule.min_history)
-    past = schedule.past(start, status.offered | owned & ~unknown)
-    known = held[past.columns].any(axis=1).to_numpy()
-    if not known.any():
-        return pd.DataFrame(index=held.index[:0], columns=COLUMNS, dtype=float)
-    with collected_warnings():  # They repeat those of the strategy's own fits.
-        model = fit(past)
-    later = schedule.returns.iloc[start : start + len(held)]
-    realized = (later.fillna(0).to_numpy() * held.to_numpy()).sum(axis=1)
-    # Rows with nothing left to forecast borrow some weights, and are dropped below.
-    weights = held[past.columns].where(pd.Series(known, held.index), 1.0, axis=0)
-    rows = []
-    for outcome, law in zip(realized, laws_ahead(model, weights, later[past.columns]), strict=True):
-        risks = law.value_at_risk(alpha), law.expected_shortfall(alpha)
-        rows.append((outcome, *risks, law.cdf(outcome), law.std()))
-    return pd.DataFrame(rows, held.index, COLUMNS)[known]

@@ -3,9 +3,9 @@
 from __future__ import annotations
 
 import inspect
-from collections.abc import Callable
+from collections.abc import Callable, Iterator
 from functools import partial
-from typing import Any
+from typing import Any, TypeVar
 
 import numpy as np
 import pandas as pd
@@ -13,24 +13,30 @@ import pandas as pd
 from alportfolio._base import arguments
 from alportfolio._base.labels import align, is_labelled, listing, when
 from alportfolio._base.notices import collected_warnings
-from alportfolio._base.parallel import run_jobs
+from alportfolio._base.parallel import job_results, run_jobs
 from alportfolio._base.types import Array, Panel, PerAsset
 from alportfolio.allocation.portfolio import Portfolio
+from alportfolio.allocation.standing import Day
 from alportfolio.backtest.ledger import Decision, keep_account, shown_holdings
 from alportfolio.backtest.result import WalkForward
 from alportfolio.backtest.rolling import require_rows_after
 from alportfolio.backtest.schedule import Rebalance, Schedule, Status, rebalancing_rows
+from alportfolio.backtest.strategy import Strategy, choose, forecast, history_needed
 from alportfolio.errors import AlportfolioError, DataError
+from alportfolio.models.base import Model
 from alportfolio.panel.checks import usable_returns
 from alportfolio.panel.frames import first_cell
 from alportfolio.panel.units import for_compounding
 
-Strategy = Callable[..., Portfolio | PerAsset]
+AnyStrategy = Callable[..., Portfolio | PerAsset]
+# Fitted models wait in memory for their turn, up to about this many numbers.
+_WAITING_CELLS = 5e7
+T = TypeVar("T")
 
 
 def walk_forward(
     returns: Panel,
-    strategy: Strategy,
+    strategy: AnyStrategy,
     *,
     window: int,
     rebalance: Rebalance,
@@ -50,9 +56,9 @@ def walk_forward(
         delist. A halted holding is frozen, and takes its gain or loss when it reopens. A delisted
         one is sold at its last value, and nothing is bought after a total loss.
     strategy
-        From past returns to a `Portfolio` or weights; what they leave, or give to "cash", is held
-        in cash. If it has a parameter named `holdings` it gets the current weights, and windows
-        run in turn. ``Turnover(holdings, limit)`` lets a delisting's proceeds be reinvested.
+        A `Strategy`, or a function from past returns to a `Portfolio` or weights; what they leave,
+        or give to "cash", is held in cash. A function with a parameter named `holdings` gets the
+        current weights, and its windows run in turn.
     window, expanding
         The rows that each choice sees; with `expanding`, all earlier rows, and at first `window`.
     rebalance
@@ -61,7 +67,8 @@ def walk_forward(
     cost
         Paid on each unit bought or sold (0.001 is 10 basis points): one number, or by asset.
     min_history
-        The returns that an asset needs in the window to be offered; half the window by default.
+        The returns that an asset needs in the window to be offered; half the window by default,
+        or what a `Strategy` asks for.
     on_failure
         "raise", or "hold" to keep the holdings and record the error.
     n_jobs
@@ -71,9 +78,7 @@ def walk_forward(
     --------
     >>> import alportfolio as alp
     >>> returns = alp.to_returns(alp.load_sample("stocks"))[["JPM", "KO", "XOM"]].iloc[-500:]
-    >>> def least_shortfall(past):
-    ...     return alp.optimize(alp.AsymmetricLaplace.fit(past))
-    >>> run = alp.walk_forward(returns, least_shortfall, window=250, rebalance=21, cost=0.001)
+    >>> run = alp.walk_forward(returns, alp.Strategy(), window=250, rebalance=21, cost=0.001)
     >>> print(run.summary()["annual_volatility"].round(2))
     0.18
     """
@@ -84,12 +89,17 @@ def walk_forward(
             f"{first_cell(frame, (simple < -1).to_numpy())} is below -1. Holdings compound, so "
             "walk_forward needs simple returns as fractions, not percentages."
         )
-    if not callable(strategy):
-        raise DataError("strategy must be a function from past returns to a Portfolio or weights.")
+    if not callable(strategy) or strategy is Strategy:
+        raise DataError(
+            "strategy must be a Strategy(), or a function from past returns to a Portfolio or "
+            "weights."
+        )
     require_rows_after(arguments.whole("window", window), len(frame))
     rates = align(cost, frame.columns, "cost", default=0.0, scalar=True)
     for rate in (rates.min(), rates.max()):
         arguments.number("cost, as a fraction of each trade,", rate, 0, 0.5)
+    if min_history is None and isinstance(strategy, Strategy):
+        min_history = history_needed(strategy, frame.index[:window])
     least = arguments.whole(
         "min_history", (window + 1) // 2 if min_history is None else min_history
     )
@@ -102,42 +112,106 @@ def walk_forward(
         rebalancing_rows(frame.index, window, rebalance),
     )
     hold = arguments.choice("on_failure", on_failure, ("raise", "hold")) == "hold"
+    jobs: dict[str, Any] = {"n_jobs": n_jobs, "title": "Walk-forward", "progress": progress}
+    # A subclass may have changed what a call does.
+    if isinstance(strategy, Strategy) and type(strategy).__call__ is Strategy.__call__:
+        fits = _fits_in_turn(schedule, strategy, hold, n_jobs)
+        trade = partial(_trade_on_fit, schedule, strategy, hold, fits)
+        return keep_account(schedule, trade, rates, progress)
     decide = partial(_decide, schedule, strategy, hold)
     if _wants_holdings(strategy):
         return keep_account(schedule, decide, rates, progress)
-    made = run_jobs(decide, schedule.starts, n_jobs=n_jobs, title="Walk-forward", progress=progress)
-    decisions = dict(zip(schedule.starts, made, strict=True))
+    decisions = dict(zip(schedule.starts, run_jobs(decide, schedule.starts, **jobs), strict=True))
     return keep_account(schedule, lambda start, _: decisions[start], rates, progress=False)
 
 
-def _wants_holdings(strategy: Strategy) -> bool:
+def _wants_holdings(strategy: AnyStrategy) -> bool:
     try:
         return "holdings" in inspect.signature(strategy).parameters
     except ValueError:  # Some built-in functions have no signature.
         return False
 
 
-def _decide(
-    schedule: Schedule, strategy: Strategy, hold: bool, start: int, holdings: Array | None = None
-) -> Decision:
-    status, assets = schedule.status(start), schedule.returns.columns
-    past = schedule.past(start, status.offered)
-    extra = {} if holdings is None else {"holdings": shown_holdings(holdings, status, assets)}
+def _attempt(
+    schedule: Schedule, hold: bool, start: int, work: Callable[[], T]
+) -> tuple[T | None, str]:
+    """The result of one window's work and its warnings, or else None and its error."""
     try:
-        if past.empty:
-            raise DataError("No asset has enough history. Lower min_history, or start later.")
         with collected_warnings() as notes:
-            weights, cash_rate = _as_weights(strategy(past, **extra), status, assets)
+            result = work()
     except Exception as error:
         if hold:
-            return Decision(None, 0, f"{type(error).__name__}: {error}")
+            return None, f"{type(error).__name__}: {error}"
         where = f"In the window before {when(schedule.returns.index[start])}"
         if isinstance(error, AlportfolioError):
             error.args = (f"{where}: {error}",)
         else:
             error.add_note(f"{where}.")
         raise
-    return Decision(weights, cash_rate, " ".join(notes))
+    return result, " ".join(notes)
+
+
+def _offered_past(schedule: Schedule, start: int, status: Status) -> pd.DataFrame:
+    if not status.offered.any():
+        raise DataError("No asset has enough history. Lower min_history, or start later.")
+    return schedule.past(start, status.offered)
+
+
+def _decide(
+    schedule: Schedule, strategy: AnyStrategy, hold: bool, start: int, holdings: Array | None = None
+) -> Decision:
+    status, assets = schedule.status(start), schedule.returns.columns
+    extra = {} if holdings is None else {"holdings": shown_holdings(holdings, status, assets)}
+
+    def work() -> tuple[Array, float]:
+        return _as_weights(
+            strategy(_offered_past(schedule, start, status), **extra), status, assets
+        )
+
+    chosen, text = _attempt(schedule, hold, start, work)
+    return Decision(*chosen, text) if chosen else Decision(None, 0, text)
+
+
+def _fit(
+    schedule: Schedule, strategy: Strategy, hold: bool, start: int
+) -> tuple[Model | None, str]:
+    def work() -> Model:
+        return forecast(
+            strategy, strategy.fit(_offered_past(schedule, start, schedule.status(start)))
+        )
+
+    return _attempt(schedule, hold, start, work)
+
+
+def _fits_in_turn(
+    schedule: Schedule, strategy: Strategy, hold: bool, n_jobs: int
+) -> Iterator[tuple[Model | None, str]]:
+    """The fits do not depend on the holdings, so a batch of them can run at once."""
+    fit, starts = partial(_fit, schedule, strategy, hold), schedule.starts
+    size = max(int(_WAITING_CELLS / schedule.returns.shape[1] ** 2), 8)
+    for first in range(0, len(starts), size):
+        yield from job_results(fit, starts[first : first + size], n_jobs)
+
+
+def _trade_on_fit(
+    schedule: Schedule,
+    strategy: Strategy,
+    hold: bool,
+    fits: Iterator[tuple[Model | None, str]],
+    start: int,
+    holdings: Array,
+) -> Decision:
+    (model, notes), status, assets = next(fits), schedule.status(start), schedule.returns.columns
+    if model is None:
+        return Decision(None, 0, notes)
+    day = Day(assets, assets[~status.offered], shown_holdings(holdings, status, assets))
+    chosen, text = _attempt(
+        schedule,
+        hold,
+        start,
+        lambda: _as_weights(choose(strategy, model, day, alone=False), status, assets),
+    )
+    return Decision(*chosen, f"{notes} {text}".strip()) if chosen else Decision(None, 0, text)
 
 
 def _as_weights(choice: Any, status: Status, assets: pd.Index) -> tuple[Array, float]:

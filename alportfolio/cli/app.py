@@ -48,7 +48,7 @@ Files = Annotated[
 ]
 ModelName = Annotated[
     Literal["laplace", "gaussian", "filtered"],
-    typer.Option(help="The law of returns; filtered also follows recent volatility."),
+    typer.Option(help="The law of returns; filtered follows recent volatility and correlation."),
 ]
 _WARNINGS: ContextVar[list[str]] = ContextVar("warnings")
 
@@ -56,7 +56,8 @@ _WARNINGS: ContextVar[list[str]] = ContextVar("warnings")
 @dataclass(frozen=True)
 class Backtest:
     window: int | None = flag(
-        "Rows that each fit sees; two years by default, at most half the data."
+        "Rows that each fit sees. By default the test starts after two years, or half the data, "
+        "and only the filtered model's window grows."
     )
     rebalance: str | None = flag(
         "A number of rows; daily, weekly, monthly, quarterly or yearly; a pandas frequency; or "
@@ -152,14 +153,13 @@ def optimize(
     """The best weights: by default long-only, with the least 5% expected shortfall."""
     check_target(save_model, files)
     dataset = data.load(files)
-    plan = mandate.plan(dataset)
-    fitted = plan.fit(model, dataset.returns)
-    best = plan.optimize(plan.investable(fitted))
+    plan = mandate.plan(dataset, kind=model)
+    fitted, best = plan.optimize(model, dataset.returns)
     if save_model:
         fitted.save(save_model)
     hurdle = mandate.hurdle(dataset.periods_per_year)
     tables = [
-        sections.weights_section(best, plan.risk),
+        sections.weights_section(best, plan.risk, dataset.returns.columns),
         *sections.risk_sections(best, dataset, plan, model, hurdle),
     ]
     output.deliver(
@@ -182,7 +182,7 @@ def frontier(
         raise DataError("A frontier spans many means, so it takes no target. Use --min-return.")
     dataset = data.load(files)
     plan = mandate.plan(dataset)
-    curve = plan.frontier(plan.investable(plan.fit(model, dataset.returns)), points)
+    curve = plan.frontier(plan.investable(model, dataset.returns), points)
     figures, history = sections.frontier_sections(
         curve, dataset, plan, model, mandate.hurdle(dataset.periods_per_year)
     )
@@ -277,7 +277,7 @@ def backtest(
     Trades cost 10 basis points unless --cost says otherwise. CSV holds each period's returns.
     """
     dataset = data.load(files)
-    plan = mandate.plan(dataset, backtest=True)
+    plan = mandate.plan(dataset, backtest=True, kind=model)
     trial = run_trial(
         plan, dataset, list(dict.fromkeys(["gaussian", model])), **schedule.options(mandate)
     )
@@ -314,7 +314,9 @@ def report(
     say(note for note in dataset.notes() if note not in warnings)
     hurdle = mandate.hurdle(dataset.periods_per_year)
     plan = mandate.plan(
-        dataset, backtest=mandate.max_turnover is None and not mandate.holding_periods
+        dataset,
+        backtest=mandate.max_turnover is None and not mandate.holding_periods,
+        kind="laplace",
     )
     write_atomically(
         page,

@@ -65,7 +65,12 @@ class Mandate:
     max_turnover: float | None = flag("A ceiling on purchases plus sales from --current.")
     cost: float | None = flag("The cost per unit traded: 0.001 is 10 basis points.")
     holding_periods: float | None = flag(
-        "Periods over which the optimiser spreads --cost; a month's by default."
+        "Periods for which the weights are held; a month's by default. The optimiser spreads "
+        "--cost over them, and the filtered model forecasts them."
+    )
+    inertia: float | None = flag(
+        "Trade only where a unit of turnover removes this share of the present risk. The default "
+        "is 0.1 for the filtered model, and 0 for the others."
     )
     benchmark: str | None = flag("Benchmark weights, in the form of --current.")
     max_tracking_error: float | None = flag("A ceiling on annual tracking error from --benchmark.")
@@ -106,8 +111,11 @@ class Mandate:
         }
         return replace(self, **values | given)
 
-    def plan(self, dataset: Dataset, *, backtest: bool = False) -> Plan:
-        """In a `backtest`, the current weights are the strategy's own."""
+    def plan(self, dataset: Dataset, *, backtest: bool = False, kind: str | None = None) -> Plan:
+        """In a `backtest`, the current weights are the strategy's own.
+
+        `kind` is the model of a command that chooses one portfolio, and so can have inertia.
+        """
         year = dataset.periods_per_year
         alpha = arguments.tail_probability(0.05 if self.alpha is None else self.alpha)
         risks = {"es": ES(alpha), "var": VaR(alpha), "volatility": Volatility()}
@@ -116,11 +124,11 @@ class Mandate:
         ended = given.index.isin(dataset.left_out)
         current = given[~ended]
         current.attrs["proceeds"] = abs(given[ended].sum())
-        self._require_partners(backtest)
+        self._require_partners(backtest, kind)
         fit_options = {"shrinkage": _intensity(self.shrinkage), "half_life": self.half_life}
         costs = None
+        periods = max(year / 12, 1) if self.holding_periods is None else self.holding_periods
         if self.cost and (len(given) or self.holding_periods):
-            periods = max(year / 12, 1) if self.holding_periods is None else self.holding_periods
             costs = TradingCosts(current, self.cost, periods=periods)
         return Plan(
             self._objective(risk, year),
@@ -133,16 +141,26 @@ class Mandate:
             costs,
             self.ridge or 0.0,
             self.method or "em",
+            current if len(given) else None,
+            self.inertia,
+            periods,
         )
 
-    def _require_partners(self, backtest: bool) -> None:
+    def _require_partners(self, backtest: bool, kind: str | None) -> None:
         """A setting that would have no effect is a mistake, not a default."""
         name = self.objective or "min-risk"
         needs = {
             "max_turnover": ("--current", self.current or backtest),
             "cost": ("--current", self.current or backtest),
-            "current": ("--cost or --max-turnover", self.cost or self.max_turnover is not None),
-            "holding_periods": ("--cost", self.cost),
+            "current": (
+                "--cost or --max-turnover, or with optimize, --inertia or --model filtered",
+                self.cost or self.max_turnover is not None or self.inertia or kind == "filtered",
+            ),
+            "inertia": (
+                "optimize with --current, or a backtest",
+                kind and (self.current or backtest),
+            ),
+            "holding_periods": ("--cost or --model filtered", self.cost or kind == "filtered"),
             "max_tracking_error": ("--benchmark", self.benchmark),
             "benchmark": ("--max-tracking-error", self.max_tracking_error is not None),
             "risk_budgets": ("--objective risk-parity", name == "risk-parity"),

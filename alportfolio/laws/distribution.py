@@ -7,7 +7,7 @@ from abc import ABC, abstractmethod
 from collections.abc import Callable, Mapping
 from dataclasses import dataclass, field
 from functools import cached_property
-from typing import Any, ClassVar, Literal, Self
+from typing import Any, ClassVar, Literal, Self, TypeVar
 
 import numpy as np
 import pandas as pd
@@ -337,3 +337,11 @@ def _like(template: Any, values: Array) -> Any:
 def normal_moment(order: int) -> int:
     """E[N^order] of a standard normal."""
     return 0 if order % 2 else math.prod(range(1, order, 2))
+
+
+AnyLaw = TypeVar("AnyLaw", bound=Distribution)
+
+
+def rescaled(law: AnyLaw, factor: float) -> AnyLaw:
+    """The law with the same mean and shape, and `factor` times the spread."""
+    return law._moved((1 - factor) * law.mean(), factor)

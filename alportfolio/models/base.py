@@ -27,6 +27,7 @@ from alportfolio.laws.base import Law
 from alportfolio.laws.estimation import Estimation
 from alportfolio.models.documents import Document, Saveable
 from alportfolio.models.expectation import LOG_TWO_PI, Parameters
+from alportfolio.models.optimism import Evidence
 from alportfolio.models.plausibility import warn_if_annual
 from alportfolio.models.shapes import PortfolioShape
 from alportfolio.models.shrinkage import Intensity, check_intensity, shrunk_mean
@@ -54,6 +55,7 @@ class Model(Saveable):
     _asymmetry: Array
     _scale: Array
     _listings: Listings
+    _evidence: Evidence | None
 
     def __setattr__(self, name: str, value: Any) -> None:
         raise FrozenInstanceError(f"cannot assign to {name!r}: models are immutable")
@@ -154,7 +156,7 @@ class Model(Saveable):
         self._warn_if_annual(
             "An expected return", self._series(wanted, "")[changed], self._cov().diagonal()[changed]
         )
-        return self._build(self.assets, self._moved_to(wanted), self._listings)
+        return self._with(self._moved_to(wanted))
 
     def with_cash(self, rate: float = 0.0, *, name: Hashable = "cash") -> Self:
         """The model with one more asset, which earns `rate` each period without risk."""
@@ -169,7 +171,7 @@ class Model(Saveable):
         parameters = Parameters(
             location, np.append(self._asymmetry, 0), np.pad(self._scale, (0, 1))
         )
-        return self._build(assets, parameters, self._listings)
+        return self._with(parameters, assets)
 
     @abstractmethod
     def _log_radial(self, chi: Array, psi: float) -> Array: ...
@@ -184,18 +186,30 @@ class Model(Saveable):
         parameters: Parameters,
         listings: Listings,
         estimation: Estimation | None = None,
+        evidence: Evidence | None = None,
     ) -> Self:
         """A model from parameters that are known to be valid."""
         model = object.__new__(cls)
-        model._set(assets, parameters, listings, estimation)
+        model._set(assets, parameters, listings, estimation, evidence)
         return model
+
+    def _with(
+        self,
+        parameters: Parameters,
+        assets: pd.Index | None = None,
+        estimation: Estimation | None = None,
+    ) -> Self:
+        """Other parameters that rest on the same data."""
+        assets = self.assets if assets is None else assets
+        return self._build(assets, parameters, self._listings, estimation, self._evidence)
 
     def _set(
         self,
         assets: pd.Index,
         parameters: Parameters,
         listings: Listings,
-        estimation: Estimation | None,
+        estimation: Estimation | None = None,
+        evidence: Evidence | None = None,
     ) -> None:
         location, asymmetry, scale = map(arguments.frozen, parameters)
         vars(self).update(
@@ -205,6 +219,7 @@ class Model(Saveable):
             _asymmetry=asymmetry,
             _scale=scale,
             _listings=listings,
+            _evidence=evidence,
         )
 
     def _set_checked(self, location: PerAsset, asymmetry: PerAsset, scale: Panel) -> None:
@@ -221,7 +236,7 @@ class Model(Saveable):
             align(location, assets, "location", scalar=True),
             align(asymmetry, assets, "asymmetry", scalar=True),
         )
-        self._set(assets, Parameters(*vectors, check_scale(matrix, assets)), Listings(), None)
+        self._set(assets, Parameters(*vectors, check_scale(matrix, assets)), Listings())
 
     def _shrink_mean(self, intensity: Intensity, observations: float) -> Self:
         amount = check_intensity("mean_shrinkage", intensity)
@@ -231,7 +246,7 @@ class Model(Saveable):
         assert self.estimation is not None
         note = "The mean was shrunk afterwards; the likelihood is that of the fit before."
         record = replace(self.estimation, notes=(*self.estimation.notes, note))
-        return self._build(self.assets, self._moved_to(mean), self._listings, record)
+        return self._with(self._moved_to(mean), estimation=record)
 
     def _moved_to(self, mean: Array) -> Parameters:
         location = self._location + (mean - (self._location + self._asymmetry))
@@ -260,11 +275,8 @@ class Model(Saveable):
 
     def _subset(self, chosen: Array) -> Self:
         scale = self._scale[np.ix_(chosen, chosen)]
-        return self._build(
-            self.assets[chosen],
-            Parameters(self._location[chosen], self._asymmetry[chosen], scale),
-            self._listings,
-        )
+        parameters = Parameters(self._location[chosen], self._asymmetry[chosen], scale)
+        return self._with(parameters, self.assets[chosen])
 
     def _columns(self, frame: pd.DataFrame, *, by_label: bool = True) -> Array:
         """A frame's values, with the columns in this model's order."""
@@ -298,6 +310,7 @@ class Model(Saveable):
             "assets_name": self.assets.name,
             **parts,
             "listings": self._listings.document(),
+            "evidence": self._evidence and self._evidence._asdict(),
         }
 
     @classmethod
@@ -317,6 +330,7 @@ class Model(Saveable):
             Parameters(location, asymmetry, scale),
             Listings.from_document(document.get("listings")),
             estimation,
+            Evidence.from_document(document.get("evidence"), estimation),
         )
 
     def _series(self, values: Array, name: str) -> pd.Series:

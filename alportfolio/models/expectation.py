@@ -29,6 +29,12 @@ class Parameters(NamedTuple):
     asymmetry: Array
     scale: Array
 
+    def times(self, sizes: Array) -> "Parameters":
+        """Those of each asset's return times its size."""
+        return Parameters(
+            self.location * sizes, self.asymmetry * sizes, self.scale * np.outer(sizes, sizes)
+        )
+
 
 @dataclass(frozen=True)
 class Expectations:

@@ -2,7 +2,10 @@
 
 from __future__ import annotations
 
-from dataclasses import asdict, dataclass, replace
+from collections import deque
+from collections.abc import Iterator
+from dataclasses import dataclass, replace
+from itertools import chain
 from typing import Any, Self
 
 import numpy as np
@@ -10,33 +13,35 @@ import pandas as pd
 
 from alportfolio._base import arguments
 from alportfolio._base.arguments import frozen
-from alportfolio._base.labels import align, is_labelled
+from alportfolio._base.labels import is_labelled
 from alportfolio._base.types import Array, Panel
 from alportfolio.errors import DataError
 from alportfolio.laws.estimation import Estimation
+from alportfolio.models import multi_scale
 from alportfolio.models.documents import Document, Saveable, decode, encode
-from alportfolio.models.expectation import Parameters
-from alportfolio.models.filters import VolatilityFilter, first_yields, yield_path
+from alportfolio.models.dynamics import Dynamics, FilterInput
 from alportfolio.models.laplace import AsymmetricLaplace
+from alportfolio.models.multi_scale import MultiScale, VarianceScales
 from alportfolio.models.preparation import fit_for_use, row_weights
+from alportfolio.models.scales import TimeScales
 from alportfolio.models.shrinkage import Intensity
+from alportfolio.models.single_scale import SingleScale, VolatilityFilter
+from alportfolio.models.yields import first_yields, yield_path
 from alportfolio.panel.calendar import warn_unless_like
 from alportfolio.panel.checks import usable_returns
 from alportfolio.panel.dates import last_date, require_after
 from alportfolio.panel.frames import as_frame, marked
 from alportfolio.panel.holidays import set_holidays_aside
-from alportfolio.panel.quality import find_faults
-from alportfolio.panel.screening import derived, listings_of, one_period, screen
+from alportfolio.panel.screening import listings_of, one_period, screen
+
+# The settings of the single recursion, which giving any one of the first three selects.
+_SINGLE = {"reaction": 0.04, "persistence": 0.97, "leverage": 0.5}
+_SINGLE_HALF_LIFE = 252
 
 
 @dataclass(frozen=True, repr=False, eq=False)
 class FilteredLaplace(Saveable):
-    """Each return is its asset's current volatility times a Laplace residual. Build one with `fit`.
-
-    Attributes
-    ----------
-    residual_model
-        The law of the returns divided by their volatilities.
+    """Asymmetric Laplace returns whose volatilities and correlations move. Build one with `fit`.
 
     Examples
     --------
@@ -44,16 +49,15 @@ class FilteredLaplace(Saveable):
     >>> returns = alp.to_returns(alp.load_sample("stocks"))[["JPM", "KO", "XOM"]].iloc[-500:]
     >>> model = alp.FilteredLaplace.fit(returns.iloc[:-1]).update(returns.iloc[-1])
     >>> round(alp.optimize(model.forecast()).value_at_risk(0.01), 3)
-    0.027
+    0.026
     """
 
     _kind = "FilteredLaplace"
 
-    residual_model: AsymmetricLaplace
     estimation: Estimation
-    _filter: VolatilityFilter
-    _long_run: Array
-    _variance: Array
+    # The law of the residuals at the fit, which also keeps the labels and who still trades.
+    _fitted: AsymmetricLaplace
+    _dynamics: Dynamics
     # The current yield of each cash-like asset, and NaN for the others.
     _yields: Array
     _last_date: pd.Timestamp | None
@@ -63,94 +67,106 @@ class FilteredLaplace(Saveable):
         cls,
         returns: Panel,
         *,
-        reaction: float = 0.04,
-        persistence: float = 0.97,
-        leverage: float = 0.5,
+        reaction: float | None = None,
+        persistence: float | None = None,
+        leverage: float | None = None,
         shock_limit: float = 4.0,
         free_location: bool = False,
         shrinkage: Intensity = "auto",
         mean_shrinkage: Intensity = "auto",
-        half_life: float | None = 252,
+        half_life: float | str | None = "auto",
         **options: Any,
     ) -> Self:
-        """Filter each asset's volatility, then fit the residuals. The defaults suit daily returns.
+        """Follow volatilities and correlations on three time scales each, with the EM weights.
+
+        Give it all the history that you have. The scales follow the dates' frequency; rows
+        without dates are taken as days.
 
         Parameters
         ----------
-        reaction, persistence
-            The weight of the last squared return in the variance, and the share of a gap from
-            the long-run variance that lasts to the next period.
-        leverage
-            Losses weigh ``1 + leverage`` and gains ``1 - leverage``.
+        reaction, persistence, leverage
+            Giving any of these selects one GARCH recursion in place of the scales, and constant
+            correlations. They are the weight of the last squared return in the variance (0.04),
+            the share of a gap from the long-run variance that lasts to the next period (0.97),
+            and how much more a loss weighs, and how much less a gain (0.5).
         shock_limit
             A return counts for at most this many current volatilities.
         free_location
-            Estimate skew. Otherwise the residuals' mean becomes their location: left as
-            asymmetry, a lucky mean would also thin the loss tail, and VaR would be too low.
+            Estimate each asset's own skew.
+        shrinkage
+            ``"auto"`` keeps true hedges. A number from 0 to 1 pulls every correlation that far
+            towards their average.
+        half_life
+            One half-life in rows for correlations and means, or None to weigh all rows alike.
 
         The other options are those of `AsymmetricLaplace.fit`, applied to the residuals.
         """
-        recursion = VolatilityFilter(reaction, persistence, leverage, shock_limit)
         checked, record = usable_returns(returns), list[str]()
-        frame, listings = fit_for_use(checked, record), listings_of(checked)
-        given = row_weights(returns, frame.index, options.pop("weights", None), None)
+        frame, year = fit_for_use(checked, record), listings_of(checked).periods_per_year
         used = set_holidays_aside(frame)[0].reindex(frame.index).notna().to_numpy()
         first = first_yields(frame.to_numpy())
         yields = yield_path(frame.to_numpy(), first)
-        # A holiday's zeros stay zeros, so that the fit still knows them.
-        values = frame.to_numpy() - np.where(used, yields[:-1], 0)
-        long_run = np.nanmean(values**2, axis=0)
-        path = recursion.path(values, long_run, long_run)
-        residuals = pd.DataFrame(values / np.sqrt(path[:-1]), frame.index, frame.columns)
-        model = AsymmetricLaplace.fit(
-            marked(derived(residuals, listings), faults=lambda: find_faults(checked)),
-            free_location=free_location,
-            shrinkage=shrinkage,
-            mean_shrinkage=mean_shrinkage,
-            weights=given,
-            half_life=half_life,
-            **options,
+        data = FilterInput(
+            checked,
+            frame.index,
+            # A holiday's zeros stay zeros, so that the fit still knows them.
+            frame.to_numpy() - np.where(used, yields[:-1], 0),
+            used,
+            row_weights(returns, frame.index, options.pop("weights", None), None),
+            ~np.isnan(first),
         )
-        assert model.estimation is not None
-        weights = row_weights(frame, frame.index, None, half_life) * given * used.any(axis=1)
-        log_sizes = np.log(path[:-1], where=used, out=np.zeros_like(values)).sum(axis=1) / 2
-        jacobian = model.estimation.observations * float(weights @ log_sizes / weights.sum())
-        estimation = replace(
-            model.estimation,
-            loglik=model.estimation.loglik - jacobian,
-            trace=tuple(value - jacobian for value in model.estimation.trace),
-            n_parameters=model.estimation.n_parameters + len(long_run),
-            notes=(*record, *model.estimation.notes),
+        options.update(
+            free_location=free_location, shrinkage=shrinkage, mean_shrinkage=mean_shrinkage
         )
-        if not free_location:
-            centred = Parameters(model._location + model._asymmetry, 0 * long_run, model._cov())
-            model = AsymmetricLaplace._build(model.assets, centred, listings)
-        latest = np.where(np.isnan(first), np.nan, yields[-1])
+        named = zip(_SINGLE, (reaction, persistence, leverage), strict=True)
+        given = {name: value for name, value in named if value is not None}
+        automatic = isinstance(half_life, str) and half_life == "auto"
+        life: Any = (_SINGLE_HALF_LIFE if given else None) if automatic else half_life
+        one_scale = TimeScales((life,), (1,))
+        weights = data.weights * one_scale.row_weights(len(frame))[0]
+        fit: tuple[Dynamics, AsymmetricLaplace, Estimation]
+        if given:
+            recursion = VolatilityFilter(**_SINGLE | given, shock_limit=shock_limit)
+            fit = SingleScale.fit(data, recursion, weights, **options)
+        else:
+            correlation = multi_scale.CORRELATION.at_pace(year) if automatic else one_scale
+            volatility = VarianceScales(
+                multi_scale.VOLATILITY.at_pace(year), multi_scale.LEVERAGE, shock_limit
+            )
+            fit = MultiScale.fit(data, correlation, volatility, weights, **options)
+        dynamics, fitted, estimation = fit
         return cls(
-            model,
-            estimation,
-            recursion,
-            frozen(long_run),
-            frozen(path[-1]),
-            frozen(latest),
+            replace(estimation, notes=(*record, *estimation.notes)),
+            fitted,
+            dynamics,
+            frozen(np.where(np.isnan(first), np.nan, yields[-1])),
             last_date(frame.index),
         )
 
     @property
     def assets(self) -> pd.Index:
         """The assets' labels."""
-        return self.residual_model.assets
+        return self._fitted.assets
 
-    def forecast(self) -> AsymmetricLaplace:
-        """The law of the next period's returns."""
-        sizes = np.sqrt(self._variance)
-        location, asymmetry, scale = self.residual_model._parameters
-        location = location * sizes + np.nan_to_num(self._yields)
-        scaled = Parameters(location, asymmetry * sizes, scale * np.outer(sizes, sizes))
-        return AsymmetricLaplace._build(self.assets, scaled, self.residual_model._listings)
+    @property
+    def residual_model(self) -> AsymmetricLaplace:
+        """The law of the next returns, divided by their volatilities."""
+        return self._fitted._with(self._dynamics.residual_law(), None, self._fitted.estimation)
+
+    def forecast(self, periods: int = 1) -> AsymmetricLaplace:
+        """The law of one period's returns: of an average one among the next `periods`.
+
+        Give the time for which you will hold the weights. The further ahead, the less the last
+        few days count. The risks are still per period, not over the whole horizon.
+        """
+        periods = arguments.whole("periods", periods)
+        law = self._dynamics.forecast(periods)
+        law = law._replace(location=law.location + np.nan_to_num(self._yields))
+        evidence = self._dynamics.evidence(periods)
+        return AsymmetricLaplace._build(self.assets, law, self._fitted._listings, None, evidence)
 
     def update(self, returns: Panel) -> Self:
-        """Move the volatilities on by one new row or several, without refitting.
+        """Move the volatilities and correlations on by one new row or several, without refitting.
 
         One row is a Series or mapping by asset. An asset whose prices end gets no more weight.
         """
@@ -160,60 +176,53 @@ class FilteredLaplace(Saveable):
             returns = pd.Series(returns).to_frame().T
         elif np.ndim(returns) == 1 and not stacked:
             returns = np.reshape(returns, (1, -1))
-        frame, model = as_frame(returns, "returns"), self.residual_model
+        frame, model = as_frame(returns, "returns"), self._fitted
         message = "The model has seen returns up to {last}; got {first}. Pass only the new rows."
         require_after(frame.index, self._last_date, message)
         warn_unless_like(frame.index, model._listings.periods_per_year, self._last_date)
         values = model._columns(frame, by_label=by_label)
-        if (values - np.nan_to_num(self._yields) > 50 * np.sqrt(self._long_run)).all():
+        if (values - np.nan_to_num(self._yields) > 50 * np.sqrt(self._dynamics.long_run())).all():
             raise DataError("These look like prices, not returns: each is over 50 volatilities.")
         frame = screen(marked(pd.DataFrame(values, frame.index, self.assets), **frame.attrs))
-        yields, variances = self._ahead(frame)
+        dynamics, yields = deque(self._ahead(frame), maxlen=1)[0]
         listings = model._listings.after(frame)
         return replace(
             self,
-            residual_model=model._build(self.assets, model._parameters, listings, model.estimation),
-            _variance=frozen(variances[-1]),
-            _yields=frozen(np.where(np.isnan(self._yields), np.nan, yields[-1])),
+            _fitted=model._build(
+                self.assets, model._parameters, listings, model.estimation, model._evidence
+            ),
+            _dynamics=dynamics,
+            _yields=frozen(np.where(np.isnan(self._yields), np.nan, yields)),
             _last_date=last_date(frame.index),
         )
 
     def _document(self) -> Document:
         return {
-            "residual_model": encode(self.residual_model),
-            "filter": asdict(self._filter),
-            "long_run_variance": self._long_run.tolist(),
-            "next_variance": self._variance.tolist(),
+            "residual_model": encode(self._fitted),
+            **self._dynamics.document(),
             "next_yield": [None if np.isnan(y) else y for y in self._yields.tolist()],
             "last_date": self._last_date.isoformat() if self._last_date else None,
         }
 
     @classmethod
     def _from_document(cls, document: Document, estimation: Estimation | None) -> Self:
-        residual_model = decode(document["residual_model"])
-        if not isinstance(residual_model, AsymmetricLaplace) or estimation is None:
+        fitted = decode(document["residual_model"])
+        if not isinstance(fitted, AsymmetricLaplace) or estimation is None:
             raise DataError("its residual model or estimation record is missing.")
-        long_run, variance = (
-            frozen(align(document[name], residual_model.assets, name))
-            for name in ("long_run_variance", "next_variance")
-        )
-        arguments.positive("Each variance", min(long_run.min(), variance.min()))
-        given = arguments.floats("next_yield", document.get("next_yield", np.nan * variance))
-        yields = frozen(given.reshape(variance.shape))
-        recursion = VolatilityFilter(**document["filter"])
+        kind = MultiScale if "multi_scale" in document else SingleScale
+        given = document.get("next_yield", np.full(len(fitted.assets), np.nan))
+        yields = frozen(arguments.floats("next_yield", given).reshape(len(fitted.assets)))
         last = pd.Timestamp(document["last_date"]) if document["last_date"] else None
-        return cls(residual_model, estimation, recursion, long_run, variance, yields, last)
+        return cls(estimation, fitted, kind.from_document(document, fitted), yields, last)
 
-    def _ahead(self, later: pd.DataFrame) -> tuple[Array, Array]:
-        """The yields and variances before each later row, and after the last."""
-        values = self.residual_model._columns(one_period(later, []))
+    def _ahead(self, later: pd.DataFrame) -> Iterator[tuple[Dynamics, Array]]:
+        """The state and the yields before each later row, and after the last."""
+        values = self._fitted._columns(one_period(later, []))
         yields = yield_path(values, self._yields)
-        return yields, self._filter.path(values - yields[:-1], self._variance, self._long_run)
+        states = chain([self._dynamics], self._dynamics.steps(values - yields[:-1]))
+        return zip(states, yields, strict=True)
 
     def _sections(self) -> list[tuple[str, pd.DataFrame | None]]:
-        table = pd.DataFrame(
-            {"next": np.diag(self.forecast()._cov()) ** 0.5, "long_run": self._long_run**0.5},
-            self.assets,
-        )
+        variances = {"next": np.diag(self.forecast()._cov()), "long_run": self._dynamics.long_run()}
         title = f"Filtered Laplace model of {len(self.assets)} assets: volatility per period"
-        return [(title, table), *self.estimation._sections()]
+        return [(title, pd.DataFrame(variances, self.assets) ** 0.5), *self.estimation._sections()]

@@ -10,6 +10,7 @@ from alportfolio._base.types import Array, Panel, PerAsset
 from alportfolio.models.base import Model
 from alportfolio.models.em import Settings
 from alportfolio.models.fitting import estimate
+from alportfolio.models.optimism import Evidence
 from alportfolio.models.preparation import prepare
 from alportfolio.models.shapes import NormalShape
 from alportfolio.models.shrinkage import Intensity
@@ -49,7 +50,8 @@ class Gaussian(Model):
         settings = Settings(True, tolerance=tolerance, max_iterations=max_iterations)
         prepared = prepare(returns, weights, half_life, laplace=False)
         parameters, estimation = estimate(prepared, settings, shrinkage, laplace=False)
-        model = cls._build(prepared.assets, parameters, prepared.listings, estimation)
+        evidence = Evidence(prepared.effective_rows, estimation.shrinkage)
+        model = cls._build(prepared.assets, parameters, prepared.listings, estimation, evidence)
         return model._shrink_mean(mean_shrinkage, prepared.effective_rows)
 
     def _log_radial(self, chi: Array, psi: float) -> Array:

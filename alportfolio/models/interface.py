@@ -12,6 +12,7 @@ from alportfolio.errors import DataError
 from alportfolio.laws.base import Law
 from alportfolio.models.base import Model
 from alportfolio.models.filtered import FilteredLaplace
+from alportfolio.models.optimism import Evidence
 from alportfolio.models.shapes import PortfolioShape
 
 
@@ -66,16 +67,22 @@ def skew_follows_mean(model: Model) -> bool:
 def laws_ahead(
     model: Model | FilteredLaplace, holdings: pd.DataFrame, returns: pd.DataFrame
 ) -> list[Law]:
-    """The law of each row's holdings, given the rows of `returns` before it."""
-    if isinstance(model, FilteredLaplace):
-        # A day's forecast is the residual model, with the weights times that day's volatilities.
-        residuals = model.residual_model
-        yields, variances = (path[:-1] for path in model._ahead(returns))
-        weights = residuals._columns(holdings)
-        laws = map(residuals.law, weights * np.sqrt(variances))
-        return [
-            law._moved(shift, 1)
-            for law, shift in zip(laws, (weights * yields).sum(axis=1), strict=True)
-        ]
-    require_model(model)
-    return list(map(model.law, model._columns(holdings)))
+    """The law of each row's holdings, given the rows of `returns` before it.
+
+    `holdings` may have one row more, for the period after the last.
+    """
+    if not isinstance(model, FilteredLaplace):
+        require_model(model)
+        return list(map(model.law, model._columns(holdings)))
+    laws, shape = [], model._fitted._shape
+    for w, (state, yields) in zip(
+        model._fitted._columns(holdings), model._ahead(returns), strict=False
+    ):
+        location, asymmetry, scale = state.forecast(1)
+        laws.append(shape.law(w @ (location + yields), w @ asymmetry, (w @ scale @ w) ** 0.5))
+    return laws
+
+
+def evidence(model: Model) -> Evidence | None:
+    """How much data stands behind its covariance, if it was fitted."""
+    return model._evidence

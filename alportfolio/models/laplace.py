@@ -14,6 +14,7 @@ from alportfolio.models.base import Model
 from alportfolio.models.bessel import latent
 from alportfolio.models.em import Settings
 from alportfolio.models.fitting import estimate
+from alportfolio.models.optimism import Evidence
 from alportfolio.models.preparation import prepare
 from alportfolio.models.shapes import LaplaceShape
 from alportfolio.models.shrinkage import Intensity
@@ -88,7 +89,8 @@ class AsymmetricLaplace(Model):
         parameters, estimation = estimate(
             prepared, settings, shrinkage, laplace=True, moments=moments
         )
-        model = cls._build(prepared.assets, parameters, prepared.listings, estimation)
+        evidence = Evidence(prepared.effective_rows, estimation.shrinkage)
+        model = cls._build(prepared.assets, parameters, prepared.listings, estimation, evidence)
         return model._shrink_mean(mean_shrinkage, prepared.effective_rows)
 
     def _log_radial(self, chi: Array, psi: float) -> Array:

@@ -10,6 +10,7 @@ from alportfolio.errors import DataError
 from alportfolio.models.bessel import latent
 
 Intensity = float | str | None
+_LEAST_EIGENVALUE = 1e-7
 
 
 def check_intensity(name: str, value: Any) -> float | None:
@@ -76,3 +77,43 @@ def shrunk_mean(mean: Array, cov: Array, observations: float, intensity: float |
         prior = len(mean) + 2
         intensity = prior / (prior + observations * gap @ np.linalg.solve(cov, gap))
     return mean - intensity * gap
+
+
+def shrink_spectrum(correlation: Array, weights: Array) -> Array:
+    """Give each principal component the variance that it can be expected to have out of sample.
+
+    This is Ledoit and Péché's nonlinear shrinkage, for rows with unequal `weights`. It evens out
+    the eigenvalues that noise has spread, and hardly moves one that stands alone, as the market's
+    or a true hedge's does. With G the resolvent at a point just off an eigenvalue, leaving each
+    row out in turn shows that s = 1 / tr(G · true matrix) solves sum(w / (s + w)) = tr(G · sample).
+    """
+    values, vectors = np.linalg.eigh(correlation)
+    values, n = np.where(values > 1e-10, values, 0), len(values)
+    weights = np.sort(weights[weights > 0]) / weights.sum()
+    rows = 1 / (weights @ weights)
+    # With about as many assets as rows, chance alone brings eigenvalues close to zero.
+    least = 0.03 * np.median(values[values > 0]) if n > 0.8 * len(weights) else _LEAST_EIGENVALUE
+    points = np.maximum(values, least) * (1 + 1j * min(n / rows, 1) ** 0.7 / n**0.35)
+    resolvent = 1 / (values - points[:, None])
+    target = resolvent @ values
+    groups = np.array_split(weights, min(len(weights), 40))
+    counts, means = np.array([(len(group), group.mean()) for group in groups]).T
+    s = 1 / target - 1 / len(weights)
+    for _ in range(100):  # Newton's method, on a reciprocal that equal weights make linear.
+        terms = means / (s[:, None] + means)
+        total = terms @ counts
+        step = (1 / total - 1 / target) * total**2 / (terms**2 @ (counts / means))
+        s = (s - step).real + 1j * np.minimum((s - step).imag, s.imag / 4)
+        if (np.abs(step) < 1e-8 * np.abs(s)).all():
+            break
+    shrunk = (1 / s).imag / resolvent.sum(axis=1).imag
+    shrunk = np.where(np.abs(step) < 1e-6 * np.abs(s), shrunk, values)
+    root = vectors * np.sqrt(np.maximum(shrunk, _LEAST_EIGENVALUE))
+    return as_correlation(root @ root.T)
+
+
+def as_correlation(moments: Array) -> Array:
+    sizes = np.sqrt(np.maximum(moments.diagonal(), 1e-300))
+    correlation = moments / np.outer(sizes, sizes)
+    np.fill_diagonal(correlation, 1)
+    return correlation

@@ -100,14 +100,15 @@ def require_distinct_assets(frame: pd.DataFrame) -> None:
             f"{listing(frame.columns[constant])} is constant {span}, so it has no risk to fit. "
             "Drop it; for a riskless asset, use model.with_cash(rate)."
         )
-    seen: dict[tuple[float, float], list[int]] = {}
-    for column, extremes in enumerate(zip(low.tolist(), high.tolist(), strict=True)):
-        for earlier in seen.setdefault(extremes, []):
+    seen: dict[bytes, list[int]] = {}
+    marks = np.nan_to_num(np.vstack([low, high, values[:: max(len(values) // 8, 1)]]) + 0.0)
+    for column, mark in enumerate(map(np.ndarray.tobytes, marks.T)):
+        for earlier in seen.setdefault(mark, []):
             if np.array_equal(values[:, column], values[:, earlier], equal_nan=True):
                 raise DataError(
                     f"{frame.columns[column]} duplicates {frame.columns[earlier]} {span}. Drop one."
                 )
-        seen[extremes].append(column)
+        seen[mark].append(column)
 
 
 def _as_series(series: Any) -> pd.Series:

@@ -46,3 +46,11 @@ def _closed_markets(values: Array, used: Array) -> Array:
     closed[closed] = moving <= 0.25
     harmful = closed.sum() >= 3 and closed.mean() > 0.25 * np.median(moving[moving <= 0.25])
     return closed & harmful
+
+
+def without_closed_markets(values: Array) -> Array:
+    """Row by row: where three quarters of the returns or more are zero, those count as missing."""
+    zeros = values == 0
+    counts = zeros.sum(axis=1)
+    closed = (counts >= 3) & (counts >= 0.75 * (~np.isnan(values)).sum(axis=1))
+    return np.where(zeros & closed[:, None], np.nan, values)

@@ -4,7 +4,7 @@ import base64
 import os
 import re
 from collections.abc import Callable, Iterable
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 from functools import partial
 from importlib import resources
 from pathlib import Path
@@ -70,7 +70,9 @@ def report(
         returns, notes = returns_of(prices if is_table else read_table(prices, ReadOptions()))
         warnings += notes
         hurdle = getattr(objective, "risk_free", 0.0)
-        page = build_page(Dataset.of(returns), plan, title, warnings, risk_free=hurdle)
+        dataset = Dataset.of(returns)
+        plan = replace(plan, periods=max(dataset.periods_per_year / 12, 1))
+        page = build_page(dataset, plan, title, warnings, risk_free=hurdle)
     for warning in warnings:
         warn(warning)
     return write_atomically(path, page)
@@ -170,7 +172,12 @@ def _contributions(best: Portfolio, plan: Plan) -> Chapter:
     )
     draw = partial(plot.contributions, best, risk=plan.risk)
     plots: dict[str, Any] = {"Each asset's share of the risk": draw} if best.risk(plan.risk) else {}
-    return Chapter("Risk contributions", guide, [sections.weights_section(best, plan.risk)], plots)
+    return Chapter(
+        "Risk contributions",
+        guide,
+        [sections.weights_section(best, plan.risk, best.model.assets)],
+        plots,
+    )
 
 
 def _frontiers(comparison: Comparison, dataset: Dataset, plan: Plan) -> Chapter:
@@ -208,11 +215,12 @@ def _backtest(dataset: Dataset, plan: Plan, risk_free: float, options: dict[str,
     trial = run_trial(plan, dataset, list(MODELS), **options)
     guide = (
         f"These are the only figures out of sample. {trial.description} The filtered model also "
-        "follows each asset's recent volatility. A rejected test counts against its risk forecasts."
+        "follows recent volatilities and correlations. A rejected test counts against its risk "
+        "forecasts."
     )
     plots: dict[str, Any] = {
         "Wealth of each strategy": partial(plot.wealth, trial.results),
         "VaR forecasts and outcomes": partial(plot.exceedances, trial.forecasts),
     }
     performance = sections.performance_section(trial.results, dataset, plan.alpha, risk_free)
-    return Chapter("Backtest", guide, [performance, trial.tests], plots)
+    return Chapter("Backtest", guide, [performance, trial.tests], plots, list(trial.tests.remarks))

@@ -93,10 +93,13 @@ def annualised(table: pd.DataFrame, dataset: Dataset, risk_free: float) -> pd.Da
     return annual.join(table.drop(columns=["mean", "std", "sharpe"], errors="ignore"))
 
 
-def weights_section(portfolio: Portfolio, risk: RiskMeasure) -> Section:
+def weights_section(portfolio: Portfolio, risk: RiskMeasure, assets: pd.Index) -> Section:
+    """Any of the `assets` that the model leaves out is listed with no weight."""
     table = pd.DataFrame({"weight": portfolio.weights}).rename_axis("asset")
     table["risk_share"] = portfolio.contributions(risk) / (portfolio.risk(risk) or math.nan)
     brief = table.assign(weight=printable_weights(portfolio))[table.weight != 0]
+    listed = assets.append(table.index.difference(assets)).rename("asset")
+    table = table.reindex(listed, fill_value=0.0)
     title = f"Weights, and shares of {risk}; {len(brief)} of {len(table)} assets are held"
     return Section("weights", title, table, brief=brief.sort_values("weight", ascending=False))
 

@@ -1,8 +1,10 @@
 """The walk-forward comparison that the `backtest` command and the report show."""
 
 from collections.abc import Sequence
+from contextlib import suppress
 from dataclasses import dataclass
 from functools import partial
+from typing import Any
 
 import pandas as pd
 
@@ -10,6 +12,7 @@ from alportfolio._base.display import percent
 from alportfolio._base.labels import listing
 from alportfolio._base.notices import collected_warnings, warn
 from alportfolio.backtest.result import WalkForward
+from alportfolio.backtest.strategy import history_needed, inertia_rate
 from alportfolio.backtest.verdicts import backtest_risk
 from alportfolio.backtest.walk import walk_forward
 from alportfolio.errors import DataError
@@ -40,8 +43,12 @@ def run_trial(
     on_failure: str = "hold",
     n_jobs: int = 1,
 ) -> Trial:
-    """The last of `kinds` also has its VaR forecasts tested."""
+    """The last of `kinds` also has its VaR forecasts tested.
+
+    Without a `window`, the filtered model sees the whole past, as it does for today's weights.
+    """
     returns, year = dataset.returns, dataset.periods_per_year
+    grows = {kind: expanding or (kind == "filtered" and window is None) for kind in kinds}
     # Two years, or five of sparse data, but never more than half of what there is.
     window = min(max(round(2 * year), 60), len(returns) // 2) if window is None else window
     rebalance = max(round(year / 12), 1) if rebalance is None else rebalance
@@ -52,6 +59,7 @@ def run_trial(
         rebalance=rebalance,
         cost=cost,
         expanding=expanding,
+        min_history=history_needed(plan.strategy(kinds[-1]), returns.index[: max(window, 1)]),
         on_failure=on_failure,
         n_jobs=n_jobs,
     )
@@ -59,7 +67,7 @@ def run_trial(
         results = {"Equal weights": run(equal_weights)}
     for kind in kinds:
         with collected_warnings() as notes:
-            results[MODELS[kind]] = result = run(plan.strategy(kind, returns.columns))
+            results[MODELS[kind]] = result = run(plan.strategy(kind), expanding=grows[kind])
         for note in notes:
             if kind == kinds[-1] or "windows failed" in note:
                 warn(f"{MODELS[kind]}: {note}" if " windows " in note else note)
@@ -67,10 +75,20 @@ def run_trial(
             raise DataError(
                 f"Every window of the backtest failed. The last: {result.failures.iloc[-1]}"
             )
-    forecasts = result.risk_forecasts(VAR_ALPHA, fit=partial(plan.fit, kind), n_jobs=n_jobs)
-    title = (
-        f"Tests of the {MODELS[kind]} strategy's own {dataset.each} {percent(VAR_ALPHA)} VaR and ES"
-    )
+    calibrate = kind == "filtered"
+    options: dict[str, Any] = {"fit": partial(plan.fit, kind), "n_jobs": n_jobs}
+    forecasts = result.risk_forecasts(VAR_ALPHA, calibrate=calibrate, **options)
+    figures = f"{dataset.each} {percent(VAR_ALPHA)} VaR and ES"
+    title = f"Tests of the {MODELS[kind]} strategy's own {'calibrated ' * calibrate}{figures}"
+    remarks = []
+    if calibrate:
+        with suppress(DataError):  # It may end in cash.
+            law = result.forecast(**options)
+            remarks.append(
+                f"For the next {dataset.period}, its holdings have a calibrated "
+                f"{percent(VAR_ALPHA)} VaR of {law.value_at_risk(VAR_ALPHA):.2%} and an ES of "
+                f"{law.expected_shortfall(VAR_ALPHA):.2%}."
+            )
     pace = f"every {rebalance} {dataset.period}(s)" if isinstance(rebalance, int) else rebalance
     pace = f"on {listing(pace, 3)}" if isinstance(pace, list) else pace
     description = (
@@ -78,4 +96,10 @@ def run_trial(
         f"{'whole past' if expanding else f'last {window} {dataset.period}s'}, "
         f"rebalances {pace}, and pays {cost * 1e4:g} basis points on each trade."
     )
-    return Trial(results, forecasts, Section("tests", title, backtest_risk(forecasts)), description)
+    if grows.get("filtered") and not expanding:
+        description += " The filtered one sees the whole past."
+    for kind in kinds:
+        if rate := inertia_rate(plan.strategy(kind)):
+            description += f" {MODELS[kind]} trades with an inertia of {rate:g}."
+    tests = Section("tests", title, backtest_risk(forecasts), remarks=tuple(remarks))
+    return Trial(results, forecasts, tests, description)

@@ -39,9 +39,9 @@ def understatement(
     )
     if kind == "filtered":
         return [
-            f"{subject}'s {found} than in the history. It forecasts the next period only, from "
-            "recent volatility. For a longer view, use the history's figures, or "
-            "--model laplace --method moments."
+            f"{subject}'s {found} than in the history. It forecasts only the time for which "
+            "the weights are held, from recent volatility. For a longer view, use the "
+            "history's figures, or --model laplace --method moments."
         ]
     if kind == "gaussian":
         instead = f"--model laplace --method moments for heavier tails, or {_TOMORROW}"

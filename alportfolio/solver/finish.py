@@ -55,14 +55,14 @@ def _nearest(weights: Array, anchors: Array) -> tuple[Array, Array]:
 
 
 class ActiveSet:
-    """A weight's anchors are its bounds, zero, and its current value under costs or turnover."""
+    """A weight's anchors are its bounds, zero, and its current value if trading has a price."""
 
     def __init__(self, problem: Problem, objective: Function) -> None:
         self.problem, self.objective = problem, objective
         self.constraints = [c for c in problem.constraints if c.convex]
         self.rows = [c for c in self.constraints if not isinstance(c, BoxConstraint)]
         self.low, self.high = box(self.constraints, len(problem.market.assets))
-        self.kinks = problem.market.costs.kinks() + [k for row in self.rows for k in row.kinks()]
+        self.kinks = problem.kinks() + objective.kinks()
         inner = np.array([*self.kinks, np.zeros(len(self.low))])
         allowed = (inner >= self.low) & (inner <= self.high)
         self.anchors = np.vstack([self.low, self.high, np.where(allowed, inner, np.nan)])

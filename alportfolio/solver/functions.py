@@ -137,6 +137,35 @@ class Negated(Function):
 
 
 @dataclass(frozen=True)
+class Penalised(Function):
+    """A function plus a price on trading. Its `slopes` are left to those who know of the price."""
+
+    smooth: Function
+    penalty: Distance
+
+    def __str__(self) -> str:
+        return str(self.smooth)
+
+    def value(self, weights: Array) -> float:
+        return self.smooth.value(weights) + self.penalty.value(weights)
+
+    def gradient(self, weights: Array) -> Array:
+        return self.smooth.gradient(weights) + self.penalty.gradient(weights)
+
+    def expression(self, x: Expressions) -> Any:
+        return self.smooth.expression(x) + self.penalty.expression(x)
+
+    def kinks(self) -> list[Array]:
+        return self.penalty.kinks()
+
+    def certify(self, weights: Array, limit: float | None = None) -> None:
+        self.smooth.certify(weights)
+
+    def outside_domain(self) -> AlportfolioError:
+        return self.smooth.outside_domain()
+
+
+@dataclass(frozen=True)
 class Tradeoff(Function):
     """`price` times the risk, less the reward."""
 
@@ -158,6 +187,9 @@ class Tradeoff(Function):
         if risk is None or reward is None:
             return None
         return Exposure(*(self.price * a - b for a, b in zip(risk, reward, strict=True)))
+
+    def kinks(self) -> list[Array]:
+        return self.risk.kinks()
 
     def certify(self, weights: Array, limit: float | None = None) -> None:
         self.risk.certify(weights)

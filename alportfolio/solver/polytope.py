@@ -44,9 +44,12 @@ class Polytope:
         self.row_low = [-np.inf if r.sense == "<=" else r.limits[0] for r in rows] / self.sizes
         self.row_high = [np.inf if r.sense == ">=" else r.limits[0] for r in rows] / self.sizes
 
-    def solution(self, point: "KKTPoint", stretch: float, solver: str) -> Solution | None:
+    def solution(
+        self, point: "KKTPoint", stretch: float, solver: str, kinks: Sequence[Array] = ()
+    ) -> Solution | None:
         """`stretch` is the objective's gradient over that of the program that was solved."""
-        weights = snap(point.weights, self.constraints)
+        anchors = np.array([self.low, self.high, np.zeros(len(self.low)), *kinks])
+        weights = snap(point.weights, self.constraints, anchors)
         if weights is None:
             return None
         shares = self._sensitivities(stretch * point.by_bound, stretch * point.by_row)
@@ -117,7 +120,9 @@ class QuadraticProgram:
     a bound, and join when the optimality conditions say that they should move.
     """
 
-    def __init__(self, hessian: Array, polytope: Polytope, mean: Array) -> None:
+    def __init__(
+        self, hessian: Array, polytope: Polytope, mean: Array, working: Array | None = None
+    ) -> None:
         self.hessian, self.polytope = hessian, polytope
         self._on_low = np.isfinite(polytope.low)
         bounded = self._on_low | np.isfinite(polytope.high)
@@ -129,7 +134,7 @@ class QuadraticProgram:
         self._candidates = ranks[np.sort(np.unique(ranks, return_index=True)[1])]
         self._working = ~bounded | (self._rest < 0) & self._on_low & self._movable
         self._model: Any = None
-        self._admit(self._candidates[:_FIRST_ASSETS])
+        self._admit(self._candidates[:_FIRST_ASSETS] if working is None else working)
 
     def solve(self, f: Array) -> KKTPoint | None:
         """The optimum, or None if there is no feasible point or DAQP fails."""
@@ -161,6 +166,8 @@ class QuadraticProgram:
 
     def _solve_working_set(self, f: Array) -> KKTPoint | None:
         polytope, columns = self.polytope, self._columns
+        if not len(columns):
+            return None
         f = f + self._resting_pull
         offset = polytope.rows @ self._resting_weights
         low = np.concatenate([polytope.low[columns], polytope.row_low - offset])

@@ -1,10 +1,12 @@
 """What a route is given."""
 
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
 from dataclasses import dataclass, replace
 from typing import Self
 
+from alportfolio._base.types import Array
 from alportfolio.solver.constraints import BoxConstraint, CanonicalConstraint, LinearConstraint
+from alportfolio.solver.functions import Distance, Function, Penalised
 from alportfolio.solver.market import Market
 
 
@@ -18,9 +20,22 @@ class Problem:
     solver: str = "auto"
     # Whether to explain an infeasible mandate; inner searches only need to know.
     explain: bool = True
+    # The price of trading, for each unit of the objective at the current weights.
+    inertia: Distance | None = None
+
+    def with_inertia(self, objective: Function, size: Callable[[Array], float]) -> Function:
+        """The objective plus the price of trading, which is in proportion to the present `size`."""
+        present = 0 if self.inertia is None else size(self.inertia.origin)
+        if self.inertia is None or not present > 0:
+            return objective
+        return Penalised(objective, replace(self.inertia, rates=present * self.inertia.rates))
 
     def adding(self, *constraints: CanonicalConstraint) -> Self:
         return replace(self, constraints=[*self.constraints, *constraints])
+
+    def kinks(self) -> list[Array]:
+        """The weights at the corners of its costs and limits; NaN where there is none."""
+        return self.market.costs.kinks() + [k for part in self.constraints for k in part.kinks()]
 
     def is_linear(self) -> bool:
         """Whether its constraints are only bounds and rows, and there are no costs."""

@@ -3,19 +3,20 @@
 The objective depends on the weights through t, mu and sigma, so its gradient is a multiple of
 ``scale @ w + a * location + b * asymmetry``. Solve the quadratic program for some (a, b), read
 new ones off the solution, and repeat. A fixed point meets the objective's own optimality
-conditions, and so is its optimum.
+conditions, and so is its optimum. A price on trading is a third coefficient, found in the same way.
 """
 
 import numpy as np
 import scipy
 
 from alportfolio._base.types import Array
-from alportfolio.solver.functions import Function, Negated
+from alportfolio.solver.functions import Function, Negated, Penalised
 from alportfolio.solver.mixture import MixtureMarket, require_mixture
 from alportfolio.solver.polytope import KKTPoint, Polytope, QuadraticProgram
 from alportfolio.solver.problem import Problem
 from alportfolio.solver.search import Route
 from alportfolio.solver.solution import Solution
+from alportfolio.solver.trading import TradingProgram
 
 _PLAIN_STEPS = 8
 
@@ -29,12 +30,14 @@ class QuadraticRoute(Route):
 
     @classmethod
     def accepts(cls, problem: Problem, objective: Function) -> bool:
+        smooth = objective.smooth if isinstance(objective, Penalised) else objective
         return (
             problem.solver == "auto"
             and problem.is_linear()
             and isinstance(problem.market, MixtureMarket)
             and bool(problem.market.risky.all())
-            and not isinstance(objective, Negated)
+            and not isinstance(smooth, Negated)
+            and not smooth.kinks()
         )
 
     def __init__(self, problem: Problem, objective: Function, *, vary: bool = False) -> None:
@@ -43,8 +46,12 @@ class QuadraticRoute(Route):
         self.polytope = Polytope(problem.constraints, len(market.assets))
         self.program = QuadraticProgram(market.scale, self.polytope, market.mean)
         self.basis = np.array([market.location, market.asymmetry])
-        self.sizes = np.abs(self.basis).max(axis=1)
-        self.mix = np.zeros(2)
+        self.smooth, self.trading, dearest = objective, None, 0.0
+        if isinstance(objective, Penalised):
+            self.smooth, dearest = objective.smooth, objective.penalty.rates.max()
+            self.trading = TradingProgram(self.program, objective.penalty)
+        self.sizes = np.append(np.abs(self.basis).max(axis=1), dearest)
+        self.mix = np.zeros(3)
 
     def solve(self, problem: Problem) -> Solution | None:
         """Starts from the previous solution, which makes a frontier cheap."""
@@ -53,28 +60,38 @@ class QuadraticRoute(Route):
         self.polytope.set_constraints(problem.constraints)
         mix = self.mix
         try:
+            if self.trading:
+                mix = self._coefficients(self.trading.rest)[0]
             for step in range(_PLAIN_STEPS + 1):
                 if step == _PLAIN_STEPS:
                     mix = scipy.optimize.root(lambda m: self._step(m)[0] - m, mix, tol=1e-13).x
                 following, point, stretch, variance = self._step(mix)
                 if np.abs(following - mix) @ self.sizes <= 1e-10 * variance:
                     self.mix = mix
-                    name = "closed form" if self.program.closed_form else "DAQP"
-                    return self.polytope.solution(point, stretch, name)
+                    name = (
+                        "closed form" if self.program.closed_form and not self.trading else "DAQP"
+                    )
+                    return self.polytope.solution(point, stretch, name, self.objective.kinks())
                 mix = following
         except _Unsettled:
             pass
         return None
 
     def _step(self, mix: Array) -> tuple[Array, KKTPoint, float, float]:
-        """The next (a, b), the point, the objective's gradient over the program's, and sigma²."""
-        point = self.program.solve(mix @ self.basis) if np.abs(mix).max() < 1e8 else None
+        """The next mix, the point, the objective's gradient over the program's, and sigma²."""
+        if not np.abs(mix).max() < 1e8:
+            raise _Unsettled
+        f = mix[:2] @ self.basis
+        point = self.trading.solve(f, abs(mix[2])) if self.trading else self.program.solve(f)
         if point is None:
             raise _Unsettled
-        at = self.market.exposure(point.weights)
-        slopes = self.objective.slopes(at) if 1e-9 < at.sigma < 1e5 else None
+        following, stretch, variance = self._coefficients(point.weights)
+        return following, point, stretch, variance
+
+    def _coefficients(self, weights: Array) -> tuple[Array, float, float]:
+        at = self.market.exposure(weights)
+        slopes = self.smooth.slopes(at) if 1e-9 < at.sigma < 1e5 else None
         if slopes is None or not slopes.sigma > 0:
             raise _Unsettled
         stretch = slopes.sigma / at.sigma
-        following = np.array([slopes.t, slopes.mu]) * (self.sizes > 0) / stretch
-        return following, point, stretch, at.sigma**2
+        return np.array([slopes.t, slopes.mu, 1]) * (self.sizes > 0) / stretch, stretch, at.sigma**2

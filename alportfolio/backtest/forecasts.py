@@ -1,0 +1,60 @@
+"""Each day's law of a strategy's holdings, and its correction by the strategy's own record."""
+
+from collections.abc import Callable
+from typing import Any, NamedTuple
+
+import numpy as np
+import pandas as pd
+
+from alportfolio._base.notices import collected_warnings
+from alportfolio.backtest.schedule import Schedule
+from alportfolio.laws.base import Law
+from alportfolio.laws.distribution import rescaled
+from alportfolio.models.interface import laws_ahead
+
+Fit = Callable[[pd.DataFrame], Any]
+# The correction follows squared outcomes over forecast variances, with this half-life in rows.
+_HALF_LIFE = 21
+_LARGEST_SURPRISE = 25
+
+
+class DayAhead(NamedTuple):
+    """The row that a law is for, and what the risky holdings then returned; NaN after the last."""
+
+    row: int
+    law: Law
+    realized: float
+
+
+def forecast_span(schedule: Schedule, fit: Fit, span: tuple[int, pd.DataFrame]) -> list[DayAhead]:
+    """From one fit, for the holdings of each row until the next rebalancing."""
+    start, held = span
+    status, owned = schedule.status(start), held.any().to_numpy()
+    # A holding that has been frozen for most of the window leaves too little to fit.
+    unknown = (status.halted | status.gone) & (schedule.counts(start) < schedule.min_history)
+    past = schedule.past(start, status.offered | owned & ~unknown)
+    known = held[past.columns].any(axis=1).to_numpy()
+    if not known.any():
+        return []
+    with collected_warnings():  # They repeat those of the strategy's own fits.
+        model = fit(past)
+    later, realized = schedule.returns.iloc[start : start + len(held)], np.full(len(held), np.nan)
+    realized[: len(later)] = (later.fillna(0).to_numpy() * held.to_numpy()[: len(later)]).sum(
+        axis=1
+    )
+    # Rows with nothing left to forecast borrow some weights, and are dropped below.
+    weights = held[past.columns].where(pd.Series(known, held.index), 1.0, axis=0)
+    laws = laws_ahead(model, weights, later[past.columns])
+    return [DayAhead(start + i, laws[i], realized[i]) for i in np.flatnonzero(known).tolist()]
+
+
+def calibrated(days: list[DayAhead]) -> list[DayAhead]:
+    """Each law, stretched about its mean by how large the earlier outcomes were beside theirs."""
+    rate, level, corrected = 1 - 0.5 ** (1 / _HALF_LIFE), 1.0, []
+    for day in days:
+        mean = day.law.mean()
+        corrected.append(day._replace(law=rescaled(day.law, level**0.5)))
+        if day.realized:  # On a holiday nothing was at risk.
+            surprise = (day.realized - mean) ** 2 / day.law.var()
+            level += rate * (min(surprise, _LARGEST_SURPRISE * level) - level)
+    return corrected

@@ -1,0 +1,171 @@
+"""The recommended strategy: one object for the backtest and for today's weights."""
+
+from collections.abc import Callable, Iterable
+from dataclasses import KW_ONLY, dataclass
+from typing import Any
+
+import pandas as pd
+
+from alportfolio._base import arguments
+from alportfolio._base.labels import listing, snapshot
+from alportfolio._base.notices import warn
+from alportfolio._base.types import Panel, PerAsset
+from alportfolio.allocation.constraints import Constraint, Turnover, as_mandate
+from alportfolio.allocation.costs import Inertia, TradingCosts, require_fractions
+from alportfolio.allocation.objectives import MinRisk, Objective
+from alportfolio.allocation.portfolio import Portfolio
+from alportfolio.allocation.solve import require_inertia_allowed, solved, warn_of_optimism
+from alportfolio.allocation.standing import Day, restated
+from alportfolio.backtest.schedule import Schedule
+from alportfolio.errors import DataError
+from alportfolio.models.base import Model
+from alportfolio.models.filtered import FilteredLaplace
+from alportfolio.models.interface import require_model
+from alportfolio.panel.calendar import known_year
+from alportfolio.panel.checks import usable_returns
+from alportfolio.panel.units import for_compounding
+
+USUAL_INERTIA = 0.1
+
+
+@dataclass(frozen=True)
+class Strategy:
+    """Fit, forecast the holding time, and trade only where that removes enough risk.
+
+    Give it to `walk_forward` to test it, and call it with today's returns and holdings for
+    today's `Portfolio`. Both follow the same rules.
+
+    Parameters
+    ----------
+    objective, constraints
+        As for `optimize`. They may name assets that list late or delist. A `Turnover` among them
+        is measured from the holdings.
+    fit
+        From returns to a model, such as ``Gaussian.fit``.
+    periods
+        The rows for which the weights will be held; 21 is a month of days.
+    inertia
+        The rate of `Inertia`, or None. ``"auto"`` is 0.1 for every objective that takes one.
+    max_turnover
+        A ceiling on purchases plus sales at each rebalancing but the first.
+    cash
+        Adds a cash asset that earns this rate per period.
+    cost
+        A rate of `TradingCosts` for the optimiser to weigh, spread over `periods`. What a
+        backtest pays is the `cost` of `walk_forward`.
+    ridge
+        As for `optimize`.
+    min_history
+        The returns that an asset needs to be offered: by default a year's, or half of the rows.
+
+    Examples
+    --------
+    >>> import alportfolio as alp
+    >>> returns = alp.to_returns(alp.load_sample("stocks"))[["JPM", "KO", "XOM"]].iloc[-800:]
+    >>> strategy = alp.Strategy(constraints=[alp.Bounds(upper=0.6)])
+    >>> run = alp.walk_forward(returns, strategy, window=504, expanding=True, rebalance=21)
+    >>> strategy(returns, run.holdings.iloc[-1]).rounded(1).to_dict()
+    {'JPM': 0.2, 'KO': 0.6, 'XOM': 0.2}
+    """
+
+    objective: Objective = MinRisk()
+    constraints: Iterable[Constraint] = ()
+    _: KW_ONLY
+    fit: Callable[[pd.DataFrame], Any] = FilteredLaplace.fit
+    periods: float = 21
+    inertia: float | str | None = "auto"
+    max_turnover: float | None = None
+    cash: float | None = None
+    cost: PerAsset | None = None
+    ridge: float = 0.0
+    min_history: int | None = None
+
+    def __post_init__(self) -> None:
+        arguments.instance("objective", self.objective, Objective, "one such as MinRisk(ES(0.05))")
+        vars(self).update(constraints=tuple(as_mandate(self.constraints)), cost=snapshot(self.cost))
+        for constraint in self.constraints:
+            arguments.instance(
+                "Each constraint", constraint, Constraint, "one such as Bounds(upper=0.2)"
+            )
+        if not callable(self.fit) or isinstance(self.fit, type):
+            raise DataError("fit must be a function from returns to a model, such as Gaussian.fit.")
+        arguments.positive("periods", self.periods)
+        arguments.number("ridge", self.ridge, 0)
+        arguments.number("max_turnover", 0 if self.max_turnover is None else self.max_turnover, 0)
+        arguments.number("cash", 0 if self.cash is None else self.cash)
+        arguments.whole("min_history", 1 if self.min_history is None else self.min_history)
+        if inertia_rate(self):
+            require_inertia_allowed(self.objective)
+
+    def __call__(self, returns: Panel, holdings: PerAsset | None = None) -> Portfolio:
+        """The portfolio to hold after the last row, given the weights that you hold now.
+
+        An asset that has stopped trading, or has too little history, is left out with a warning.
+        """
+        past, day = today(self, returns, holdings)
+        return choose(self, forecast(self, self.fit(past)), day, alone=True)
+
+
+def inertia_rate(strategy: Strategy) -> float:
+    if isinstance(strategy.inertia, str) and strategy.inertia == "auto":
+        return USUAL_INERTIA * strategy.objective.takes_inertia
+    rate = 0 if strategy.inertia is None else strategy.inertia
+    return arguments.number("inertia, a rate such as 0.1,", rate, 0, 1)
+
+
+def history_needed(strategy: Strategy, dates: pd.Index) -> int:
+    year = known_year(dates)
+    usual = 252 if year is None or year > 200 else max(round(year), 24)
+    return strategy.min_history or min(usual, (len(dates) + 1) // 2)
+
+
+def today(
+    strategy: Strategy, returns: Panel, holdings: PerAsset | None
+) -> tuple[pd.DataFrame, Day]:
+    """The returns of the assets that a walk-forward test would offer after the last row."""
+    frame = usable_returns(returns)
+    needed, moves = history_needed(strategy, frame.index), for_compounding(frame).fillna(0)
+    schedule = Schedule(frame, moves.to_numpy(), len(frame), True, needed, ())
+    offered, short = schedule.status(len(frame)).offered, frame.count().to_numpy() < needed
+    if not offered.any():
+        raise DataError(f"No asset still trades and has {needed} returns. Lower min_history.")
+    day = Day(frame.columns, frame.columns[~offered], None)
+    if holdings is not None:
+        day = Day(day.universe, day.absent, day.holding(holdings, "holdings"))
+    reasons = {"its prices have ended": ~offered & ~short}
+    reasons[f"it has fewer than {needed} returns (see min_history)"] = short
+    for reason, assets in reasons.items():
+        if assets.any():
+            warn(
+                f"Left out {listing(frame.columns[assets])}, as {reason}. "
+                "Any holding is taken as sold."
+            )
+    return frame.loc[:, offered], day
+
+
+def forecast(strategy: Strategy, fitted: Any) -> Model:
+    """What the optimiser is given. It does not depend on the holdings."""
+    ahead = getattr(fitted, "forecast", None)
+    model = fitted if ahead is None else ahead(max(round(strategy.periods), 1))
+    require_model(model)
+    return model if strategy.cash is None else model.with_cash(strategy.cash)
+
+
+def choose(strategy: Strategy, model: Model, day: Day, *, alone: bool) -> Portfolio:
+    """`alone` is outside a backtest, where no record shows how far the risk is understated."""
+    mandate = [part for c in strategy.constraints if (part := restated(c, day)) is not None]
+    costs = inertia = None
+    if day.holdings is not None and day.invested:
+        require_fractions(day.holdings.to_numpy(), "holdings")
+        inertia = Inertia(day.holdings, inertia_rate(strategy))
+        if strategy.max_turnover is not None:
+            mandate.append(Turnover(day.holdings, strategy.max_turnover))
+        if strategy.cost is not None:
+            costs = TradingCosts(
+                day.holdings, day.on_offer(strategy.cost), periods=strategy.periods
+            )
+    objective = restated(strategy.objective, day)
+    best, problem = solved(model, objective, mandate, costs, inertia, strategy.ridge)
+    if alone:
+        warn_of_optimism(best, problem, objective, strategy.ridge)
+    return best

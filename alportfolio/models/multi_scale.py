@@ -1,0 +1,281 @@
+"""Volatilities and correlations that each move on several time scales."""
+
+from collections.abc import Iterator
+from dataclasses import asdict, dataclass, replace
+from typing import Any, Self
+
+import numpy as np
+import scipy
+
+from alportfolio._base import arguments
+from alportfolio._base.linalg import cholesky
+from alportfolio._base.types import Array
+from alportfolio.laws.estimation import Estimation
+from alportfolio.models.base import check_scale
+from alportfolio.models.bessel import latent
+from alportfolio.models.documents import Document
+from alportfolio.models.dynamics import Dynamics, FilterInput
+from alportfolio.models.expectation import POLE, Observations, Parameters, RaggedObservations
+from alportfolio.models.hedges import Hedges
+from alportfolio.models.laplace import AsymmetricLaplace
+from alportfolio.models.optimism import Evidence
+from alportfolio.models.scales import TimeScales
+from alportfolio.models.shrinkage import (
+    Intensity,
+    as_correlation,
+    check_intensity,
+    shrink,
+    shrink_spectrum,
+    shrunk_mean,
+)
+from alportfolio.panel.holidays import without_closed_markets
+
+# For daily rows. docs/benchmarks.md says how these were chosen.
+VOLATILITY = TimeScales((10, 42, 252), (0.45, 0.3, 0.25))
+CORRELATION = TimeScales((21, 125, 500), (0.3, 0.35, 0.35))
+LEVERAGE = 0.5
+# Rows that weigh less than this on the slowest scale count for the means only.
+_NEGLIGIBLE = 0.02
+# In the means, a return counts for at most this many of its asset's usual volatilities.
+_MEAN_LIMIT = 15
+_ARRAYS = ("variances", "moments", "mean", "skew")
+
+
+@dataclass(frozen=True)
+class VarianceScales:
+    """Running means of each asset's squared return, in which losses weigh more than gains."""
+
+    scales: TimeScales
+    leverage: float
+    shock_limit: float
+
+    def __post_init__(self) -> None:
+        arguments.number("leverage", self.leverage, -1, 1)
+        arguments.number("shock_limit", self.shock_limit, 1)
+
+    def path(self, values: Array, start: Array) -> Array:
+        """The means before each row, and after the last. A gap leaves them as they were."""
+        seen, returns = ~np.isnan(values), np.nan_to_num(values)
+        squares, tilts = returns**2, 1 - self.leverage * np.sign(returns)
+        limits, rates = self.shock_limit**2 * self.scales.blend(), 1 - self.scales.decays[:, None]
+        path = np.empty((len(values) + 1, *start.shape))
+        path[0] = means = start
+        for row, complete in enumerate(np.all(seen, axis=1)):
+            change = rates * (np.minimum(squares[row], limits @ means) * tilts[row] - means)
+            path[row + 1] = means = means + (change if complete else change * seen[row])
+        return path
+
+    def standardised(self, values: Array, path: Array) -> tuple[Array, Array]:
+        """The residuals, within the shock limit, and the variances that divide them."""
+        variances = self.scales.blend() @ path[:-1]
+        return (values / np.sqrt(variances)).clip(-self.shock_limit, self.shock_limit), variances
+
+
+@dataclass(frozen=True, eq=False)
+class MultiScale(Dynamics):
+    """`variances` and `moments` have a layer per scale. They and `reference` are of the spreads.
+
+    `reference` is the EM fit of the residuals. Its E-step weighs each row, and fills its gaps.
+    """
+
+    hedges: Hedges
+    volatility: VarianceScales
+    correlation: TimeScales
+    variances: Array
+    moments: Array
+    reference: Parameters
+    mean: Array
+    # The asymmetry of each residual, in its own standard deviations.
+    skew: Array
+    # False for the moment estimate, which weighs all rows alike.
+    weighted: bool
+    # None where the spectrum was shrunk in its place.
+    shrinkage: float | None
+    rows: int
+
+    @classmethod
+    def fit(
+        cls,
+        data: FilterInput,
+        correlation: TimeScales,
+        volatility: VarianceScales,
+        mean_weights: Array,
+        *,
+        shrinkage: Intensity,
+        mean_shrinkage: Intensity,
+        **options: Any,
+    ) -> tuple[Self, AsymmetricLaplace, Estimation]:
+        intensity, n = check_intensity("shrinkage", shrinkage), data.values.shape[1]
+        weights = correlation.row_weights(len(data.values)) * data.weights
+        first = _first_row(weights[-1], data.used)
+        weights, recent = weights[:, first:], data.values[first:]
+        hedges = Hedges.find(recent, np.sqrt(_usual_variance(recent)))
+        spreads = hedges.spreads(data.values)
+        start = np.tile(_usual_variance(spreads[first:]), (len(volatility.scales.shares), 1))
+        path = volatility.path(spreads[first:], start)
+        residuals, variances = volatility.standardised(spreads[first:], path)
+        # Lightly shrunk, a matrix of many assets would find its own rows calmer than new ones.
+        steady = n / (n + _effective_rows(weights[-1]) / 4)
+        model, record = data.fit_residuals(
+            residuals,
+            variances,
+            weights[-1],
+            shrinkage=steady if intensity is None else intensity,
+            **{"tolerance": 1e-3} | options,
+        )
+        residuals[~data.used[first:] & (residuals == 0)] = np.nan
+        weights *= ~np.isnan(residuals).all(axis=1)
+        weighted, free = options.get("method") != "moments", options["free_location"]
+        reference = model._parameters
+        moments = np.array([_moments(reference, residuals, w, weighted) for w in weights])
+        if intensity is None:
+            sizes = np.sqrt(moments[-1].diagonal())
+            moments[-1] = shrink_spectrum(as_correlation(moments[-1]), weights[-1])
+            moments[-1] *= np.outer(sizes, sizes)
+        skew = reference.asymmetry / np.sqrt(model._cov().diagonal()) * free
+        state = cls(
+            *(hedges, volatility, correlation, path[-1], moments, reference, np.zeros(n)),
+            *(skew, weighted, intensity, len(residuals)),
+        )
+        mean = state._estimated_mean(spreads, mean_weights, data.cash_like, mean_shrinkage)
+        return replace(state, mean=mean), model, record
+
+    def forecast(self, periods: int) -> Parameters:
+        variance = self.volatility.scales.blend(periods) @ self.variances
+        return self._law(variance, self.correlation.blend(periods))
+
+    def residual_law(self) -> Parameters:
+        law = self.forecast(1)
+        return law.times((law.scale.diagonal() + law.asymmetry**2) ** -0.5)
+
+    def steps(self, values: Array) -> Iterator[Self]:
+        spreads = self.hedges.spreads(values)
+        path = self.volatility.path(spreads, self.variances)
+        residuals = without_closed_markets(self.volatility.standardised(spreads, path)[0])
+        state, decays = self, self.correlation.decays[:, None, None]
+        for variances, product in zip(path[1:], self._products(residuals), strict=True):
+            moments = decays * state.moments + product
+            state = replace(state, variances=variances, moments=moments, rows=state.rows + 1)
+            yield state
+
+    def long_run(self) -> Array:
+        law = self._slowest()
+        return law.scale.diagonal() + law.asymmetry**2
+
+    def evidence(self, periods: int) -> Evidence:
+        weights, shares = self.correlation.row_weights(self.rows), self.correlation.blend(periods)
+        weights /= weights.sum(axis=1, keepdims=True)
+        if self.shrinkage is not None:
+            return Evidence(_effective_rows(shares @ weights), self.shrinkage)
+        # The slowest scale is shrunk, which takes out most of its noise.
+        noisy = shares * np.append(np.ones(len(shares) - 1), 0.5)
+        return Evidence(_effective_rows(noisy @ weights), 1 - float(noisy.sum()))
+
+    def document(self) -> Document:
+        own = {name: getattr(self, name).tolist() for name in _ARRAYS}
+        own |= {name: getattr(self, name) for name in ("weighted", "shrinkage", "rows")}
+        own |= {name: asdict(getattr(self, name)) for name in ("volatility", "correlation")}
+        return {"multi_scale": own | {"hedges": self.hedges.triples()}}
+
+    @classmethod
+    def from_document(cls, document: Document, fitted: AsymmetricLaplace) -> Self:
+        own, n = document["multi_scale"], len(fitted.assets)
+        scales, correlation = (
+            TimeScales(**s) for s in (own["volatility"]["scales"], own["correlation"])
+        )
+        shapes = (len(scales.shares), n), (len(correlation.shares), n, n), (n,), (n,)
+        variances, moments, mean, skew = (
+            arguments.floats(name, own[name]).reshape(shape)
+            for name, shape in zip(_ARRAYS, shapes, strict=True)
+        )
+        arguments.positive("Each variance", variances.min())
+        arguments.number("Each mean", np.abs(mean).max())
+        arguments.number("Each skew", np.abs(skew).max(), -1, 1, closed=False)
+        hedges = Hedges.of(own["hedges"])
+        for position in (*hedges.followers, *hedges.leaders):
+            arguments.whole("A hedge's asset", position, 0, n - 1)
+        state = cls(
+            hedges,
+            VarianceScales(**own["volatility"] | {"scales": scales}),
+            *(correlation, variances, moments, fitted._parameters, mean, skew),
+            bool(own["weighted"]),
+            check_intensity("shrinkage", "auto" if own["shrinkage"] is None else own["shrinkage"]),
+            arguments.whole("rows", own["rows"]),
+        )
+        check_scale(state.forecast(1).scale, fitted.assets)
+        return state
+
+    def _law(self, variance: Array, shares: Array) -> Parameters:
+        pairs = zip(shares, self.moments, strict=True)
+        correlation = sum(share * as_correlation(moments) for share, moments in pairs if share)
+        sizes = np.sqrt(variance * (1 - self.skew**2))
+        asymmetry = self.hedges.restored(self.skew * np.sqrt(variance))
+        scale = self.hedges.restored(correlation * np.outer(sizes, sizes))
+        return Parameters(self.mean - asymmetry, asymmetry, shrink(scale, self.shrinkage or 0))
+
+    def _slowest(self) -> Parameters:
+        return self._law(self.variances[-1], np.eye(len(self.moments))[-1])
+
+    def _products(self, residuals: Array) -> Iterator[Array]:
+        """Each row's term in the moments."""
+        location, asymmetry, scale = self.reference
+        deviations = np.nan_to_num(residuals - location)
+        white = scipy.linalg.solve_triangular(
+            cholesky(scale), np.vstack([deviations, asymmetry]).T, lower=True
+        )
+        distances, n = (white**2).sum(axis=0), len(location)
+        pulls = latent(distances[:-1].clip(POLE * n), 2 + distances[-1], n).inverse_mean
+        for row, d, pull in zip(residuals, deviations, pulls**self.weighted, strict=True):
+            if np.isnan(row).any():
+                yield _moments(self.reference, row[None], np.ones(1), self.weighted)
+            else:
+                yield pull * np.outer(d, d)
+
+    def _estimated_mean(
+        self, spreads: Array, weights: Array, cash_like: Array, intensity: Intensity
+    ) -> Array:
+        """Over all the rows. An asset is taken to have earned the average where it has a gap."""
+        limit, seen = _MEAN_LIMIT * np.sqrt(_usual_variance(spreads)), ~np.isnan(spreads)
+        weights = weights * seen.any(axis=1)
+        sums, coverage = weights @ np.nan_to_num(spreads).clip(-limit, limit), weights @ seen
+        amount = check_intensity("mean_shrinkage", intensity)
+        if amount == 0 or cash_like.all():
+            return self.hedges.restored(sums / coverage * ~cash_like)
+        plain = ~cash_like
+        plain[self.hedges.followers] = False
+        average = sums[plain].sum() / coverage[plain].sum() if plain.any() else 0
+        filled = (sums + plain * average * (weights.sum() - coverage)) / weights.sum()
+        mean, risky = self.hedges.restored(filled * ~cash_like), ~cash_like
+        cov = self._slowest().scale[np.ix_(risky, risky)]
+        mean[risky] = shrunk_mean(mean[risky], cov, _effective_rows(weights), amount)
+        return mean
+
+
+def _effective_rows(weights: Array) -> float:
+    return float(weights.sum() ** 2 / (weights @ weights))
+
+
+def _usual_variance(values: Array) -> Array:
+    """The mean square, with little room for a wrong price."""
+    squares, counts = np.nan_to_num(values) ** 2, (~np.isnan(values)).sum(axis=0).clip(1)
+    level = squares.sum(axis=0) / counts
+    for _ in range(3):
+        level = np.minimum(squares, 36 * level, out=squares).sum(axis=0) / counts
+    return level
+
+
+def _first_row(weights: Array, used: Array) -> int:
+    """Where the rows that matter start, also for an asset whose prices ended long ago."""
+    later = np.cumsum(used[::-1] * (weights[::-1, None] > 0), axis=0)
+    enough = (later >= np.minimum(later[-1], 250)).all(axis=1).argmax()
+    return int(min((weights >= _NEGLIGIBLE * weights.max()).argmax(), len(used) - 1 - enough))
+
+
+def _moments(reference: Parameters, residuals: Array, weights: Array, weighted: bool) -> Array:
+    """The E-step's sum of products, each divided by its row's mixing variable."""
+    rows = (weights > 1e-6 * weights.max()) & ~np.isnan(residuals).all(axis=1)
+    if not rows.any():
+        return np.zeros_like(reference.scale)
+    kind = RaggedObservations if np.isnan(residuals[rows]).any() else Observations
+    observations = kind(residuals[rows], weights[rows], laplace=weighted, pole=POLE)
+    return observations.expect(reference).moments(False)[2]

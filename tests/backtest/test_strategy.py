@@ -1,0 +1,161 @@
+import pickle
+from functools import partial
+
+import joblib
+import numpy as np
+import pandas as pd
+import pytest
+from hypothesis import given, settings
+from hypothesis import strategies as st
+
+import alportfolio as alp
+
+pytestmark = pytest.mark.filterwarnings("ignore::alportfolio.DataWarning")
+walk = partial(alp.walk_forward, window=120, expanding=True, rebalance=40, cost=0.001)
+
+
+@pytest.fixture(scope="module")
+def panel(returns):
+    """AAPL lists late, and JNJ delists."""
+    x = returns[["AAPL", "CVX", "JNJ", "KO", "MSFT"]].iloc[-400:].copy()
+    x.iloc[:150, 0], x.iloc[290:, 2] = np.nan, np.nan
+    return x
+
+
+def test_what_was_tested_is_what_is_traded(panel):
+    limits = [alp.Bounds(upper={"AAPL": 0.1, "JNJ": 0.5}), alp.Group(["AAPL", "MSFT"], upper=0.2)]
+    strategy = alp.Strategy(constraints=limits, max_turnover=0.1, min_history=60)
+    result = walk(panel, strategy)
+    for date in result.weights.index[1:]:
+        past = panel.loc[:date].iloc[:-1]
+        grown = result.holdings.loc[past.index[-1]] * (1 + past.iloc[-1].fillna(0))
+        today = strategy(past, grown / grown.sum()).weights.reindex(panel.columns, fill_value=0)
+        assert today.to_numpy() == pytest.approx(result.weights.loc[date], abs=1e-6)
+    assert result.weights["JNJ"].iloc[0] > 0.3
+    assert result.weights["JNJ"].iloc[-1] == 0
+    assert result.weights.sum(axis=1).to_numpy() == pytest.approx(1)
+    assert (result.turnover.iloc[1:] > 0.1 + 1e-8).sum() == 1  # The delisting.
+
+
+def test_it_is_the_forecast_the_optimiser_and_inertia(returns):
+    x, held = returns.iloc[-600:], {"KO": 0.5, "AMD": 0.5}
+    model = alp.FilteredLaplace.fit(x).forecast(21)
+    expected = alp.optimize(model, inertia=alp.Inertia(held, 0.1))
+    assert alp.Strategy()(x, held).weights.equals(expected.weights)
+    assert alp.Strategy()(x).weights.equals(alp.optimize(model).weights)
+
+
+def test_today_names_the_assets_that_it_leaves_out(panel):
+    with pytest.warns(alp.DataWarning) as seen:
+        best = alp.Strategy(min_history=260)(panel, {"JNJ": 0.5, "KO": 0.3, "cash": 0.2})
+    assert list(best.weights.index) == ["CVX", "KO", "MSFT"]
+    text = " ".join(str(warning.message) for warning in seen)
+    assert "JNJ, as its prices have ended" in text
+    assert "AAPL, as it has fewer than 260" in text
+
+
+@pytest.mark.parametrize(
+    "strategy",
+    [
+        alp.Strategy(alp.RiskParity(budgets=[1, 2, 1, 1, 1])),
+        alp.Strategy(alp.MaxUtility(4), [alp.Bounds(-0.3, [0.5] * 5)], fit=alp.Gaussian.fit),
+        alp.Strategy(alp.MaxReturn(), [alp.RiskLimit(alp.ES(), 0.01)], cash=1e-4),
+        alp.Strategy(constraints=[alp.TrackingError(np.full(5, 0.2), 0.002)], cost=0.001),
+        alp.Strategy(constraints=[alp.Turnover({}, 0.3)], fit=alp.AsymmetricLaplace.fit),
+    ],
+)
+def test_any_mandate_copes_with_listings(panel, strategy):
+    result = walk(panel, pickle.loads(pickle.dumps(strategy)))
+    in_turn = walk(panel, lambda past, holdings: strategy(panel.loc[: past.index[-1]], holdings))
+    assert result.weights.iloc[0].to_numpy() == pytest.approx(in_turn.weights.iloc[0], abs=1e-7)
+    assert result.weights["AAPL"].iloc[0] == result.weights["JNJ"].iloc[-1] == 0
+    assert result.failures.empty
+
+
+@given(st.integers(170, 390))
+@settings(max_examples=4)
+def test_later_rows_change_no_earlier_weight_or_forecast(panel, day):
+    changed = panel.copy()
+    changed.iloc[day:] *= -3
+    first, second = (walk(x, alp.Strategy()) for x in (panel, changed))
+    date = panel.index[day]
+    pd.testing.assert_frame_equal(first.holdings[:date], second.holdings[:date], check_exact=True)
+    ours, theirs = (r.risk_forecasts(calibrate=True) for r in (first, second))
+    risks = ["value_at_risk", "expected_shortfall", "volatility"]
+    pd.testing.assert_frame_equal(
+        ours.loc[:date, risks], theirs.loc[:date, risks], check_exact=True
+    )
+    assert ours.volatility.iloc[-1] != theirs.volatility.iloc[-1]
+
+
+def test_fits_run_in_parallel_with_the_same_trades(panel):
+    distributed = pytest.importorskip("dask.distributed")
+    serial = walk(panel, alp.Strategy()).weights.to_numpy()
+    assert walk(panel, alp.Strategy(), n_jobs=2).weights.to_numpy() == pytest.approx(
+        serial, abs=1e-12
+    )
+    cluster = distributed.LocalCluster(n_workers=2, host="127.0.0.1", dashboard_address=None)
+    with cluster, distributed.Client(cluster) as client, joblib.parallel_config(backend="dask"):
+        assert walk(panel, alp.Strategy(), n_jobs=2).weights.to_numpy() == pytest.approx(
+            serial, abs=1e-12
+        )
+        assert sum(client.run(lambda dask_worker: dask_worker.state.executed_count).values()) > 0
+
+
+def test_a_failed_fit_or_mandate_can_be_held_through(panel):
+    def fit(past):
+        if len(past) == 200:
+            raise ValueError("no data today")
+        return alp.Gaussian.fit(past)
+
+    strategy = alp.Strategy(constraints=[alp.Group(["JNJ"], lower=0.1)], fit=fit)
+    failures = walk(panel, strategy, on_failure="hold").failures
+    assert list(failures.index) == list(panel.index[[200, 320, 360]])
+    with pytest.raises(ValueError, match="no data today"):
+        walk(panel, strategy)
+
+
+def test_calibration_is_the_documented_running_mean(panel):
+    result = walk(panel, alp.Strategy())
+    plain, corrected = (result.risk_forecasts(calibrate=c) for c in (False, True))
+    unit = alp.laws.Laplace().value_at_risk(0.01) / alp.laws.Laplace().std()
+    means, level, factors = unit * plain.volatility - plain.value_at_risk, 1, []
+    for z in (plain.realized - means) / plain.volatility:
+        factors.append(level**0.5)
+        level += (1 - 0.5 ** (1 / 21)) * (min(z**2, 25 * level) - level)
+    assert corrected.value_at_risk.to_numpy() == pytest.approx(
+        unit * plain.volatility * factors - means
+    )
+
+
+def test_calibration_mends_an_optimisers_optimism():
+    x = np.random.default_rng(0).laplace(0, 0.01, (1500, 60))
+    fit = alp.AsymmetricLaplace.fit
+    strategy = alp.Strategy(constraints=[alp.Bounds(None)], fit=fit)
+    result = alp.walk_forward(x, strategy, window=120, rebalance=60)
+    plain, corrected = (result.risk_forecasts(calibrate=c, fit=fit) for c in (False, True))
+    assert (plain.realized / plain.volatility).std() > 1.3
+    assert (corrected.realized / corrected.volatility).std() == pytest.approx(1, abs=0.06)
+
+
+def test_the_forecast_is_the_next_row_of_the_record(panel):
+    law = walk(panel.iloc[:-1], alp.Strategy()).forecast()
+    last = walk(panel, alp.Strategy()).risk_forecasts(0.025, calibrate=True).iloc[-1]
+    assert law.expected_shortfall(0.025) == pytest.approx(last.expected_shortfall, rel=1e-12)
+
+
+@pytest.mark.parametrize(
+    ("call", "message"),
+    [
+        (lambda x: alp.Strategy(alp.RiskParity(), inertia=0.1), "takes no inertia"),
+        (lambda x: alp.Strategy(inertia=alp.Inertia({})), "a rate"),
+        (lambda x: alp.Strategy([alp.Bounds()]), "objective"),
+        (lambda x: alp.Strategy(fit=alp.Gaussian), "Gaussian.fit"),
+        (lambda x: alp.Strategy()(x, {"KO": 60, "CVX": 40}), "sum to 100"),
+        (lambda x: walk(x, alp.Strategy), r"Strategy\(\)"),
+        (lambda x: walk(x, alp.Strategy(constraints=[alp.Bounds(upper={"KOO": 1})])), "KO"),
+    ],
+)
+def test_mistakes_are_named(panel, call, message):
+    with pytest.raises(alp.DataError, match=message):
+        call(panel)
