@@ -37,8 +37,8 @@ def measure(returns):
 
     settings = {
         "defaults": {},
-        "inertia=0.05": {"inertia": 0.05},
-        "inertia=0.15": {"inertia": 0.15},
+        "inertia=0.035": {"inertia": 0.035},
+        "inertia=0.14": {"inertia": 0.14},
         "periods=1": {"periods": 1},
         "shrinkage=None": fit_with(shrinkage=None),
         "half_life=252": fit_with(half_life=252),

@@ -58,9 +58,10 @@ def remembered(fit):
     models = {}
 
     def cached(past):
-        if past.shape not in models:
-            models[past.shape] = fit(past)
-        return models[past.shape]
+        key = past.index[-1], past.shape
+        if key not in models:
+            models[key] = fit(past)
+        return models[key]
 
     return cached
 

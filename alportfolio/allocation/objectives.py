@@ -40,11 +40,15 @@ class Objective(ABC):
     """What `optimize` seeks, such as `MinRisk` or `MaxRatio`."""
 
     # Whether it can be weighed against a price on trading.
-    takes_inertia: ClassVar[bool] = True
+    _takes_inertia: ClassVar[bool] = True
 
     @abstractmethod
     def _solve(self, problem: Problem) -> Solution:
         """With shadow prices in this objective's own terms, and in the caller's units."""
+
+
+def takes_inertia(objective: Objective) -> bool:
+    return objective._takes_inertia
 
 
 def risk_objective(problem: Problem, risk: RiskMeasure) -> Function:
@@ -195,7 +199,7 @@ class MaxUtility(Objective):
 class _ShapeObjective(Objective):
     """Skewness rises with mu / sigma, and kurtosis with its size. Ties go to the least variance."""
 
-    takes_inertia = False
+    _takes_inertia = False
     target_return: float | None = None
 
     def __post_init__(self) -> None:
@@ -294,7 +298,7 @@ class RiskParity(Objective):
     {'A': 0.63, 'B': 0.37}
     """
 
-    takes_inertia = False
+    _takes_inertia = False
     risk: RiskMeasure = ES()
     budgets: PerAsset | None = None
 

@@ -5,6 +5,8 @@ from dataclasses import dataclass
 
 from alportfolio._base import arguments
 from alportfolio._base.display import percent
+from alportfolio._base.types import Array
+from alportfolio.panel.statistics import historical_risk
 from alportfolio.solver.functions import Function
 from alportfolio.solver.market import Market
 
@@ -16,6 +18,9 @@ class RiskMeasure(ABC):
     @abstractmethod
     def _on(self, market: Market) -> Function: ...
 
+    @abstractmethod
+    def _of_sample(self, returns: Array) -> float: ...
+
 
 @dataclass(frozen=True)
 class Volatility(RiskMeasure):
@@ -26,6 +31,9 @@ class Volatility(RiskMeasure):
 
     def _on(self, market: Market) -> Function:
         return market.volatility()
+
+    def _of_sample(self, returns: Array) -> float:
+        return float(returns.std())
 
 
 @dataclass(frozen=True)
@@ -46,6 +54,9 @@ class VaR(_TailRisk):
     def _on(self, market: Market) -> Function:
         return market.value_at_risk(self.alpha)
 
+    def _of_sample(self, returns: Array) -> float:
+        return historical_risk(returns, self.alpha)[0]
+
 
 @dataclass(frozen=True)
 class ES(_TailRisk):
@@ -54,9 +65,16 @@ class ES(_TailRisk):
     def _on(self, market: Market) -> Function:
         return market.expected_shortfall(self.alpha)
 
+    def _of_sample(self, returns: Array) -> float:
+        return historical_risk(returns, self.alpha)[1]
+
 
 def require_risk(risk: object) -> None:
     arguments.instance("risk", risk, RiskMeasure, "Volatility(), VaR(alpha) or ES(alpha)")
+
+
+def sample_risk(risk: RiskMeasure, returns: Array) -> float:
+    return risk._of_sample(returns)
 
 
 def tail_level(risk: object) -> float:

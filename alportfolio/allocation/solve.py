@@ -12,7 +12,7 @@ from alportfolio._base.types import Array
 from alportfolio.allocation.constraints import Constraint, canonical_constraints
 from alportfolio.allocation.costs import Inertia, TradingCosts
 from alportfolio.allocation.markets import market_of
-from alportfolio.allocation.objectives import MinRisk, Objective, RiskParity
+from alportfolio.allocation.objectives import MinRisk, Objective, RiskParity, takes_inertia
 from alportfolio.allocation.portfolio import Portfolio
 from alportfolio.errors import ConvergenceWarning, DataError, SolverError
 from alportfolio.models.base import Model
@@ -95,24 +95,33 @@ def solved(
 
 
 def require_inertia_allowed(objective: Objective) -> None:
-    if not objective.takes_inertia:
+    if not takes_inertia(objective):
         raise DataError(
             f"{type(objective).__name__} cannot be weighed against trading, so it takes no "
             "inertia. Rebalance less often instead."
         )
 
 
-def warn_of_optimism(best: Portfolio, problem: Problem, objective: Objective, ridge: float) -> None:
-    """An optimiser picks the directions whose risk happens to be underestimated."""
+def optimism_of(
+    best: Portfolio, problem: Problem, objective: Objective, ridge: float
+) -> tuple[float, int]:
+    """Realised over reported volatility, and the number of free weights that cause it.
+
+    An optimiser picks the directions whose risk happens to be underestimated.
+    """
     basis, market, weights = evidence(best.model), problem.market, best.weights.to_numpy()
     if basis is None or isinstance(objective, RiskParity):
-        return
+        return 1.0, 0
     anchors = [*box(problem.constraints, len(weights)), *problem.kinks()]
     anchors += problem.inertia.kinks() if problem.inertia else []
     free = int((market.risky & (weights != 0) & (weights != np.array(anchors)).all(axis=0)).sum())
     noisy = (1 - basis.shrinkage) / (1 + ridge / market.unit**2)
-    factor = basis._replace(shrinkage=1 - noisy).optimism(max(free - 1, 0))
-    if factor > _NOTABLE_OPTIMISM:
+    return basis._replace(shrinkage=1 - noisy).optimism(max(free - 1, 0)), free
+
+
+def warn_of_optimism(best: Portfolio, problem: Problem, objective: Objective, ridge: float) -> None:
+    (factor, free), basis = optimism_of(best, problem, objective, ridge), evidence(best.model)
+    if basis and factor > _NOTABLE_OPTIMISM:
         size = f"about {factor:.1f}" if factor < 5 else "over 5"
         warn(
             f"The optimised risk is understated: out of sample, expect {size} times the figure "

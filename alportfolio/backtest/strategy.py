@@ -1,31 +1,38 @@
 """The recommended strategy: one object for the backtest and for today's weights."""
 
 from collections.abc import Callable, Iterable
-from dataclasses import KW_ONLY, dataclass
+from dataclasses import KW_ONLY, dataclass, replace
 from typing import Any
 
 import pandas as pd
 
 from alportfolio._base import arguments
 from alportfolio._base.labels import listing, snapshot
-from alportfolio._base.notices import warn
+from alportfolio._base.notices import collected_warnings, warn
 from alportfolio._base.types import Panel, PerAsset
-from alportfolio.allocation.constraints import Constraint, Turnover, as_mandate
+from alportfolio.allocation.constraints import Constraint, RiskLimit, Turnover, as_mandate
 from alportfolio.allocation.costs import Inertia, TradingCosts, require_fractions
-from alportfolio.allocation.objectives import MinRisk, Objective
+from alportfolio.allocation.objectives import MinRisk, Objective, takes_inertia
 from alportfolio.allocation.portfolio import Portfolio
-from alportfolio.allocation.solve import require_inertia_allowed, solved, warn_of_optimism
+from alportfolio.allocation.solve import (
+    optimism_of,
+    require_inertia_allowed,
+    solved,
+    warn_of_optimism,
+)
 from alportfolio.allocation.standing import Day, restated
+from alportfolio.backtest.allowance import holding_factor
 from alportfolio.backtest.schedule import Schedule
 from alportfolio.errors import DataError
 from alportfolio.models.base import Model
 from alportfolio.models.filtered import FilteredLaplace
-from alportfolio.models.interface import require_model
+from alportfolio.models.interface import require_model, stretched
 from alportfolio.panel.calendar import known_year
 from alportfolio.panel.checks import usable_returns
 from alportfolio.panel.units import for_compounding
+from alportfolio.solver.problem import Problem
 
-USUAL_INERTIA = 0.1
+USUAL_INERTIA = 0.07
 
 
 @dataclass(frozen=True)
@@ -45,7 +52,7 @@ class Strategy:
     periods
         The rows for which the weights will be held; 21 is a month of days.
     inertia
-        The rate of `Inertia`, or None. ``"auto"`` is 0.1 for every objective that takes one.
+        The rate of `Inertia`, or None. ``"auto"`` is 0.07 for every objective that takes one.
     max_turnover
         A ceiling on purchases plus sales at each rebalancing but the first.
     cash
@@ -57,6 +64,9 @@ class Strategy:
         As for `optimize`.
     min_history
         The returns that an asset needs to be offered: by default a year's, or half of the rows.
+    calibrate
+        With the filtered model and a `RiskLimit`, widen the forecast by as much as such forecasts
+        have fallen short over the holding time, so that the limit holds for the realised risk.
 
     Examples
     --------
@@ -79,6 +89,7 @@ class Strategy:
     cost: PerAsset | None = None
     ridge: float = 0.0
     min_history: int | None = None
+    calibrate: bool = True
 
     def __post_init__(self) -> None:
         arguments.instance("objective", self.objective, Objective, "one such as MinRisk(ES(0.05))")
@@ -103,12 +114,12 @@ class Strategy:
         An asset that has stopped trading, or has too little history, is left out with a warning.
         """
         past, day = today(self, returns, holdings)
-        return choose(self, forecast(self, self.fit(past)), day, alone=True)
+        return choose(self, calibrated_forecast(self, self.fit(past), past, day), day, alone=True)
 
 
 def inertia_rate(strategy: Strategy) -> float:
     if isinstance(strategy.inertia, str) and strategy.inertia == "auto":
-        return USUAL_INERTIA * strategy.objective.takes_inertia
+        return USUAL_INERTIA * takes_inertia(strategy.objective)
     rate = 0 if strategy.inertia is None else strategy.inertia
     return arguments.number("inertia, a rate such as 0.1,", rate, 0, 1)
 
@@ -151,8 +162,34 @@ def forecast(strategy: Strategy, fitted: Any) -> Model:
     return model if strategy.cash is None else model.with_cash(strategy.cash)
 
 
+def calibrated_forecast(strategy: Strategy, fitted: Any, past: pd.DataFrame, day: Day) -> Model:
+    """The forecast, widened for the portfolio that a first purchase would choose under it."""
+    model = forecast(strategy, fitted)
+    if not _widens(strategy) or not isinstance(fitted, FilteredLaplace):
+        return model
+    unheld = replace(day, holdings=pd.Series(0.0, model.assets))
+    with collected_warnings():  # The final choice gives them.
+        first, problem, objective = _solve(strategy, model, unheld)
+    periods = max(round(strategy.periods), 1)
+    risks = {limit.risk for limit in strategy.constraints if isinstance(limit, RiskLimit)}
+    factor = max(holding_factor(first, past, risk, periods) for risk in risks)
+    factor *= optimism_of(first, problem, objective, strategy.ridge)[0]
+    return stretched(model, max(factor, 1))
+
+
 def choose(strategy: Strategy, model: Model, day: Day, *, alone: bool) -> Portfolio:
     """`alone` is outside a backtest, where no record shows how far the risk is understated."""
+    best, problem, objective = _solve(strategy, model, day)
+    if alone:
+        warn_of_optimism(best, problem, objective, strategy.ridge)
+    return best
+
+
+def _widens(strategy: Strategy) -> bool:
+    return strategy.calibrate and any(isinstance(c, RiskLimit) for c in strategy.constraints)
+
+
+def _solve(strategy: Strategy, model: Model, day: Day) -> tuple[Portfolio, Problem, Objective]:
     mandate = [part for c in strategy.constraints if (part := restated(c, day)) is not None]
     costs = inertia = None
     if day.holdings is not None and day.invested:
@@ -165,7 +202,4 @@ def choose(strategy: Strategy, model: Model, day: Day, *, alone: bool) -> Portfo
                 day.holdings, day.on_offer(strategy.cost), periods=strategy.periods
             )
     objective = restated(strategy.objective, day)
-    best, problem = solved(model, objective, mandate, costs, inertia, strategy.ridge)
-    if alone:
-        warn_of_optimism(best, problem, objective, strategy.ridge)
-    return best
+    return *solved(model, objective, mandate, costs, inertia, strategy.ridge), objective

@@ -21,7 +21,7 @@ from alportfolio.backtest.ledger import Decision, keep_account, shown_holdings
 from alportfolio.backtest.result import WalkForward
 from alportfolio.backtest.rolling import require_rows_after
 from alportfolio.backtest.schedule import Rebalance, Schedule, Status, rebalancing_rows
-from alportfolio.backtest.strategy import Strategy, choose, forecast, history_needed
+from alportfolio.backtest.strategy import Strategy, calibrated_forecast, choose, history_needed
 from alportfolio.errors import AlportfolioError, DataError
 from alportfolio.models.base import Model
 from alportfolio.panel.checks import usable_returns
@@ -176,9 +176,12 @@ def _fit(
     schedule: Schedule, strategy: Strategy, hold: bool, start: int
 ) -> tuple[Model | None, str]:
     def work() -> Model:
-        return forecast(
-            strategy, strategy.fit(_offered_past(schedule, start, schedule.status(start)))
+        status, assets = schedule.status(start), schedule.returns.columns
+        past, day = (
+            _offered_past(schedule, start, status),
+            Day(assets, assets[~status.offered], None),
         )
+        return calibrated_forecast(strategy, strategy.fit(past), past, day)
 
     return _attempt(schedule, hold, start, work)
 

@@ -70,7 +70,7 @@ class Mandate:
     )
     inertia: float | None = flag(
         "Trade only where a unit of turnover removes this share of the present risk. The default "
-        "is 0.1 for the filtered model, and 0 for the others."
+        "is 0.07 for the filtered model, and 0 for the others."
     )
     benchmark: str | None = flag("Benchmark weights, in the form of --current.")
     max_tracking_error: float | None = flag("A ceiling on annual tracking error from --benchmark.")

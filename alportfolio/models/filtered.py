@@ -70,7 +70,7 @@ class FilteredLaplace(Saveable):
         reaction: float | None = None,
         persistence: float | None = None,
         leverage: float | None = None,
-        shock_limit: float = 4.0,
+        shock_limit: float = multi_scale.SHOCK_LIMIT,
         free_location: bool = False,
         shrinkage: Intensity = "auto",
         mean_shrinkage: Intensity = "auto",

@@ -11,6 +11,7 @@ from alportfolio._base.types import Array
 from alportfolio.errors import DataError
 from alportfolio.laws.base import Law
 from alportfolio.models.base import Model
+from alportfolio.models.expectation import Parameters
 from alportfolio.models.filtered import FilteredLaplace
 from alportfolio.models.optimism import Evidence
 from alportfolio.models.shapes import PortfolioShape
@@ -81,6 +82,14 @@ def laws_ahead(
         location, asymmetry, scale = state.forecast(1)
         laws.append(shape.law(w @ (location + yields), w @ asymmetry, (w @ scale @ w) ** 0.5))
     return laws
+
+
+def stretched(model: Model, factor: float) -> Model:
+    """The same means and correlations, with `factor` times the volatilities."""
+    location, asymmetry, scale = model._parameters
+    return model._with(
+        Parameters(location + (1 - factor) * asymmetry, factor * asymmetry, factor**2 * scale)
+    )
 
 
 def evidence(model: Model) -> Evidence | None:

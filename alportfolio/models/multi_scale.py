@@ -2,6 +2,7 @@
 
 from collections.abc import Iterator
 from dataclasses import asdict, dataclass, replace
+from functools import partial
 from typing import Any, Self
 
 import numpy as np
@@ -31,12 +32,13 @@ from alportfolio.models.shrinkage import (
 from alportfolio.panel.holidays import without_closed_markets
 
 # For daily rows. docs/benchmarks.md says how these were chosen.
-VOLATILITY = TimeScales((10, 42, 252), (0.45, 0.3, 0.25))
+VOLATILITY = TimeScales((10, 42, 500), (0.35, 0.35, 0.3))
 CORRELATION = TimeScales((21, 125, 500), (0.3, 0.35, 0.35))
 LEVERAGE = 0.5
+SHOCK_LIMIT = 4.0
 # Rows that weigh less than this on the slowest scale count for the means only.
 _NEGLIGIBLE = 0.02
-# In the means, a return counts for at most this many of its asset's usual volatilities.
+# In a mean, a return counts for at most this many volatilities.
 _MEAN_LIMIT = 15
 _ARRAYS = ("variances", "moments", "mean", "skew")
 
@@ -66,9 +68,10 @@ class VarianceScales:
         return path
 
     def standardised(self, values: Array, path: Array) -> tuple[Array, Array]:
-        """The residuals, within the shock limit, and the variances that divide them."""
-        variances = self.scales.blend() @ path[:-1]
-        return (values / np.sqrt(variances)).clip(-self.shock_limit, self.shock_limit), variances
+        """The residuals, and the variances that divide them."""
+        # The E-step damps wild rows too, so residuals get more room than the variances' shocks.
+        variances, limit = self.scales.blend() @ path[:-1], 1.5 * self.shock_limit
+        return (values / np.sqrt(variances)).clip(-limit, limit), variances
 
 
 @dataclass(frozen=True, eq=False)
@@ -175,7 +178,7 @@ class MultiScale(Dynamics):
         own = {name: getattr(self, name).tolist() for name in _ARRAYS}
         own |= {name: getattr(self, name) for name in ("weighted", "shrinkage", "rows")}
         own |= {name: asdict(getattr(self, name)) for name in ("volatility", "correlation")}
-        return {"multi_scale": own | {"hedges": self.hedges.triples()}}
+        return {"multi_scale": own | {"hedges": [list(link) for link in self.hedges.links]}}
 
     @classmethod
     def from_document(cls, document: Document, fitted: AsymmetricLaplace) -> Self:
@@ -191,9 +194,13 @@ class MultiScale(Dynamics):
         arguments.positive("Each variance", variances.min())
         arguments.number("Each mean", np.abs(mean).max())
         arguments.number("Each skew", np.abs(skew).max(), -1, 1, closed=False)
-        hedges = Hedges.of(own["hedges"])
-        for position in (*hedges.followers, *hedges.leaders):
-            arguments.whole("A hedge's asset", position, 0, n - 1)
+        position = partial(arguments.whole, "A hedge's asset")
+        hedges = Hedges(
+            tuple(
+                (position(f, 0, n - 1), position(k, 0, n - 1), arguments.number("A slope", slope))
+                for f, k, slope in own["hedges"]
+            )
+        )
         state = cls(
             hedges,
             VarianceScales(**own["volatility"] | {"scales": scales}),
@@ -249,6 +256,17 @@ class MultiScale(Dynamics):
         cov = self._slowest().scale[np.ix_(risky, risky)]
         mean[risky] = shrunk_mean(mean[risky], cov, _effective_rows(weights), amount)
         return mean
+
+
+def held_residuals(returns: Array, periods: int, periods_per_year: float | None) -> Array:
+    """One series' returns, over the volatility forecast on each of the `periods` rows before."""
+    scales, column = VOLATILITY.at_pace(periods_per_year), returns[:, None]
+    start = np.tile(_usual_variance(column), (len(scales.shares), 1))
+    path = VarianceScales(scales, LEVERAGE, SHOCK_LIMIT).path(column, start)
+    sizes = np.sqrt(path[:-1, :, 0] @ scales.blend(periods))
+    lags = range(min(periods, len(returns)))
+    residuals = np.concatenate([returns[lag:] / sizes[: len(sizes) - lag] for lag in lags])
+    return residuals.clip(-_MEAN_LIMIT, _MEAN_LIMIT)
 
 
 def _effective_rows(weights: Array) -> float:

@@ -15,7 +15,7 @@ from alportfolio.allocation.objectives import Objective
 from alportfolio.allocation.portfolio import Portfolio
 from alportfolio.allocation.risks import RiskMeasure
 from alportfolio.allocation.standing import Day
-from alportfolio.backtest.strategy import Strategy, choose, forecast, today
+from alportfolio.backtest.strategy import Strategy, calibrated_forecast, choose, forecast, today
 from alportfolio.models.base import Model
 from alportfolio.models.filtered import FilteredLaplace
 from alportfolio.models.gaussian import Gaussian
@@ -67,7 +67,8 @@ class Plan:
         elif self.current is not None:
             day = replace(day, holdings=day.holding(self.current, "--current"))
         fitted = self.fit(kind, returns)
-        return fitted, choose(strategy, forecast(strategy, fitted), day, alone=True)
+        model = calibrated_forecast(strategy, fitted, returns, day)
+        return fitted, choose(strategy, model, day, alone=True)
 
     def frontier(self, model: Model, points: int = 50) -> Frontier:
         options: dict[str, Any] = {"costs": self.costs, "ridge": self.ridge, "progress": True}

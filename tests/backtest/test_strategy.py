@@ -40,9 +40,26 @@ def test_what_was_tested_is_what_is_traded(panel):
 def test_it_is_the_forecast_the_optimiser_and_inertia(returns):
     x, held = returns.iloc[-600:], {"KO": 0.5, "AMD": 0.5}
     model = alp.FilteredLaplace.fit(x).forecast(21)
-    expected = alp.optimize(model, inertia=alp.Inertia(held, 0.1))
+    expected = alp.optimize(model, inertia=alp.Inertia(held, 0.07))
     assert alp.Strategy()(x, held).weights.equals(expected.weights)
     assert alp.Strategy()(x).weights.equals(alp.optimize(model).weights)
+
+
+def test_a_risk_limit_holds_for_the_realised_risk(returns):
+    x, limit = returns.iloc[-3000:, ::4], alp.RiskLimit(alp.ES(), 0.01)
+    strategy = partial(alp.Strategy, alp.MaxReturn(), [limit], cash=0, periods=42)
+    realised = [
+        walk(x, strategy(calibrate=on), window=504, rebalance=42).summary()["expected_shortfall"]
+        for on in (True, False)
+    ]
+    assert realised[0] == pytest.approx(0.01, rel=0.1)
+    assert realised[1] > 0.011
+    plain = alp.FilteredLaplace.fit(x).forecast(42).with_cash(0)
+    expected = alp.optimize(plain, alp.MaxReturn(), [limit]).weights
+    assert strategy(calibrate=False)(x).weights.equals(expected)
+    best = strategy()(x)
+    assert best.expected_shortfall() == pytest.approx(0.01)
+    assert best.model.mean().to_numpy() == pytest.approx(plain.mean())
 
 
 def test_today_names_the_assets_that_it_leaves_out(panel):

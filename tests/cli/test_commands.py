@@ -130,6 +130,8 @@ def test_backtest_follows_late_listings_and_turnover_limits(prices):
         "AAPL,AMD::0.2",
         "--max-turnover",
         0.1,
+        "--inertia",
+        0,
     )
     ours = document["performance"]["Filtered Laplace"]
     assert ours["failed_windows"] == 0

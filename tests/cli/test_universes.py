@@ -92,3 +92,13 @@ def test_a_halt_does_not_tighten_the_caps_on_the_rest(tmp_path):
         ]
         == 0
     )
+
+
+@pytest.mark.parametrize(("flags", "rate"), [([], "auto"), (["--inertia", 0.3], 0.3)])
+def test_optimize_takes_todays_step_of_the_strategy(tmp_path, flags, rate):
+    (tmp_path / "held.csv").write_text("asset,weight\nKO,0.5\nAMD,0.5\n")
+    held = ["--current", tmp_path / "held.csv", "--cost", 0]
+    printed = run("optimize", *STOCKS, "--model", "filtered", *held, *flags, "--json")["weights"]
+    returns = alp.to_returns(alp.load_sample("stocks")).iloc[-1000:]
+    expected = alp.Strategy(inertia=rate)(returns, {"KO": 0.5, "AMD": 0.5}).weights
+    assert [printed[name]["weight"] for name in expected.index] == pytest.approx(expected, abs=1e-6)

@@ -35,9 +35,9 @@ def running_variances(values, half_lives, shares):
 
 
 def test_volatilities_follow_the_documented_scales(returns):
-    x, shares = returns.iloc[:600, :3], np.array([0.45, 0.3, 0.25])
+    x, shares = returns.iloc[:600, :3], np.array([0.35, 0.35, 0.3])
     fitted = alp.FilteredLaplace.fit(x)
-    _, means, rates = running_variances(x["AMD"].to_numpy(), (10, 42, 252), shares)
+    _, means, rates = running_variances(x["AMD"].to_numpy(), (10, 42, 500), shares)
     expected = []
     for _ in range(21):
         expected.append(means @ shares)
@@ -48,11 +48,11 @@ def test_volatilities_follow_the_documented_scales(returns):
 
 
 def test_correlations_are_weighted_by_the_bessel_ratio(returns):
-    x, shares = returns.iloc[:400, :3], np.array([0.45, 0.3, 0.25])
+    x, shares = returns.iloc[:400, :3], np.array([0.35, 0.35, 0.3])
     options = {"half_life": 100, "shrinkage": None, "tolerance": 1e-12}
     fitted = alp.FilteredLaplace.fit(x.iloc[:380], **options)
-    paths = [running_variances(x[a].to_numpy()[:380], (10, 42, 252), shares)[0] for a in x]
-    z = (x.to_numpy()[:380] / np.sqrt(paths).T).clip(-4, 4)
+    paths = [running_variances(x[a].to_numpy()[:380], (10, 42, 500), shares)[0] for a in x]
+    z = (x.to_numpy()[:380] / np.sqrt(paths).T).clip(-6, 6)
     em = alp.AsymmetricLaplace.fit(z, **options)
     inverse, m = np.linalg.inv(em.scale), em.asymmetry.to_numpy()
     chi, psi = ((z @ inverse) * z).sum(axis=1), 2 + m @ inverse @ m
@@ -98,6 +98,27 @@ def test_hedges_and_share_classes_keep_their_small_risk(returns, case):
     assert model.law({"KO_B": 1}).std() == pytest.approx(x["KO_B"].iloc[-60:].std(), rel=0.25)
 
 
+@pytest.mark.filterwarnings("ignore::alportfolio.DataWarning")
+@pytest.mark.parametrize("members", [3, 20])
+@pytest.mark.parametrize("case", ["plain", "share class", "wrong price", "member ends", "updated"])
+def test_an_index_hedged_by_its_members_keeps_its_small_risk(returns, members, case):
+    rng, x = np.random.default_rng(0), returns.iloc[-1000:].copy()
+    book = {"INDEX": -1} | dict.fromkeys(x.columns[:members], 1 / members)
+    x["INDEX"] = x.iloc[:, :members].mean(axis=1) + rng.normal(0, 2e-4, 1000)
+    usual = x["INDEX"].iloc[-120:].std()
+    if case == "share class":
+        x["INDEX_B"] = x["INDEX"] + rng.normal(0, 1e-4, 1000)
+    if case == "wrong price":
+        x.iloc[-300:-298, members % 20] = 9, -0.9
+    if case == "member ends":
+        x.iloc[-20:, 0] = np.nan
+    split = -100 if case == "updated" else len(x)
+    fitted = alp.FilteredLaplace.fit(x.iloc[:split])
+    model = (fitted.update(x.iloc[split:]) if split < 0 else fitted).forecast()
+    assert model.law(book).std() == pytest.approx(2e-4, rel=0.3)
+    assert model.law({"INDEX": 1}).std() == pytest.approx(usual, rel=0.25)
+
+
 @pytest.mark.parametrize(
     ("n", "rows", "half_life"),
     [(60, 200, 1e9), (100, 900, 40), (150, 100, 80), (200, 200, 200), (250, 700, 60)],
@@ -136,7 +157,7 @@ def test_units_and_column_order_do_not_matter(returns, seed, factor):
 @pytest.mark.parametrize(("pace", "year"), [("W-FRI", 52), ("ME", 12)])
 def test_the_scales_follow_the_frequency(pace, year):
     x = alp.to_returns(alp.load_sample("stocks").resample(pace).last()).iloc[-300:]
-    lives, shares = np.array([10, 42, 252]) * (year / 252) ** 0.15, np.array([0.45, 0.3, 0.25])
+    lives, shares = np.array([10, 42, 500]) * (year / 252) ** 0.15, np.array([0.35, 0.35, 0.3])
     means = running_variances(x["KO"].to_numpy(), lives, shares)[1]
     variance = alp.FilteredLaplace.fit(x).forecast().cov().loc["KO", "KO"]
     assert variance == pytest.approx(means @ shares, rel=1e-3)

@@ -44,6 +44,19 @@ def test_version_1_files_open(name, shortfall):
     )
 
 
+@pytest.mark.filterwarnings("ignore::alportfolio.DataWarning")
+def test_a_version_1_file_updates_as_its_release_did():
+    rows = [[0.01, -0.002], [-0.06, float("nan")], [0.003, 0.001]]
+    law = alp.load_model(SAVED / "filtered-v1.json").update(rows).forecast().law([0.5, 0.5])
+    assert law.expected_shortfall(0.05) == pytest.approx(0.01000227304011301, rel=1e-12)
+
+
+def test_a_version_2_file_of_several_scales_carries_on():
+    model = alp.load_model(SAVED / "multi-scale-v2.json").update([0.01, -0.002, 0.0103])
+    law = model.forecast(21).law({"USD": 1, "PEG": -1, "JPY": 0.05})
+    assert law.expected_shortfall(0.05) == pytest.approx(0.000734927337536, rel=1e-9)
+
+
 @pytest.mark.parametrize(
     ("name", "weights", "shortfall"),
     [

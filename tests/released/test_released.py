@@ -21,18 +21,26 @@ def recorded(release, part):
 
 
 def still_accepts(old, new):
-    """Every old parameter keeps its place and default, and a new one is an optional keyword."""
+    """Every old parameter keeps its place and default, and a new one is optional and comes last."""
     if old is None or new is None:
         return old is None
     added = [parameter for parameter in new if parameter not in old]
     kept = [parameter for parameter in new if parameter in old]
-    return kept == old and all(" KEYWORD_ONLY " in p and not p.endswith("required") for p in added)
+    ahead = [p for p in new[: len(old)] if p in added and " KEYWORD_ONLY " not in p]
+    return kept == old and not ahead and not any(p.endswith("required") for p in added)
 
 
 def test_the_comparison_of_parameters_notices_a_break():
     x, y = "x POSITIONAL_OR_KEYWORD required", "y POSITIONAL_OR_KEYWORD 0"
     assert still_accepts([x, y], [x, y, "z KEYWORD_ONLY None"])
-    for broken in ([x], [y, x], [x, y[:-1] + "1"], [x, y, "z KEYWORD_ONLY required"], None):
+    for broken in (
+        [x],
+        [y, x],
+        [x, "z POSITIONAL_OR_KEYWORD 0", y],
+        [x, y[:-1] + "1"],
+        [x, y, "z KEYWORD_ONLY required"],
+        None,
+    ):
         assert not still_accepts([x, y], broken)
 
 
@@ -54,6 +62,13 @@ def test_names_import_paths_and_parameters(release):
                 parameters = [
                     p.replace("KEYWORD_ONLY 0.0", "KEYWORD_ONLY None") for p in parameters
                 ]
+            if (path, name) == ("alportfolio.FilteredLaplace", "fit"):
+                # Given, these mean what they did; left out, they select the better estimator.
+                parameters = [
+                    re.sub(r"^((reaction|persistence|leverage) \S+) .*", r"\1 None", p)
+                    for p in parameters
+                ]
+                parameters = [re.sub(r"^(half_life \S+) .*", r"\1 'auto'", p) for p in parameters]
             assert still_accepts(parameters, now), (path, name)
 
 
