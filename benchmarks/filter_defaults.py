@@ -18,14 +18,9 @@ from benchmarks import data, league
 FUNDS = ["BND", "DBC", "EEM", "EMB", "TIP", "VNQ", "XLE", "XLP", "XLU", "PFF"]
 
 
-def with_market_skew(fit, past):
-    """Each residual's asymmetry is its correlation with the market, times the market's own."""
+def without_skew(fit, past):
     model = fit(past)
-    market = (past / past.std()).mean(axis=1)
-    market = (market / (market**2).ewm(halflife=21).mean().shift() ** 0.5).iloc[21:].clip(-4, 4)
-    correlation = model.residual_model.cov().to_numpy()
-    loadings = correlation.mean(axis=1) / correlation.mean() ** 0.5
-    return replace(model, _dynamics=replace(model._dynamics, skew=market.skew() / 3 * loadings))
+    return replace(model, _dynamics=replace(model._dynamics, skew=0 * model._dynamics.skew))
 
 
 def measure(returns):
@@ -43,7 +38,7 @@ def measure(returns):
         "shrinkage=None": fit_with(shrinkage=None),
         "half_life=252": fit_with(half_life=252),
         "one GARCH recursion": fit_with(reaction=0.04),
-        "a skew through the market": {"fit": partial(with_market_skew, fit)},
+        "no skew": {"fit": partial(without_skew, fit)},
     }
     rows, usual = {}, {}
     for book, limits in league.BOOKS.items():

@@ -49,7 +49,7 @@ class FilteredLaplace(Saveable):
     >>> returns = alp.to_returns(alp.load_sample("stocks"))[["JPM", "KO", "XOM"]].iloc[-500:]
     >>> model = alp.FilteredLaplace.fit(returns.iloc[:-1]).update(returns.iloc[-1])
     >>> round(alp.optimize(model.forecast()).value_at_risk(0.01), 3)
-    0.026
+    0.027
     """
 
     _kind = "FilteredLaplace"

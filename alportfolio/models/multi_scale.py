@@ -40,6 +40,8 @@ SHOCK_LIMIT = 4.0
 _NEGLIGIBLE = 0.02
 # In a mean, a return counts for at most this many volatilities.
 _MEAN_LIMIT = 15
+# With this many rows, half of the market's skewness is believed.
+_SKEW_DOUBT = 250
 _ARRAYS = ("variances", "moments", "mean", "skew")
 
 
@@ -135,7 +137,9 @@ class MultiScale(Dynamics):
             sizes = np.sqrt(moments[-1].diagonal())
             moments[-1] = shrink_spectrum(as_correlation(moments[-1]), weights[-1])
             moments[-1] *= np.outer(sizes, sizes)
-        skew = reference.asymmetry / np.sqrt(model._cov().diagonal()) * free
+        skew = reference.asymmetry / np.sqrt(model._cov().diagonal())
+        if not free:
+            skew = _market_skew(spreads[first:] / np.sqrt(start[0]), moments[-1], volatility)
         state = cls(
             *(hedges, volatility, correlation, path[-1], moments, reference, np.zeros(n)),
             *(skew, weighted, intensity, len(residuals)),
@@ -267,6 +271,21 @@ def held_residuals(returns: Array, periods: int, periods_per_year: float | None)
     lags = range(min(periods, len(returns)))
     residuals = np.concatenate([returns[lag:] / sizes[: len(sizes) - lag] for lag in lags])
     return residuals.clip(-_MEAN_LIMIT, _MEAN_LIMIT)
+
+
+def _market_skew(scaled: Array, moments: Array, volatility: VarianceScales) -> Array:
+    """Each asset's correlation with the average of them all, times that average's asymmetry."""
+    seen = np.abs(scaled) > 0
+    market = (np.nan_to_num(scaled).sum(axis=1) / seen.sum(axis=1).clip(1))[seen.any(axis=1), None]
+    level, sums = _usual_variance(market), as_correlation(moments).sum(axis=1)
+    if not level[0] > 0 or not sums.sum() > 0:
+        return 0 * sums
+    path = volatility.path(market, np.tile(level, (len(volatility.scales.shares), 1)))
+    z = volatility.standardised(market, path)[0].clip(-SHOCK_LIMIT, SHOCK_LIMIT)
+    skewness = np.mean((z - z.mean()) ** 3) / (z.std() or 1) ** 3
+    # A short history's skewness is mostly noise. A small asymmetry gives three times the skewness.
+    trusted = np.clip(skewness, -1, 1) * len(z) / (len(z) + _SKEW_DOUBT)
+    return trusted / 3 * sums / np.sqrt(sums.sum())
 
 
 def _effective_rows(weights: Array) -> float:

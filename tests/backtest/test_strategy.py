@@ -134,7 +134,8 @@ def test_a_failed_fit_or_mandate_can_be_held_through(panel):
 
 def test_calibration_is_the_documented_running_mean(panel):
     result = walk(panel, alp.Strategy())
-    plain, corrected = (result.risk_forecasts(calibrate=c) for c in (False, True))
+    symmetric = partial(alp.FilteredLaplace.fit, reaction=0.04)
+    plain, corrected = (result.risk_forecasts(calibrate=c, fit=symmetric) for c in (False, True))
     unit = alp.laws.Laplace().value_at_risk(0.01) / alp.laws.Laplace().std()
     means, level, factors = unit * plain.volatility - plain.value_at_risk, 1, []
     for z in (plain.realized - means) / plain.volatility:

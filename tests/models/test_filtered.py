@@ -60,7 +60,21 @@ def test_correlations_are_weighted_by_the_bessel_ratio(returns):
     pull = np.sqrt(psi / chi) * scipy.special.kv(1.5, root) / scipy.special.kv(0.5, root)
     moments = (z.T * pull * 0.5 ** (np.arange(380)[::-1] / 100)) @ z
     expected = moments / np.sqrt(np.outer(moments.diagonal(), moments.diagonal()))
-    assert fitted.residual_model.cov().to_numpy() == pytest.approx(expected, abs=1e-6)
+    scale = fitted.residual_model.scale.to_numpy()
+    sizes = np.sqrt(scale.diagonal())
+    assert scale / np.outer(sizes, sizes) == pytest.approx(expected, abs=1e-6)
+
+
+@pytest.mark.parametrize("asymmetry", [-0.2, 0, 0.2])
+def test_skew_is_shared_through_the_market(asymmetry):
+    rng = np.random.default_rng(0)
+    market = alp.AsymmetricLaplace([asymmetry], [[1]], -asymmetry).sample(2500, seed=0).to_numpy()
+    x = 0.01 * (market * [1, 1, 1, 1, 0, -1] + rng.normal(0.1, 0.3, (2500, 6)))
+    model = alp.FilteredLaplace.fit(x).forecast()
+    skews = np.array([model.law({asset: 1}).skewness() for asset in (0, 4, 5)])
+    # The market's own is three times its asymmetry, and the shock limit hides a part of that.
+    assert 0.75 < skews[0] / asymmetry < 3 if asymmetry else abs(skews[0]) < 0.15
+    assert skews[1:] / skews[0] == pytest.approx([0.3, -0.9], abs=0.15)
 
 
 def test_an_update_moves_the_correlations_as_a_refit_would():
@@ -166,7 +180,9 @@ def test_the_scales_follow_the_frequency(pace, year):
 def test_options_keep_their_meaning(returns):
     x = returns.iloc[:500, :5]
     level = alp.FilteredLaplace.fit(x, shrinkage=1).update(returns.iloc[500:520, :5])
-    assert np.ptp(level.residual_model.cov().to_numpy()[np.triu_indices(5, 1)]) < 1e-12
+    scale = level.residual_model.scale.to_numpy()
+    pulled = scale / np.sqrt(np.outer(scale.diagonal(), scale.diagonal()))
+    assert np.ptp(pulled[np.triu_indices(5, 1)]) < 1e-12
     own = alp.FilteredLaplace.fit(x, mean_shrinkage=None).forecast().mean()
     assert own.to_numpy() == pytest.approx(x.mean())
     assert np.ptp(alp.FilteredLaplace.fit(x, mean_shrinkage=1).forecast().mean()) < 1e-15
