@@ -7,6 +7,7 @@ from alportfolio.allocation.constraints import (
     Bounds,
     Budget,
     Custom,
+    Exposure,
     Group,
     Leverage,
     MaxAssets,
@@ -17,6 +18,7 @@ from alportfolio.allocation.constraints import (
     Turnover,
 )
 from alportfolio.allocation.costs import Inertia, TradingCosts
+from alportfolio.allocation.factors import exposures
 from alportfolio.allocation.frontier import Frontier, efficient_frontier
 from alportfolio.allocation.objectives import (
     MaxKurtosis,
@@ -29,9 +31,10 @@ from alportfolio.allocation.objectives import (
     RiskParity,
 )
 from alportfolio.allocation.portfolio import Portfolio
-from alportfolio.allocation.risks import ES, VaR, Volatility
+from alportfolio.allocation.replay import Replay
+from alportfolio.allocation.risks import ES, Drawdown, VaR, Volatility, WorstDrawdown
 from alportfolio.allocation.solve import optimize
-from alportfolio.backtest.result import WalkForward
+from alportfolio.backtest.result import WalkForward, compare_strategies
 from alportfolio.backtest.rolling import rolling_risk
 from alportfolio.backtest.strategy import Strategy
 from alportfolio.backtest.verdicts import backtest_risk
@@ -47,9 +50,11 @@ from alportfolio.errors import (
 )
 from alportfolio.io.reading import read_prices, read_returns
 from alportfolio.io.samples import load_sample
+from alportfolio.io.sectors import read_sectors
 from alportfolio.laws.tail_risk import tail_risk
 from alportfolio.models.filtered import FilteredLaplace
 from alportfolio.models.gaussian import Gaussian
+from alportfolio.models.historical import Historical
 from alportfolio.models.laplace import AsymmetricLaplace
 from alportfolio.models.selection import compare_models
 from alportfolio.models.storage import load_model
@@ -75,11 +80,14 @@ __all__ = [
     "Custom",
     "DataError",
     "DataWarning",
+    "Drawdown",
+    "Exposure",
     "FilteredLaplace",
     "Frontier",
     "Garch",
     "Gaussian",
     "Group",
+    "Historical",
     "Inertia",
     "InfeasibleError",
     "IntradayGarch",
@@ -95,6 +103,7 @@ __all__ = [
     "MinRisk",
     "MinSkewness",
     "Portfolio",
+    "Replay",
     "RiskLimit",
     "RiskParity",
     "SolverError",
@@ -107,6 +116,7 @@ __all__ = [
     "View",
     "Volatility",
     "WalkForward",
+    "WorstDrawdown",
     "arch_lm_test",
     "backtest",
     "backtest_risk",
@@ -114,8 +124,10 @@ __all__ = [
     "bootstrap",
     "compare",
     "compare_models",
+    "compare_strategies",
     "describe",
     "efficient_frontier",
+    "exposures",
     "intraday_returns",
     "laws",
     "load_model",
@@ -124,6 +136,7 @@ __all__ = [
     "plot",
     "read_prices",
     "read_returns",
+    "read_sectors",
     "report",
     "rolling_risk",
     "select_arma",

@@ -80,11 +80,27 @@ def fits(panels):
     race(f"EM fit, {returns.shape[1]} assets", partial(alp.AsymmetricLaplace.fit, returns), rivals)
 
 
+def least_shortfall(returns, fit):
+    return alp.optimize(fit(returns)).weights
+
+
 def shortfall(panels):
     for returns in panels:
         rivals = {name: partial(solve, returns) for name, solve in peers.LEAST_CVAR.items()}
-        ours = lambda x=returns: alp.optimize(alp.AsymmetricLaplace.fit(x)).weights  # noqa: E731
+        ours = partial(least_shortfall, returns, alp.AsymmetricLaplace.fit)
         race(f"Least 5% ES, {returns.shape[1]} assets", ours, rivals)
+
+
+def historical(panels):
+    for returns in panels:
+        rivals = {name: partial(solve, returns) for name, solve in peers.LEAST_CVAR.items()}
+        ours = partial(least_shortfall, returns, alp.Historical.fit)
+        race(f"Least historical 5% CVaR, {returns.shape[1]} assets", ours, rivals)
+        risks = [
+            alp.Portfolio(alp.Historical.fit(returns), weights).expected_shortfall()
+            for weights in (ours(), peers.skfolio_cvar(returns))
+        ]
+        print(f"    our CVaR is {risks[0]:.10f}; skfolio's is {risks[1]:.10f}")
 
 
 def frontier(returns, fit, risk, constraints=()):
@@ -113,12 +129,18 @@ def grouped_frontier(panels):
 
 def shortfall_frontier(panels):
     returns = panels[0]
-    rival = {"skfolio's CVaR frontier": partial(peers.skfolio_frontier, returns, "CVAR")}
-    race(
-        f"ES frontier, {returns.shape[1]} assets",
-        partial(frontier, returns, alp.AsymmetricLaplace.fit, alp.ES()),
-        rival,
-    )
+    ours = partial(frontier, returns, alp.Historical.fit, alp.ES())
+    own, theirs = medians(ours, partial(peers.skfolio_frontier, returns, "CVAR"))
+    parametric = partial(frontier, returns, alp.AsymmetricLaplace.fit, alp.ES())
+    print(f"skfolio's CVaR frontier, {returns.shape[1]} assets: {theirs:,.1f} s")
+    for name, work, seconds in (
+        ("historical", ours, own),
+        ("Laplace", parametric, np.median(batch(parametric))),
+    ):
+        print(
+            f"    our {name} one {seconds * 1e3:,.1f} ms, {megabytes(work):,.1f} MB: "
+            f"{theirs / seconds:,.0f} times faster"
+        )
 
 
 def garch(panels):
@@ -200,6 +222,7 @@ def scaling(_):
 RACES = [
     fits,
     shortfall,
+    historical,
     volatility_frontiers,
     grouped_frontier,
     garch,

@@ -21,6 +21,7 @@ from alportfolio.allocation.solve import optimize
 from alportfolio.errors import AlportfolioError
 from alportfolio.models.base import Model
 from alportfolio.models.gaussian import Gaussian
+from alportfolio.models.historical import Historical
 from alportfolio.models.laplace import AsymmetricLaplace
 from alportfolio.models.selection import likelihood_table, without_holidays
 
@@ -74,13 +75,15 @@ def compare(
     cash: float | None = None,
     costs: TradingCosts | None = None,
     ridge: float = 0.0,
+    historical: bool = False,
     **fit_options: Any,
 ) -> Comparison:
     """Fit both models, optimise under each, and judge each allocation three ways.
 
     `alpha` is the tail to report, by default the objective's own. `cash` adds a riskless asset
     at that rate. `free_location` and `method` go to the Laplace fit. Other `fit_options`,
-    such as `shrinkage`, go to both fits.
+    such as `shrinkage`, go to both fits. `historical` adds the history's own optimum as a third
+    allocation.
 
     >>> import alportfolio as alp
     >>> returns = alp.to_returns(alp.load_sample("stocks"))[["JPM", "KO", "XOM"]].iloc[-500:]
@@ -97,6 +100,10 @@ def compare(
         ),
     }
     fits = likelihood_table(models)
+    judges = list(models)
+    if historical:
+        by_row = {k: v for k, v in fit_options.items() if k in ("weights", "half_life")}
+        models[Historical.name] = Historical.fit(frame, **by_row)
     if cash is not None:
         models = {name: model.with_cash(cash) for name, model in models.items()}
     mandate = as_mandate(constraints)
@@ -107,9 +114,11 @@ def compare(
         except AlportfolioError as error:
             error.args = (f"Under the {name} model: {error}",)
             raise
-        for judge, other in models.items():
+        for judge in judges:
             rows[name, judge] = (
-                Portfolio(other, best.weights, costs=costs).summary(alpha)[_FIGURES].to_list()
+                Portfolio(models[judge], best.weights, costs=costs)
+                .summary(alpha)[_FIGURES]
+                .to_list()
             )
         rows[name, "History"] = best.check(frame, alpha).loc["history", _FIGURES].to_list()
     index = pd.MultiIndex.from_tuples(rows, names=["allocation", "judged_by"])

@@ -12,7 +12,7 @@ import pandas as pd
 
 from alportfolio._base import arguments
 from alportfolio._base.labels import align, as_labels, is_labelled, listing, positions, snapshot
-from alportfolio._base.types import Array, PerAsset
+from alportfolio._base.types import Array, Panel, PerAsset
 from alportfolio.allocation.risks import RiskMeasure, require_risk
 from alportfolio.errors import DataError, InfeasibleError
 from alportfolio.solver.constraints import (
@@ -159,12 +159,82 @@ class Group(Constraint):
         title = f"Group({self.name or listing(members, 4)})"
         row = np.zeros(len(market.assets))
         row[positions(members, market.assets, title)] = 1
-        if self.lower is not None:
-            yield LinearConstraint(
-                title, "==" if self.lower == self.upper else ">=", single(self.lower), 1, row
-            )
-        if self.upper is not None and self.upper != self.lower:
-            yield LinearConstraint(title, "<=", single(self.upper), 1, row)
+        return _between(title, row, self.lower, self.upper)
+
+    @classmethod
+    def each(
+        cls, sectors: PerAsset, lower: float | None = None, upper: float | None = None
+    ) -> list[Self]:
+        """The same limits for every group. `sectors` names each asset's group, by label.
+
+        >>> [group.name for group in Group.each({"A": "Oil", "B": "Banks", "C": "Oil"}, upper=0.6)]
+        ['Oil', 'Banks']
+        """
+        if not is_labelled(sectors):
+            raise DataError("sectors must be a Series or mapping from each asset to its group.")
+        names = pd.Series(sectors, dtype=object)
+        if names.isna().any():
+            raise DataError(f"sectors: {listing(names.index[names.isna()])} has no group.")
+        members = names.groupby(names, sort=False)
+        return [cls(part.index, lower, upper, name=str(name)) for name, part in members]
+
+
+def _between(
+    title: str, row: Array, lower: float | None, upper: float | None
+) -> Iterator[CanonicalConstraint]:
+    if lower is not None:
+        yield LinearConstraint(title, "==" if lower == upper else ">=", single(lower), 1, row)
+    if upper is not None and upper != lower:
+        yield LinearConstraint(title, "<=", single(upper), 1, row)
+
+
+@dataclass(frozen=True)
+class Exposure(Constraint):
+    """Limits on ``sum(weights * loadings)``: a beta, a duration or any other score.
+
+    `loadings` is one column of `exposures`, or your own numbers. Every asset but cash needs one.
+    Given the `factors` that they came from, a `Strategy` estimates them afresh from each window,
+    so that a backtest does not look ahead.
+
+    >>> import alportfolio as alp
+    >>> model = alp.Gaussian({"A": 0.01, "B": 0.02}, [[0.01, 0], [0, 0.03]])
+    >>> neutral = [alp.Exposure({"A": 1.5, "B": 0.5}, 0, 0), alp.Bounds(lower=None)]
+    >>> alp.optimize(model, constraints=neutral).rounded(2).to_dict()
+    {'A': -0.5, 'B': 1.5}
+    """
+
+    loadings: PerAsset
+    lower: float | None = None
+    upper: float | None = None
+    _: KW_ONLY
+    name: str | None = None
+    factors: Panel | None = None
+
+    def _check(self) -> None:
+        if isinstance(self.loadings, pd.DataFrame):
+            if self.loadings.shape[1] != 1:
+                raise DataError(
+                    f"An Exposure takes one column of loadings; got {listing(self.loadings)}."
+                )
+            vars(self)["loadings"] = self.loadings.iloc[:, 0]
+        if self.lower is None and self.upper is None:
+            raise DataError("An Exposure needs a lower or an upper limit; give 0, 0 for neutral.")
+        for limit in (self.lower, self.upper):
+            arguments.number("An Exposure's limit", 0 if limit is None else limit)
+
+    def _canonical(self, market: Market) -> Iterator[CanonicalConstraint]:
+        title = f"Exposure({self.name or getattr(self.loadings, 'name', None) or 'loadings'})"
+        needed, given = market.risky & market.trading, self.loadings
+        if not is_labelled(given) and arguments.floats(title, given).shape == (market.risky.sum(),):
+            given = pd.Series(given, market.assets[market.risky])
+        if is_labelled(given):
+            missing = needed & ~market.assets.isin(pd.Series(given, dtype=object).index)
+            row = align(given, market.assets, title, default=0.0)
+            if missing.any():
+                raise DataError(f"{title}: no loading for {listing(market.assets[missing])}.")
+        else:
+            row = align(given, market.assets, title)
+        return _between(title, row, self.lower, self.upper)
 
 
 @dataclass(frozen=True)

@@ -22,7 +22,7 @@ from alportfolio.allocation.objectives import (
     risk_objective,
 )
 from alportfolio.allocation.portfolio import Portfolio
-from alportfolio.allocation.risks import ES, RiskMeasure, require_risk, tail_level
+from alportfolio.allocation.risks import ES, RiskMeasure, is_per_period, require_risk, tail_level
 from alportfolio.allocation.solve import problem_of, to_portfolio
 from alportfolio.errors import DataError, InfeasibleError, SolverError, UnboundedError
 from alportfolio.models.base import Model
@@ -58,9 +58,15 @@ class Frontier(Printable, Sequence[Portfolio]):
 
     @property
     def table(self) -> pd.DataFrame:
-        """Figures per period. VaR and ES are at the risk measure's alpha, or else at 5%."""
+        """Figures per period. VaR and ES are at the risk measure's alpha, or else at 5%.
+
+        A frontier of a drawdown has that measure too, as `drawdown`.
+        """
         rows = [portfolio._figures(tail_level(self.risk)) for portfolio in self._portfolios]
-        return pd.DataFrame(rows).rename_axis("point")
+        table = pd.DataFrame(rows).rename_axis("point")
+        if not is_per_period(self.risk):
+            table["drawdown"] = [portfolio.risk(self.risk) for portfolio in self._portfolios]
+        return table
 
     def _sections(self) -> list[tuple[str, pd.DataFrame | None]]:
         tail = percent(tail_level(self.risk))

@@ -6,26 +6,38 @@ from functools import singledispatch
 import numpy as np
 
 from alportfolio._base import arguments
+from alportfolio._base.types import Array
 from alportfolio.allocation.costs import TradingCosts
 from alportfolio.errors import DataError
 from alportfolio.models.base import Model
-from alportfolio.models.interface import ended, mixture, require_model, riskless
+from alportfolio.models.historical import Historical
+from alportfolio.models.interface import ended, mixture, require_model, riskless, scenarios
 from alportfolio.solver.functions import Distance
 from alportfolio.solver.market import Market
 from alportfolio.solver.mixture import MixtureMarket
+from alportfolio.solver.scenarios import ScenarioMarket
 
 
 @singledispatch
 def market_of(model: Model, costs: TradingCosts | None = None) -> Market:
     """A model that is no normal mixture registers a function that gives its own `Market`."""
     require_model(model)
+    return _market(MixtureMarket, model, costs)
+
+
+@market_of.register
+def _(model: Historical, costs: TradingCosts | None = None) -> Market:
+    return _market(ScenarioMarket, model, costs, *scenarios(model))
+
+
+def _market(
+    kind: type[MixtureMarket], model: Model, costs: TradingCosts | None, *more: Array
+) -> Market:
     current = rates = np.zeros(len(model.assets))
     if costs is not None:
         arguments.instance("costs", costs, TradingCosts, "a TradingCosts(current, rate)")
         current, rates = costs._aligned(model)
     if riskless(model).all():
         raise DataError("The model has no risky asset.")
-    market = MixtureMarket.of(
-        model.assets, mixture(model), Distance(rates, current, costs.periods if costs else 1)
-    )
-    return replace(market, ended=ended(model))
+    paid = Distance(rates, current, costs.periods if costs else 1)
+    return replace(kind.of(model.assets, mixture(model), paid, *more), ended=ended(model))

@@ -25,7 +25,7 @@ from alportfolio.solver.constraints import (
     single,
 )
 from alportfolio.solver.functions import Function, Negated
-from alportfolio.solver.mixture import MixtureMarket, Sigma, require_mixture
+from alportfolio.solver.mixture import MixtureMarket, Sigma, require_mixture, require_moments
 from alportfolio.solver.parity import budget_weights
 from alportfolio.solver.problem import Problem
 from alportfolio.solver.ratio import greatest_reward, maximise_ratio
@@ -307,7 +307,12 @@ class RiskParity(Objective):
         vars(self)["budgets"] = snapshot(self.budgets)
 
     def _solve(self, problem: Problem) -> Solution:
-        market = require_mixture(problem.ridged, "RiskParity")
+        market = require_moments(problem.ridged, "RiskParity")
+        if not market.is_mixture and not isinstance(self.risk, Volatility):
+            raise SolverError(
+                f"The contributions to a history's {self.risk} jump as days enter and leave the "
+                "tail, so no weights need make them equal. Use RiskParity(Volatility())."
+            )
         if market.has_costs:
             raise DataError("RiskParity fixes the weights, so it cannot weigh trading costs.")
         budgets = market.risky.astype(float)

@@ -4,6 +4,7 @@ from __future__ import annotations
 
 import math
 from dataclasses import FrozenInstanceError, replace
+from functools import partial
 from typing import Any
 
 import numpy as np
@@ -14,11 +15,16 @@ from alportfolio._base.display import Printable, percent
 from alportfolio._base.labels import align, listing
 from alportfolio._base.types import Array, Panel, PerAsset
 from alportfolio.allocation.costs import TradingCosts
+from alportfolio.allocation.factors import attribute
+from alportfolio.allocation.horizon import horizon_parts
 from alportfolio.allocation.markets import market_of
+from alportfolio.allocation.replay import Replay, replay_of
 from alportfolio.allocation.risks import ES, RiskMeasure, VaR, Volatility, require_risk
 from alportfolio.allocation.rounding import Orders, round_weights, whole_shares
+from alportfolio.allocation.stress import stress_table
 from alportfolio.errors import DataError
 from alportfolio.laws.base import Law
+from alportfolio.models import horizons
 from alportfolio.models.base import Model
 from alportfolio.models.interface import (
     cash_rate,
@@ -134,7 +140,7 @@ class Portfolio(Printable):
         return self.risk(ES(alpha))
 
     def risk(self, risk: RiskMeasure) -> float:
-        """The value per period of `Volatility()`, `VaR(alpha)` or `ES(alpha)`."""
+        """The value of a risk measure, such as `Volatility()`, `ES(alpha)` or `Drawdown(alpha)`."""
         require_risk(risk)
         return self._market.unit * risk._on(self._market).value(self._weights)
 
@@ -146,10 +152,10 @@ class Portfolio(Printable):
         """Each asset's Euler contribution, with its trading cost. They sum to the risk."""
         require_risk(risk)
         market, weights = self._market, self._weights
-        gross = replace(market, costs=replace(market.costs, rates=0 * weights))
-        shares = weights * risk._on(gross).gradient(weights)
-        if not isinstance(risk, Volatility):
-            shares += market.costs.by_asset(weights)
+        function = risk._on(market)
+        # Costs do not grow in proportion to the positions, so each asset bears its own.
+        own_costs = market.costs.by_asset(weights) - weights * market.costs.gradient(weights)
+        shares = weights * function.gradient(weights) + function.by_costs(weights) * own_costs
         return self._by_asset(market.unit * shares + 0.0, str(risk))
 
     def summary(
@@ -200,6 +206,73 @@ class Portfolio(Printable):
         history = history_figures(past_returns(self, frame).to_numpy(), alpha)
         rows = [[figures[name] for name in history], list(history.values())]
         return pd.DataFrame(rows, ["model", "history"], list(history))
+
+    def horizon_risk(
+        self, steps: int, alpha: float = 0.05, *, by_asset: bool = False
+    ) -> pd.DataFrame:
+        """The exact risk of the summed return over 1 to `steps` periods, at constant weights.
+
+        Periods are independent under a Gaussian or Laplace model, and consecutive rows under a
+        `Historical` one. For volatility that moves, use `FilteredLaplace.horizon_risk`. With
+        `by_asset`, the rows are the assets' contributions after all the steps.
+
+        >>> import alportfolio as alp
+        >>> book = alp.Portfolio(alp.Gaussian({"A": 0.0}, [[1e-4]]), {"A": 1})
+        >>> book.horizon_risk(4, 0.025)["value_at_risk"].round(4).to_dict()
+        {1: 0.0196, 2: 0.0277, 3: 0.0339, 4: 0.0392}
+        """
+        steps, alpha = horizons.checked_steps(steps), arguments.tail_probability(alpha)
+        parts = partial(horizon_parts, self._market, self._weights, alpha=alpha)
+        last = pd.DataFrame(parts(steps) + 0.0, self.model.assets, horizons.COLUMNS)
+        if by_asset:
+            return last
+        return horizons.by_step(
+            [*(parts(h).sum(axis=0) for h in range(1, steps)), last.sum()], alpha
+        )
+
+    def stress(self, shocks: PerAsset) -> pd.DataFrame:
+        """By asset, what to expect in one period in which the assets in `shocks` make those moves.
+
+        A shocked asset must be in the model, but need not be held. `expected_return` and `std`
+        are each asset's own. `contribution` sums to the portfolio's expected return before costs,
+        and `std_contribution` to its standard deviation. The columns that start with `gaussian_`
+        are the same for a Gaussian law with the model's mean and covariance.
+
+        >>> import alportfolio as alp
+        >>> returns = alp.to_returns(alp.load_sample("stocks"))[["JPM", "KO", "XOM"]].iloc[-500:]
+        >>> book = alp.Portfolio(alp.AsymmetricLaplace.fit(returns), {"KO": 0.5, "XOM": 0.5})
+        >>> print(book.stress({"JPM": -0.1})["contribution"].sum().round(2))
+        -0.04
+        """
+        return stress_table(self.model, self._weights, shocks)
+
+    def replay(self, returns: Panel) -> Replay:
+        """These weights, held constant through the rows of `returns`, such as a past crisis.
+
+        The result has the path and each holding's part in it, and finds the `worst` stretches.
+
+        >>> import alportfolio as alp
+        >>> returns = alp.to_returns(alp.load_sample("stocks"))[["JPM", "KO", "XOM"]]
+        >>> book = alp.Portfolio(alp.Gaussian.fit(returns.iloc[-500:]), {"KO": 0.5, "XOM": 0.5})
+        >>> print(book.replay(returns.loc["2020-02-20":"2020-03-23"]).summary().round(2).iloc[0])
+        -0.42
+        """
+        frame, risky = _with_assets(self, check_returns(returns)), self._market.risky
+        warn_of_faults(frame, self.model.assets[self._weights != 0])
+        warn_unless_like(frame.index, fitted_year(self.model) if cash_rate(self.model) else None)
+        return replay_of(frame, self.weights[risky], cash_rate(self.model) * self.weights[~risky])
+
+    def attribution(self, returns: Panel, factors: Panel, *, alpha: float = 0.05) -> pd.DataFrame:
+        """These weights' risk in `returns`, split among the `factors` and a `specific` rest.
+
+        The `exposure` is the slope on each factor, as in `exposures`. The columns `mean`, `std`
+        and `expected_shortfall` sum to the history's figures per period on the dates that the
+        factors cover, as `check` gives them, and `variance_share` sums to 1.
+        """
+        frame = check_returns(returns)
+        warn_of_faults(frame, self.model.assets[self._weights != 0])
+        history = past_returns(self, frame)
+        return attribute(history, frame, factors, arguments.tail_probability(alpha))
 
     def binding(self) -> pd.DataFrame:
         """The constraints that bind, and the objective's change per unit rise of each limit.
@@ -306,8 +379,20 @@ def risks_alone(model: Model, risk: RiskMeasure) -> pd.Series:
 def past_returns(portfolio: Portfolio, returns: pd.DataFrame) -> pd.Series:
     """What its weights returned in checked `returns`, with interest on cash and after costs."""
     weights, risky = portfolio.weights, portfolio._market.risky
-    numbered = returns.columns.equals(pd.RangeIndex(returns.shape[1]))
-    if numbered and weights.index.inferred_type != "integer" and returns.shape[1] == risky.sum():
-        returns = returns.set_axis(weights.index[risky], axis=1)
     interest = cash_rate(portfolio.model) * weights[~risky].sum()
-    return weighted_history(returns, weights[risky]) + interest - portfolio.trading_cost()
+    return (
+        weighted_history(_with_assets(portfolio, returns), weights[risky])
+        + interest
+        - portfolio.trading_cost()
+    )
+
+
+def _with_assets(portfolio: Portfolio, returns: pd.DataFrame) -> pd.DataFrame:
+    """The columns of a plain array get the model's labels."""
+    assets = portfolio.model.assets[portfolio._market.risky]
+    numbered = returns.columns.equals(pd.RangeIndex(len(assets)))
+    return (
+        returns.set_axis(assets, axis=1)
+        if numbered and assets.inferred_type != "integer"
+        else returns
+    )

@@ -7,6 +7,7 @@ from alportfolio._base import arguments
 from alportfolio._base.display import percent
 from alportfolio._base.types import Array
 from alportfolio.panel.statistics import historical_risk
+from alportfolio.panel.tails import falls
 from alportfolio.solver.functions import Function
 from alportfolio.solver.market import Market
 
@@ -69,8 +70,46 @@ class ES(_TailRisk):
         return historical_risk(returns, self.alpha)[1]
 
 
+@dataclass(frozen=True)
+class Drawdown(_TailRisk):
+    """Conditional drawdown at risk: the mean of the worst share `alpha` of the drawdowns.
+
+    A drawdown is the fall of the summed, uncompounded return from its highest value so far, which
+    starts at 0. It needs a `Historical` model, and is over that whole history, not per period.
+    """
+
+    def __str__(self) -> str:
+        return f"{percent(self.alpha)} drawdown"
+
+    def _on(self, market: Market) -> Function:
+        return market.drawdown(self.alpha)
+
+    def _of_sample(self, returns: Array) -> float:
+        return historical_risk(-falls(returns)[0], self.alpha)[1]
+
+
+@dataclass(frozen=True)
+class WorstDrawdown(RiskMeasure):
+    """The greatest fall of the summed, uncompounded return. It needs a `Historical` model."""
+
+    def __str__(self) -> str:
+        return "worst drawdown"
+
+    def _on(self, market: Market) -> Function:
+        return market.drawdown(0)
+
+    def _of_sample(self, returns: Array) -> float:
+        return float(falls(returns)[0].max())
+
+
+def is_per_period(risk: RiskMeasure) -> bool:
+    return not isinstance(risk, Drawdown | WorstDrawdown)
+
+
 def require_risk(risk: object) -> None:
-    arguments.instance("risk", risk, RiskMeasure, "Volatility(), VaR(alpha) or ES(alpha)")
+    arguments.instance(
+        "risk", risk, RiskMeasure, "one such as Volatility(), VaR(alpha) or ES(alpha)"
+    )
 
 
 def sample_risk(risk: RiskMeasure, returns: Array) -> float:

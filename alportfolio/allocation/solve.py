@@ -42,7 +42,7 @@ def optimize(
     Parameters
     ----------
     model
-        A `Gaussian` or `AsymmetricLaplace`, or the `forecast()` of a `FilteredLaplace`.
+        A `Gaussian`, `AsymmetricLaplace` or `Historical`, or a `FilteredLaplace`'s `forecast()`.
     objective
         Such as `MinRisk`, `MaxRatio` or `RiskParity`; by default the least 5% expected shortfall.
     constraints

@@ -7,8 +7,9 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from alportfolio._base.labels import align, as_labels, is_labelled
-from alportfolio.allocation.constraints import Bounds, Group, TrackingError, Turnover
+from alportfolio._base.labels import align, as_labels, is_labelled, listing
+from alportfolio.allocation.constraints import Bounds, Exposure, Group, TrackingError, Turnover
+from alportfolio.allocation.factors import exposures
 from alportfolio.allocation.objectives import RiskParity
 from alportfolio.errors import DataError
 
@@ -20,6 +21,8 @@ class Day:
     universe: pd.Index
     absent: pd.Index
     holdings: pd.Series | None
+    # The returns of the assets on offer, up to that day.
+    past: pd.DataFrame
 
     @property
     def invested(self) -> bool:
@@ -33,6 +36,8 @@ class Day:
             values = dict(zip(self.universe, values, strict=True))
         if not is_labelled(values):
             return values
+        if isinstance(values, pd.Series):
+            return values.drop(self.absent, errors="ignore")
         return {asset: value for asset, value in values.items() if asset not in self.absent}
 
     def holding(self, weights: Any, what: str) -> pd.Series:
@@ -79,6 +84,16 @@ def _(group: Group, day: Day) -> Group | None:
     if not members and (group.lower or 0) > 0:
         raise DataError(f"No asset of the group {group.name or group.assets} trades yet.")
     return replace(group, assets=members) if members else None
+
+
+@restated.register
+def _(limit: Exposure, day: Day) -> Exposure:
+    if limit.factors is None:
+        return replace(limit, loadings=day.on_offer(limit.loadings))
+    table, name = exposures(day.past, limit.factors), getattr(limit.loadings, "name", None)
+    if table.shape[1] > 1 and name not in table:
+        raise DataError(f"An Exposure's loadings must be named for one of {listing(table)}.")
+    return replace(limit, loadings=table if table.shape[1] == 1 else table[name])
 
 
 @restated.register

@@ -1,6 +1,7 @@
 """What a walk-forward test gives."""
 
 import math
+from collections.abc import Mapping
 from dataclasses import dataclass, field
 from functools import partial
 from typing import Any
@@ -10,10 +11,11 @@ import pandas as pd
 
 from alportfolio._base import arguments
 from alportfolio._base.display import Printable, percent
-from alportfolio._base.labels import when
-from alportfolio._base.notices import warn
+from alportfolio._base.labels import listing, when
+from alportfolio._base.notices import each_warning_once, warn
 from alportfolio._base.parallel import run_jobs
 from alportfolio._base.types import Array
+from alportfolio.backtest.benchmark import paired
 from alportfolio.backtest.forecasts import DayAhead, Fit, calibrated, forecast_span
 from alportfolio.backtest.rolling import COLUMNS
 from alportfolio.backtest.schedule import Schedule
@@ -23,12 +25,13 @@ from alportfolio.models.filtered import FilteredLaplace
 from alportfolio.models.plausibility import warn_if_annual
 from alportfolio.panel import calendar
 from alportfolio.panel.dates import dates_of
+from alportfolio.panel.performance import Record, active_figures, by_year, ratio
 from alportfolio.panel.spans import marked_spans
 from alportfolio.panel.statistics import historical_risk
 
 
 @dataclass(frozen=True, repr=False, eq=False)
-class WalkForward(Printable):
+class WalkForward(Record, Printable):
     """A strategy's record out of sample.
 
     Attributes
@@ -62,25 +65,22 @@ class WalkForward(Printable):
     def __getstate__(self) -> dict[str, Any]:
         return vars(self) | {"_forecasts": []}  # A user's `fit` may not pickle.
 
-    def wealth(self) -> pd.Series:
-        """The value at the end of each period, after costs, of one unit invested at the start."""
-        return (1 + self.returns).cumprod().rename("wealth")
-
-    def drawdown(self) -> pd.Series:
-        """The share lost since the highest wealth so far, the starting wealth included."""
-        return (1 - self.wealth() / self.wealth().cummax().clip(lower=1)).rename("drawdown")
-
     def summary(
         self,
         alpha: float = 0.05,
         *,
         risk_free: float | None = None,
         periods_per_year: float | None = None,
+        benchmark: Any = None,
     ) -> pd.Series:
         """Figures named annual are annual. VaR, ES and `risk_free` are per period.
 
-        The Sharpe ratio is in excess of `risk_free`: by default what the strategy's cash earned.
-        The length of a year comes from the dates; without dates it is 252, with a warning.
+        The Sharpe and Sortino ratios are in excess of `risk_free`: by default what the strategy's
+        cash earned. The length of a year comes from the dates; without dates it is 252, with a
+        warning.
+
+        A `benchmark` adds the active return, tracking error, information ratio and beta. It is an
+        index's returns, matched by date; or weights by asset, held constant; or another test.
         """
         index = self._schedule.returns.index
         if periods_per_year is None and dates_of(index) is None:
@@ -96,8 +96,10 @@ class WalkForward(Printable):
             )
         excess = self.returns.mean() - rate
         var, es = historical_risk(self.returns.to_numpy(), arguments.tail_probability(alpha))
+        growth = self.wealth().iloc[-1] ** (1 / years) - 1
+        downside = math.sqrt(((self.returns - rate).clip(upper=0) ** 2).mean())
         figures = {
-            "annual_return": self.wealth().iloc[-1] ** (1 / years) - 1,
+            "annual_return": growth,
             "annual_volatility": std * math.sqrt(periods),
             "annual_sharpe": excess / std * math.sqrt(periods) if std else math.nan,
             "value_at_risk": var,
@@ -106,7 +108,15 @@ class WalkForward(Printable):
             "annual_turnover": self.turnover.sum() / years,
             "failed_windows": len(self.failures),
             "periods_per_year": periods,
+            "annual_sortino": ratio(excess, downside) * math.sqrt(periods),
+            "calmar": ratio(growth, self.drawdown().max()),
         }
+        if benchmark is not None:
+            pair = beside(self, benchmark)
+            rows = len(self.returns.loc[pair.index[0] : pair.index[-1]])
+            figures |= active_figures(
+                pair["strategy"], pair["benchmark"], periods * len(pair) / rows
+            )
         return pd.Series(figures, name=f"{percent(alpha)} tail per period")
 
     def risk_forecasts(
@@ -196,3 +206,35 @@ class WalkForward(Printable):
         first, last = map(when, self.returns.index[[0, -1]])
         title = f"Walk-forward from {first} to {last}, with {len(self.weights)} rebalancings"
         return [(title, self.summary().to_frame())]
+
+
+def beside(result: WalkForward, benchmark: Any) -> pd.DataFrame:
+    """The returns of the `strategy` and of the `benchmark`, on the dates that they share."""
+    return paired(result.returns, benchmark, result._schedule)
+
+
+@each_warning_once()
+def compare_strategies(
+    results: Mapping[str, WalkForward], alpha: float = 0.05, **options: Any
+) -> pd.DataFrame:
+    """One table for several tests: a row for each `summary`, which takes the same `options`."""
+    arguments.instance("results", results, Mapping, "a mapping from names to walk-forward tests")
+    arguments.whole("The number of results", len(results))
+    for result in results.values():
+        arguments.instance("Each result", result, WalkForward, "what walk_forward gives")
+    spans = {name: tuple(map(when, r.returns.index[[0, -1]])) for name, r in results.items()}
+    if len(set(spans.values())) > 1:
+        told = listing(f"{name} from {first} to {last}" for name, (first, last) in spans.items())
+        warn(f"The tests cover different periods, so their figures do not compare: {told}.")
+    table = pd.DataFrame(
+        {name: result.summary(alpha, **options) for name, result in results.items()}
+    )
+    return table.T.rename_axis("strategy")
+
+
+def yearly_table(results: Mapping[str, WalkForward], benchmark: Any = None) -> pd.DataFrame:
+    """A column for each test, and one for any benchmark on the first test's dates."""
+    columns = {name: result.yearly_returns() for name, result in results.items()}
+    if benchmark is not None:
+        columns["Benchmark"] = by_year(beside(next(iter(results.values())), benchmark)["benchmark"])
+    return pd.DataFrame(columns)

@@ -113,8 +113,8 @@ class Strategy:
 
         An asset that has stopped trading, or has too little history, is left out with a warning.
         """
-        past, day = today(self, returns, holdings)
-        return choose(self, calibrated_forecast(self, self.fit(past), past, day), day, alone=True)
+        day = today(self, returns, holdings)
+        return choose(self, calibrated_forecast(self, self.fit(day.past), day), day, alone=True)
 
 
 def inertia_rate(strategy: Strategy) -> float:
@@ -130,19 +130,17 @@ def history_needed(strategy: Strategy, dates: pd.Index) -> int:
     return strategy.min_history or min(usual, (len(dates) + 1) // 2)
 
 
-def today(
-    strategy: Strategy, returns: Panel, holdings: PerAsset | None
-) -> tuple[pd.DataFrame, Day]:
-    """The returns of the assets that a walk-forward test would offer after the last row."""
+def today(strategy: Strategy, returns: Panel, holdings: PerAsset | None) -> Day:
+    """With the assets that a walk-forward test would offer after the last row."""
     frame = usable_returns(returns)
     needed, moves = history_needed(strategy, frame.index), for_compounding(frame).fillna(0)
     schedule = Schedule(frame, moves.to_numpy(), len(frame), True, needed, ())
     offered, short = schedule.status(len(frame)).offered, frame.count().to_numpy() < needed
     if not offered.any():
         raise DataError(f"No asset still trades and has {needed} returns. Lower min_history.")
-    day = Day(frame.columns, frame.columns[~offered], None)
+    day = Day(frame.columns, frame.columns[~offered], None, frame.loc[:, offered])
     if holdings is not None:
-        day = Day(day.universe, day.absent, day.holding(holdings, "holdings"))
+        day = replace(day, holdings=day.holding(holdings, "holdings"))
     reasons = {"its prices have ended": ~offered & ~short}
     reasons[f"it has fewer than {needed} returns (see min_history)"] = short
     for reason, assets in reasons.items():
@@ -151,7 +149,7 @@ def today(
                 f"Left out {listing(frame.columns[assets])}, as {reason}. "
                 "Any holding is taken as sold."
             )
-    return frame.loc[:, offered], day
+    return day
 
 
 def forecast(strategy: Strategy, fitted: Any) -> Model:
@@ -162,7 +160,7 @@ def forecast(strategy: Strategy, fitted: Any) -> Model:
     return model if strategy.cash is None else model.with_cash(strategy.cash)
 
 
-def calibrated_forecast(strategy: Strategy, fitted: Any, past: pd.DataFrame, day: Day) -> Model:
+def calibrated_forecast(strategy: Strategy, fitted: Any, day: Day) -> Model:
     """The forecast, widened for the portfolio that a first purchase would choose under it."""
     model = forecast(strategy, fitted)
     if not _widens(strategy) or not isinstance(fitted, FilteredLaplace):
@@ -172,7 +170,7 @@ def calibrated_forecast(strategy: Strategy, fitted: Any, past: pd.DataFrame, day
         first, problem, objective = _solve(strategy, model, unheld)
     periods = max(round(strategy.periods), 1)
     risks = {limit.risk for limit in strategy.constraints if isinstance(limit, RiskLimit)}
-    factor = max(holding_factor(first, past, risk, periods) for risk in risks)
+    factor = max(holding_factor(first, day.past, risk, periods) for risk in risks)
     factor *= optimism_of(first, problem, objective, strategy.ridge)[0]
     return stretched(model, max(factor, 1))
 

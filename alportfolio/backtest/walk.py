@@ -25,8 +25,7 @@ from alportfolio.backtest.strategy import Strategy, calibrated_forecast, choose,
 from alportfolio.errors import AlportfolioError, DataError
 from alportfolio.models.base import Model
 from alportfolio.panel.checks import usable_returns
-from alportfolio.panel.frames import first_cell
-from alportfolio.panel.units import for_compounding
+from alportfolio.panel.units import for_compounding, require_fractional_returns
 
 AnyStrategy = Callable[..., Portfolio | PerAsset]
 # Fitted models wait in memory for their turn, up to about this many numbers.
@@ -84,11 +83,7 @@ def walk_forward(
     """
     frame = usable_returns(returns).copy()
     simple = for_compounding(frame)
-    if (simple < -1).any(axis=None):
-        raise DataError(
-            f"{first_cell(frame, (simple < -1).to_numpy())} is below -1. Holdings compound, so "
-            "walk_forward needs simple returns as fractions, not percentages."
-        )
+    require_fractional_returns(simple, "walk_forward")
     if not callable(strategy) or strategy is Strategy:
         raise DataError(
             "strategy must be a Strategy(), or a function from past returns to a Portfolio or "
@@ -157,6 +152,11 @@ def _offered_past(schedule: Schedule, start: int, status: Status) -> pd.DataFram
     return schedule.past(start, status.offered)
 
 
+def _day(schedule: Schedule, start: int, status: Status, holdings: pd.Series | None) -> Day:
+    assets = schedule.returns.columns
+    return Day(assets, assets[~status.offered], holdings, _offered_past(schedule, start, status))
+
+
 def _decide(
     schedule: Schedule, strategy: AnyStrategy, hold: bool, start: int, holdings: Array | None = None
 ) -> Decision:
@@ -176,12 +176,8 @@ def _fit(
     schedule: Schedule, strategy: Strategy, hold: bool, start: int
 ) -> tuple[Model | None, str]:
     def work() -> Model:
-        status, assets = schedule.status(start), schedule.returns.columns
-        past, day = (
-            _offered_past(schedule, start, status),
-            Day(assets, assets[~status.offered], None),
-        )
-        return calibrated_forecast(strategy, strategy.fit(past), past, day)
+        day = _day(schedule, start, schedule.status(start), None)
+        return calibrated_forecast(strategy, strategy.fit(day.past), day)
 
     return _attempt(schedule, hold, start, work)
 
@@ -207,7 +203,7 @@ def _trade_on_fit(
     (model, notes), status, assets = next(fits), schedule.status(start), schedule.returns.columns
     if model is None:
         return Decision(None, 0, notes)
-    day = Day(assets, assets[~status.offered], shown_holdings(holdings, status, assets))
+    day = _day(schedule, start, status, shown_holdings(holdings, status, assets))
     chosen, text = _attempt(
         schedule,
         hold,

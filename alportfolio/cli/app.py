@@ -10,25 +10,25 @@ from functools import partial
 from pathlib import Path
 from typing import Annotated, Any, Literal
 
-import numpy as np
 import pandas as pd
 import typer
 
 from alportfolio import __version__, plot
+from alportfolio._base.arguments import side_sign
 from alportfolio._base.files import write_atomically
-from alportfolio._base.labels import align
 from alportfolio._base.notices import collected_warnings
 from alportfolio.cli.flags import flag, with_flag_groups
-from alportfolio.cli.inputs import Data, names_in, weights_in
+from alportfolio.cli.inputs import Data, names_in
 from alportfolio.cli.mandate import Mandate
 from alportfolio.cli.output import Output, check_target, say
+from alportfolio.cli.questions import Answer, Questions, held_weights
 from alportfolio.errors import AlportfolioError, DataError, InfeasibleError
 from alportfolio.laws.tail_risk import tail_risk
 from alportfolio.panel.holidays import set_holidays_aside
-from alportfolio.panel.listings import Listings
 from alportfolio.panel.screening import screened
 from alportfolio.panel.statistics import weighted_history
 from alportfolio.reporting import sections
+from alportfolio.reporting.holdings import Holdings
 from alportfolio.reporting.page import build_page
 from alportfolio.reporting.plan import MODELS
 from alportfolio.reporting.trial import run_trial
@@ -47,8 +47,11 @@ Files = Annotated[
     ),
 ]
 ModelName = Annotated[
-    Literal["laplace", "gaussian", "filtered"],
-    typer.Option(help="The law of returns; filtered follows recent volatility and correlation."),
+    Literal["laplace", "gaussian", "filtered", "historical"],
+    typer.Option(
+        help="The law of returns. filtered follows recent volatility and correlation, and "
+        "historical takes the past rows as they are."
+    ),
 ]
 _WARNINGS: ContextVar[list[str]] = ContextVar("warnings")
 
@@ -199,11 +202,20 @@ def frontier(
 
 
 @command
-def compare(*, files: Files = None, mandate: Mandate, data: Data, output: Output) -> None:
+def compare(
+    *,
+    files: Files = None,
+    historical: Annotated[
+        bool, typer.Option("--historical", help="Add the history's own optimum.")
+    ] = False,
+    mandate: Mandate,
+    data: Data,
+    output: Output,
+) -> None:
     """Gaussian and asymmetric Laplace weights and risks, side by side."""
     dataset = data.load(files)
     plan = mandate.plan(dataset)
-    comparison = plan.compare(dataset.returns)
+    comparison = plan.compare(dataset.returns, historical=historical)
     tables = sections.comparison_sections(
         comparison, dataset, plan, mandate.hurdle(dataset.periods_per_year)
     )
@@ -225,39 +237,32 @@ def risk(
     ] = None,
     alpha: Annotated[float, typer.Option(help="The tail probability.")] = 0.05,
     side: Annotated[Literal["long", "short"], typer.Option(help="The position.")] = "long",
+    questions: Questions,
     data: Data,
     output: Output,
 ) -> None:
-    """VaR and ES of one asset or a portfolio, under APD, GTL and the other laws."""
+    """Today's VaR and ES of an asset or portfolio; also horizons, stress, replays and factors."""
     dataset, warnings = data.load(files), _WARNINGS.get()
-    assets = dataset.returns.columns
-    ended = Listings.of(dataset.returns).ended()
-    held = pd.Series(1.0 * ~assets.isin(list(ended)), assets)
-    held /= held.sum() or 1
-    if weights is not None:
-        given = weights_in(weights, "--weights")
-        cash = 0 if "cash" in assets else given.pop("cash", 0)
-        held[:] = align(given, assets, "--weights", default=0.0)
-        if abs(held.sum() + cash - 1) > 1e-3:
-            warnings.append(
-                f"The weights sum to {held.sum() + cash:.6g}, not 1, and are used as given."
-            )
-    elif len(assets) > 1:
-        warnings.append(
-            f"No --weights were given, so the {np.count_nonzero(held)} assets that still trade are "
-            "equally weighted."
-        )
+    held = held_weights(weights, dataset.returns)
     # Holidays' zeros would reward whichever law has the sharpest peak.
     traded, notes = set_holidays_aside(dataset.returns)
     warnings += notes
     series = screened(weighted_history(traded, held))
     table = tail_risk(series, alpha, side=side)
-    warnings += sections.tail_notes(table)
+    book = Holdings(dataset, side_sign(side) * held, alpha, questions.shocks())
+    today, laws = book.today(), sections.tail_section(table)
+    answers = questions.answers(book, data, files)
+    last = answers[-1] if answers else Answer([laws], partial(plot.tail, series, table, side=side))
+    if answers:  # The laws stay in JSON.
+        laws = replace(laws, brief=pd.DataFrame())
+    else:
+        warnings += sections.tail_notes(table)
     output.deliver(
         dataset,
-        [sections.tail_section(table)],
+        [today, *(section for answer in answers for section in answer.sections), laws],
         warnings,
-        draw=partial(plot.tail, series, table, side=side),
+        draw=last.draw,
+        main=last.sections[0].table if answers else table,
         held=held,
     )
 
@@ -278,19 +283,19 @@ def backtest(
     """
     dataset = data.load(files)
     plan = mandate.plan(dataset, backtest=True, kind=model)
-    trial = run_trial(
-        plan, dataset, list(dict.fromkeys(["gaussian", model])), **schedule.options(mandate)
-    )
+    # The Gaussian has no drawdown to compare with.
+    kinds = ["gaussian"] * plan.suits_any_model() + [model]
+    trial = run_trial(plan, dataset, list(dict.fromkeys(kinds)), **schedule.options(mandate))
     dataset = replace(dataset, remarks=(trial.description,))
-    performance = sections.performance_section(
-        trial.results, dataset, plan.alpha, mandate.hurdle(dataset.periods_per_year)
+    performance = sections.performance_sections(
+        trial.results, dataset, plan, mandate.hurdle(dataset.periods_per_year)
     )
     main = pd.DataFrame({name: result.returns for name, result in trial.results.items()})
     output.deliver(
         dataset,
-        [performance, trial.tests],
+        [*performance, trial.tests],
         _WARNINGS.get(),
-        draw=partial(plot.wealth, trial.results),
+        draw=partial(plot.wealth, trial.results, benchmark=plan.benchmark),
         main=main,
         held=trial.results[MODELS[model]].weights.T,
     )

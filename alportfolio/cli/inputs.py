@@ -80,14 +80,14 @@ class Data:
 
     def _in_use(self, returns: pd.DataFrame) -> pd.DataFrame:
         """The chosen rows, without the assets that do not move in them, unless they were named."""
-        rows = self._cut(returns)
+        rows = self.cut(returns)
         idle = ~((rows != 0) & rows.notna()).any()
         if self.assets or idle.all() or not idle.any():
             return rows
         warn(f"Left out {listing(rows.columns[idle])}: no price, or no move, in the rows used.")
         return rows.loc[:, ~idle]
 
-    def _cut(self, returns: pd.DataFrame) -> pd.DataFrame:
+    def cut(self, returns: pd.DataFrame) -> pd.DataFrame:
         for name, date in (("--start", self.start), ("--end", self.end)):
             if date is not None and not _is_iso(date):
                 raise DataError(f"{name} must be YYYY-MM-DD, YYYY-MM or YYYY; got {date!r}.")

@@ -14,9 +14,10 @@ from alportfolio._base.labels import as_labels, suggestion
 from alportfolio.allocation import constraints as limits
 from alportfolio.allocation import objectives
 from alportfolio.allocation.costs import TradingCosts
-from alportfolio.allocation.risks import ES, RiskMeasure, VaR, Volatility
+from alportfolio.allocation.risks import ES, Drawdown, RiskMeasure, VaR, Volatility, WorstDrawdown
+from alportfolio.cli import references
 from alportfolio.cli.flags import flag
-from alportfolio.cli.inputs import names_in, weights_in
+from alportfolio.cli.inputs import weights_in
 from alportfolio.errors import DataError
 from alportfolio.reporting.dataset import Dataset
 from alportfolio.reporting.plan import Plan
@@ -39,8 +40,9 @@ class Mandate:
 
     mandate: Path | None = flag("A TOML file whose keys are these flags; flags override it.")
     objective: ObjectiveName | None = flag("What to optimise; min-risk by default.")
-    risk: Literal["es", "var", "volatility"] | None = flag(
-        "The risk measure; es by default, and volatility for max-ratio."
+    risk: Literal["es", "var", "volatility", "drawdown", "worst-drawdown"] | None = flag(
+        "The risk measure; es by default, and volatility for max-ratio. The drawdowns need "
+        "--model historical."
     )
     alpha: float | None = flag("The tail probability; 0.05 by default.")
     target_return: float | None = flag("An exact annual mean: 0.1 is 10%.")
@@ -53,13 +55,24 @@ class Mandate:
     max_weight: float | None = flag("The greatest weight of each asset: 0.2 is 20%.")
     budget: float | None = flag("What the weights sum to; 1 by default.")
     group: list[str] | None = flag(
-        "Limits on a sum, as AAPL,MSFT:0.1:0.3; either may be empty. Repeatable."
+        "Limits on a sum, as AAPL,MSFT:0.1:0.3 or, with --sectors, Energy::0.2; either limit "
+        "may be empty. Repeatable."
+    )
+    sectors: str | None = flag("A file of tickers, with their sectors and any loadings.")
+    max_sector: float | None = flag("The greatest weight of each sector in --sectors.")
+    sector_column: str | None = flag("The column of --sectors for --max-sector.")
+    factors: str | None = flag("A file of factors' prices or returns, or assets of the data.")
+    exposure: list[str] | None = flag(
+        "Limits on the exposure to one of --factors, or to a column of numbers in --sectors, as "
+        "SPY:0:0. Repeatable."
     )
     max_assets: int | None = flag("The greatest number of holdings.")
     max_leverage: float | None = flag("A ceiling on the sum of absolute weights.")
     max_volatility: float | None = flag("A ceiling on annual volatility.")
     max_var: float | None = flag("A ceiling on VaR per period.")
     max_es: float | None = flag("A ceiling on ES per period.")
+    max_drawdown: float | None = flag("A ceiling on the mean of the worst --alpha of drawdowns.")
+    max_worst_drawdown: float | None = flag("A ceiling on the worst uncompounded drawdown.")
     min_skewness: float | None = flag("A floor on skewness.")
     current: str | None = flag("Current weights, as AAPL=0.6,MSFT=0.4 or a CSV file.")
     max_turnover: float | None = flag("A ceiling on purchases plus sales from --current.")
@@ -72,7 +85,10 @@ class Mandate:
         "Trade only where a unit of turnover removes this share of the present risk. The default "
         "is 0.07 for the filtered model, and 0 for the others."
     )
-    benchmark: str | None = flag("Benchmark weights, in the form of --current.")
+    benchmark: str | None = flag(
+        "Weights in the form of --current, or an asset. A backtest also takes a file of an index's "
+        "prices or returns."
+    )
     max_tracking_error: float | None = flag("A ceiling on annual tracking error from --benchmark.")
     risk_budgets: str | None = flag("Shares of risk for risk-parity, in the form of --current.")
     cash_rate: float | None = flag("Add a cash asset at this annual rate.")
@@ -119,6 +135,7 @@ class Mandate:
         year = dataset.periods_per_year
         alpha = arguments.tail_probability(0.05 if self.alpha is None else self.alpha)
         risks = {"es": ES(alpha), "var": VaR(alpha), "volatility": Volatility()}
+        risks |= {"drawdown": Drawdown(alpha), "worst-drawdown": WorstDrawdown()}
         risk = risks[self.risk or ("volatility" if self.objective == "max-ratio" else "es")]
         given = pd.Series(_weights(self.current, "--current"), dtype=object)
         ended = given.index.isin(dataset.left_out)
@@ -144,6 +161,7 @@ class Mandate:
             current if len(given) else None,
             self.inertia,
             periods,
+            self.against(dataset) if backtest else None,
         )
 
     def _require_partners(self, backtest: bool, kind: str | None) -> None:
@@ -162,7 +180,18 @@ class Mandate:
             ),
             "holding_periods": ("--cost or --model filtered", self.cost or kind == "filtered"),
             "max_tracking_error": ("--benchmark", self.benchmark),
-            "benchmark": ("--max-tracking-error", self.max_tracking_error is not None),
+            "benchmark": (
+                "--max-tracking-error, or a backtest",
+                self.max_tracking_error is not None or backtest,
+            ),
+            "sectors": (
+                "--max-sector, --group or --exposure",
+                self.max_sector is not None or self.group or self.exposure,
+            ),
+            "max_sector": ("--sectors", self.sectors),
+            "sector_column": ("--max-sector", self.max_sector is not None),
+            "factors": ("--exposure", self.exposure),
+            "exposure": ("--factors or --sectors", self.factors or self.sectors),
             "risk_budgets": ("--objective risk-parity", name == "risk-parity"),
             "risk_aversion": ("--objective max-utility", name == "max-utility"),
             "target_return": (
@@ -171,7 +200,7 @@ class Mandate:
             ),
         }
         for setting, (partner, present) in needs.items():
-            if getattr(self, setting) is not None and not present:
+            if getattr(self, setting) not in (None, []) and not present:
                 raise DataError(f"--{setting.replace('_', '-')} needs {partner}.")
         for rate, value in (("--cash-rate", self.cash_rate), ("--risk-free", self.risk_free)):
             if value is not None and 1 < value < math.inf:
@@ -204,6 +233,20 @@ class Mandate:
         }
         return builders[self.objective or "min-risk"]()
 
+    def against(self, dataset: Dataset) -> dict[str, float] | pd.Series | None:
+        """The benchmark's weights or returns, if there is one."""
+        given = self.benchmark
+        return None if given is None else references.benchmark_in(given, dataset.returns)
+
+    def _benchmark_weights(self, dataset: Dataset) -> dict[str, float]:
+        weights = self.against(dataset)
+        if not isinstance(weights, dict):
+            raise DataError(
+                "--max-tracking-error needs the benchmark's weights. For an index, add its file "
+                "to the data, name it with --benchmark, and keep it unheld with --group NAME:0:0."
+            )
+        return weights
+
     def hurdle(self, year: float) -> float:
         """The risk-free rate per period."""
         return ((self.cash_rate or 0) if self.risk_free is None else self.risk_free) / year
@@ -218,7 +261,15 @@ class Mandate:
                 math.inf if self.max_weight is None else self.max_weight,
             )
             yield limits.BoundsWithOthers(self.lower or least, self.upper or most, (least, most))
-        yield from map(_group_from_flag, self.group or ())
+        sectors = references.sectors_in(self.sectors, dataset.returns.columns)
+        yield from (references.group_in(text, sectors) for text in self.group or ())
+        if self.max_sector is not None:
+            most = arguments.number("--max-sector, as a fraction,", self.max_sector, -3, 3)
+            yield from references.sector_limits(sectors, self.sector_column, most)
+        if self.exposure:
+            yield from references.exposure_limits(
+                self.exposure, self.factors, sectors, dataset.returns
+            )
         yield from (_group_from_table(name, table) for name, table in (self.groups or {}).items())
         builders: dict[str, Any] = {
             "budget": limits.Budget,
@@ -228,10 +279,12 @@ class Mandate:
             "max_volatility": lambda value: limits.RiskLimit(risks["volatility"], value / root),
             "max_var": lambda value: limits.RiskLimit(risks["var"], value),
             "max_es": lambda value: limits.RiskLimit(risks["es"], value),
+            "max_drawdown": lambda value: limits.RiskLimit(risks["drawdown"], value),
+            "max_worst_drawdown": lambda value: limits.RiskLimit(risks["worst-drawdown"], value),
             "min_skewness": limits.MinSkewness,
             "max_turnover": lambda value: limits.Turnover(current, value),
             "max_tracking_error": lambda value: limits.TrackingError(
-                _weights(self.benchmark, "--benchmark"), value / root
+                self._benchmark_weights(dataset), value / root
             ),
         }
         for name, build in builders.items():
@@ -246,7 +299,7 @@ def _checked(name: str, value: Any, kind: Any, path: Path) -> Any:
         return arguments.choice(what, value, get_args(kind))
     if kind is float:
         return value if value in (math.inf, -math.inf) else arguments.number(what, value)
-    if kind is str and name == "shrinkage":
+    if kind is str and name in ("shrinkage", "sector_column"):
         return str(value)
     if kind is str:  # Weights: a table, or a file beside the mandate.
         beside = isinstance(value, str) and "=" not in value
@@ -265,17 +318,6 @@ def _intensity(text: str | None) -> float | str | None:
         return None if text is None else float(text)
     except ValueError:
         return text
-
-
-def _group_from_flag(text: str) -> limits.Group:
-    try:
-        names, lower, upper = str(text).rsplit(":", 2)
-        low, high = (float(limit) if limit.strip() else None for limit in (lower, upper))
-    except ValueError:
-        raise DataError(
-            f"--group must be like AAPL,MSFT:0.1:0.3 or AAPL,MSFT::0.3; got {text!r}."
-        ) from None
-    return limits.Group(names_in(names), low, high)
 
 
 def _group_from_table(name: str, table: Any) -> limits.Group:

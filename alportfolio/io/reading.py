@@ -101,11 +101,11 @@ def read_table(source: Any, options: ReadOptions, *, returns: bool = False) -> p
     log, frames, cells = Log(), [], 0
     notes: dict[str, list[str]] = {}
     for packed in gather(source, log):
-        with _blaming(packed):
+        with blaming(packed):
             members = unpack(packed, log)
         for member in members:
             own = Log()
-            with _blaming(member):
+            with blaming(member):
                 chosen = _choose_table(member, options, own)
                 values = Arrangement(chosen, member.stem, wanted, options, own).values()
                 frame = finish(
@@ -135,7 +135,7 @@ def read_table(source: Any, options: ReadOptions, *, returns: bool = False) -> p
 
 
 @contextmanager
-def _blaming(source: Source) -> Iterator[None]:
+def blaming(source: Source) -> Iterator[None]:
     """Name the file in any error. Damaged archives and workbooks raise all sorts."""
     try:
         yield

@@ -1,8 +1,7 @@
-"""What the Gaussian and asymmetric Laplace models share."""
+"""What the static models share."""
 
 from __future__ import annotations
 
-from abc import abstractmethod
 from collections.abc import Hashable, Iterable
 from dataclasses import FrozenInstanceError, replace
 from typing import Any, ClassVar, Self
@@ -37,6 +36,8 @@ from alportfolio.panel.listings import Listings
 
 class Model(Saveable):
     """``X = location + asymmetry * Z + sqrt(Z) * Y``, where Y is normal with covariance `scale`.
+
+    `Historical` keeps only its mean and covariance in that form, and has its rows beside them.
 
     Attributes
     ----------
@@ -173,11 +174,12 @@ class Model(Saveable):
         )
         return self._with(parameters, assets)
 
-    @abstractmethod
-    def _log_radial(self, chi: Array, psi: float) -> Array: ...
+    def _log_radial(self, chi: Array, psi: float) -> Array:
+        """The part of the log-density that depends on Z, which here is 1."""
+        return -0.5 * chi
 
-    @abstractmethod
-    def _mixing(self, rng: np.random.Generator, size: int) -> Array: ...
+    def _mixing(self, rng: np.random.Generator, size: int) -> Array:
+        return np.ones(size)
 
     @classmethod
     def _build(
@@ -315,8 +317,7 @@ class Model(Saveable):
 
     @classmethod
     def _from_document(cls, document: Document, estimation: Estimation | None) -> Self:
-        assets = pd.Index(document["assets"], name=document["assets_name"])
-        require_unique(assets, "assets")
+        assets = cls._assets_in(document)
         location, asymmetry = (
             align(document[name], assets, name) for name in ("location", "asymmetry")
         )
@@ -332,6 +333,12 @@ class Model(Saveable):
             estimation,
             Evidence.from_document(document.get("evidence"), estimation),
         )
+
+    @staticmethod
+    def _assets_in(document: Document) -> pd.Index:
+        assets = pd.Index(document["assets"], name=document["assets_name"])
+        require_unique(assets, "assets")
+        return assets
 
     def _series(self, values: Array, name: str) -> pd.Series:
         return pd.Series(values, self.assets, name=name, copy=True)

@@ -8,6 +8,7 @@ from typing import Any, Self
 import numpy as np
 import pandas as pd
 
+from alportfolio._base.linalg import cholesky
 from alportfolio._base.types import Array
 from alportfolio.laws.estimation import Estimation
 from alportfolio.models.documents import Document
@@ -35,6 +36,10 @@ class Dynamics(ABC):
         """The state after each new row."""
 
     @abstractmethod
+    def simulate(self, assets: Array, paths: int, rng: np.random.Generator) -> Iterator[Array]:
+        """Step after step without end, these assets' returns: a row for each path."""
+
+    @abstractmethod
     def long_run(self) -> Array:
         """Each asset's usual variance."""
 
@@ -44,6 +49,15 @@ class Dynamics(ABC):
 
     @abstractmethod
     def document(self) -> Document: ...
+
+
+def draws(law: Parameters, assets: Array, paths: int, rng: np.random.Generator) -> Array:
+    """Asymmetric Laplace returns of some of the assets."""
+    mixing = rng.exponential(size=(paths, 1))
+    noise = (
+        rng.standard_normal((paths, len(assets))) @ cholesky(law.scale[np.ix_(assets, assets)]).T
+    )
+    return law.location[assets] + mixing * law.asymmetry[assets] + np.sqrt(mixing) * noise
 
 
 @dataclass(frozen=True)

@@ -2,10 +2,11 @@
 
 from __future__ import annotations
 
+import math
 from collections import deque
 from collections.abc import Iterator
 from dataclasses import dataclass, replace
-from itertools import chain
+from itertools import chain, islice
 from typing import Any, Self
 
 import numpy as np
@@ -13,11 +14,11 @@ import pandas as pd
 
 from alportfolio._base import arguments
 from alportfolio._base.arguments import frozen
-from alportfolio._base.labels import is_labelled
-from alportfolio._base.types import Array, Panel
+from alportfolio._base.labels import align, is_labelled
+from alportfolio._base.types import Array, Panel, PerAsset, Seed
 from alportfolio.errors import DataError
 from alportfolio.laws.estimation import Estimation
-from alportfolio.models import multi_scale
+from alportfolio.models import horizons, multi_scale
 from alportfolio.models.documents import Document, Saveable, decode, encode
 from alportfolio.models.dynamics import Dynamics, FilterInput
 from alportfolio.models.laplace import AsymmetricLaplace
@@ -33,10 +34,12 @@ from alportfolio.panel.dates import last_date, require_after
 from alportfolio.panel.frames import as_frame, marked
 from alportfolio.panel.holidays import set_holidays_aside
 from alportfolio.panel.screening import listings_of, one_period, screen
+from alportfolio.panel.tails import risk_parts
 
 # The settings of the single recursion, which giving any one of the first three selects.
 _SINGLE = {"reaction": 0.04, "persistence": 0.97, "leverage": 0.5}
 _SINGLE_HALF_LIFE = 252
+_CELLS_AT_ONCE = 500_000
 
 
 @dataclass(frozen=True, repr=False, eq=False)
@@ -195,6 +198,48 @@ class FilteredLaplace(Saveable):
             _yields=frozen(np.where(np.isnan(self._yields), np.nan, yields)),
             _last_date=last_date(frame.index),
         )
+
+    def horizon_risk(
+        self,
+        weights: PerAsset,
+        steps: int,
+        alpha: float = 0.05,
+        *,
+        by_asset: bool = False,
+        paths: int = 50_000,
+        seed: Seed = None,
+    ) -> pd.DataFrame:
+        """Simulated risk of the summed return of constant `weights`, over 1 to `steps` periods.
+
+        Each path's volatilities respond to its own returns, so losses cluster. With `by_asset`,
+        the rows are the assets' contributions after all the steps.
+
+        >>> import alportfolio as alp
+        >>> returns = alp.to_returns(alp.load_sample("stocks"))[["JPM", "KO", "XOM"]].iloc[-500:]
+        >>> table = alp.FilteredLaplace.fit(returns).horizon_risk({"KO": 1}, 10, 0.025, seed=0)
+        >>> print(table["expected_shortfall"][10].round(2))
+        0.08
+        """
+        w = align(weights, self.assets, "weights", default=0.0)
+        steps, alpha = horizons.checked_steps(steps), arguments.tail_probability(alpha)
+        paths = arguments.whole("paths", paths, math.ceil(1 / alpha))
+        if not w.any():
+            raise DataError("These weights hold no asset, so there is no risk to forecast.")
+        held, rng = np.flatnonzero(w), np.random.default_rng(seed)
+        yields, batch = np.nan_to_num(self._yields[held]), max(_CELLS_AT_ONCE // len(held), 2000)
+        kept = np.empty((paths, len(held) if by_asset else steps))
+        for first in range(0, paths, batch):
+            rows = kept[first : first + batch]
+            simulated = islice(self._dynamics.simulate(held, len(rows), rng), steps)
+            if by_asset:
+                rows[:] = (sum(simulated) + steps * yields) * w[held]
+            else:
+                rows[:] = np.cumsum([(step + yields) @ w[held] for step in simulated], axis=0).T
+        chances = np.full(paths, 1 / paths)
+        if by_asset:
+            parts = risk_parts(kept, chances, alpha, smooth=True)
+            return horizons.by_holding(parts, held, self.assets)
+        return horizons.by_step((risk_parts(x[:, None], chances, alpha)[0] for x in kept.T), alpha)
 
     def _document(self) -> Document:
         return {

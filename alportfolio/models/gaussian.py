@@ -4,9 +4,7 @@ from __future__ import annotations
 
 from typing import Self
 
-import numpy as np
-
-from alportfolio._base.types import Array, Panel, PerAsset
+from alportfolio._base.types import Panel, PerAsset
 from alportfolio.models.base import Model
 from alportfolio.models.em import Settings
 from alportfolio.models.fitting import estimate
@@ -53,9 +51,3 @@ class Gaussian(Model):
         evidence = Evidence(prepared.effective_rows, estimation.shrinkage)
         model = cls._build(prepared.assets, parameters, prepared.listings, estimation, evidence)
         return model._shrink_mean(mean_shrinkage, prepared.effective_rows)
-
-    def _log_radial(self, chi: Array, psi: float) -> Array:
-        return -0.5 * chi
-
-    def _mixing(self, rng: np.random.Generator, size: int) -> Array:
-        return np.ones(size)

@@ -68,6 +68,10 @@ class Hedges:
                 side[follower] += slopes @ side[leaders]
         return (result + result.T) / 2 if self.links else result
 
+    def loadings(self, n: int) -> Array:
+        """The matrix that takes spreads to returns."""
+        return np.array([self.restored(column) for column in np.eye(n)]).T
+
     @cached_property
     def _groups(self) -> list[tuple[int, Array, Array]]:
         table = np.array(self.links).reshape(-1, 3)

@@ -13,6 +13,7 @@ from alportfolio.laws.base import Law
 from alportfolio.models.base import Model
 from alportfolio.models.expectation import Parameters
 from alportfolio.models.filtered import FilteredLaplace
+from alportfolio.models.historical import Historical
 from alportfolio.models.optimism import Evidence
 from alportfolio.models.shapes import PortfolioShape
 
@@ -34,6 +35,11 @@ def require_model(model: object) -> None:
 
 def mixture(model: Model) -> Mixture:
     return Mixture(*model._parameters, model._shape)
+
+
+def scenarios(model: Historical) -> tuple[Array, Array]:
+    """The rows less their mean, oldest first, and their probabilities."""
+    return model._deviations, model._probabilities
 
 
 def riskless(model: Model) -> Array:

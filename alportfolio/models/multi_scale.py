@@ -3,6 +3,7 @@
 from collections.abc import Iterator
 from dataclasses import asdict, dataclass, replace
 from functools import partial
+from itertools import count
 from typing import Any, Self
 
 import numpy as np
@@ -15,7 +16,7 @@ from alportfolio.laws.estimation import Estimation
 from alportfolio.models.base import check_scale
 from alportfolio.models.bessel import latent
 from alportfolio.models.documents import Document
-from alportfolio.models.dynamics import Dynamics, FilterInput
+from alportfolio.models.dynamics import Dynamics, FilterInput, draws
 from alportfolio.models.expectation import POLE, Observations, Parameters, RaggedObservations
 from alportfolio.models.hedges import Hedges
 from alportfolio.models.laplace import AsymmetricLaplace
@@ -164,6 +165,23 @@ class MultiScale(Dynamics):
             moments = decays * state.moments + product
             state = replace(state, variances=variances, moments=moments, rows=state.rows + 1)
             yield state
+
+    def simulate(self, assets: Array, paths: int, rng: np.random.Generator) -> Iterator[Array]:
+        """Each path has its own volatilities. The correlations follow their expected course."""
+        loadings, shares = self.hedges.loadings(len(self.mean)), self.volatility.scales.blend()
+        needed, undo = np.flatnonzero(loadings[assets].any(axis=0)), np.linalg.inv(loadings)
+        present, variances = shares @ self.variances, np.tile(self.variances[:, needed], paths)
+        earlier = 0 * self.correlation.blend()
+        for step in count(1):
+            summed = step * self.correlation.blend(step)
+            _, asymmetry, scale = self._law(present, summed - earlier)
+            law = Parameters(-undo @ asymmetry, undo @ asymmetry, undo @ scale @ undo.T)
+            growth = np.sqrt((shares @ variances).reshape(paths, -1) / present[needed])
+            spreads = draws(law, needed, paths, rng) * growth
+            yield self.mean[assets] + spreads @ loadings[np.ix_(assets, needed)].T
+            # A pull on the correlations widens a spread, which must not feed back into it.
+            spreads *= np.sqrt(present / (law.scale.diagonal() + law.asymmetry**2))[needed]
+            variances, earlier = self.volatility.path(spreads.reshape(1, -1), variances)[-1], summed
 
     def long_run(self) -> Array:
         law = self._slowest()

@@ -87,13 +87,15 @@ def prepare(
     )
 
 
-def fit_for_use(returns: pd.DataFrame, record: list[str]) -> pd.DataFrame:
+def fit_for_use(
+    returns: pd.DataFrame, record: list[str], *, keep_losses: bool = False
+) -> pd.DataFrame:
     """The one-period returns of assets that can be fitted together."""
     if len(returns) < 3:
         raise DataError(f"Too few rows: {len(returns)} row(s) for {returns.shape[1]} asset(s).")
     if "listings" not in returns.attrs:
         require_one_pace(returns)
-    frame = one_period(returns, record)
+    frame = one_period(returns, record, keep_losses=keep_losses)
     require_distinct_assets(frame)
     return frame
 

@@ -13,6 +13,7 @@ import scipy
 from alportfolio.laws.base import Law
 from alportfolio.laws.laplace import Laplace
 from alportfolio.laws.normal import Normal
+from alportfolio.models.horizons import gamma_difference_risk
 
 Slopes = tuple[float, float]
 
@@ -32,6 +33,10 @@ class PortfolioShape(ABC):
     def es_slopes(self, mu: float, sigma: float, alpha: float) -> Slopes: ...
 
     @abstractmethod
+    def summed_risk(self, mu: float, sigma: float, steps: int, alpha: float) -> tuple[float, float]:
+        """VaR and ES of the sum of `steps` independent returns, for a t of zero."""
+
+    @abstractmethod
     def skewness(self, mu: float, sigma: float) -> float: ...
 
     @abstractmethod
@@ -49,6 +54,10 @@ class NormalShape(PortfolioShape):
 
     def es_slopes(self, mu: float, sigma: float, alpha: float) -> Slopes:
         return 0.0, math.exp(-0.5 * scipy.special.ndtri(alpha) ** 2) / math.sqrt(math.tau) / alpha
+
+    def summed_risk(self, mu: float, sigma: float, steps: int, alpha: float) -> tuple[float, float]:
+        size = sigma * math.sqrt(steps)
+        return size * self.var_slopes(0, 1, alpha)[1], size * self.es_slopes(0, 1, alpha)[1]
 
     def skewness(self, mu: float, sigma: float) -> float:
         return 0.0
@@ -91,6 +100,9 @@ class LaplaceShape(PortfolioShape):
         odds = (1 - alpha) / alpha
         by_up = odds * (math.log((1 - p) / (1 - alpha)) + p) - 1
         return self._chain(mu, sigma, by_up, 1 + odds * p)
+
+    def summed_risk(self, mu: float, sigma: float, steps: int, alpha: float) -> tuple[float, float]:
+        return gamma_difference_risk(*self.widths(mu, sigma), steps, alpha)
 
     def _chain(self, mu: float, sigma: float, by_up: float, by_down: float) -> Slopes:
         up, down = self.widths(mu, sigma)

@@ -11,7 +11,7 @@ from alportfolio._base.labels import align
 from alportfolio._base.types import Array
 from alportfolio.laws.estimation import Estimation
 from alportfolio.models.documents import Document
-from alportfolio.models.dynamics import Dynamics, FilterInput
+from alportfolio.models.dynamics import Dynamics, FilterInput, draws
 from alportfolio.models.expectation import Parameters
 from alportfolio.models.laplace import AsymmetricLaplace
 from alportfolio.models.optimism import Evidence
@@ -97,6 +97,13 @@ class SingleScale(Dynamics):
     def steps(self, values: Array) -> Iterator[Self]:
         for variance in self.recursion.path(values, self.variance, self.level)[1:]:
             yield replace(self, variance=variance)
+
+    def simulate(self, assets: Array, paths: int, rng: np.random.Generator) -> Iterator[Array]:
+        variance, level = (np.tile(v[assets], paths) for v in (self.variance, self.level))
+        while True:
+            returns = draws(self.residual_law(), assets, paths, rng).ravel() * np.sqrt(variance)
+            yield returns.reshape(paths, -1)
+            variance = self.recursion.path(returns[None], variance, level)[-1]
 
     def long_run(self) -> Array:
         return self.level

@@ -11,7 +11,7 @@ from alportfolio.models.documents import FORMAT, VERSION, decode
 
 
 def load_model(path: str | os.PathLike[str]) -> Any:
-    """Read a `Gaussian`, `AsymmetricLaplace` or `FilteredLaplace` that `save` wrote."""
+    """Read a model of any kind that `save` wrote."""
     try:
         document = json.loads(Path(path).expanduser().read_bytes())
     except OSError as error:

@@ -15,6 +15,7 @@ from alportfolio._base.types import Array, PerAsset
 from alportfolio.errors import DataError
 from alportfolio.models.base import Model
 from alportfolio.models.expectation import Parameters
+from alportfolio.models.historical import Historical
 
 M = TypeVar("M", bound=Model)
 Basket = Hashable | Iterable[Hashable] | Mapping[Hashable, float]
@@ -73,6 +74,11 @@ def black_litterman(
     {'A': 0.02, 'B': 0.02}
     """
     arguments.instance("model", model, Model, "a model")
+    if isinstance(model, Historical):
+        raise DataError(
+            "Views also widen the covariance, which a history's rows fix. Blend them with a "
+            "Gaussian fit, and give its mean() to the history's with_mean."
+        )
     tau, cov = arguments.number("tau", tau, 0), model._cov()
     mean = model._location + model._asymmetry
     if market_weights is not None:

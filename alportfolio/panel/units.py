@@ -5,6 +5,8 @@ import pandas as pd
 
 from alportfolio._base.notices import warn
 from alportfolio._base.types import Array
+from alportfolio.errors import DataError
+from alportfolio.panel.frames import first_cell
 
 
 def some_rows(values: Array) -> Array:
@@ -54,3 +56,15 @@ def percent_factor(values: Array) -> float:
     sizes = sizes[sizes > 0]
     typical = np.median(sizes) if len(sizes) else 0
     return 100.0 if typical > 0.12 or (typical > 0.03 and (values < -1).sum() > 2) else 1.0
+
+
+def require_fractional_returns(frame: pd.DataFrame, what: str) -> None:
+    """For whatever compounds them."""
+    values = frame.to_numpy()
+    if (values < -1).any():
+        raise DataError(
+            f"{first_cell(frame, values < -1)} is below -1. Holdings compound, so {what} needs "
+            "simple returns as fractions, not percentages."
+        )
+    if len(values) > 20 and percent_factor(values) > 1:
+        warn(f"These returns look like percentages, but {what} compounds them as fractions.")

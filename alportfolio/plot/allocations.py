@@ -25,7 +25,7 @@ def weights(
         given = dict(reversed(list(given.portfolios.items())))
     chosen = named(given, Portfolio, lambda portfolio: portfolio.model.name)
     table = pd.DataFrame({label: portfolio.weights for label, portfolio in chosen.items()})
-    return _bars(table.fillna(0), ax, "Weights", "Share of the portfolio")
+    return bars(table.fillna(0), ax, "Weights", "Share of the portfolio")
 
 
 def contributions(
@@ -37,14 +37,17 @@ def contributions(
         raise DataError(f"This portfolio has no {risk} to share out.")
     shares = portfolio.contributions(risk) / portfolio.risk(risk)
     table = pd.DataFrame({f"Share of {risk}": shares, "Weight": portfolio.weights})
-    return _bars(table, ax, f"Contributions to {risk}", "Share of the total")
+    return bars(table, ax, f"Contributions to {risk}", "Share of the total")
 
 
-def _bars(table: pd.DataFrame, ax: Axes | None, title: str, xlabel: str) -> Axes:
+def bars(
+    table: pd.DataFrame, ax: Axes | None, title: str, xlabel: str, *, shares: bool = True
+) -> Axes:
+    """Largest first. The smallest `shares` are summed, and other small values are left out."""
     sizes = table.abs().max(axis=1).sort_values(ascending=False)
     table = table.loc[sizes.index[sizes > 0]]
     labels, values = list(map(text, table.index[:_MOST_BARS])), table.to_numpy()[:_MOST_BARS]
-    if len(table) > _MOST_BARS:
+    if len(table) > _MOST_BARS and shares:
         labels.append(f"{len(table) - _MOST_BARS} others")
         values = np.vstack([values, table.iloc[_MOST_BARS:].sum()])
     ax = ax or new_axes(size=(7.5, max(2.5, 1.2 + 0.25 * len(labels))))
@@ -60,6 +63,7 @@ def _bars(table: pd.DataFrame, ax: Axes | None, title: str, xlabel: str) -> Axes
     ax.set_yticks(rows, labels)
     ax.set_ylim(len(labels) - 0.4, -0.6)
     ax.locator_params(axis="x", nbins=5, steps=[1, 2, 5, 10])
-    as_percent(ax.xaxis)
+    if shares:
+        as_percent(ax.xaxis)
     finish(ax, title, xlabel, "").grid(axis="y", visible=False)
     return ax

@@ -1,24 +1,30 @@
 """Plots of walk-forward tests and risk forecasts."""
 
 from collections.abc import Mapping, Sequence
+from typing import Any
 
 import pandas as pd
 
 from alportfolio._base import arguments
 from alportfolio._base.display import percent
-from alportfolio.backtest.result import WalkForward
+from alportfolio.backtest.result import WalkForward, beside, yearly_table
 from alportfolio.panel.dates import dates_of
-from alportfolio.plot.style import Axes, as_percent, colour, finish, named, new_axes
+from alportfolio.plot.style import GREY, Axes, as_percent, colour, finish, named, new_axes
 
 Results = WalkForward | Sequence[WalkForward] | Mapping[str, WalkForward]
 
 
-def wealth(results: Results, ax: Axes | None = None) -> Axes:
-    """The growth of one unit, after costs, on a log scale."""
+def wealth(results: Results, ax: Axes | None = None, *, benchmark: Any = None) -> Axes:
+    """The growth of one unit, after costs, on a log scale. `benchmark` is as for `summary`."""
     from matplotlib.ticker import LogLocator, MaxNLocator, NullFormatter
 
     paths = {label: result.wealth() for label, result in _named(results).items()}
-    ax = _lines(paths, ax)
+    ax = lines(paths, ax)
+    if benchmark is not None:
+        first = next(iter(_named(results).values()))
+        path = (1 + beside(first, benchmark)["benchmark"]).cumprod()
+        path *= first.wealth().shift(fill_value=1)[path.index[0]]
+        ax.plot(_x(path), path, color=GREY, linewidth=1, label="Benchmark")
     ax.set_yscale("log")
     low, high = ax.get_ylim()
     ax.yaxis.set_major_locator(LogLocator(subs=(1, 2, 5)) if high > 4 * low else MaxNLocator(6))
@@ -29,9 +35,21 @@ def wealth(results: Results, ax: Axes | None = None) -> Axes:
 
 def drawdown(results: Results, ax: Axes | None = None) -> Axes:
     """The fall from the highest wealth so far."""
-    ax = _lines({label: -result.drawdown() for label, result in _named(results).items()}, ax)
+    ax = lines({label: -result.drawdown() for label, result in _named(results).items()}, ax)
     as_percent(ax.yaxis)
     return finish(ax, "Drawdown", "", "Change from the peak")
+
+
+def yearly_returns(results: Results, ax: Axes | None = None, *, benchmark: Any = None) -> Axes:
+    """Each calendar year's return, side by side. `benchmark` is as for `summary`."""
+    table, ax = yearly_table(_named(results), benchmark), ax or new_axes()
+    width = 0.8 / table.shape[1]
+    for number, (label, values) in enumerate(table.items()):
+        shade = GREY if benchmark is not None and label == "Benchmark" else colour(number)
+        ax.bar(table.index - 0.4 + (number + 0.5) * width, values, width, color=shade, label=label)
+    ax.locator_params(axis="x", integer=True, min_n_ticks=1)
+    as_percent(ax.yaxis)
+    return finish(ax, "Returns by calendar year", "", "Return")
 
 
 def exceedances(forecasts: pd.DataFrame, ax: Axes | None = None) -> Axes:
@@ -40,7 +58,7 @@ def exceedances(forecasts: pd.DataFrame, ax: Axes | None = None) -> Axes:
     level = f"{percent(forecasts.attrs['alpha'])} " if "alpha" in forecasts.attrs else ""
     realized, var = forecasts["realized"], forecasts["value_at_risk"]
     hits = realized[realized < -var]
-    ax = _lines({f"{level}VaR": -var}, ax)
+    ax = lines({f"{level}VaR": -var}, ax)
     ax.plot(
         _x(realized), realized, ".", markersize=1.5, color="#AAAAAA", label="Return", zorder=1.5
     )
@@ -58,7 +76,7 @@ def _x(series: pd.Series) -> pd.Index:
     return series.index if dates is None else dates
 
 
-def _lines(paths: dict[str, pd.Series], ax: Axes | None) -> Axes:
+def lines(paths: dict[str, pd.Series], ax: Axes | None) -> Axes:
     from matplotlib import dates
 
     ax = ax or new_axes()

@@ -8,7 +8,7 @@ import numpy as np
 from alportfolio._base import arguments
 from alportfolio.allocation.frontier import Frontier
 from alportfolio.allocation.portfolio import risks_alone
-from alportfolio.allocation.risks import ES, RiskMeasure, VaR
+from alportfolio.allocation.risks import ES, RiskMeasure, VaR, is_per_period
 from alportfolio.models.base import Model
 from alportfolio.plot.style import GREY, Axes, as_percent, colour, finish, named, new_axes, text
 
@@ -55,7 +55,7 @@ def frontier(
     finish(
         ax,
         "Efficient frontier",
-        f"{measure[0].upper()}{measure[1:]} per period",
+        f"{measure[0].upper()}{measure[1:]}{' per period' * is_per_period(shown[0])}",
         "Mean return per period",
     )
     _spread_names(ax, names)

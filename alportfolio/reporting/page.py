@@ -219,8 +219,8 @@ def _backtest(dataset: Dataset, plan: Plan, risk_free: float, options: dict[str,
         "forecasts."
     )
     plots: dict[str, Any] = {
-        "Wealth of each strategy": partial(plot.wealth, trial.results),
+        "Wealth of each strategy": partial(plot.wealth, trial.results, benchmark=plan.benchmark),
         "VaR forecasts and outcomes": partial(plot.exceedances, trial.forecasts),
     }
-    performance = sections.performance_section(trial.results, dataset, plan.alpha, risk_free)
-    return Chapter("Backtest", guide, [performance, trial.tests], plots, list(trial.tests.remarks))
+    performance = sections.performance_sections(trial.results, dataset, plan, risk_free)
+    return Chapter("Backtest", guide, [*performance, trial.tests], plots, list(trial.tests.remarks))

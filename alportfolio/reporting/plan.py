@@ -8,23 +8,26 @@ from typing import Any
 import pandas as pd
 
 from alportfolio.allocation.comparison import Comparison, compare
-from alportfolio.allocation.constraints import Constraint
+from alportfolio.allocation.constraints import Constraint, RiskLimit
 from alportfolio.allocation.costs import TradingCosts
 from alportfolio.allocation.frontier import Frontier, efficient_frontier
 from alportfolio.allocation.objectives import Objective
 from alportfolio.allocation.portfolio import Portfolio
-from alportfolio.allocation.risks import RiskMeasure
+from alportfolio.allocation.risks import RiskMeasure, is_per_period
 from alportfolio.allocation.standing import Day
 from alportfolio.backtest.strategy import Strategy, calibrated_forecast, choose, forecast, today
+from alportfolio.errors import DataError
 from alportfolio.models.base import Model
 from alportfolio.models.filtered import FilteredLaplace
 from alportfolio.models.gaussian import Gaussian
+from alportfolio.models.historical import Historical
 from alportfolio.models.laplace import AsymmetricLaplace
 
 MODELS = {
     "gaussian": Gaussian.name,
     "laplace": AsymmetricLaplace.name,
     "filtered": "Filtered Laplace",
+    "historical": Historical.name,
 }
 
 
@@ -45,14 +48,24 @@ class Plan:
     inertia: float | None = None
     # The rows for which weights are held.
     periods: float = 21
+    # Weights, or an index's returns, for a backtest to be measured against.
+    benchmark: Any = None
 
     def fit(self, kind: str, returns: pd.DataFrame) -> Model | FilteredLaplace:
         if kind == "gaussian":
             return Gaussian.fit(returns, **self.fit_options)
+        if kind == "historical":
+            if "shrinkage" in self.fit_options:
+                raise DataError("--shrinkage has no meaning for the historical model.")
+            return Historical.fit(returns, **self.fit_options)
         family = FilteredLaplace if kind == "filtered" else AsymmetricLaplace
         return family.fit(
             returns, free_location=self.free_location, method=self.method, **self.fit_options
         )
+
+    def suits_any_model(self) -> bool:
+        limited = [c.risk for c in self.constraints if isinstance(c, RiskLimit)]
+        return all(map(is_per_period, [self.risk, *limited]))
 
     def investable(self, kind: str, returns: pd.DataFrame) -> Model:
         return forecast(self.strategy(kind), self.fit(kind, returns))
@@ -61,20 +74,23 @@ class Plan:
         self, kind: str, returns: pd.DataFrame
     ) -> tuple[Model | FilteredLaplace, Portfolio]:
         """The fit, and today's portfolio. A static model describes every asset, however young."""
-        strategy, day = self.strategy(kind), Day(returns.columns, returns.columns[:0], None)
+        strategy, day = (
+            self.strategy(kind),
+            Day(returns.columns, returns.columns[:0], None, returns),
+        )
         if kind == "filtered":
-            returns, day = today(strategy, returns, self.current)
+            day = today(strategy, returns, self.current)
         elif self.current is not None:
             day = replace(day, holdings=day.holding(self.current, "--current"))
-        fitted = self.fit(kind, returns)
-        model = calibrated_forecast(strategy, fitted, returns, day)
+        fitted = self.fit(kind, day.past)
+        model = calibrated_forecast(strategy, fitted, day)
         return fitted, choose(strategy, model, day, alone=True)
 
     def frontier(self, model: Model, points: int = 50) -> Frontier:
         options: dict[str, Any] = {"costs": self.costs, "ridge": self.ridge, "progress": True}
         return efficient_frontier(model, self.risk, self.constraints, points=points, **options)
 
-    def compare(self, returns: pd.DataFrame) -> Comparison:
+    def compare(self, returns: pd.DataFrame, *, historical: bool = False) -> Comparison:
         return compare(
             returns,
             self.objective,
@@ -85,6 +101,7 @@ class Plan:
             cash=self.cash,
             costs=self.costs,
             ridge=self.ridge,
+            historical=historical,
             **self.fit_options,
         )
 

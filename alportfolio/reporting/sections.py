@@ -12,10 +12,11 @@ from alportfolio._base.notices import collected_warnings, warn
 from alportfolio.allocation.comparison import Comparison
 from alportfolio.allocation.frontier import Frontier
 from alportfolio.allocation.portfolio import SKEW_NOTE, Portfolio
-from alportfolio.allocation.risks import RiskMeasure
-from alportfolio.backtest.result import WalkForward
+from alportfolio.allocation.risks import RiskMeasure, is_per_period
+from alportfolio.backtest.result import WalkForward, compare_strategies, yearly_table
 from alportfolio.errors import DataError
 from alportfolio.models.interface import skew_follows_mean
+from alportfolio.panel.dates import dates_of
 from alportfolio.reporting.dataset import Dataset
 from alportfolio.reporting.plan import MODELS, Plan
 from alportfolio.reporting.verdicts import understatement
@@ -30,6 +31,13 @@ _FIGURES = {
     "annual_sharpe": ("Annual Sharpe", ".2f"),
     "annual_turnover": ("Annual turnover", ".0%"),
     "max_drawdown": ("Worst drawdown", ".1%"),
+    "annual_sortino": ("Annual Sortino", ".2f"),
+    "calmar": ("Calmar", ".2f"),
+    "annual_active_return": ("Annual active return", ".2%"),
+    "annual_tracking_error": ("Annual tracking error", ".2%"),
+    "annual_information_ratio": ("Information ratio", ".2f"),
+    "beta": ("Beta", ".2f"),
+    "exposure": ("Exposure", ".3f"),
     "failed_windows": ("Failed windows", ".0f"),
     "skewness": ("Skewness", ".3f"),
     "kurtosis": ("Kurtosis", ".3f"),
@@ -133,6 +141,13 @@ def risk_sections(
             f"{model['annual_mean'].iloc[0]:.2%} after them, with the costs spread over "
             f"{summary['cost_periods']:g} {dataset.period}(s)."
         )
+    if not is_per_period(plan.risk):
+        model = model.assign(drawdown=portfolio.risk(plan.risk))
+        remarks.append(f"Its {plan.risk}, uncompounded, is {portfolio.risk(plan.risk):.2%}.")
+    if kind == "historical":
+        remarks.append(
+            "The weights were chosen on these very rows, so expect more risk out of sample."
+        )
     remarks += [SKEW_NOTE] * skew_follows_mean(portfolio.model)
     title = f"Return and risk{', after trading costs' if portfolio.trading_cost() else ''}"
     return [
@@ -189,6 +204,8 @@ def frontier_sections(
         annualised(rows, dataset, risk_free).rename_axis("point")
         for rows in (figures, pd.DataFrame([check.loc["history"].to_dict() for check in checks]))
     )
+    if not is_per_period(frontier.risk):
+        table["drawdown"] = frontier.table["drawdown"]
     brief = table.assign(
         history_volatility=history["annual_volatility"],
         history_shortfall=history["expected_shortfall"],
@@ -217,15 +234,30 @@ def tail_notes(table: pd.DataFrame) -> list[str]:
     return [f"{law}: {note}." for law, note in table["note"].items() if note]
 
 
-def performance_section(
-    results: Mapping[str, WalkForward], dataset: Dataset, alpha: float, risk_free: float
-) -> Section:
-    options: dict[str, Any] = {"risk_free": risk_free, "periods_per_year": dataset.periods_per_year}
-    table = pd.DataFrame(
-        {name: result.summary(alpha, **options) for name, result in results.items()}
-    ).T
-    unused = ["periods_per_year"] + ["failed_windows"] * (not table["failed_windows"].any())
-    table = table.rename_axis("strategy")
-    return Section(
-        "performance", "Out of sample, after costs", table, alpha, table.drop(columns=unused)
+def performance_sections(
+    results: Mapping[str, WalkForward], dataset: Dataset, plan: Plan, risk_free: float
+) -> list[Section]:
+    """The figures, those against any benchmark, and the yearly returns if there are dates."""
+    options = {"risk_free": risk_free, "periods_per_year": dataset.periods_per_year}
+    table = compare_strategies(results, plan.alpha, benchmark=plan.benchmark, **options)
+    active = table.filter(regex="active|tracking|information|beta")
+    unused = ["periods_per_year", *active] + ["failed_windows"] * (
+        not table["failed_windows"].any()
     )
+    found = [
+        Section(
+            "performance",
+            "Out of sample, after costs",
+            table,
+            plan.alpha,
+            table.drop(columns=unused),
+        )
+    ]
+    if plan.benchmark is not None:
+        found.append(Section("active", "Against the benchmark", active))
+    if dates_of(dataset.returns.index) is not None:
+        title = "Returns by calendar year; the first and last may be part years"
+        found.append(
+            Section("yearly", title, yearly_table(results, plan.benchmark).rename(index=str))
+        )
+    return found

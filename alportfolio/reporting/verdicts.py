@@ -31,7 +31,7 @@ def understatement(
         [c.loc["model"] / c.loc["history"].where(lambda x: x > 1e-12) for c in checks]
     )
     low = ratios[list(names)].min().loc[lambda ratio: ratio < _NEAR_ENOUGH]
-    if low.empty:
+    if low.empty or kind == "historical":
         return []
     up_to = "up to " * (len(checks) > 1)
     found = ", and its ".join(

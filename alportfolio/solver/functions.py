@@ -12,7 +12,7 @@ from alportfolio.errors import AlportfolioError, SolverError
 from alportfolio.solver.expressions import Expressions
 
 
-class Exposure(NamedTuple):
+class MixtureTerms(NamedTuple):
     """All that a mixture model's portfolio depends on. Also used for slopes by each."""
 
     t: float
@@ -32,11 +32,15 @@ class Function(ABC):
     @abstractmethod
     def expression(self, x: Expressions) -> Any: ...
 
+    def by_costs(self, weights: Array) -> float:
+        """For a risk: its derivative by the trading costs of one period."""
+        return 0.0
+
     def kinks(self) -> list[Array]:
         """For each absolute value in it, the weights at its corner; NaN where there is none."""
         return []
 
-    def slopes(self, at: Exposure) -> Exposure | None:
+    def slopes(self, at: MixtureTerms) -> MixtureTerms | None:
         """Derivatives by t, mu and sigma, if it is a smooth function of those alone."""
         return None
 
@@ -104,7 +108,7 @@ class Reward(Function):
     row: Array
     hurdle: float = 0
     costs: Distance | None = None
-    by_exposure: Exposure | None = None
+    by_exposure: MixtureTerms | None = None
 
     def value(self, weights: Array) -> float:
         costs = self.costs.value(weights) if self.costs else 0
@@ -116,7 +120,7 @@ class Reward(Function):
     def expression(self, x: Expressions) -> Any:
         return self.row @ x.weights - (self.costs.expression(x) if self.costs else 0) - self.hurdle
 
-    def slopes(self, at: Exposure) -> Exposure | None:
+    def slopes(self, at: MixtureTerms) -> MixtureTerms | None:
         return self.by_exposure
 
 
@@ -182,11 +186,11 @@ class Tradeoff(Function):
     def expression(self, x: Expressions) -> Any:
         return self.price * self.risk.expression(x) - self.reward.expression(x)
 
-    def slopes(self, at: Exposure) -> Exposure | None:
+    def slopes(self, at: MixtureTerms) -> MixtureTerms | None:
         risk, reward = self.risk.slopes(at), self.reward.slopes(at)
         if risk is None or reward is None:
             return None
-        return Exposure(*(self.price * a - b for a, b in zip(risk, reward, strict=True)))
+        return MixtureTerms(*(self.price * a - b for a, b in zip(risk, reward, strict=True)))
 
     def kinks(self) -> list[Array]:
         return self.risk.kinks()

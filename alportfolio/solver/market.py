@@ -8,6 +8,7 @@ from typing import Self
 import pandas as pd
 
 from alportfolio._base.types import Array
+from alportfolio.errors import DataError
 from alportfolio.laws.base import Law
 from alportfolio.solver.functions import Distance, Function, Reward
 
@@ -55,6 +56,13 @@ class Market(ABC):
 
     @abstractmethod
     def expected_shortfall(self, alpha: float) -> Function: ...
+
+    def drawdown(self, alpha: float) -> Function:
+        """The mean of the worst share `alpha` of the drawdowns; for 0, the worst one."""
+        raise DataError(
+            "A drawdown needs a path of returns, and this model describes only one period. Use "
+            "Historical.fit(returns) (--model historical), or the portfolio's replay(returns)."
+        )
 
     @abstractmethod
     def tracking_error(self, benchmark: Array) -> Function: ...

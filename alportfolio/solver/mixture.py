@@ -19,7 +19,7 @@ from alportfolio.models.interface import Mixture
 from alportfolio.models.shapes import LaplaceShape, PortfolioShape, Slopes
 from alportfolio.solver import cones
 from alportfolio.solver.expressions import Expressions
-from alportfolio.solver.functions import Distance, Exposure, Function, Norm, Reward
+from alportfolio.solver.functions import Distance, Function, MixtureTerms, Norm, Reward
 from alportfolio.solver.market import Market
 
 
@@ -29,17 +29,25 @@ class MixtureMarket(Market):
 
     mixture: Mixture
 
+    # False where it gives only the mean and the covariance of the returns.
+    is_mixture = True
+
     @classmethod
-    def of(cls, assets: pd.Index, mixture: Mixture, costs: Distance) -> Self:
+    def of(cls, assets: pd.Index, mixture: Mixture, costs: Distance, *more: Any) -> Self:
         variances = mixture.scale.diagonal()
         unit = float(np.sqrt(np.median(variances[variances > 0])))
         mean = mixture.location / unit + mixture.asymmetry / unit
         scaled_costs = replace(costs, rates=costs.rates / unit)
-        return cls(assets, unit, mean, variances > 0, scaled_costs, mixture)
+        return cls(assets, unit, mean, variances > 0, scaled_costs, mixture, *more)
 
     @property
     def shape(self) -> PortfolioShape:
         return self.mixture.shape
+
+    @cached_property
+    def is_definite(self) -> bool:
+        """Whether every portfolio of risky assets has some variance."""
+        return True
 
     @cached_property
     def location(self) -> Array:
@@ -72,10 +80,10 @@ class MixtureMarket(Market):
         sparse = 4 * len(held) < len(weights)
         return (weights[held] @ scale[held] if sparse else weights @ scale) / self.unit**2
 
-    def exposure(self, weights: Array) -> Exposure:
+    def exposure(self, weights: Array) -> MixtureTerms:
         t = float(self.location @ weights) - self.costs.value(weights)
         variance = max(float(self.pull(weights) @ weights), 0)
-        return Exposure(t, float(self.asymmetry @ weights), variance**0.5)
+        return MixtureTerms(t, float(self.asymmetry @ weights), variance**0.5)
 
     def t(self, x: Expressions) -> Any:
         return self.location @ x.weights - self.costs.expression(x)
@@ -105,11 +113,11 @@ class MixtureMarket(Market):
         return replace(self, mixture=self.mixture._replace(scale=scale))
 
     def reward(self, hurdle: float = 0) -> Reward:
-        return Reward(self.mean, hurdle, self.costs, Exposure(1, 1, 0))
+        return Reward(self.mean, hurdle, self.costs, MixtureTerms(1, 1, 0))
 
     def skew(self, sign: int) -> Reward:
         """``sign * mu``."""
-        return Reward(sign * self.asymmetry, by_exposure=Exposure(0, sign, 0))
+        return Reward(sign * self.asymmetry, by_exposure=MixtureTerms(0, sign, 0))
 
     def volatility(self) -> Function:
         return _Volatility(self)
@@ -139,9 +147,18 @@ class MixtureMarket(Market):
         return self.shape.law(*(self.unit * part for part in self.exposure(weights)))
 
 
-def require_mixture(market: Market, what: str) -> MixtureMarket:
+def require_moments(market: Market, what: str) -> MixtureMarket:
     if not isinstance(market, MixtureMarket):
-        raise DataError(f"{what} needs a Gaussian or an asymmetric Laplace model.")
+        raise DataError(f"{what} needs a model with a mean and a covariance.")
+    return market
+
+
+def require_mixture(market: Market, what: str) -> MixtureMarket:
+    if not isinstance(market, MixtureMarket) or not market.is_mixture:
+        raise SolverError(
+            f"{what} needs a Gaussian or an asymmetric Laplace model. A history's skewness and "
+            "kurtosis are not convex in the weights, so no optimum could be certified."
+        )
     return market
 
 
@@ -150,7 +167,7 @@ class _OfExposure(Function):
     market: MixtureMarket
 
     @abstractmethod
-    def _at(self, at: Exposure) -> float: ...
+    def _at(self, at: MixtureTerms) -> float: ...
 
     def value(self, weights: Array) -> float:
         return self._at(self.market.exposure(weights))
@@ -166,17 +183,21 @@ class _OfExposure(Function):
             + slopes.sigma * market.pull(weights) / (at.sigma or 1)
         )
 
+    def by_costs(self, weights: Array) -> float:
+        slopes = self.slopes(self.market.exposure(weights))
+        return -slopes.t if slopes else 0.0
+
 
 class _Homogeneous(_OfExposure):
     """A risk that grows in proportion to the positions, so its slopes also give its value."""
 
     @abstractmethod
-    def _risky_slopes(self, mu: float, sigma: float) -> Exposure: ...
+    def _risky_slopes(self, mu: float, sigma: float) -> MixtureTerms: ...
 
-    def slopes(self, at: Exposure) -> Exposure:
+    def slopes(self, at: MixtureTerms) -> MixtureTerms:
         return self._risky_slopes(at.mu, at.sigma) if at.sigma else self._risky_slopes(0, 1)
 
-    def _at(self, at: Exposure) -> float:
+    def _at(self, at: MixtureTerms) -> float:
         slopes = self.slopes(at)
         return slopes.t * at.t + slopes.mu * at.mu + slopes.sigma * at.sigma
 
@@ -187,17 +208,17 @@ class Sigma(_Homogeneous):
     def __str__(self) -> str:
         return "volatility"
 
-    def _risky_slopes(self, mu: float, sigma: float) -> Exposure:
-        return Exposure(0, 0, 1)
+    def _risky_slopes(self, mu: float, sigma: float) -> MixtureTerms:
+        return MixtureTerms(0, 0, 1)
 
     def expression(self, x: Expressions) -> Any:
         return self.market.sigma(x)
 
 
 class _Volatility(Sigma):
-    def _risky_slopes(self, mu: float, sigma: float) -> Exposure:
+    def _risky_slopes(self, mu: float, sigma: float) -> MixtureTerms:
         std = math.hypot(mu, sigma)
-        return Exposure(0, mu / std, sigma / std)
+        return MixtureTerms(0, mu / std, sigma / std)
 
     def expression(self, x: Expressions) -> Any:
         if not self.market.shape.skewed:
@@ -217,8 +238,8 @@ class _TailLoss(_Homogeneous):
         shape = self.market.shape
         return (shape.es_slopes if self.shortfall else shape.var_slopes)(mu, sigma, self.alpha)
 
-    def _risky_slopes(self, mu: float, sigma: float) -> Exposure:
-        return Exposure(-1, *self._tail_slopes(mu, sigma))
+    def _risky_slopes(self, mu: float, sigma: float) -> MixtureTerms:
+        return MixtureTerms(-1, *self._tail_slopes(mu, sigma))
 
     def expression(self, x: Expressions) -> Any:
         market, alpha, shortfall = self.market, self.alpha, self.shortfall
@@ -252,11 +273,11 @@ class _TailLoss(_Homogeneous):
 
 
 class _Variance(_OfExposure):
-    def _at(self, at: Exposure) -> float:
+    def _at(self, at: MixtureTerms) -> float:
         return at.mu**2 + at.sigma**2
 
-    def slopes(self, at: Exposure) -> Exposure:
-        return Exposure(0, 2 * at.mu, 2 * at.sigma)
+    def slopes(self, at: MixtureTerms) -> MixtureTerms:
+        return MixtureTerms(0, 2 * at.mu, 2 * at.sigma)
 
     def expression(self, x: Expressions) -> Any:
         return self.market.sigma_squared(x) + x.cp.square(self.market.mu(x))
@@ -266,18 +287,18 @@ class _Variance(_OfExposure):
 class _Disutility(_OfExposure):
     aversion: float
 
-    def _gain(self, at: Exposure) -> float:
+    def _gain(self, at: MixtureTerms) -> float:
         return self.aversion * (at.mu - self.aversion * at.sigma**2 / 2)
 
-    def _at(self, at: Exposure) -> float:
+    def _at(self, at: MixtureTerms) -> float:
         gain = self._gain(at)
         if self.market.shape.skewed:
             gain = math.log1p(gain) if gain > -1 else -math.inf
         return -at.t - gain / self.aversion
 
-    def slopes(self, at: Exposure) -> Exposure | None:
+    def slopes(self, at: MixtureTerms) -> MixtureTerms | None:
         level = 1 + self._gain(at) if self.market.shape.skewed else 1
-        return Exposure(-1, -1 / level, self.aversion * at.sigma / level) if level > 0 else None
+        return MixtureTerms(-1, -1 / level, self.aversion * at.sigma / level) if level > 0 else None
 
     def expression(self, x: Expressions) -> Any:
         market = self.market

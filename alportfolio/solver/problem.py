@@ -39,7 +39,7 @@ class Problem:
 
     def is_linear(self) -> bool:
         """Whether its constraints are only bounds and rows, and there are no costs."""
-        return not self.market.has_costs and all(
-            isinstance(constraint, BoxConstraint | LinearConstraint)
-            for constraint in self.constraints
-        )
+        return not self.market.has_costs and self.has_linear_constraints()
+
+    def has_linear_constraints(self) -> bool:
+        return all(isinstance(c, BoxConstraint | LinearConstraint) for c in self.constraints)

@@ -7,7 +7,7 @@ from dataclasses import dataclass, replace
 import numpy as np
 
 from alportfolio.errors import SolverError, UnboundedError
-from alportfolio.solver.functions import Exposure, Function, Negated, Reward, Tradeoff
+from alportfolio.solver.functions import Function, MixtureTerms, Negated, Reward, Tradeoff
 from alportfolio.solver.problem import Problem
 from alportfolio.solver.routes.quadratic import QuadraticRoute
 from alportfolio.solver.search import minimise
@@ -33,7 +33,7 @@ def maximise_ratio(problem: Problem, reward: Reward, risk: Function) -> Solution
 class _RepricedTradeoff(Tradeoff):
     """Its slopes are those of minus the ratio: at each point, the price is the ratio there."""
 
-    def slopes(self, at: Exposure) -> Exposure | None:
+    def slopes(self, at: MixtureTerms) -> MixtureTerms | None:
         by_risk, by_reward = self.risk.slopes(at), self.reward.slopes(at)
         if by_risk is None or by_reward is None:
             return None
@@ -41,7 +41,9 @@ class _RepricedTradeoff(Tradeoff):
         if size <= 0:
             return None
         ratio = max((float(np.dot(by_reward, at)) - self.reward.hurdle) / size, self.price)
-        return Exposure(*((ratio * a - b) / size for a, b in zip(by_risk, by_reward, strict=True)))
+        return MixtureTerms(
+            *((ratio * a - b) / size for a, b in zip(by_risk, by_reward, strict=True))
+        )
 
 
 def _by_quadratic_route(problem: Problem, reward: Reward, risk: Function) -> Solution | None:

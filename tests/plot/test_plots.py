@@ -76,3 +76,37 @@ def test_backtest_plots(returns):
 def test_the_wrong_result_is_named(frontier):
     with pytest.raises(alp.DataError, match="must be a Frontier"):
         alp.plot.frontier(frontier[0])
+
+
+def test_plots_of_a_held_portfolio(returns):
+    returns = returns.rename(columns=AWKWARD)
+    weights = {AWKWARD["AAPL"]: 0.7, AWKWARD["KO"]: 0.5, "XOM": -0.2}
+    book = alp.Portfolio(alp.AsymmetricLaplace.fit(returns), weights)
+    path = book.horizon_risk(5)
+    ax = alp.plot.horizon(path)
+    assert ax.lines[0].get_ydata() == pytest.approx(path["expected_shortfall"].to_numpy())
+    parts = alp.plot.horizon(book.horizon_risk(5, by_asset=True)).containers[0].datavalues
+    assert sum(parts) == pytest.approx(path["expected_shortfall"][5])
+    stress = book.stress({"JPM": -0.1})
+    means = alp.plot.stress(stress).containers[0].lines[0].get_xdata()
+    assert (len(means), means[0]) == (4, stress["contribution"].sum())
+    replay = book.replay(returns.iloc[:30])
+    assert alp.plot.replay(replay).lines[0].get_ydata()[-1] == replay.summary()["total_return"]
+    with pytest.raises(alp.DataError, match="the table that Portfolio"):
+        alp.plot.stress(path)
+
+
+def test_plots_of_factors_and_benchmarks(returns):
+    market = returns.mean(axis=1).rename(AWKWARD["AAPL"])
+    betas = alp.plot.exposures(alp.exposures(returns, market)).containers[0].datavalues
+    assert np.mean(betas) == pytest.approx(1)
+    split = alp.Portfolio(alp.Gaussian.fit(returns), {"KO": 1}).attribution(returns, market)
+    shares = [sum(bars.datavalues) for bars in alp.plot.attribution(split).containers]
+    assert shares == pytest.approx([1, 1])
+    result = alp.walk_forward(returns, lambda past: {"KO": 1}, window=200, rebalance=100)
+    growth = (1 + market.iloc[200:]).prod()
+    assert alp.plot.wealth(result, benchmark=market).lines[1].get_ydata()[-1] == pytest.approx(
+        growth
+    )
+    years = alp.plot.yearly_returns(result, benchmark=market).containers[1].datavalues
+    assert np.prod(1 + years) == pytest.approx(growth)

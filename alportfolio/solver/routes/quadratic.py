@@ -11,7 +11,7 @@ import scipy
 
 from alportfolio._base.types import Array
 from alportfolio.solver.functions import Function, Negated, Penalised
-from alportfolio.solver.mixture import MixtureMarket, require_mixture
+from alportfolio.solver.mixture import MixtureMarket, require_moments
 from alportfolio.solver.polytope import KKTPoint, Polytope, QuadraticProgram
 from alportfolio.solver.problem import Problem
 from alportfolio.solver.search import Route
@@ -35,6 +35,7 @@ class QuadraticRoute(Route):
             problem.solver == "auto"
             and problem.is_linear()
             and isinstance(problem.market, MixtureMarket)
+            and problem.market.is_definite
             and bool(problem.market.risky.all())
             and not isinstance(smooth, Negated)
             and not smooth.kinks()
@@ -42,7 +43,7 @@ class QuadraticRoute(Route):
 
     def __init__(self, problem: Problem, objective: Function, *, vary: bool = False) -> None:
         super().__init__(problem, objective, vary=vary)
-        self.market = market = require_mixture(problem.ridged, "The quadratic route")
+        self.market = market = require_moments(problem.ridged, "The quadratic route")
         self.polytope = Polytope(problem.constraints, len(market.assets))
         self.program = QuadraticProgram(market.scale, self.polytope, market.mean)
         self.basis = np.array([market.location, market.asymmetry])

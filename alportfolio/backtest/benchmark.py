@@ -1,0 +1,77 @@
+"""A strategy's returns beside a benchmark's."""
+
+from collections.abc import Mapping
+from typing import Any
+
+import numpy as np
+import pandas as pd
+
+from alportfolio._base.labels import align, first_dates, when
+from alportfolio._base.notices import warn
+from alportfolio.backtest.schedule import Schedule
+from alportfolio.errors import DataError
+from alportfolio.panel.dates import as_dates
+from alportfolio.panel.matching import companion, shared_rows
+from alportfolio.panel.performance import Record
+from alportfolio.panel.screening import warn_of_faults
+from alportfolio.panel.units import for_compounding, require_fractional_returns
+
+_WHAT = "The benchmark"
+
+
+def paired(own: pd.Series, benchmark: Any, schedule: Schedule) -> pd.DataFrame:
+    """The `strategy` and the `benchmark` between the dates that both have."""
+    if isinstance(benchmark, Record):
+        benchmark = benchmark.returns
+    elif _is_weights(benchmark, schedule.returns.columns):
+        benchmark = _of_weights(benchmark, schedule)
+    whole = np.shape(benchmark)[:1] == (len(schedule.returns),)
+    frame = companion(benchmark, schedule.returns if whole else own.to_frame(), _WHAT)
+    if frame.shape[1] != 1:
+        raise DataError(f"{_WHAT} must be one series of returns; got {frame.shape[1]} columns.")
+    other = for_compounding(frame).dropna()
+    if other.empty:
+        raise DataError(f"{_WHAT} has no returns.")
+    ours, theirs = shared_rows(own.index, other.index, _WHAT, least=3)
+    in_use = other.iloc[theirs[0] : theirs[-1] + 1]
+    require_fractional_returns(in_use, "a benchmark")
+    warn_of_faults(in_use)
+    if ours[-1] - ours[0] + 1 < len(own):
+        first, last = map(when, own.index[ours[[0, -1]]])
+        warn(f"{_WHAT} covers only {first} to {last}, and so do the figures against it.")
+    lacking = own.index[ours[0] : ours[-1]].difference(own.index[ours])
+    if len(lacking):
+        warn(
+            f"{_WHAT} has no return on {first_dates(lacking)}. Its next return is taken to span "
+            "such a day, and the strategy's are compounded to match."
+        )
+    columns = {"strategy": _between(own, ours), "benchmark": _between(other.iloc[:, 0], theirs)}
+    return pd.DataFrame(columns, own.index[ours])
+
+
+def _is_weights(benchmark: Any, assets: pd.Index) -> bool:
+    if isinstance(benchmark, Mapping):
+        return True
+    if not isinstance(benchmark, pd.Series) or as_dates(benchmark.index, _WHAT) is not None:
+        return False
+    return benchmark.index.inferred_type == "string" or bool(benchmark.index.isin(assets).all())
+
+
+def _of_weights(given: Any, schedule: Schedule) -> pd.Series:
+    """Constant weights, at no cost. The assets that are listed share the whole of them."""
+    returns = schedule.returns
+    weights = pd.Series(given, dtype=object)
+    cash = (weights.index.astype(str).str.lower() == "cash") & ~weights.index.isin(returns.columns)
+    w = align(weights[~cash], returns.columns, "benchmark", default=0.0)
+    if abs((total := weights.astype(float).sum()) - 1) > 1e-3:
+        warn(f"The benchmark's weights sum to {total:.6g}, not 1, and are used as given.")
+    listed = (returns.ffill().notna() & returns.bfill().notna()).to_numpy()
+    present = listed @ np.abs(w)
+    stretch = np.abs(w).sum() / np.where(present > 0, present, np.nan)
+    return pd.Series(schedule.moves @ w * stretch, returns.index, name="benchmark")
+
+
+def _between(returns: pd.Series, rows: Any) -> Any:
+    """The return up to each of the rows, since the one before."""
+    growth = 1 + returns.to_numpy()[: rows[-1] + 1]
+    return np.multiply.reduceat(growth, np.append(rows[0], rows[:-1] + 1)) - 1

@@ -1,0 +1,133 @@
+"""What flags refer to beside the prices: sectors, factors and benchmarks."""
+
+import os
+from collections.abc import Iterator
+from pathlib import Path
+from typing import Any
+
+import pandas as pd
+
+from alportfolio._base.labels import listing, suggestion
+from alportfolio.allocation.constraints import Constraint, Exposure, Group
+from alportfolio.allocation.factors import exposures
+from alportfolio.cli.inputs import names_in, weights_in
+from alportfolio.errors import DataError
+from alportfolio.io.options import ReadOptions
+from alportfolio.io.reading import read_table
+from alportfolio.io.sectors import read_sectors
+from alportfolio.panel.returns import returns_of
+
+
+def factors_in(text: str, returns: pd.DataFrame, what: str = "--factors") -> pd.DataFrame:
+    """Columns of the data by name, or a file of prices or returns."""
+    names = _as_columns(text, returns)
+    if names:
+        return returns[names]
+    if not os.path.exists(text):
+        hint = suggestion(Path(text).name, returns.columns)
+        raise DataError(f"{what}: {text} is no file, and no asset of the data. {hint}")
+    try:
+        return returns_of(read_table(text, ReadOptions()))[0]
+    except DataError as error:
+        if "look like returns" not in str(error):
+            raise
+    table = read_table(text, ReadOptions(), returns=True)
+    # In Kenneth French's files, this is the bill rate and no factor.
+    return table.drop(columns="RF") if {"RF", "Mkt-RF"} <= set(table) else table
+
+
+def _as_columns(text: str, returns: pd.DataFrame) -> list[str]:
+    """A mandate file's folder may have been put before the names."""
+    for names in (names_in(text), names_in(Path(text).name)):
+        if not os.path.exists(text) and names and set(names) <= set(returns.columns):
+            return names
+    return []
+
+
+def benchmark_in(given: Any, returns: pd.DataFrame) -> dict[str, float] | pd.Series:
+    """Weights, or an index's returns."""
+    if not isinstance(given, str):
+        return dict(given)
+    names = _as_columns(given, returns)
+    if names:
+        return dict.fromkeys(names, 1 / len(names))
+    if "=" in given and not os.path.exists(given):
+        return weights_in(given, "--benchmark")
+    try:
+        table = factors_in(given, returns, "--benchmark")
+    except DataError as error:
+        if not os.path.isfile(given):
+            raise
+        try:
+            return weights_in(given, "--benchmark")
+        except DataError as other:
+            raise DataError(f"{other} As an index's prices: {error}") from None
+    if not isinstance(table.index, pd.DatetimeIndex):
+        return weights_in(given, "--benchmark")
+    if table.shape[1] != 1:
+        raise DataError(f"--benchmark must hold one index; got {listing(table.columns)}.")
+    return table.iloc[:, 0]
+
+
+def sectors_in(given: Any, assets: pd.Index) -> pd.DataFrame:
+    """A row for each asset of the data. The file may list more."""
+    if given is None:
+        return pd.DataFrame(index=assets)
+    table = read_sectors(given) if isinstance(given, str) else pd.Series(given).to_frame("sector")
+    missing = assets.difference(table.index)
+    if len(missing):
+        hint = suggestion(missing[0], table.index)
+        raise DataError(f"--sectors has no row for {listing(missing)}. {hint}")
+    return table.loc[assets]
+
+
+def sector_limits(sectors: pd.DataFrame, column: str | None, upper: float) -> Iterator[Constraint]:
+    classes = [name for name in sectors if sectors[name].dtype.kind != "f"]
+    if column is None:
+        likely = [name for name in sectors if "sector" in name.lower()] or classes
+        if len(likely) != 1:
+            raise DataError(f"Give --sector-column, as one of {listing(likely or sectors)}.")
+        column = likely[0]
+    if column not in sectors:
+        raise DataError(f"--sectors has no column {column!r}. {suggestion(column, sectors)}")
+    yield from Group.each(sectors[column], upper=upper)
+
+
+def group_in(text: str, sectors: pd.DataFrame) -> Group:
+    name, low, high = _limits_in(text, "--group must be like AAPL,MSFT:0.1:0.3 or AAPL,MSFT::0.3")
+    if name in sectors.index:
+        return Group([name], low, high)
+    holding = [column for column in sectors if (sectors[column] == name).any()]
+    if holding:
+        return next(g for g in Group.each(sectors[holding[0]], low, high) if g.name == name)
+    classes = [cell for cell in sectors.to_numpy().ravel() if isinstance(cell, str)]
+    if classes and "," not in name:
+        hint = suggestion(name, [*classes, *sectors.index])
+        raise DataError(f"--group: {name!r} is no asset, and no asset's sector. {hint}")
+    return Group(names_in(name), low, high)
+
+
+def exposure_limits(
+    texts: list[str], factors: str | None, sectors: pd.DataFrame, returns: pd.DataFrame
+) -> Iterator[Constraint]:
+    series = None if factors is None else factors_in(factors, returns)
+    fitted = pd.DataFrame() if series is None else exposures(returns, series)
+    scores = sectors.select_dtypes("number")
+    for text in texts:
+        name, low, high = _limits_in(text, "--exposure must be like SPY:0:0 or Duration::5")
+        if name in fitted:
+            yield Exposure(fitted[name], low, high, factors=series)
+        elif name in scores:
+            yield Exposure(scores[name], low, high)
+        else:
+            hint = suggestion(name, [*fitted, *scores])
+            raise DataError(f"--exposure: {name!r} is in neither --factors nor --sectors. {hint}")
+
+
+def _limits_in(text: str, form: str) -> tuple[str, float | None, float | None]:
+    try:
+        name, lower, upper = str(text).rsplit(":", 2)
+        low, high = (float(limit) if limit.strip() else None for limit in (lower, upper))
+    except ValueError:
+        raise DataError(f"{form}; got {text!r}.") from None
+    return name.strip(), low, high

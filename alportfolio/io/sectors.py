@@ -1,0 +1,110 @@
+"""A file that says, by ticker, each asset's sector and any other class or score."""
+
+from typing import Any
+
+import numpy as np
+import pandas as pd
+
+from alportfolio._base.labels import listing, require_unique, suggestion
+from alportfolio._base.notices import Log, warn
+from alportfolio._base.types import Array
+from alportfolio.errors import DataError
+from alportfolio.io import vocabulary
+from alportfolio.io.grids import read_grids
+from alportfolio.io.numbers import decimal_mark, is_missing, parse_column, readings
+from alportfolio.io.options import ReadOptions
+from alportfolio.io.reading import blaming
+from alportfolio.io.sources import gather, unpack
+
+_TICKERS = [word for word in vocabulary.TICKERS if word != "currency"]
+
+
+def read_sectors(
+    source: Any,
+    *,
+    ticker_column: str | None = None,
+    decimal: str | None = None,
+    encoding: str | None = None,
+) -> pd.DataFrame:
+    """A table by ticker, from a CSV or Excel file with a row of headings.
+
+    Columns of text, such as sectors, suit `Group.each`. Columns of numbers, such as betas or
+    durations, suit `Exposure`. The options are those of `read_prices`.
+
+    >>> import io
+    >>> read_sectors(io.StringIO("Symbol;Sector;Beta\\nKO;Staples;0,6")).loc["KO"].tolist()[0]
+    'Staples'
+    """
+    log, options = Log(), ReadOptions(decimal=decimal, encoding=encoding)
+    files = [member for packed in gather(source, log) for member in unpack(packed, log)]
+    if len(files) != 1:
+        raise DataError(f"Give one file of tickers and sectors; got {len(files)}.")
+    with blaming(files[0]):
+        grids = [grid.cells for grid in read_grids(files[0], options, log) if grid.cells.size]
+        if not grids:
+            raise DataError("The file is empty.")
+        table = _table(grids, ticker_column, decimal)
+    for text in log.warnings:
+        warn(f"{files[0].name}: {text}")
+    return table
+
+
+def _table(grids: list[Array], ticker_column: str | None, decimal: str | None) -> pd.DataFrame:
+    headings, body, place = _under_headings(grids, ticker_column)
+    named = np.flatnonzero((headings != "") | (np.arange(len(headings)) == place))
+    # A line with one cell and a space in it is a footer; a ticker alone just lacks its values.
+    footer = ((body != "").sum(axis=1) == 1) & (np.strings.count(body[:, 0], " ") > 1)
+    body = body[(body[:, place] != "") & ~footer]
+    if not len(body) or len(named) < 2:
+        raise DataError("It needs a column of tickers, and at least one other, with rows beneath.")
+    tickers = pd.Index(body[:, place].tolist(), name="asset")
+    require_unique(tickers, "The tickers")
+    require_unique(pd.Index(headings[named].tolist()), "The headings")
+    columns = {str(headings[c]): body[:, c] for c in named if c != place}
+    numeric = [
+        n
+        for n, cells in columns.items()
+        if 2 * sum(bool(readings(c)) for c in cells.tolist()) > (cells != "").sum()
+    ]
+    mark = decimal or decimal_mark((columns[name] for name in numeric), point_is_usual=True)
+    table = pd.DataFrame({name: cells.tolist() for name, cells in columns.items()}, tickers)
+    for name in numeric:
+        values, percent, bad = parse_column(columns[name], mark)
+        if bad is not None:
+            raise DataError(
+                f"{name} is {columns[name][bad]!r} for {tickers[bad]}, which is no number."
+            )
+        table[name] = np.where(percent, values / 100, values)
+    # NA is also North America.
+    return table.mask(
+        table.map(lambda cell: isinstance(cell, str) and cell != "NA" and is_missing(cell))
+    )
+
+
+def _under_headings(grids: list[Array], ticker_column: str | None) -> tuple[Array, Array, int]:
+    """The headings, the rows beneath them, and which column holds the tickers."""
+    wanted = _TICKERS if ticker_column is None else [vocabulary.key(ticker_column)]
+    for cells in grids:
+        for row in np.flatnonzero((cells[:30] != "").sum(axis=1) > 0):
+            keys = [vocabulary.key(cell) for cell in cells[row].tolist()]
+            place = next((keys.index(word) for word in wanted if word in keys), None)
+            # pandas leaves the heading of an index empty.
+            if (
+                place is None
+                and ticker_column is None
+                and not row
+                and not keys[0]
+                and all(keys[1:])
+            ):
+                place = 0
+            if place is not None and len(keys) > 1 and any(keys[:place] + keys[place + 1 :]):
+                return cells[row], cells[row + 1 :], place
+    first = [cell for cell in grids[0][(grids[0] != "").sum(axis=1).argmax()].tolist() if cell]
+    if ticker_column is not None:
+        raise DataError(
+            f"No column is headed {ticker_column!r}. {suggestion(ticker_column, first)}"
+        )
+    raise DataError(
+        f"No column is headed Ticker or Symbol; the first full row is {listing(first)}. Add such "
+        "a heading, or give ticker_column."
+    )

@@ -1,0 +1,153 @@
+"""The answers about a held portfolio: today's risk, horizons, stress, replays and factors."""
+
+from collections.abc import Mapping
+from dataclasses import dataclass
+from functools import cached_property
+
+import pandas as pd
+
+from alportfolio._base.display import percent
+from alportfolio._base.labels import listing, positions, when
+from alportfolio._base.notices import collected_warnings
+from alportfolio.allocation.factors import attribute
+from alportfolio.allocation.portfolio import Portfolio
+from alportfolio.allocation.replay import Replay, replay_of
+from alportfolio.errors import DataError
+from alportfolio.models.filtered import FilteredLaplace
+from alportfolio.panel.statistics import history_figures, weighted_history
+from alportfolio.reporting.dataset import Dataset
+from alportfolio.reporting.sections import Section
+
+_RISKS = ["value_at_risk", "expected_shortfall"]
+_MOST_SHOWN = 10
+
+
+@dataclass(frozen=True)
+class Holdings:
+    """`shocks` are known from the start, since the model must have those assets too."""
+
+    dataset: Dataset
+    weights: pd.Series
+    alpha: float
+    shocks: Mapping[str, float]
+
+    @cached_property
+    def model(self) -> FilteredLaplace:
+        used = (self.weights != 0).to_numpy().copy()
+        used[positions(self.shocks, self.weights.index, "--shock")] = True
+        return FilteredLaplace.fit(self.dataset.returns.loc[:, used])
+
+    @cached_property
+    def portfolio(self) -> Portfolio:
+        return Portfolio(self.model.forecast(), self.weights[self.model.assets])
+
+    def today(self) -> Section:
+        dataset, tail = self.dataset, percent(self.alpha)
+        history = weighted_history(dataset.returns, self.weights).to_numpy()
+        rows = {"History": pd.Series(history_figures(history, self.alpha))[_RISKS]}
+        try:
+            rows = {"Filtered Laplace": self.portfolio.summary(self.alpha)[_RISKS]} | rows
+            why = (
+                "That is the filtered Laplace model's forecast. It follows recent volatility and "
+                "correlation, while the history and the fitted laws weigh all periods alike."
+            )
+        except DataError as error:
+            why = f"Those are the history's figures, since the filtered model failed: {error}"
+        var, es = next(iter(rows.values()))
+        headline = (
+            f"For the {dataset.period} after {when(dataset.returns.index[-1])}, the {tail} VaR is "
+            f"{var:.2%} and the ES is {es:.2%} of the portfolio's value."
+        )
+        table = pd.DataFrame(rows).T.rename_axis("model")
+        return Section("today", "Risk today", table, self.alpha, remarks=[headline, why])
+
+    def horizon(self, steps: int) -> list[Section]:
+        weights, tail = self.portfolio.weights, percent(self.alpha)
+        path = self.model.horizon_risk(weights, steps, self.alpha, seed=0)
+        parts = self.model.horizon_risk(weights, steps, self.alpha, seed=0, by_asset=True)
+        names = {
+            "value_at_risk": f"{tail} VaR",
+            "expected_shortfall": f"{tail} ES",
+            "std": "volatility",
+        }
+        shown = path.loc[sorted({1, steps} | {h for h in (5, 10, 21, 63) if h < steps})]
+        parts, span = parts[weights != 0].rename_axis("asset"), f"{steps} {self.dataset.period}(s)"
+        largest = _largest(parts, "expected_shortfall")
+        title = f"Risk of the summed return over up to {span}, simulated from the filtered model"
+        return [
+            Section("horizon", title, path, brief=shown.rename(index=str, columns=names)),
+            Section(
+                "horizon_contributions",
+                f"Contributions over {span}",
+                parts,
+                brief=largest.rename(columns=names),
+            ),
+        ]
+
+    def stress(self) -> Section:
+        table = self.portfolio.stress(self.shocks).rename_axis("asset")
+        total, moves = (
+            table.sum(),
+            listing(f"{a} moves {x:+.4g}%" for a, x in (100 * pd.Series(self.shocks)).items()),
+        )
+        answer = (
+            f"If {moves} in one {self.dataset.period}, expect the portfolio to return "
+            f"{total['contribution']:+.2%}, with a standard deviation of "
+            f"{total['std_contribution']:.2%}. A Gaussian model would say "
+            f"{total['gaussian_contribution']:+.2%} and {total['gaussian_std_contribution']:.2%}."
+        )
+        shown = [
+            "weight",
+            "expected_return",
+            "std",
+            "contribution",
+            "gaussian_expected_return",
+            "gaussian_std",
+        ]
+        brief = _largest(table, "contribution", ["weight", "contribution"])[shown]
+        return Section(
+            "stress", "Stress, under the filtered model", table, brief=brief, remarks=[answer]
+        )
+
+    def replayed(self, returns: pd.DataFrame) -> Replay:
+        return replay_of(returns, self.weights, pd.Series(dtype=float))
+
+    def replay(self, replay: Replay) -> Section:
+        first, last = map(when, replay.returns.index[[0, -1]])
+        total, deepest, worst = replay.summary()
+        answer = (
+            f"These weights would have returned {total:+.2%}, with a drawdown of {deepest:.2%} "
+            f"and a worst {self.dataset.period} of {worst:+.2%}."
+        )
+        table = replay.contributions().rename_axis("asset").to_frame()
+        title = f"Replay from {first} to {last}, at constant weights"
+        return Section(
+            "replay", title, table, brief=_largest(table, "contribution"), remarks=[answer]
+        )
+
+    def worst(self, replay: Replay, periods: int) -> Section:
+        table = replay.worst(min(periods, len(replay.returns)))
+        table = table.assign(**{end: table[end].map(when) for end in ("first", "last")})
+        since = when(replay.returns.index[0])
+        title = f"The worst runs of {periods} {self.dataset.period}(s) since {since}"
+        return Section("worst_periods", title, table)
+
+    def attribution(self, factors: pd.DataFrame) -> Section:
+        with collected_warnings():  # `today` gave them.
+            history = weighted_history(self.dataset.returns, self.weights)
+        table = attribute(history, self.dataset.returns, factors, self.alpha)
+        brief = table.rename(columns={"mean": "annual_mean", "std": "annual_volatility"})
+        year = self.dataset.periods_per_year
+        brief[["annual_mean", "annual_volatility"]] *= [year, year**0.5]
+        title = "The history's return and risk, split among the factors"
+        return Section("attribution", title, table, self.alpha, brief)
+
+
+def _largest(table: pd.DataFrame, by: str, summed: list[str] | None = None) -> pd.DataFrame:
+    """The rows that matter most, and one for the sum of the others."""
+    ranked = table.iloc[(-table[by].abs()).argsort()]
+    if len(table) <= _MOST_SHOWN + 1:
+        return ranked
+    others = ranked.iloc[_MOST_SHOWN:][summed or table.columns].sum()
+    rest = others.to_frame(f"{len(table) - _MOST_SHOWN} others").T
+    return pd.concat([ranked.iloc[:_MOST_SHOWN], rest]).rename_axis(table.index.name)

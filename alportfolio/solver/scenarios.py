@@ -1,0 +1,228 @@
+"""The market of a history, where each row is a scenario."""
+
+from abc import abstractmethod
+from dataclasses import dataclass, replace
+from functools import cached_property
+from typing import Any, Self
+
+import numpy as np
+import scipy
+
+from alportfolio._base.display import percent
+from alportfolio._base.linalg import first_dependent
+from alportfolio._base.types import Array
+from alportfolio.errors import DataError, SolverError
+from alportfolio.laws.base import Law
+from alportfolio.laws.empirical import Empirical
+from alportfolio.panel.tails import falls, tail_shares
+from alportfolio.solver.expressions import Expressions
+from alportfolio.solver.functions import Function
+from alportfolio.solver.mixture import MixtureMarket
+
+
+@dataclass(frozen=True, eq=False)
+class ScenarioMarket(MixtureMarket):
+    """Its `mixture` is the Gaussian with the same moments, which settles mean and volatility."""
+
+    # The rows less their mean, in the caller's units.
+    deviations: Array
+    probabilities: Array
+    has_ridge: bool = False
+
+    is_mixture = False
+
+    @cached_property
+    def is_definite(self) -> bool:
+        return first_dependent(self.scale[np.ix_(self.risky, self.risky)], 1e-9) is None
+
+    @cached_property
+    def factor(self) -> Array:
+        if self.is_definite:
+            return super().factor
+        values, vectors = np.linalg.eigh(self.scale)
+        kept = values > 1e-14 * values[-1]
+        return vectors[:, kept] * np.sqrt(values[kept])
+
+    def outcomes(self, weights: Array) -> Array:
+        """The return on each row, after costs."""
+        return self.deviations @ weights / self.unit + self.reward().value(weights)
+
+    def rows(self, chosen: Array | slice = slice(None)) -> Array:
+        return self.deviations[chosen] / self.unit + self.mean
+
+    def slope(self, shares: Array, weights: Array) -> Array:
+        """The gradient of ``shares @ outcomes``."""
+        return shares @ self.deviations / self.unit + shares.sum() * self.reward().gradient(weights)
+
+    def with_ridge(self, ridge: float) -> Self:
+        return replace(super().with_ridge(ridge), has_ridge=True) if ridge else self
+
+    def value_at_risk(self, alpha: float) -> Function:
+        return _HistoricalVaR(self, alpha)
+
+    def expected_shortfall(self, alpha: float) -> Function:
+        return _HistoricalES(self, alpha)
+
+    def drawdown(self, alpha: float) -> Function:
+        return _HistoricalDrawdown(self, alpha)
+
+    def disutility(self, aversion: float) -> Function:
+        return _HistoricalDisutility(self, aversion)
+
+    def skewness(self, weights: Array) -> float:
+        return self.law(weights).skewness()
+
+    def kurtosis(self, weights: Array) -> float:
+        return self.law(weights).kurtosis()
+
+    def law(self, weights: Array) -> Law:
+        return Empirical.of(self.unit * self.outcomes(weights), self.probabilities)
+
+
+@dataclass(frozen=True)
+class _OfScenarios(Function):
+    market: ScenarioMarket
+
+    def __post_init__(self) -> None:
+        if self.market.has_ridge:
+            raise DataError(
+                "A ridge adds variance, so under a Historical model it suits only Volatility(). "
+                "To spread the weights, use Bounds(upper=...)."
+            )
+
+    @abstractmethod
+    def _shares(self, outcomes: Array) -> Array:
+        """By how much it falls as each row's return rises."""
+
+    def value(self, weights: Array) -> float:
+        outcomes = self.market.outcomes(weights)
+        return 0.0 - float(self._shares(outcomes) @ outcomes)
+
+    def gradient(self, weights: Array) -> Array:
+        return -self.market.slope(self._shares(self.market.outcomes(weights)), weights)
+
+    def by_costs(self, weights: Array) -> float:
+        return float(self._shares(self.market.outcomes(weights)).sum())
+
+
+@dataclass(frozen=True)
+class _HistoricalVaR(_OfScenarios):
+    alpha: float
+
+    def __str__(self) -> str:
+        return f"{percent(self.alpha)} VaR"
+
+    def _shares(self, outcomes: Array) -> Array:
+        return tail_shares(-outcomes, self.market.probabilities, self.alpha)[0]
+
+    def expression(self, x: Expressions) -> Any:
+        raise SolverError(
+            "Historical VaR is not convex in the weights, so no optimum can be certified with it "
+            "as an objective or a limit. Use ES, which is never below it, or an AsymmetricLaplace "
+            "model."
+        )
+
+
+@dataclass(frozen=True)
+class TailMean(_OfScenarios):
+    """The mean of the worst share `alpha` of the rows' losses; for 0, the worst one.
+
+    The loss at a row is minus the sum of the returns from some earlier row, its start, to it.
+    """
+
+    alpha: float
+
+    # Whether a row's start depends on the weights.
+    has_peaks = False
+
+    @abstractmethod
+    def losses(self, outcomes: Array) -> tuple[Array, Array]:
+        """Each row's loss, and its start."""
+
+    @abstractmethod
+    def stretches(self, starts: Array, rows: Array) -> Array:
+        """The assets' summed returns from each start to its row."""
+
+    @abstractmethod
+    def _symbolic_losses(self, x: Expressions) -> Any: ...
+
+    def _shares(self, outcomes: Array) -> Array:
+        losses, starts = self.losses(outcomes)
+        shares = tail_shares(losses, self.market.probabilities, self.alpha)[1]
+        if not self.has_peaks:
+            return shares
+        return np.cumsum(np.bincount(starts, shares, len(shares) + 1) - np.append(0, shares))[:-1]
+
+    def expression(self, x: Expressions) -> Any:
+        losses = self._symbolic_losses(x)
+        if not self.alpha:
+            return x.cp.max(losses)
+        border = x.cp.Variable()
+        return border + self.market.probabilities / self.alpha @ x.cp.pos(losses - border)
+
+
+class _HistoricalES(TailMean):
+    def __str__(self) -> str:
+        return f"{percent(self.alpha)} ES"
+
+    def losses(self, outcomes: Array) -> tuple[Array, Array]:
+        return -outcomes, np.arange(len(outcomes))
+
+    def stretches(self, starts: Array, rows: Array) -> Array:
+        return self.market.rows(rows)
+
+    def _symbolic_losses(self, x: Expressions) -> Any:
+        return _symbolic_losses(self.market, x)
+
+
+class _HistoricalDrawdown(TailMean):
+    has_peaks = True
+
+    def __str__(self) -> str:
+        return "drawdown"
+
+    def losses(self, outcomes: Array) -> tuple[Array, Array]:
+        return falls(outcomes)
+
+    def stretches(self, starts: Array, rows: Array) -> Array:
+        return self._paths[rows + 1] - self._paths[starts]
+
+    @cached_property
+    def _paths(self) -> Array:
+        return np.pad(self.market.rows().cumsum(axis=0), ((1, 0), (0, 0)))
+
+    def _symbolic_losses(self, x: Expressions) -> Any:
+        depths = x.cp.Variable(len(self.market.probabilities) + 1, nonneg=True)
+        x.cones.append(depths[1:] >= depths[:-1] + _symbolic_losses(self.market, x))
+        return depths[1:]
+
+
+@dataclass(frozen=True)
+class _HistoricalDisutility(_OfScenarios):
+    aversion: float
+
+    def _exponents(self, outcomes: Array) -> Array:
+        return np.log(self.market.probabilities) - self.aversion * outcomes
+
+    def _shares(self, outcomes: Array) -> Array:
+        return scipy.special.softmax(self._exponents(outcomes))
+
+    def value(self, weights: Array) -> float:
+        exponents = self._exponents(self.market.outcomes(weights))
+        return float(scipy.special.logsumexp(exponents)) / self.aversion
+
+    def expression(self, x: Expressions) -> Any:
+        if x.tangents:
+            raise SolverError("Under a Historical model, MaxUtility cannot be used with MaxAssets.")
+        exponents = self._exponents(-_symbolic_losses(self.market, x))
+        return x.cp.log_sum_exp(exponents) / self.aversion
+
+
+def _symbolic_losses(market: ScenarioMarket, x: Expressions) -> Any:
+    """The costs get one variable, which keeps them out of every row."""
+    losses = -market.rows() @ x.weights
+    if not market.has_costs:
+        return losses
+    paid = x.cp.Variable()
+    x.cones.append(paid >= market.costs.expression(x))
+    return losses + paid
