@@ -48,6 +48,7 @@ from alportfolio.errors import (
     SolverError,
     UnboundedError,
 )
+from alportfolio.io.holdings import read_holdings
 from alportfolio.io.reading import read_prices, read_returns
 from alportfolio.io.samples import load_sample
 from alportfolio.io.sectors import read_sectors
@@ -134,6 +135,7 @@ __all__ = [
     "load_sample",
     "optimize",
     "plot",
+    "read_holdings",
     "read_prices",
     "read_returns",
     "read_sectors",

@@ -4,6 +4,7 @@ from pathlib import Path
 import matplotlib
 import pytest
 from hypothesis import Phase, settings
+from hypothesis.internal.conjecture import providers
 
 import alportfolio as alp
 
@@ -17,6 +18,9 @@ settings.register_profile(
     phases=[Phase.explicit, Phase.generate],
 )
 settings.load_profile("seeded")
+# Hypothesis also draws numbers from the source of whatever is imported, which differs by worker.
+if hasattr(providers, "_get_local_constants"):
+    providers._get_local_constants = lambda: providers._local_constants
 
 
 @pytest.fixture(scope="session")

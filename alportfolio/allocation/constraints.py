@@ -175,8 +175,15 @@ class Group(Constraint):
         names = pd.Series(sectors, dtype=object)
         if names.isna().any():
             raise DataError(f"sectors: {listing(names.index[names.isna()])} has no group.")
+        names = names.map(lambda name: f"{name:.15g}" if isinstance(name, float) else str(name))
+        distinct = names.drop_duplicates()
+        alike = distinct[distinct.str.casefold().str.replace(" ", "").duplicated(keep=False)]
+        if len(alike):
+            raise DataError(
+                f"The groups {listing(map(repr, alike))} look the same. Use one spelling."
+            )
         members = names.groupby(names, sort=False)
-        return [cls(part.index, lower, upper, name=str(name)) for name, part in members]
+        return [cls(part.index, lower, upper, name=name) for name, part in members]
 
 
 def _between(

@@ -10,9 +10,10 @@ from alportfolio._base.types import Array, Panel
 from alportfolio.errors import DataError
 from alportfolio.models.horizons import COLUMNS
 from alportfolio.panel.checks import usable_returns
-from alportfolio.panel.matching import companion, shared_rows
-from alportfolio.panel.screening import one_period
+from alportfolio.panel.matching import between, companion, shared_rows
+from alportfolio.panel.screening import one_period, warn_of_faults
 from alportfolio.panel.tails import risk_parts
+from alportfolio.panel.units import log_columns, percent_factor
 
 SPECIFIC = "specific"
 _SPARE_ROWS = 3
@@ -63,13 +64,19 @@ def attribute(
 
 
 def _matched(returns: pd.DataFrame, factors: Panel) -> tuple[pd.DataFrame, pd.DataFrame]:
-    drivers = one_period(companion(factors, returns, "factors"), [], keep_losses=True)
+    given = companion(factors, returns, "factors")
+    drivers = one_period(given, [], keep_losses=True)
     if isinstance(factors, pd.Series) and factors.name is None:
         drivers = drivers.set_axis(["factor"], axis=1)
     least = drivers.shape[1] + _SPARE_ROWS
     ours, theirs = shared_rows(returns.index, drivers.index, "factors", least)
-    assets, drivers = returns.iloc[ours], drivers.iloc[theirs]
+    warn_of_faults(given.iloc[theirs[0] : theirs[-1] + 1])
+    additive = percent_factor(given.to_numpy()) > 1 or log_columns(given).any()
+    values = between(drivers.to_numpy(), theirs, additive=bool(additive))
+    assets, drivers = returns.iloc[ours], pd.DataFrame(values, returns.index[ours], drivers.columns)
     kept = drivers.notna().all(axis=1).to_numpy() & assets.notna().any(axis=1).to_numpy()
+    # After a day that the factors lack, their return spans more than the assets' does.
+    kept[1:] &= np.diff(ours) == 1
     wanted = returns.notna().any(axis=1).sum()
     if kept.sum() < least:
         raise DataError(

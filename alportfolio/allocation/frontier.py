@@ -13,7 +13,7 @@ from numpy.typing import ArrayLike
 from alportfolio._base import arguments
 from alportfolio._base.display import Printable, percent
 from alportfolio._base.parallel import with_progress
-from alportfolio.allocation.constraints import Constraint
+from alportfolio.allocation.constraints import Constraint, as_mandate
 from alportfolio.allocation.costs import TradingCosts
 from alportfolio.allocation.objectives import (
     aiming_at,
@@ -96,7 +96,8 @@ def efficient_frontier(
     [0.25, 0.5, 0.75, 1.0]
     """
     require_risk(risk)
-    problem = problem_of(model, constraints, costs, ridge, solver)
+    mandate = as_mandate(constraints)
+    problem = problem_of(model, mandate, costs, ridge, solver)
     if targets is None:
         solutions = _sweep(
             problem, risk, arguments.whole("points", points, 1, MOST_POINTS), progress
@@ -104,7 +105,7 @@ def efficient_frontier(
     else:
         solutions = _at_targets(problem, risk, targets, progress)
     portfolios = (
-        to_portfolio(model, problem, in_terms_of_risk(problem, risk, solution))
+        to_portfolio(model, problem, in_terms_of_risk(problem, risk, solution), mandate)
         for solution in solutions
     )
     return Frontier(tuple(portfolios), model, risk)

@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 import math
+from collections.abc import Iterable
 from dataclasses import FrozenInstanceError, replace
 from functools import partial
 from typing import Any
@@ -13,19 +14,25 @@ import pandas as pd
 from alportfolio._base import arguments
 from alportfolio._base.display import Printable, percent
 from alportfolio._base.labels import align, listing
+from alportfolio._base.notices import warn
 from alportfolio._base.types import Array, Panel, PerAsset
+from alportfolio.allocation.constraints import Constraint, Custom
 from alportfolio.allocation.costs import TradingCosts
 from alportfolio.allocation.factors import attribute
 from alportfolio.allocation.horizon import horizon_parts
+from alportfolio.allocation.limits import limit_levels
 from alportfolio.allocation.markets import market_of
+from alportfolio.allocation.orders import Orders
 from alportfolio.allocation.replay import Replay, replay_of
 from alportfolio.allocation.risks import ES, RiskMeasure, VaR, Volatility, require_risk
-from alportfolio.allocation.rounding import Orders, round_weights, whole_shares
+from alportfolio.allocation.rounding import round_weights
 from alportfolio.allocation.stress import stress_table
+from alportfolio.allocation.trading import orders_for
 from alportfolio.errors import DataError
 from alportfolio.laws.base import Law
 from alportfolio.models import horizons
 from alportfolio.models.base import Model
+from alportfolio.models.historical import Historical
 from alportfolio.models.interface import (
     cash_rate,
     fitted_year,
@@ -34,7 +41,6 @@ from alportfolio.models.interface import (
 )
 from alportfolio.panel.calendar import warn_unless_like
 from alportfolio.panel.checks import check_returns
-from alportfolio.panel.quotes import latest_prices
 from alportfolio.panel.screening import warn_of_faults
 from alportfolio.panel.statistics import history_figures, weighted_history
 from alportfolio.solver.market import Market
@@ -70,6 +76,8 @@ class Portfolio(Printable):
     _weights: Array
     _market: Market
     _risk_free: float
+    # What the optimiser was held to.
+    _mandate: tuple[Constraint, ...] | None = None
 
     def __init__(
         self, model: Model, weights: PerAsset, *, costs: TradingCosts | None = None
@@ -79,11 +87,17 @@ class Portfolio(Printable):
 
     @classmethod
     def _solved(
-        cls, model: Model, market: Market, solution: Solution, risk_free: float
+        cls,
+        model: Model,
+        market: Market,
+        solution: Solution,
+        mandate: Iterable[Constraint],
+        risk_free: float,
     ) -> Portfolio:
         portfolio = object.__new__(cls)
         # A fresh copy of the market leaves the solver's matrices behind.
         portfolio._set(model, replace(market), solution.weights, solution, risk_free)
+        vars(portfolio)["_mandate"] = tuple(mandate)
         return portfolio
 
     def _set(
@@ -101,6 +115,18 @@ class Portfolio(Printable):
             _weights=arguments.frozen(weights),
             _risk_free=risk_free or cash_rate(model) * float(weights.sum()),
         )
+        if isinstance(model, Historical) and (stopped := weights * ~market.trading).any():
+            warn(
+                f"The history counts {listing(model.assets[stopped != 0])} as riskless since its "
+                "prices ended, so this portfolio's risk is too low."
+            )
+
+    def __getstate__(self) -> dict[str, Any]:
+        if self._mandate is None:
+            return vars(self)
+        # Users' own functions and classes may not pickle.
+        ours = (c for c in self._mandate if type(c).__module__ == Custom.__module__)
+        return vars(self) | {"_mandate": tuple(c for c in ours if not isinstance(c, Custom))}
 
     def __setattr__(self, name: str, value: Any) -> None:
         raise FrozenInstanceError(f"cannot assign to {name!r}: portfolios are immutable")
@@ -292,12 +318,23 @@ class Portfolio(Printable):
         return self._by_asset(rounded, "weight")
 
     def orders(
-        self, prices: PerAsset, cash: float, *, holdings: PerAsset | None = None, fee: float = 0.0
+        self,
+        prices: PerAsset,
+        cash: float,
+        *,
+        holdings: PerAsset | None = None,
+        fee: float = 0.0,
+        min_trade: float = 0,
+        lot: PerAsset = 1,
     ) -> Orders:
-        """Whole-share orders that approach the weights, and never spend more than there is.
+        """Orders in shares that approach the weights, and never spend more than there is.
 
-        The account is `cash` plus the shares in `holdings`, and `fee` is a share of each trade's
-        value. Of a table of `prices`, the last row is used.
+        The account is `cash` plus the shares in `holdings`, which may be fractional or outside
+        the model. `fee` is a share of each trade's value. Of a table of `prices`, the last row is
+        used. A position that is at its target gets no order.
+
+        No order is worth less than `min_trade`. Each is a multiple of `lot`, which is one number
+        or one by asset, unless it closes a position. A limit that this breaks gives a warning.
 
         >>> import alportfolio as alp
         >>> model = alp.Gaussian({"A": 0.01, "B": 0.02}, [[0.01, 0], [0, 0.03]])
@@ -305,27 +342,15 @@ class Portfolio(Printable):
         >>> orders.table["order"].to_dict(), orders.cash
         ({'A': 17, 'B': 7}, 0.0)
         """
-        risky, assets = self._market.risky, self.model.assets
-        cash, fee = arguments.number("cash", cash), arguments.number("fee", fee, 0, 0.5)
-        if self._weights[risky].sum() > 1 + 1e-7:
-            raise DataError("These weights need borrowed money, and orders never overspend.")
-        held = align({} if holdings is None else holdings, assets, "holdings", default=0.0)
-        if (held % 1).any():
-            raise DataError(f"holdings must be whole shares; see {listing(assets[held % 1 != 0])}.")
-        used = risky & ((self._weights != 0) | (held != 0))
-        quotes = latest_prices(prices, assets, used)
-        worthless = (quotes == 0) & (self._weights[used] == 0)
-        used[used], quotes = ~worthless, quotes[~worthless]
-        if (quotes <= 0).any():
-            raise DataError(f"The price of {listing(assets[used][quotes <= 0])} must be positive.")
-        low, high = self._bounds()
-        weights = self._weights[used]
-        shares, left, wealth = whole_shares(
-            weights, quotes, held[used], cash, fee, (low[used], high[used])
+        return orders_for(
+            *(self._market, self._weights, self._bounds(), self._mandate),
+            prices=prices,
+            cash=cash,
+            holdings=holdings,
+            fee=fee,
+            min_trade=min_trade,
+            lot=lot,
         )
-        columns = {"price": quotes, "shares": shares, "order": shares - held[used].astype(np.int64)}
-        columns |= {"value": shares * quotes, "weight": shares * quotes / wealth, "target": weights}
-        return Orders(pd.DataFrame(columns, assets[used]), left)
 
     def _bounds(self) -> tuple[Array, Array]:
         if self.solution:
@@ -396,3 +421,9 @@ def _with_assets(portfolio: Portfolio, returns: pd.DataFrame) -> pd.DataFrame:
         if numbered and assets.inferred_type != "integer"
         else returns
     )
+
+
+def limits_reached(portfolio: Portfolio) -> pd.DataFrame:
+    """The level of each of the mandate's limits, other than bounds and the budget."""
+    table = limit_levels(portfolio._mandate or (), portfolio._market, portfolio._weights)
+    return table.drop(columns="broken")

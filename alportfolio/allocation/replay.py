@@ -12,6 +12,7 @@ from alportfolio._base.notices import warn
 from alportfolio.errors import DataError
 from alportfolio.panel.listings import Listings
 from alportfolio.panel.performance import Record
+from alportfolio.panel.spans import marked_spans
 from alportfolio.panel.units import for_compounding, require_fractional_returns
 
 
@@ -66,6 +67,11 @@ def replay_of(returns: pd.DataFrame, weights: pd.Series, interest: pd.Series) ->
     columns = positions(held.index, returns.columns, "The returns lack an asset that is held")
     table = for_compounding(returns.iloc[:, columns])
     require_fractional_returns(table, "a replay")
+    if (reopens := marked_spans(returns.iloc[:1, columns])[0]).any():
+        warn(
+            f"The first return of {listing(held.index[reopens])} ends a gap in its prices, so the "
+            "replay includes a move from before its start."
+        )
     if table.isna().any(axis=None):
         table = _once_all_trade(table)
     parts = table.fillna(0) * held.to_numpy()
@@ -81,7 +87,8 @@ def _once_all_trade(table: pd.DataFrame) -> pd.DataFrame:
     if (absent := table.count() == 0).any():
         raise DataError(
             f"{listing(table.columns[absent])} has no return from {when(table.index[0])} to "
-            f"{when(table.index[-1])}. Choose a later period, or give it a proxy's returns."
+            f"{when(table.index[-1])}. It was not listed yet, or its prices had stopped. Give "
+            "it a proxy's returns, or leave it out."
         )
     starts = table.notna().to_numpy().argmax(axis=0)
     # A holiday on the first row is no late listing.
@@ -92,5 +99,5 @@ def _once_all_trade(table: pd.DataFrame) -> pd.DataFrame:
             f"{table.columns[starts.argmax()]}, and leaves out the {first} rows before."
         )
     if ended := Listings.of(table).ended():
-        warn(f"In the replay, {listing(ended)} earns nothing once its prices have ended.")
+        warn(f"In the replay, {listing(ended)} earns nothing once its prices stop.")
     return table.iloc[first:]

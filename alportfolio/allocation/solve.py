@@ -9,7 +9,7 @@ from alportfolio._base import arguments
 from alportfolio._base.labels import listing
 from alportfolio._base.notices import warn
 from alportfolio._base.types import Array
-from alportfolio.allocation.constraints import Constraint, canonical_constraints
+from alportfolio.allocation.constraints import Constraint, as_mandate, canonical_constraints
 from alportfolio.allocation.costs import Inertia, TradingCosts
 from alportfolio.allocation.markets import market_of
 from alportfolio.allocation.objectives import MinRisk, Objective, RiskParity, takes_inertia
@@ -83,7 +83,8 @@ def solved(
     ridge: float,
     solver: str = "auto",
 ) -> tuple[Portfolio, Problem]:
-    problem = problem_of(model, constraints, costs, ridge, solver)
+    mandate = as_mandate(constraints)
+    problem = problem_of(model, mandate, costs, ridge, solver)
     arguments.instance("objective", objective, Objective, "one such as MinRisk(ES(0.05))")
     if inertia is not None:
         arguments.instance("inertia", inertia, Inertia, "an Inertia(current, rate)")
@@ -91,7 +92,7 @@ def solved(
         if inertia.rate:
             require_inertia_allowed(objective)
     risk_free = getattr(objective, "risk_free", 0)
-    return to_portfolio(model, problem, objective._solve(problem), risk_free), problem
+    return to_portfolio(model, problem, objective._solve(problem), mandate, risk_free), problem
 
 
 def require_inertia_allowed(objective: Objective) -> None:
@@ -158,7 +159,11 @@ def _warn_of_ended(market: Market, weights: Array) -> None:
 
 
 def to_portfolio(
-    model: Model, problem: Problem, solution: Solution, risk_free: float = 0
+    model: Model,
+    problem: Problem,
+    solution: Solution,
+    mandate: Iterable[Constraint],
+    risk_free: float = 0,
 ) -> Portfolio:
     # Solvers leave out what is not convex. A solution that meets it anyway is still optimal.
     for constraint in broken(
@@ -176,4 +181,4 @@ def to_portfolio(
             "optimum. Raise time_limit to narrow that.",
             ConvergenceWarning,
         )
-    return Portfolio._solved(model, problem.market, solution, risk_free)
+    return Portfolio._solved(model, problem.market, solution, mandate, risk_free)

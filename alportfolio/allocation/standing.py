@@ -64,6 +64,8 @@ def restated(part: Any, day: Day) -> Any:
 def _(limit: Turnover, day: Day) -> Turnover | None:
     if day.holdings is not None:
         return replace(limit, current=day.holdings) if day.invested else None
+    if is_labelled(limit.current) and pd.Series(limit.current, dtype=object).empty:
+        return None
     return replace(limit, current=day.holding(limit.current, "Turnover: current"))
 
 
@@ -82,7 +84,9 @@ def _(bounds: Bounds, day: Day) -> Bounds:
 def _(group: Group, day: Day) -> Group | None:
     members = [asset for asset in as_labels(group.assets) if asset not in day.absent]
     if not members and (group.lower or 0) > 0:
-        raise DataError(f"No asset of the group {group.name or group.assets} trades yet.")
+        raise DataError(
+            f"No asset of the group {group.name or listing(as_labels(group.assets))} is trading."
+        )
     return replace(group, assets=members) if members else None
 
 
@@ -103,7 +107,7 @@ def _(limit: TrackingError, day: Day) -> TrackingError:
         return limit
     left = pd.Series(day.on_offer(limit.benchmark), dtype=float)
     if not left.sum():
-        raise DataError("No asset of TrackingError's benchmark trades yet.")
+        raise DataError("No asset of TrackingError's benchmark is trading.")
     return replace(limit, benchmark=left * pd.Series(limit.benchmark).sum() / left.sum())
 
 

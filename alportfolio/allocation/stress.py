@@ -1,5 +1,7 @@
 """What a portfolio does when some assets make given moves."""
 
+from collections.abc import Mapping
+
 import numpy as np
 import pandas as pd
 
@@ -39,6 +41,20 @@ def stress_table(model: Model, weights: Array, shocks: PerAsset) -> pd.DataFrame
     table = pd.DataFrame(columns, model.assets) + 0.0
     table.attrs["shocks"] = dict(zip(map(str, model.assets[known]), moves.tolist(), strict=True))
     return table
+
+
+def stress_of_mixes(
+    model: Model, weights: Array, mixes: Mapping[str, Array], move: float
+) -> pd.DataFrame:
+    """The portfolio's expected return and spread when each mix of the assets makes that move."""
+    location, asymmetry, scale, shape = mixture(model)
+    rows = {}
+    for name, mix in mixes.items():
+        both = np.array([mix, weights])
+        law = Parameters(both @ location, both @ asymmetry, both @ scale @ both.T)
+        mean, spread = given_moves(law, np.array([0]), np.array([move]), laplace=shape.skewed)
+        rows[name] = mean[1], max(spread[1, 1], 0) ** 0.5
+    return pd.DataFrame(rows, ["expected_return", "standard_deviation"]).T
 
 
 def _checked(shocks: PerAsset, assets: pd.Index, sizes: Array) -> tuple[Array, Array]:

@@ -11,7 +11,7 @@ from alportfolio._base.notices import warn
 from alportfolio.backtest.schedule import Schedule
 from alportfolio.errors import DataError
 from alportfolio.panel.dates import as_dates
-from alportfolio.panel.matching import companion, shared_rows
+from alportfolio.panel.matching import between, companion, shared_rows
 from alportfolio.panel.performance import Record
 from alportfolio.panel.screening import warn_of_faults
 from alportfolio.panel.units import for_compounding, require_fractional_returns
@@ -45,7 +45,10 @@ def paired(own: pd.Series, benchmark: Any, schedule: Schedule) -> pd.DataFrame:
             f"{_WHAT} has no return on {first_dates(lacking)}. Its next return is taken to span "
             "such a day, and the strategy's are compounded to match."
         )
-    columns = {"strategy": _between(own, ours), "benchmark": _between(other.iloc[:, 0], theirs)}
+    columns = {
+        "strategy": between(own.to_numpy(), ours),
+        "benchmark": between(other.to_numpy()[:, 0], theirs),
+    }
     return pd.DataFrame(columns, own.index[ours])
 
 
@@ -58,7 +61,7 @@ def _is_weights(benchmark: Any, assets: pd.Index) -> bool:
 
 
 def _of_weights(given: Any, schedule: Schedule) -> pd.Series:
-    """Constant weights, at no cost. The assets that are listed share the whole of them."""
+    """Constant weights, at no cost. The listed assets of each side share its whole weight."""
     returns = schedule.returns
     weights = pd.Series(given, dtype=object)
     cash = (weights.index.astype(str).str.lower() == "cash") & ~weights.index.isin(returns.columns)
@@ -66,12 +69,9 @@ def _of_weights(given: Any, schedule: Schedule) -> pd.Series:
     if abs((total := weights.astype(float).sum()) - 1) > 1e-3:
         warn(f"The benchmark's weights sum to {total:.6g}, not 1, and are used as given.")
     listed = (returns.ffill().notna() & returns.bfill().notna()).to_numpy()
-    present = listed @ np.abs(w)
-    stretch = np.abs(w).sum() / np.where(present > 0, present, np.nan)
-    return pd.Series(schedule.moves @ w * stretch, returns.index, name="benchmark")
-
-
-def _between(returns: pd.Series, rows: Any) -> Any:
-    """The return up to each of the rows, since the one before."""
-    growth = 1 + returns.to_numpy()[: rows[-1] + 1]
-    return np.multiply.reduceat(growth, np.append(rows[0], rows[:-1] + 1)) - 1
+    longs, shorts = (
+        schedule.moves @ side * side.sum() / np.where(listed @ side, listed @ side, np.nan)
+        for side in (w.clip(min=0), w.clip(max=0))
+    )
+    total = np.where(np.isnan(longs) & np.isnan(shorts), np.nan, np.nansum([longs, shorts], axis=0))
+    return pd.Series(total, returns.index, name="benchmark")

@@ -24,6 +24,8 @@ class DayAhead(NamedTuple):
     row: int
     law: Law
     realized: float
+    # False if much of the holdings had no price, so that the outcome says little of the law.
+    telling: bool
 
 
 def forecast_span(schedule: Schedule, fit: Fit, span: tuple[int, pd.DataFrame]) -> list[DayAhead]:
@@ -45,16 +47,25 @@ def forecast_span(schedule: Schedule, fit: Fit, span: tuple[int, pd.DataFrame]) 
     # Rows with nothing left to forecast borrow some weights, and are dropped below.
     weights = held[past.columns].where(pd.Series(known, held.index), 1.0, axis=0)
     laws = laws_ahead(model, weights, later[past.columns])
-    return [DayAhead(start + i, laws[i], realized[i]) for i in np.flatnonzero(known).tolist()]
+    sizes, telling = held.abs().to_numpy()[: len(later)], realized != 0
+    frozen = (sizes * schedule.unpriced(start, start + len(later))).sum(axis=1)
+    telling[: len(later)] &= frozen <= 0.1 * sizes.sum(axis=1)
+    days = np.flatnonzero(known).tolist()
+    return [DayAhead(start + i, laws[i], realized[i], bool(telling[i])) for i in days]
+
+
+def corrections(days: list[DayAhead]) -> list[float]:
+    """For each day, how large the earlier outcomes were beside their forecast volatilities."""
+    rate, level, factors = 1 - 0.5 ** (1 / _HALF_LIFE), 1.0, []
+    for day in days:
+        factors.append(level**0.5)
+        if day.telling:
+            surprise = (day.realized - day.law.mean()) ** 2 / day.law.var()
+            level += rate * (min(surprise, _LARGEST_SURPRISE * level) - level)
+    return factors
 
 
 def calibrated(days: list[DayAhead]) -> list[DayAhead]:
-    """Each law, stretched about its mean by how large the earlier outcomes were beside theirs."""
-    rate, level, corrected = 1 - 0.5 ** (1 / _HALF_LIFE), 1.0, []
-    for day in days:
-        mean = day.law.mean()
-        corrected.append(day._replace(law=rescaled(day.law, level**0.5)))
-        if day.realized:  # On a holiday nothing was at risk.
-            surprise = (day.realized - mean) ** 2 / day.law.var()
-            level += rate * (min(surprise, _LARGEST_SURPRISE * level) - level)
-    return corrected
+    """Each law, stretched about its mean by its correction."""
+    pairs = zip(days, corrections(days), strict=True)
+    return [day._replace(law=rescaled(day.law, factor)) for day, factor in pairs]

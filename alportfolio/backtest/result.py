@@ -16,7 +16,7 @@ from alportfolio._base.notices import each_warning_once, warn
 from alportfolio._base.parallel import run_jobs
 from alportfolio._base.types import Array
 from alportfolio.backtest.benchmark import paired
-from alportfolio.backtest.forecasts import DayAhead, Fit, calibrated, forecast_span
+from alportfolio.backtest.forecasts import DayAhead, Fit, calibrated, corrections, forecast_span
 from alportfolio.backtest.rolling import COLUMNS
 from alportfolio.backtest.schedule import Schedule
 from alportfolio.errors import DataError
@@ -64,6 +64,10 @@ class WalkForward(Record, Printable):
 
     def __getstate__(self) -> dict[str, Any]:
         return vars(self) | {"_forecasts": []}  # A user's `fit` may not pickle.
+
+    def last_holdings(self) -> pd.Series:
+        """The weights after the last row, which a `Strategy` takes for its next step."""
+        return pd.Series(self._closing, self.holdings.columns, name="weight", copy=True)
 
     def summary(
         self,
@@ -140,7 +144,7 @@ class WalkForward(Record, Printable):
         days = self._days_ahead(fit, n_jobs, progress)
         rows = {
             row: (x, law.value_at_risk(alpha), law.expected_shortfall(alpha), law.cdf(x), law.std())
-            for row, law, x in (calibrated(days) if calibrate else days)
+            for row, law, x, _ in (calibrated(days) if calibrate else days)
             if row < len(index)
         }
         frame = pd.DataFrame(list(rows.values()), index[list(rows)], COLUMNS, dtype=float)
@@ -206,6 +210,11 @@ class WalkForward(Record, Printable):
         first, last = map(when, self.returns.index[[0, -1]])
         title = f"Walk-forward from {first} to {last}, with {len(self.weights)} rebalancings"
         return [(title, self.summary().to_frame())]
+
+
+def last_correction(result: WalkForward) -> float:
+    """What calibration multiplied the volatility by, in the last `forecast`."""
+    return corrections(result._forecasts[0][1])[-1]
 
 
 def beside(result: WalkForward, benchmark: Any) -> pd.DataFrame:

@@ -48,6 +48,8 @@ class Schedule:
     expanding: bool
     min_history: int
     starts: tuple[int, ...]
+    # Whether an asset is kept back until its price has moved, as a fit needs.
+    needs_moves: bool = False
 
     def spans(self) -> list[tuple[int, int]]:
         """The rows over which each choice of weights is held."""
@@ -78,7 +80,14 @@ class Schedule:
         recent = seen[max(start - _RECENT, first) : start].any(axis=0)
         recent &= seen[first:start].sum(axis=0) >= self.min_history
         halted = listed & ~self._priced[close] & ~gone
-        return Status(halted, gone, recent & ~(gone | silent | carried), np.asarray(recent))
+        offered = recent & ~(gone | silent | carried)
+        if self.needs_moves:
+            offered &= self.moves[first:start].any(axis=0)
+        return Status(halted, gone, offered, np.asarray(recent))
+
+    def unpriced(self, start: int, end: int) -> Array:
+        """The cells of these rows that have no return, or one of a price carried along."""
+        return ~self._priced[start:end]
 
     def _first(self, start: int) -> int:
         return 0 if self.expanding else start - self.window

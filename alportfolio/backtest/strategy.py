@@ -63,7 +63,8 @@ class Strategy:
     ridge
         As for `optimize`.
     min_history
-        The returns that an asset needs to be offered: by default a year's, or half of the rows.
+        The returns that an asset needs to be offered: by default a year's and at least 24, or
+        half of the rows if that is less.
     calibrate
         With the filtered model and a `RiskLimit`, widen the forecast by as much as such forecasts
         have fallen short over the holding time, so that the limit holds for the realised risk.
@@ -74,7 +75,7 @@ class Strategy:
     >>> returns = alp.to_returns(alp.load_sample("stocks"))[["JPM", "KO", "XOM"]].iloc[-800:]
     >>> strategy = alp.Strategy(constraints=[alp.Bounds(upper=0.6)])
     >>> run = alp.walk_forward(returns, strategy, window=504, expanding=True, rebalance=21)
-    >>> strategy(returns, run.holdings.iloc[-1]).rounded(1).to_dict()
+    >>> strategy(returns, run.last_holdings()).rounded(1).to_dict()
     {'JPM': 0.2, 'KO': 0.6, 'XOM': 0.2}
     """
 
@@ -134,14 +135,15 @@ def today(strategy: Strategy, returns: Panel, holdings: PerAsset | None) -> Day:
     """With the assets that a walk-forward test would offer after the last row."""
     frame = usable_returns(returns)
     needed, moves = history_needed(strategy, frame.index), for_compounding(frame).fillna(0)
-    schedule = Schedule(frame, moves.to_numpy(), len(frame), True, needed, ())
-    offered, short = schedule.status(len(frame)).offered, frame.count().to_numpy() < needed
+    schedule = Schedule(frame, moves.to_numpy(), len(frame), True, needed, (), True)
+    status, short = schedule.status(len(frame)), frame.count().to_numpy() < needed
+    offered = status.offered
     if not offered.any():
         raise DataError(f"No asset still trades and has {needed} returns. Lower min_history.")
     day = Day(frame.columns, frame.columns[~offered], None, frame.loc[:, offered])
     if holdings is not None:
         day = replace(day, holdings=day.holding(holdings, "holdings"))
-    reasons = {"its prices have ended": ~offered & ~short}
+    reasons = {"its prices have ended or stand still": ~offered & ~short}
     reasons[f"it has fewer than {needed} returns (see min_history)"] = short
     for reason, assets in reasons.items():
         if assets.any():
@@ -149,6 +151,11 @@ def today(strategy: Strategy, returns: Panel, holdings: PerAsset | None) -> Day:
                 f"Left out {listing(frame.columns[assets])}, as {reason}. "
                 "Any holding is taken as sold."
             )
+    if (halted := offered & status.halted).any():
+        warn(
+            f"{listing(frame.columns[halted])} has no new price on the last row. These weights "
+            "take it that you can trade it; a backtest would leave such a holding as it is."
+        )
     return day
 
 

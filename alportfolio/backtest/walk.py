@@ -67,7 +67,7 @@ def walk_forward(
         Paid on each unit bought or sold (0.001 is 10 basis points): one number, or by asset.
     min_history
         The returns that an asset needs in the window to be offered; half the window by default,
-        or what a `Strategy` asks for.
+        or else what a `Strategy` asks for.
     on_failure
         "raise", or "hold" to keep the holdings and record the error.
     n_jobs
@@ -105,6 +105,7 @@ def walk_forward(
         expanding,
         least,
         rebalancing_rows(frame.index, window, rebalance),
+        isinstance(strategy, Strategy),
     )
     hold = arguments.choice("on_failure", on_failure, ("raise", "hold")) == "hold"
     jobs: dict[str, Any] = {"n_jobs": n_jobs, "title": "Walk-forward", "progress": progress}

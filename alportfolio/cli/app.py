@@ -21,16 +21,21 @@ from alportfolio.cli.flags import flag, with_flag_groups
 from alportfolio.cli.inputs import Data, names_in
 from alportfolio.cli.mandate import Mandate
 from alportfolio.cli.output import Output, check_target, say
-from alportfolio.cli.questions import Answer, Questions, held_weights
+from alportfolio.cli.positions import Trading, held_weights
+from alportfolio.cli.questions import Questions, Reply
 from alportfolio.errors import AlportfolioError, DataError, InfeasibleError
 from alportfolio.laws.tail_risk import tail_risk
 from alportfolio.panel.holidays import set_holidays_aside
 from alportfolio.panel.screening import screened
 from alportfolio.panel.statistics import weighted_history
+from alportfolio.plot.allocations import bars
 from alportfolio.reporting import sections
+from alportfolio.reporting.dataset import Dataset
 from alportfolio.reporting.holdings import Holdings
 from alportfolio.reporting.page import build_page
-from alportfolio.reporting.plan import MODELS
+from alportfolio.reporting.plan import MODELS, Plan
+from alportfolio.reporting.rebalancing import Rebalancing, with_outsiders
+from alportfolio.reporting.subject import Subject
 from alportfolio.reporting.trial import run_trial
 
 app = typer.Typer(
@@ -46,8 +51,9 @@ Files = Annotated[
         help="Price files or folders: CSV, Excel, Parquet, gzip or zip.", show_default=False
     ),
 ]
+Kind = Literal["laplace", "gaussian", "filtered", "historical"]
 ModelName = Annotated[
-    Literal["laplace", "gaussian", "filtered", "historical"],
+    Kind,
     typer.Option(
         help="The law of returns. filtered follows recent volatility and correlation, and "
         "historical takes the past rows as they are."
@@ -81,6 +87,15 @@ class Backtest:
         options = {"window": self.window, "rebalance": rebalance, "expanding": self.expanding}
         cost = {} if mandate.cost is None else {"cost": mandate.cost}
         return options | cost | {"on_failure": self.on_failure, "n_jobs": self.jobs}
+
+    def paced(self, plan: Plan, mandate: Mandate, dataset: Dataset) -> Plan:
+        """The plan with a forecast for the time between rebalancings, unless one was given."""
+        year, pace = dataset.periods_per_year, self.rebalance or ""
+        rows = {"daily": 1, "weekly": year / 52, "quarterly": year / 4, "yearly": year}
+        periods = int(pace) if pace.isdecimal() else rows.get(pace)
+        if periods is None or mandate.holding_periods or plan.costs:
+            return plan
+        return replace(plan, periods=max(periods, 1))
 
 
 def command(function: Callable[..., None]) -> Callable[..., None]:
@@ -140,7 +155,12 @@ def demo(
     comparison = plan.compare(dataset.returns)
     frontiers = [plan.frontier(portfolio.model) for portfolio in comparison.portfolios.values()]
     tables = sections.comparison_sections(comparison, dataset, plan, 0)
-    output.deliver(dataset, tables, _WARNINGS.get(), draw=partial(plot.frontier, frontiers[::-1]))
+    output.deliver(
+        dataset,
+        tables,
+        _WARNINGS.get(),
+        draw=partial(plot.frontier, frontiers[::-1], periods_per_year=dataset.periods_per_year),
+    )
 
 
 @command
@@ -162,11 +182,45 @@ def optimize(
         fitted.save(save_model)
     hurdle = mandate.hurdle(dataset.periods_per_year)
     tables = [
-        sections.weights_section(best, plan.risk, dataset.returns.columns),
+        sections.weights_section(best, plan.risk, dataset.returns.columns, plan.current),
         *sections.risk_sections(best, dataset, plan, model, hurdle),
+        sections.limits_section(best),
     ]
     output.deliver(
         dataset, tables, _WARNINGS.get(), draw=partial(plot.weights, best), held=best.weights
+    )
+
+
+@command
+def rebalance(
+    *,
+    files: Files = None,
+    model: ModelName = "filtered",
+    trading: Trading,
+    mandate: Mandate,
+    data: Data,
+    output: Output,
+) -> None:
+    """From your positions to orders in shares, under any mandate.
+
+    Fees are 10 basis points unless --cost says otherwise. CSV has a row for each ticker.
+    """
+    output.check([trading.holdings] if trading.holdings else None)
+    dataset = data.load(files)
+    account = trading.account(dataset)
+    if account is None:
+        raise DataError("Give your positions with --holdings FILE, or --cash for a new account.")
+    dataset = with_outsiders(dataset, account)
+    plan = mandate.holding(account).plan(dataset, backtest=account.shares.empty, kind=model)
+    best, fee = plan.optimize(model, dataset.returns)[1], mandate.fee()
+    step = Rebalancing(account, best, account.orders(best, fee), fee)
+    weights = step.orders.table[["current", "weight"]].set_axis(["Before", "After"], axis=1)
+    output.deliver(
+        dataset,
+        step.sections(dataset, plan, model),
+        _WARNINGS.get(),
+        draw=partial(bars, weights, title="Weights", xlabel="Share of the account"),
+        held=weights,
     )
 
 
@@ -195,7 +249,7 @@ def frontier(
         dataset,
         [figures, weights, history],
         _WARNINGS.get(),
-        draw=partial(plot.frontier, curve),
+        draw=partial(plot.frontier, curve, periods_per_year=dataset.periods_per_year),
         main=main,
         held=curve.weights.T,
     )
@@ -233,7 +287,8 @@ def risk(
     *,
     files: Files = None,
     weights: Annotated[
-        str | None, typer.Option(help="As AAPL=0.6,MSFT=0.4 or a CSV file; equal by default.")
+        str | None,
+        typer.Option(help="As AAPL=0.6,MSFT=0.4 or a file of holdings; equal by default."),
     ] = None,
     alpha: Annotated[float, typer.Option(help="The tail probability.")] = 0.05,
     side: Annotated[Literal["long", "short"], typer.Option(help="The position.")] = "long",
@@ -243,16 +298,18 @@ def risk(
 ) -> None:
     """Today's VaR and ES of an asset or portfolio; also horizons, stress, replays and factors."""
     dataset, warnings = data.load(files), _WARNINGS.get()
-    held = held_weights(weights, dataset.returns)
+    held = held_weights(weights, dataset)
     # Holidays' zeros would reward whichever law has the sharpest peak.
     traded, notes = set_holidays_aside(dataset.returns)
     warnings += notes
     series = screened(weighted_history(traded, held))
     table = tail_risk(series, alpha, side=side)
-    book = Holdings(dataset, side_sign(side) * held, alpha, questions.shocks())
+    book = Holdings(
+        dataset, side_sign(side) * held, alpha, questions.shocks(dataset.returns.columns)
+    )
     today, laws = book.today(), sections.tail_section(table)
     answers = questions.answers(book, data, files)
-    last = answers[-1] if answers else Answer([laws], partial(plot.tail, series, table, side=side))
+    last = answers[-1] if answers else Reply([laws], partial(plot.tail, series, table, side=side))
     if answers:  # The laws stay in JSON.
         laws = replace(laws, brief=pd.DataFrame())
     else:
@@ -282,7 +339,7 @@ def backtest(
     Trades cost 10 basis points unless --cost says otherwise. CSV holds each period's returns.
     """
     dataset = data.load(files)
-    plan = mandate.plan(dataset, backtest=True, kind=model)
+    plan = schedule.paced(mandate.plan(dataset, backtest=True, kind=model), mandate, dataset)
     # The Gaussian has no drawdown to compare with.
     kinds = ["gaussian"] * plan.suits_any_model() + [model]
     trial = run_trial(plan, dataset, list(dict.fromkeys(kinds)), **schedule.options(mandate))
@@ -309,24 +366,40 @@ def report(
         "report.html"
     ),
     title: Annotated[str, typer.Option(help="The page's heading.")] = "Portfolio report",
+    model: Annotated[
+        Kind | None, typer.Option(help="The law of returns: filtered, or laplace if that fails.")
+    ] = None,
+    weights: Annotated[
+        str | None, typer.Option(help="Report on these weights, or this file's, as they are.")
+    ] = None,
+    with_backtest: Annotated[
+        bool, typer.Option("--backtest/--no-backtest", help="The backtest takes most of the time.")
+    ] = True,
+    trading: Trading,
     mandate: Mandate,
     schedule: Backtest,
     data: Data,
 ) -> None:
-    """One HTML page to send: models, weights, frontiers, tail risk and a backtest."""
-    check_target(page, files)
+    """One HTML page to send: the weights or, with --holdings, the trades; risks; and a backtest."""
+    check_target(page, [*(files or ()), *filter(None, [trading.holdings])])
     dataset, warnings = data.load(files), _WARNINGS.get()
     say(note for note in dataset.notes() if note not in warnings)
-    hurdle = mandate.hurdle(dataset.periods_per_year)
-    plan = mandate.plan(
-        dataset,
-        backtest=mandate.max_turnover is None and not mandate.holding_periods,
-        kind="laplace",
+    account = trading.account(dataset)
+    if account and weights:
+        raise DataError("Give --holdings for trades, or --weights for the weights as they are.")
+    if account:
+        dataset, mandate = with_outsiders(dataset, account), mandate.holding(account)
+    kind = model or "filtered"
+    plan = schedule.paced(mandate.plan(dataset, backtest=True, kind=kind), mandate, dataset)
+    if weights:
+        subject = Subject.given(dataset, plan, kind, held_weights(weights, dataset))
+    else:
+        subject = Subject.optimised(dataset, plan, model, account, mandate.fee())
+    hurdle, options = mandate.hurdle(dataset.periods_per_year), schedule.options(mandate)
+    text = build_page(
+        subject, dataset, plan, title, warnings, hurdle, options if with_backtest else None
     )
-    write_atomically(
-        page,
-        build_page(dataset, plan, title, warnings, risk_free=hurdle, **schedule.options(mandate)),
-    )
+    write_atomically(page, text)
     say((f"Warning: {warning}" for warning in warnings), stderr=True)
     say([f"Wrote {page}"])
 

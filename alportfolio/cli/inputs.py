@@ -1,7 +1,5 @@
 """The flags that say what data to read."""
 
-import csv
-import os
 import re
 from dataclasses import dataclass, fields, replace
 from pathlib import Path
@@ -14,7 +12,6 @@ from alportfolio._base.labels import listing, positions
 from alportfolio._base.notices import warn
 from alportfolio.cli.flags import flag
 from alportfolio.errors import DataError
-from alportfolio.io.numbers import readings
 from alportfolio.io.options import ReadOptions
 from alportfolio.io.reading import read_table
 from alportfolio.io.samples import load_sample
@@ -63,6 +60,7 @@ class Data:
             if self.sample
             else read_table(files, options, returns=self.returns)
         )
+        prices = None if self.returns else frame
         if self.assets:
             frame = frame.iloc[:, positions(names_in(self.assets), frame.columns, "--assets")]
         returns, notes = (
@@ -70,13 +68,17 @@ class Data:
         )
         for note in notes:
             warn(note)
+        everywhere: list[str] = []
         if self.set_aside:
             words = names_in(self.set_aside)
             kinds = [word for word in words if word in KINDS]
             assets = [word for word in words if word not in KINDS]
             returns = set_aside(returns, kinds or words, assets=assets or None)
+            everywhere = [] if assets else kinds
         left_out = tuple(frame.columns.difference(returns.columns))
-        return replace(Dataset.of(returns, self.periods_per_year), left_out=left_out)
+        prices = None if prices is None else prices.loc[: returns.index[-1]]
+        dataset = Dataset.of(returns, self.periods_per_year)
+        return replace(dataset, left_out=left_out, set_aside=tuple(everywhere), prices=prices)
 
     def _in_use(self, returns: pd.DataFrame) -> pd.DataFrame:
         """The chosen rows, without the assets that do not move in them, unless they were named."""
@@ -108,37 +110,3 @@ def _is_iso(text: str) -> bool:
 
 def names_in(text: str) -> list[str]:
     return [name.strip() for name in text.split(",") if name.strip()]
-
-
-def weights_in(text: str, what: str) -> dict[str, float]:
-    """Weights from ``AAPL=0.6,MSFT=40%``, or from a CSV file such as `optimize --csv` writes.
-
-    >>> weights_in("A=0.6, B=40%", "--weights")
-    {'A': 0.6, 'B': 0.4}
-    """
-    if "=" in text and not os.path.isfile(text):
-        rows = [list(pair.rpartition("=")[::2]) for pair in names_in(text)]
-    else:
-        try:
-            lines = Path(text).read_text("utf-8-sig").splitlines()
-        except (OSError, UnicodeError):
-            raise DataError(
-                f"{what} must be like AAPL=0.6,MSFT=0.4, or a UTF-8 CSV file; got {text!r}."
-            ) from None
-        rows = [
-            row
-            for row in csv.reader(lines, delimiter=";" if ";" in "".join(lines[:1]) else ",")
-            if any(row)
-        ]
-        rows = rows[1:] if rows and not readings(rows[0][-1].strip()) else rows
-    weights: dict[str, float] = {}
-    for name, cell, *_ in ([*row, ""] for row in rows):
-        # Undo the apostrophe that keeps a name such as =A from being a formula.
-        name = re.sub(r"^'(?=[-=+@])", "", name.strip())
-        values = readings(cell.strip())
-        if not values or not name or name in weights:
-            raise DataError(f"{what}: {name or cell!r} needs exactly one weight, as in AAPL=0.6.")
-        weights[name] = min(values.values(), key=abs) / (100 if "%" in cell else 1)
-    if not weights:
-        raise DataError(f"{what} holds no weights.")
-    return weights

@@ -17,10 +17,11 @@ from alportfolio.allocation.costs import TradingCosts
 from alportfolio.allocation.risks import ES, Drawdown, RiskMeasure, VaR, Volatility, WorstDrawdown
 from alportfolio.cli import references
 from alportfolio.cli.flags import flag
-from alportfolio.cli.inputs import weights_in
+from alportfolio.cli.positions import weights_in, without_cash
 from alportfolio.errors import DataError
+from alportfolio.reporting.account import Account
 from alportfolio.reporting.dataset import Dataset
-from alportfolio.reporting.plan import Plan
+from alportfolio.reporting.plan import USUAL_COST, Plan
 
 ObjectiveName = Literal[
     "min-risk",
@@ -74,7 +75,7 @@ class Mandate:
     max_drawdown: float | None = flag("A ceiling on the mean of the worst --alpha of drawdowns.")
     max_worst_drawdown: float | None = flag("A ceiling on the worst uncompounded drawdown.")
     min_skewness: float | None = flag("A floor on skewness.")
-    current: str | None = flag("Current weights, as AAPL=0.6,MSFT=0.4 or a CSV file.")
+    current: str | None = flag("Current weights, as AAPL=0.6,MSFT=0.4 or a file of holdings.")
     max_turnover: float | None = flag("A ceiling on purchases plus sales from --current.")
     cost: float | None = flag("The cost per unit traded: 0.001 is 10 basis points.")
     holding_periods: float | None = flag(
@@ -137,7 +138,8 @@ class Mandate:
         risks = {"es": ES(alpha), "var": VaR(alpha), "volatility": Volatility()}
         risks |= {"drawdown": Drawdown(alpha), "worst-drawdown": WorstDrawdown()}
         risk = risks[self.risk or ("volatility" if self.objective == "max-ratio" else "es")]
-        given = pd.Series(_weights(self.current, "--current"), dtype=object)
+        held = _weights(self.current, "--current", dataset)
+        given = pd.Series(without_cash(held, dataset.returns.columns), dtype=object)
         ended = given.index.isin(dataset.left_out)
         current = given[~ended]
         current.attrs["proceeds"] = abs(given[ended].sum())
@@ -148,7 +150,7 @@ class Mandate:
         if self.cost and (len(given) or self.holding_periods):
             costs = TradingCosts(current, self.cost, periods=periods)
         return Plan(
-            self._objective(risk, year),
+            self._objective(risk, dataset),
             risk,
             alpha,
             list(self._constraints(dataset, risks, current)),
@@ -164,6 +166,13 @@ class Mandate:
             self.against(dataset) if backtest else None,
         )
 
+    def holding(self, account: Account) -> "Mandate":
+        """With the account's weights as the current ones."""
+        if self.current is not None:
+            raise DataError("The holdings are the current weights, so leave out --current.")
+        weights: Any = account.weights().to_dict()
+        return replace(self, current=weights or None)
+
     def _require_partners(self, backtest: bool, kind: str | None) -> None:
         """A setting that would have no effect is a mistake, not a default."""
         name = self.objective or "min-risk"
@@ -171,8 +180,8 @@ class Mandate:
             "max_turnover": ("--current", self.current or backtest),
             "cost": ("--current", self.current or backtest),
             "current": (
-                "--cost or --max-turnover, or with optimize, --inertia or --model filtered",
-                self.cost or self.max_turnover is not None or self.inertia or kind == "filtered",
+                "--cost or --max-turnover, or the command optimize",
+                self.cost or self.max_turnover is not None or self.inertia or kind,
             ),
             "inertia": (
                 "optimize with --current, or a backtest",
@@ -217,7 +226,8 @@ class Mandate:
                 f"{(self.max_weight or 0) / 100:g}."
             )
 
-    def _objective(self, risk: RiskMeasure, year: float) -> objectives.Objective:
+    def _objective(self, risk: RiskMeasure, dataset: Dataset) -> objectives.Objective:
+        year = dataset.periods_per_year
         target = None if self.target_return is None else self.target_return / year
         builders: dict[str, Any] = {
             "min-risk": lambda: objectives.MinRisk(risk, target),
@@ -228,7 +238,7 @@ class Mandate:
             "min-kurtosis": lambda: objectives.MinKurtosis(target),
             "max-kurtosis": lambda: objectives.MaxKurtosis(target),
             "risk-parity": lambda: objectives.RiskParity(
-                risk, _weights(self.risk_budgets, "--risk-budgets") or None
+                risk, _weights(self.risk_budgets, "--risk-budgets", dataset, "weight") or None
             ),
         }
         return builders[self.objective or "min-risk"]()
@@ -236,7 +246,7 @@ class Mandate:
     def against(self, dataset: Dataset) -> dict[str, float] | pd.Series | None:
         """The benchmark's weights or returns, if there is one."""
         given = self.benchmark
-        return None if given is None else references.benchmark_in(given, dataset.returns)
+        return None if given is None else references.benchmark_in(given, dataset)
 
     def _benchmark_weights(self, dataset: Dataset) -> dict[str, float]:
         weights = self.against(dataset)
@@ -245,7 +255,11 @@ class Mandate:
                 "--max-tracking-error needs the benchmark's weights. For an index, add its file "
                 "to the data, name it with --benchmark, and keep it unheld with --group NAME:0:0."
             )
-        return weights
+        return without_cash(weights, dataset.returns.columns)
+
+    def fee(self) -> float:
+        """What a trade is taken to cost, whether or not the optimiser weighs it."""
+        return USUAL_COST if self.cost is None else self.cost
 
     def hurdle(self, year: float) -> float:
         """The risk-free rate per period."""
@@ -267,9 +281,7 @@ class Mandate:
             most = arguments.number("--max-sector, as a fraction,", self.max_sector, -3, 3)
             yield from references.sector_limits(sectors, self.sector_column, most)
         if self.exposure:
-            yield from references.exposure_limits(
-                self.exposure, self.factors, sectors, dataset.returns
-            )
+            yield from references.exposure_limits(self.exposure, self.factors, sectors, dataset)
         yield from (_group_from_table(name, table) for name, table in (self.groups or {}).items())
         builders: dict[str, Any] = {
             "budget": limits.Budget,
@@ -309,8 +321,8 @@ def _checked(name: str, value: Any, kind: Any, path: Path) -> Any:
     return value
 
 
-def _weights(given: Any, what: str) -> dict[str, float]:
-    return weights_in(given, what) if isinstance(given, str) else dict(given or {})
+def _weights(given: Any, what: str, dataset: Dataset, kind: str | None = None) -> dict[str, float]:
+    return weights_in(given, what, dataset, kind) if isinstance(given, str) else dict(given or {})
 
 
 def _intensity(text: str | None) -> float | str | None:

@@ -3,6 +3,7 @@
 import json
 import math
 import re
+import sys
 from collections.abc import Callable, Iterable
 from dataclasses import dataclass
 from pathlib import Path
@@ -10,6 +11,7 @@ from typing import Any
 
 import pandas as pd
 from rich import box
+from rich.cells import cell_len
 from rich.console import Console
 from rich.table import Table
 from rich.text import Text
@@ -75,6 +77,8 @@ class Output:
             document |= {section.key: _records(section.table) for section in sections}
             print(json.dumps(document, indent=2, allow_nan=False))
         elif plain_output:
+            if hasattr(sys.stdout, "reconfigure"):  # As the file would be, whatever the console.
+                sys.stdout.reconfigure(encoding="utf-8")
             print(table, end="")
         else:
             for section in sections:
@@ -116,9 +120,9 @@ def _print_table(section: Section, dataset: Dataset) -> None:
     table = Table(box=box.SIMPLE_HEAD, show_edge=False, pad_edge=False, collapse_padding=True)
     needed = 0
     for place, (heading, is_number) in enumerate(zip(headings, numeric, strict=True)):
-        longest = max(map(len, [*heading.split(), *(inert(row[place]) for row in rows)]))
+        longest = max(map(cell_len, [*heading.split(), *(inert(row[place]) for row in rows)]))
         wraps = not is_number and place > 1 and longest > 30
-        width = None if wraps else max(longest, min(len(heading), 9))
+        width = None if wraps else max(longest, min(cell_len(heading), 9))
         table.add_column(
             Text(inert(heading)),
             justify="right" if is_number else "left",

@@ -10,22 +10,31 @@ import pandas as pd
 from alportfolio._base.labels import listing, suggestion
 from alportfolio.allocation.constraints import Constraint, Exposure, Group
 from alportfolio.allocation.factors import exposures
-from alportfolio.cli.inputs import names_in, weights_in
+from alportfolio.cli.inputs import names_in
+from alportfolio.cli.positions import weights_in
 from alportfolio.errors import DataError
 from alportfolio.io.options import ReadOptions
 from alportfolio.io.reading import read_table
 from alportfolio.io.sectors import read_sectors
+from alportfolio.panel.repairs import set_aside
 from alportfolio.panel.returns import returns_of
+from alportfolio.reporting.dataset import Dataset
 
 
-def factors_in(text: str, returns: pd.DataFrame, what: str = "--factors") -> pd.DataFrame:
+def factors_in(text: str, dataset: Dataset, what: str = "--factors") -> pd.DataFrame:
     """Columns of the data by name, or a file of prices or returns."""
+    returns = dataset.returns
     names = _as_columns(text, returns)
     if names:
         return returns[names]
     if not os.path.exists(text):
         hint = suggestion(Path(text).name, returns.columns)
         raise DataError(f"{what}: {text} is no file, and no asset of the data. {hint}")
+    table = _returns_in(text)
+    return set_aside(table, dataset.set_aside) if dataset.set_aside else table
+
+
+def _returns_in(text: str) -> pd.DataFrame:
     try:
         return returns_of(read_table(text, ReadOptions()))[0]
     except DataError as error:
@@ -44,26 +53,26 @@ def _as_columns(text: str, returns: pd.DataFrame) -> list[str]:
     return []
 
 
-def benchmark_in(given: Any, returns: pd.DataFrame) -> dict[str, float] | pd.Series:
+def benchmark_in(given: Any, dataset: Dataset) -> dict[str, float] | pd.Series:
     """Weights, or an index's returns."""
     if not isinstance(given, str):
         return dict(given)
-    names = _as_columns(given, returns)
+    names = _as_columns(given, dataset.returns)
     if names:
         return dict.fromkeys(names, 1 / len(names))
     if "=" in given and not os.path.exists(given):
-        return weights_in(given, "--benchmark")
+        return weights_in(given, "--benchmark", dataset)
     try:
-        table = factors_in(given, returns, "--benchmark")
+        table = factors_in(given, dataset, "--benchmark")
     except DataError as error:
         if not os.path.isfile(given):
             raise
         try:
-            return weights_in(given, "--benchmark")
+            return weights_in(given, "--benchmark", dataset)
         except DataError as other:
             raise DataError(f"{other} As an index's prices: {error}") from None
     if not isinstance(table.index, pd.DatetimeIndex):
-        return weights_in(given, "--benchmark")
+        return weights_in(given, "--benchmark", dataset)
     if table.shape[1] != 1:
         raise DataError(f"--benchmark must hold one index; got {listing(table.columns)}.")
     return table.iloc[:, 0]
@@ -97,7 +106,7 @@ def group_in(text: str, sectors: pd.DataFrame) -> Group:
     name, low, high = _limits_in(text, "--group must be like AAPL,MSFT:0.1:0.3 or AAPL,MSFT::0.3")
     if name in sectors.index:
         return Group([name], low, high)
-    holding = [column for column in sectors if (sectors[column] == name).any()]
+    holding = [column for column in sectors if name in map(_as_name, sectors[column])]
     if holding:
         return next(g for g in Group.each(sectors[holding[0]], low, high) if g.name == name)
     classes = [cell for cell in sectors.to_numpy().ravel() if isinstance(cell, str)]
@@ -107,11 +116,16 @@ def group_in(text: str, sectors: pd.DataFrame) -> Group:
     return Group(names_in(name), low, high)
 
 
+def _as_name(cell: Any) -> str:
+    """A sector may be a code, such as 30."""
+    return f"{cell:.15g}" if isinstance(cell, float) else str(cell)
+
+
 def exposure_limits(
-    texts: list[str], factors: str | None, sectors: pd.DataFrame, returns: pd.DataFrame
+    texts: list[str], factors: str | None, sectors: pd.DataFrame, dataset: Dataset
 ) -> Iterator[Constraint]:
-    series = None if factors is None else factors_in(factors, returns)
-    fitted = pd.DataFrame() if series is None else exposures(returns, series)
+    series = None if factors is None else factors_in(factors, dataset)
+    fitted = pd.DataFrame() if series is None else exposures(dataset.returns, series)
     scores = sectors.select_dtypes("number")
     for text in texts:
         name, low, high = _limits_in(text, "--exposure must be like SPY:0:0 or Duration::5")

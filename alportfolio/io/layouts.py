@@ -1,8 +1,9 @@
 """From a table to one column per asset: wide, long, one ticker's fields, or fields by ticker."""
 
 import re
+import unicodedata
 from collections.abc import Sequence
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import numpy as np
 import pandas as pd
@@ -11,12 +12,17 @@ from alportfolio._base.labels import listing, option, require_unique, suggestion
 from alportfolio._base.notices import Log
 from alportfolio._base.types import Array
 from alportfolio.errors import DataError
-from alportfolio.io import limits, vocabulary
+from alportfolio.io import crsp, limits, vocabulary
+from alportfolio.io.fields import EVERY_COLUMN, lone_price
 from alportfolio.io.numbers import decimal_mark, is_missing, parse_column, readings
 from alportfolio.io.options import ReadOptions
 from alportfolio.io.tables import Table
-from alportfolio.io.vocabulary import key
+from alportfolio.io.vocabulary import key, names_dates
 from alportfolio.panel.spelling import parse_dates
+
+_MOST_FIELDS = 24
+_ROWS_JUDGED = 250
+_CLOCK = r"([01]?\d|2[0-3]):[0-5]\d(:[0-5]\d)?"
 
 
 class Values(NamedTuple):
@@ -57,6 +63,8 @@ class Arrangement:
         self._join_time_column()
         if not self.places:
             raise DataError("The table has dates but no other column.")
+        if self.options.column == EVERY_COLUMN:
+            return self._wide({place: self.names[place] for place in self.places}, "")
         by_ticker = self._fields_by_ticker()
         if by_ticker:
             field = self._choose_field(list(dict.fromkeys(f for f, _ in by_ticker.values())))
@@ -71,16 +79,50 @@ class Arrangement:
             return self._long(ticker)
         if self._is_one_asset():
             place = self._value_column(self.places)
-            return self._wide({place: self.stem}, self.names[place])
+            return self._wide({place: self._asset_name()}, self.names[place])
+        price = self._price_by_content()
+        if price is not None:
+            return self._wide({price: self._asset_name()}, self.names[price])
+        if not self.table.headed:
+            raise DataError(
+                f"There is no heading row above line {self.table.lines[0]}. Name the columns, or "
+                f"choose one asset's prices, as in {option('column', self.names[self.places[0]])}."
+            )
         remarks = [place for place in self.places if self._holds_only_words(place)]
         if 0 < len(remarks) < len(self.places):
             self.log.warnings.append(
                 f"Left out {listing(self.names[p] for p in remarks)}: words, with no number."
             )
             self.places = [place for place in self.places if place not in remarks]
-        values = self._wide({place: self.names[place] for place in self.places}, "")
-        _refuse_unnamed_bars(values.frame)
-        return values
+        return self._wide({place: self.names[place] for place in self.places}, "")
+
+    def _asset_name(self) -> str:
+        if not self.stem:
+            raise DataError("Each security has its own dates, so write its name above its columns.")
+        return self.stem
+
+    def _price_by_content(self, places: list[int] | None = None, rows: Any = None) -> int | None:
+        """The price's column, if the numbers in these rows show one asset's fields."""
+        places = (places or self.places)[:_MOST_FIELDS]
+        rows = np.arange(len(self.dates)) if rows is None else rows
+        rows = rows[np.argsort(self.dates[rows])][-_ROWS_JUDGED:]
+        cells = {self.names[p]: self.table.columns[p][rows] for p in places}
+        if self.wanted != vocabulary.PRICES or len(cells) < len(places):
+            return None
+        try:
+            mark = self.options.decimal or decimal_mark(cells.values(), point_is_usual=True)
+        except DataError:
+            mark = "."
+        columns = {name: parse_column(column, mark) for name, column in cells.items()}
+        plain = {n: c.values for n, c in columns.items() if c.bad is None and not c.percent.any()}
+        name = lone_price(pd.DataFrame(plain))
+        if name is None:
+            return None
+        self.log.warnings.append(
+            f"Judging by the numbers, the columns are one asset's fields, and {name} is its price. "
+            f"If that is wrong, name another, or give {option('column', EVERY_COLUMN)} for all."
+        )
+        return places[list(cells).index(str(name))]
 
     def _in_use(self, place: int) -> bool:
         """Not an empty margin, nor the row numbers that pandas and R write."""
@@ -92,25 +134,26 @@ class Arrangement:
         return bool(name or (cells != "").any())
 
     def _join_time_column(self) -> None:
-        for place in self.places:
-            cells = self.table.columns[place]
-            if key(self.names[place]) in vocabulary.DATES and cells.dtype.kind != "f":
-                text = pd.Series(cells.astype(object))
-                if (
-                    text.str.fullmatch(r"([01]?\d|2[0-3]):[0-5]\d(:[0-5]\d)?").all()
-                    and not self.table.counted
-                ):
-                    self.places.remove(place)
-                    timed = (
-                        self.dates
-                        + pd.to_timedelta(text.where(text.str.len() > 5, text + ":00")).array
-                    )
-                    self.dates = (
-                        timed.rename("date")
-                        if timed.nunique() > self.dates.nunique()
-                        else self.dates
-                    )
-                    return
+        for place in self.places[:_MOST_FIELDS]:
+            clock = None if self.table.counted else self._clock(place)
+            if clock is not None:
+                self.places.remove(place)
+                timed = (self.dates + clock.array).rename("date")
+                self.dates = timed if timed.nunique() > self.dates.nunique() else self.dates
+                return
+
+    def _clock(self, place: int) -> pd.Series | None:
+        """Times of day, as 9:30 or, under a heading that says so, as 930 or 093000."""
+        cells, named = self.table.columns[place], names_dates(self.names[place])
+        if cells.dtype.kind == "f" or not (named or ":" in cells[0]):
+            return None
+        text = pd.Series(cells.astype(object))
+        if named and text.str.fullmatch(r"\d{1,6}").all():
+            digits = text.str.zfill(6) if text.str.len().max() > 4 else text.str.zfill(4) + "00"
+            text = digits.str[:2] + ":" + digits.str[2:4] + ":" + digits.str[4:]
+        if not text.str.fullmatch(_CLOCK).all():
+            return None
+        return pd.to_timedelta(text.where(text.str.len() > 5, text + ":00"))
 
     def _fields_by_ticker(self) -> dict[int, tuple[str, str]]:
         """From two heading rows, as yfinance writes them, or headings such as AAPL.Close."""
@@ -162,20 +205,25 @@ class Arrangement:
             p for word in vocabulary.TICKERS for p in self.places if key(self.names[p]) == word
         ]
         if self.dates.is_unique:  # A name such as "currency" need not then be the asset's.
-            labels = [p for p in named if key(self.names[p]) in ("ticker", "symbol")]
+            labels = [
+                p for p in named if key(self.names[p]) in ("ticker", "symbol", "tscode", "permno")
+            ]
             return labels[0] if labels and len(self.places) > 1 else None
 
         def identifies(place: int) -> bool:
             cells = self.table.columns[place]
             return (
                 cells.dtype.kind != "f"
+                and bool((cells != "").all())
                 and pd.MultiIndex.from_arrays([self.dates, cells.astype(object)]).is_unique
             )
 
         known = [p for p in named if p in texts or repeats]
         if known:
             return next((p for p in known if identifies(p)), known[0])
-        candidates = [p for p in texts if identifies(p)]
+        candidates = [p for p in texts if identifies(p)] or [
+            p for p in self.places if repeats and self._holds_codes(p) and identifies(p)
+        ]
         if len(candidates) > 1:
             names = [self.names[p] for p in candidates]
             raise DataError(
@@ -184,14 +232,17 @@ class Arrangement:
             )
         return candidates[0] if candidates else None
 
+    def _holds_codes(self, place: int) -> bool:
+        """Whole numbers, each of which comes back on many dates."""
+        cells = self.table.columns[place]
+        whole = cells.dtype.kind != "f" and np.strings.isdigit(cells).all()
+        return bool(whole) and 3 * len(set(cells.tolist())) <= len(cells)
+
     def _is_one_asset(self) -> bool:
         """Whether the headings are one asset's fields. LOW, OPEN and NAV are tickers too."""
         keys = [key(self.names[place]) for place in self.places]
         if len(keys) == 1:
-            return (
-                keys[0] in vocabulary.FIELDS
-                and self.names[self.places[0]] not in vocabulary.ALSO_TICKERS
-            )
+            return vocabulary.is_field(self.names[self.places[0]]) or not self.table.headed
         telling = [
             k for k in keys if k in vocabulary.FIELDS and k.upper() not in vocabulary.ALSO_TICKERS
         ]
@@ -217,11 +268,21 @@ class Arrangement:
                 f"It is not clear which of {listing(fields, 12)} to read. Choose, as in "
                 f"{option('column', (fields or [''])[-1])}.{hint}"
             )
+        if others := [f for f in fields if key(f) == key(chosen) and f != chosen]:
+            self.log.warnings.append(
+                f"Used {chosen}, and not {listing(others)}. If they are different assets, give "
+                f"{option('column', EVERY_COLUMN)}."
+            )
         return chosen
 
-    def _value_column(self, places: list[int]) -> int:
+    def _value_column(self, places: list[int], rows: Array | None = None) -> int:
+        """`rows` are one asset's, in a table of several."""
         numeric = [p for p in places if not self._is_text(p)] or places
         names = [self.names[p] for p in numeric]
+        unnamed = self.options.column is None and not {*map(key, names)} & {*self.wanted}
+        place = self._price_by_content(numeric, rows) if unnamed else None
+        if place is not None:
+            return place
         field = self._choose_field(names)
         if names.count(field) > 1:
             raise DataError(f"The heading {field} is repeated. Name each column after its asset.")
@@ -238,11 +299,12 @@ class Arrangement:
         )
         mark = self.options.decimal or decimal_mark(evidence, point_is_usual=table.point_is_usual)
         self.log.notes += ["Decimal commas."] * (mark == ",") + [
-            f"Used the column {field}."
+            f"Used the column {field.removeprefix('column ')}."
         ] * bool(field)
         values, signs = np.empty((len(assets), len(self.dates))), []
         for number, (place, asset) in enumerate(assets.items()):
-            column = parse_column(table.columns[place], mark)
+            cells, coded = table.columns[place], self._crsp_field(field)
+            column = parse_column(crsp.without_codes(cells) if coded else cells, mark)
             plain = ~column.percent & (np.nan_to_num(column.values) != 0)
             bad, fault = column.bad, "is not a number"
             if bad is None and column.percent.any() and plain.any():
@@ -255,8 +317,30 @@ class Arrangement:
                     "leave it empty."
                 )
             values[number] = column.values
+            if coded:
+                values[number] = crsp.decoded(coded, column.values, self._beside, self.log)
             signs.append(bool(column.percent.any()))
         return values.T, signs
+
+    def _crsp_field(self, field: str) -> str:
+        """Its key if the table is CRSP's, and otherwise nothing."""
+        own = (
+            {"permno", "permco", "prc", "dlret", "retx"} & {*map(key, self.names[:99])}
+            if field
+            else ()
+        )
+        return key(field) if own and key(field) in crsp.PRICES | crsp.RETURNS else ""
+
+    def _beside(self, word: str) -> Array | None:
+        place = next((p for p in self.places if key(self.names[p]) == word), None)
+        if place is None:
+            return None
+        column = parse_column(crsp.without_codes(self.table.columns[place]), ".")
+        if column.bad is not None:
+            raise DataError(
+                f"{self.names[place]} is no number on line {self.table.lines[column.bad]}."
+            )
+        return column.values
 
     def _wide(self, assets: dict[int, str], field: str) -> Values:
         names = pd.Index(list(assets.values()))
@@ -277,12 +361,17 @@ class Arrangement:
 
     def _long(self, ticker: int) -> Values:
         codes, spellings = pd.factorize(self.table.columns[ticker].astype(object))
-        tickers = np.array([" ".join(str(name).split()) for name in spellings], dtype=object)[codes]
+        tidy, first = [" ".join(str(name).split()) for name in spellings], dict[str, str]()
+        # An accent can be coded in two ways that look the same.
+        tidy = [first.setdefault(unicodedata.normalize("NFC", name), name) for name in tidy]
+        tickers = np.array(tidy, dtype=object)[codes]
         if (tickers == "").any():
             raise DataError(
                 f"Line {self.table.lines[(tickers == '').argmax()]} has no {self.names[ticker]}."
             )
-        place = self._value_column([p for p in self.places if p != ticker])
+        place = self._value_column(
+            [p for p in self.places if p != ticker], np.flatnonzero(codes == 0)
+        )
         values, signs = self._numbers({place: ""}, self.names[place], tickers)
         (rows, dates), (columns, assets) = self.dates.factorize(sort=True), pd.factorize(tickers)
         limits.require_within(len(assets), limits.MOST_ASSETS, "assets")
@@ -318,32 +407,3 @@ def _position(name: str, names: list[str]) -> int:
             if same(other):
                 return place
     raise DataError(f"There is no column {name!r}. {suggestion(name, names)}")
-
-
-def _refuse_unnamed_bars(frame: pd.DataFrame) -> None:
-    """Open, high, low and close under headings that we do not know are not four assets."""
-    if not 4 <= frame.shape[1] <= 12:
-        return
-    values = frame[((frame > 0) & (frame < 1e100)).all(axis=1)].to_numpy()
-    if len(values) < 10:
-        return
-    for anchor in values.T:
-        near = (np.abs(values - anchor[:, None]) < 0.3 * anchor[:, None]).mean(axis=0) > 0.95
-        bars = values[:, near]
-        if bars.shape[1] < 4:
-            continue
-        # One column is always the highest and one the lowest, while the others trade places.
-        top, bottom = (
-            (bars == edge[:, None]).all(axis=0) for edge in (bars.max(axis=1), bars.min(axis=1))
-        )
-        inner = bars[:, ~top & ~bottom]
-        if (
-            top.any()
-            and bottom.any()
-            and inner.shape[1] > 1
-            and (np.diff(inner[:, 0] > inner[:, 1])).mean() > 0.3
-        ):
-            raise DataError(
-                f"The columns {listing(frame.columns[near])} look like one asset's open, high, low "
-                f"and close. Name the close, as in {option('column', frame.columns[near][-1])}."
-            )

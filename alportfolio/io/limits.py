@@ -5,6 +5,7 @@ from alportfolio.errors import DataError
 MOST_ASSETS = 10_000
 # Room for every asset with several fields, as in a multi-row header.
 MOST_COLUMNS = 8 * MOST_ASSETS
+MOST_FILES = MOST_ASSETS
 MOST_CELLS = 120_000_000
 MOST_BYTES = 4 * 2**30
 

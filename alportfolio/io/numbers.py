@@ -11,7 +11,9 @@ from alportfolio._base.types import Array
 from alportfolio.errors import DataError
 
 _MISSING = re.compile(
-    r"|\.+|[-–—]+|\?|n[./]?[ad]\.?|nan|nat|<na>|null|none|nil|missing|\\n|#n/a.*|#na|#nv|#value!|#div/0!|#ref!|#num!",
+    r"|\.+|[-–—]+|\?|n[./]?[ad]\.?|nan|nat|<na>|null|none|nil|missing|\\n"
+    # Excel's errors, in any language.
+    r"|#n/[ad].*|#n[av]|#н/д|#getting_data|#[¡¿]?[^\W\d][\w/. ]*[!?]",
     re.IGNORECASE,
 )
 _FULL_WIDTH = str.maketrans("０１２３４５６７８９．，－％", "0123456789.,-%")

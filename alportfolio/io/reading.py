@@ -9,14 +9,16 @@ import numpy as np
 import pandas as pd
 
 from alportfolio._base.labels import listing, option, when
-from alportfolio._base.notices import Log, warn
+from alportfolio._base.notices import Log, collected_warnings, warn
 from alportfolio.errors import DataError
 from alportfolio.io import limits, vocabulary
-from alportfolio.io.grids import read_grids
+from alportfolio.io.formats import read_grids
+from alportfolio.io.grids import Grid
 from alportfolio.io.layouts import Arrangement, Values
 from alportfolio.io.options import ReadOptions
 from alportfolio.io.sources import Source, gather, unpack
 from alportfolio.io.tables import Table, find_tables, no_dates_error, parquet_table
+from alportfolio.io.workbooks import UNSAVED
 from alportfolio.panel.calendar import require_one_frequency
 from alportfolio.panel.checks import check_prices, check_returns
 from alportfolio.panel.frames import as_frame, marked
@@ -48,6 +50,7 @@ def read_prices(
         Which table or sheet: its number from 1, or part of its title.
     column, date_column, ticker_column
         The headings of the prices (the adjusted close by default), the dates and the tickers.
+        ``column="*"`` says that each column is an asset.
     dayfirst, date_format
         Whether 01/02/2024 is in February; or a `strptime` format.
     timezone
@@ -95,28 +98,23 @@ def read_returns(source: Any, *, percent: bool | None = None, **options: Any) ->
 
 def read_table(source: Any, options: ReadOptions, *, returns: bool = False) -> pd.DataFrame:
     """The prices or returns, with no word yet on their quality."""
-    wanted, finish = (
-        (vocabulary.RETURNS, _as_returns) if returns else (vocabulary.PRICES, _as_prices)
-    )
-    log, frames, cells = Log(), [], 0
+    log, frames, cells, assets = Log(), [], 0, set()
     notes: dict[str, list[str]] = {}
     for packed in gather(source, log):
         with blaming(packed):
             members = unpack(packed, log)
         for member in members:
             own = Log()
-            with blaming(member):
-                chosen = _choose_table(member, options, own)
-                values = Arrangement(chosen, member.stem, wanted, options, own).values()
-                frame = finish(
-                    values._replace(frame=_without_empty_assets(values.frame, own)), options, own
-                )
+            with blaming(member, own):
+                frame = _read_file(member, options, own, returns)
+            assets.update(frame.columns)
+            limits.require_within(len(assets), limits.MOST_ASSETS, "assets")
             cells += frame.size
             limits.require_within(cells, limits.MOST_CELLS, "cells")
             frames.append((member.name, frame))
-            for note in own.notes:
+            for note in dict.fromkeys(own.notes):
                 notes.setdefault(note, []).append(member.name)
-            log.warnings += [f"{member.name}: {text}" for text in (*chosen.warnings, *own.warnings)]
+            log.warnings += [f"{member.name}: {text}" for text in dict.fromkeys(own.warnings)]
     merged = _merge(frames)
     if len(frames) > 1:
         merged = as_frame(merged, "The files", log.warnings)
@@ -134,13 +132,49 @@ def read_table(source: Any, options: ReadOptions, *, returns: bool = False) -> p
     return merged
 
 
+def _read_file(source: Source, options: ReadOptions, log: Log, returns: bool) -> pd.DataFrame:
+    wanted, finish = (
+        (vocabulary.RETURNS, _as_returns) if returns else (vocabulary.PRICES, _as_prices)
+    )
+    first, frames = _choose_table(source, options, log), []
+    for number, table in enumerate((first, *first.beside), 1):
+        log.warnings += table.warnings
+        name = table.caption if first.beside else source.stem
+        values = Arrangement(table, name, wanted, options, log).values()
+        values = values._replace(frame=_without_empty_assets(values.frame, log))
+        frames.append((f"block {number}", finish(values, options, log)))
+    if not first.beside:
+        return frames[0][1]
+    log.notes.append("Each security has its own column of dates.")
+    return as_frame(_merge(frames), "The blocks", log.warnings)
+
+
 @contextmanager
-def blaming(source: Source) -> Iterator[None]:
+def undated_grids(source: Any, options: ReadOptions, what: str) -> Iterator[list[Grid]]:
+    """The sheets of one file that is not a time series. Errors and warnings name the file."""
+    log = Log()
+    files = [member for packed in gather(source, log) for member in unpack(packed, log)]
+    if len(files) != 1:
+        raise DataError(f"Give one file of {what}; got {len(files)}.")
+    with blaming(files[0], log), collected_warnings() as notes:
+        grids = [
+            g for g in read_grids(files[0], options, log, dated=False) if (g.cells != "").any()
+        ]
+        if not grids:
+            raise DataError("The file is empty.")
+        yield grids
+    for text in log.warnings + notes:
+        warn(f"{files[0].name}: {text}")
+
+
+@contextmanager
+def blaming(source: Source, log: Log | None = None) -> Iterator[None]:
     """Name the file in any error. Damaged archives and workbooks raise all sorts."""
     try:
         yield
     except DataError as error:
-        raise DataError(f"{source.name}: {error}") from None
+        causes = [text for text in (log.warnings if log else ()) if UNSAVED in text]
+        raise DataError(" ".join([f"{source.name}: {error}", *causes])) from None
     except MemoryError:
         raise
     except Exception as error:
@@ -164,7 +198,7 @@ def _choose_table(source: Source, options: ReadOptions, log: Log) -> Table:
     ]
     tables = [table for grid in named or grids for table in find_tables(grid, options)]
     if not tables:
-        raise no_dates_error()
+        raise no_dates_error(grids)
     wish = None if named else options.table
     numbered = dict(enumerate(tables, 1))
     matches = [
@@ -211,7 +245,16 @@ def _as_prices(values: Values, options: ReadOptions, log: Log) -> pd.DataFrame:
             f"{values.percent.idxmax()} is in percent, so these look like returns, not prices. "
             "Use read_returns (--returns on the command line)."
         )
-    return check_prices(values.frame, log.warnings)
+    prices = check_prices(values.frame, log.warnings)
+    if len(prices) > 30 and prices.iloc[:30].sub(1).abs().max(axis=None) < 0.5:
+        # A price wanders off, while one plus a return starts afresh each period.
+        fresh = (prices.diff().std() > 1.2 * prices.std()) & (prices.std() > 0.003)
+        if fresh.all():
+            log.warnings.append(
+                "These look like gross returns, such as 1.01, but were read as prices. If they "
+                "are returns, subtract 1."
+            )
+    return prices
 
 
 def _as_returns(values: Values, options: ReadOptions, log: Log) -> pd.DataFrame:

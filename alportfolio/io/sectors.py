@@ -6,17 +6,13 @@ import numpy as np
 import pandas as pd
 
 from alportfolio._base.labels import listing, require_unique, suggestion
-from alportfolio._base.notices import Log, warn
 from alportfolio._base.types import Array
 from alportfolio.errors import DataError
 from alportfolio.io import vocabulary
-from alportfolio.io.grids import read_grids
+from alportfolio.io.grids import Grid, require_no_longer
 from alportfolio.io.numbers import decimal_mark, is_missing, parse_column, readings
 from alportfolio.io.options import ReadOptions
-from alportfolio.io.reading import blaming
-from alportfolio.io.sources import gather, unpack
-
-_TICKERS = [word for word in vocabulary.TICKERS if word != "currency"]
+from alportfolio.io.reading import undated_grids
 
 
 def read_sectors(
@@ -35,21 +31,12 @@ def read_sectors(
     >>> read_sectors(io.StringIO("Symbol;Sector;Beta\\nKO;Staples;0,6")).loc["KO"].tolist()[0]
     'Staples'
     """
-    log, options = Log(), ReadOptions(decimal=decimal, encoding=encoding)
-    files = [member for packed in gather(source, log) for member in unpack(packed, log)]
-    if len(files) != 1:
-        raise DataError(f"Give one file of tickers and sectors; got {len(files)}.")
-    with blaming(files[0]):
-        grids = [grid.cells for grid in read_grids(files[0], options, log) if grid.cells.size]
-        if not grids:
-            raise DataError("The file is empty.")
-        table = _table(grids, ticker_column, decimal)
-    for text in log.warnings:
-        warn(f"{files[0].name}: {text}")
-    return table
+    options = ReadOptions(decimal=decimal, encoding=encoding)
+    with undated_grids(source, options, "tickers and sectors") as grids:
+        return _table(grids, ticker_column, decimal)
 
 
-def _table(grids: list[Array], ticker_column: str | None, decimal: str | None) -> pd.DataFrame:
+def _table(grids: list[Grid], ticker_column: str | None, decimal: str | None) -> pd.DataFrame:
     headings, body, place = _under_headings(grids, ticker_column)
     named = np.flatnonzero((headings != "") | (np.arange(len(headings)) == place))
     # A line with one cell and a space in it is a footer; a ticker alone just lacks its values.
@@ -81,10 +68,11 @@ def _table(grids: list[Array], ticker_column: str | None, decimal: str | None) -
     )
 
 
-def _under_headings(grids: list[Array], ticker_column: str | None) -> tuple[Array, Array, int]:
+def _under_headings(grids: list[Grid], ticker_column: str | None) -> tuple[Array, Array, int]:
     """The headings, the rows beneath them, and which column holds the tickers."""
-    wanted = _TICKERS if ticker_column is None else [vocabulary.key(ticker_column)]
-    for cells in grids:
+    wanted = vocabulary.IDENTIFIERS if ticker_column is None else [vocabulary.key(ticker_column)]
+    for grid in grids:
+        cells = grid.cells
         for row in np.flatnonzero((cells[:30] != "").sum(axis=1) > 0):
             keys = [vocabulary.key(cell) for cell in cells[row].tolist()]
             place = next((keys.index(word) for word in wanted if word in keys), None)
@@ -98,8 +86,11 @@ def _under_headings(grids: list[Array], ticker_column: str | None) -> tuple[Arra
             ):
                 place = 0
             if place is not None and len(keys) > 1 and any(keys[:place] + keys[place + 1 :]):
+                records = row + 1 + np.flatnonzero(np.strings.count(cells[row + 1 :, 0], " ") < 3)
+                require_no_longer(grid, records, grid.lengths[row])
                 return cells[row], cells[row + 1 :], place
-    first = [cell for cell in grids[0][(grids[0] != "").sum(axis=1).argmax()].tolist() if cell]
+    cells = grids[0].cells
+    first = [cell for cell in cells[(cells != "").sum(axis=1).argmax()].tolist() if cell]
     if ticker_column is not None:
         raise DataError(
             f"No column is headed {ticker_column!r}. {suggestion(ticker_column, first)}"

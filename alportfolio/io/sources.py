@@ -5,7 +5,7 @@ import io
 import os
 import zipfile
 from collections.abc import Callable, Iterable, Iterator
-from contextlib import contextmanager
+from contextlib import contextmanager, suppress
 from dataclasses import dataclass
 from functools import partial
 from pathlib import Path, PurePath
@@ -62,6 +62,7 @@ def gather(source: Any, log: Log) -> list[Source]:
     if isinstance(source, list | tuple | set | Iterator):
         sources = [found for item in source for found in gather(item, log)]
         if sources:
+            limits.require_within(len(sources), limits.MOST_FILES, "files")
             return sources
     raise DataError(
         f"source must be a path, a folder, an open file or a list of them; got {source!r:.60}."
@@ -93,6 +94,8 @@ def _from_path(path: Path, log: Log) -> list[Source]:
             )
             if not names:
                 raise DataError(f"The folder {path} holds no CSV, Excel or Parquet file.")
+            size = sum((path / name).stat().st_size for name in names)
+            limits.require_within(size, limits.MOST_BYTES, f"bytes in {path.name}")
             return [found for name in names for found in _from_path(path / name, log)]
         if not path.is_file():  # A pipe can be read only once.
             with path.open("rb") as stream:
@@ -106,10 +109,9 @@ def _from_path(path: Path, log: Log) -> list[Source]:
 def _data_files(names: Iterable[str], log: Log) -> list[str]:
     visible = sorted(n for n in names if not PurePath(n).name.startswith((".", "~$")))
     wanted = [n for n in visible if PurePath(n).suffix.lower() in _SUFFIXES and n[-1] != "/"]
+    limits.require_within(len(wanted), limits.MOST_FILES, "files")
     if len(wanted) < len(visible):
-        log.notes.append(
-            f"Passed over {listing(n for n in visible if n not in wanted)}: not data files."
-        )
+        log.notes.append(f"Passed over {listing(sorted({*visible} - {*wanted}))}: not data files.")
     return wanted
 
 
@@ -127,11 +129,23 @@ def unpack(source: Source, log: Log, depth: int = 0) -> list[Source]:
     limits.require_within(sum(m.file_size for m in members), limits.MOST_BYTES, "bytes unpacked")
     if any(member.filename == "xl/workbook.xml" for member in members):
         return [source]
-    names = _data_files((member.filename for member in members), log)
+    stored = {_member_name(member): member.filename for member in members}
+    names = _data_files(stored, log)
     if not names:
         raise DataError("The archive holds no CSV, Excel (.xlsx) or Parquet file.")
-    inner = (Source(PurePath(name).name, partial(_unzipped, source, name)) for name in names)
+    inner = (
+        Source(PurePath(name).name, partial(_unzipped, source, stored[name])) for name in names
+    )
     return [found for member in inner for found in unpack(member, log, depth + 1)]
+
+
+def _member_name(member: zipfile.ZipInfo) -> str:
+    """Some programs write backslashes, or UTF-8 without the flag that says so."""
+    name = member.filename
+    if not member.flag_bits & 0x800:
+        with suppress(UnicodeError):
+            name = name.encode("cp437").decode()
+    return name.replace("\\", "/")
 
 
 @contextmanager

@@ -7,15 +7,23 @@ from dataclasses import dataclass, replace
 import numpy as np
 import pandas as pd
 
-from alportfolio._base.labels import option, suggestion
+from alportfolio._base.labels import option
 from alportfolio._base.types import Array
 from alportfolio.errors import DataError
 from alportfolio.io import limits, vocabulary
-from alportfolio.io.grids import TEXT, Grid
+from alportfolio.io.date_columns import (
+    date_column,
+    from_1900,
+    side_by_side,
+    upright,
+    with_full_years,
+)
+from alportfolio.io.grids import TEXT, Grid, require_no_longer
 from alportfolio.io.numbers import is_missing, readings
 from alportfolio.io.options import ReadOptions
 from alportfolio.io.sources import Source
-from alportfolio.panel.spelling import is_numeric, looks_like_date
+from alportfolio.io.vocabulary import key, names_dates
+from alportfolio.panel.spelling import looks_like_date
 
 
 @dataclass(frozen=True)
@@ -31,14 +39,32 @@ class Table:
     counted: bool = False
     point_is_usual: bool = True
     warnings: tuple[str, ...] = ()
+    # The text just above the headings.
+    caption: str = ""
+    # Whether the file has headings. If not, they are "column 1" and so on.
+    headed: bool = True
+    beside: tuple["Table", ...] = ()
 
 
 def find_tables(grid: Grid, options: ReadOptions) -> list[Table]:
-    grid = _upright(grid, options)
+    """From top to bottom. Securities that have their own dates are `beside` the first."""
+    blocks = side_by_side(upright(with_full_years(grid, options), options), options)
+    found = [_stacked_tables(block, options) for block in blocks]
+    if len(found) == 1:
+        return found[0]
+    if any(len(tables) != 1 for tables in found):
+        raise DataError(
+            "There are several columns of dates, but not one table beside each. Name the one to "
+            f"use, as in {option('date_column', 'Date')}."
+        )
+    return [replace(found[0][0], beside=tuple(tables[0] for tables in found[1:]))]
+
+
+def _stacked_tables(grid: Grid, options: ReadOptions) -> list[Table]:
     cells = grid.cells
     filled = np.count_nonzero(cells != "", axis=1)
     used = np.flatnonzero(filled)
-    found = _date_column(cells[np.union1d(used[:60], used[:: len(used) // 200 + 1])], options)
+    found = date_column(cells[np.union1d(used[:60], used[:: len(used) // 200 + 1])], options)
     if found is None:
         return []
     column, counted = found
@@ -75,60 +101,6 @@ def find_tables(grid: Grid, options: ReadOptions) -> list[Table]:
     return [_table(grid, top, rows, column, counted, footer_warnings) for top, rows in tables]
 
 
-def _upright(grid: Grid, options: ReadOptions) -> Grid:
-    """Turn a table whose dates run across the top."""
-
-    def dates_in(cells: Array) -> list[bool]:
-        return [not is_numeric(c) and looks_like_date(c, options) for c in cells[:20].tolist() if c]
-
-    for row in range(min(len(grid.cells) - 1, 10)):
-        across = dates_in(grid.cells[row, 1:])
-        if len(across) > 1 and all(across) and not any(dates_in(grid.cells[row + 1])):
-            cells = grid.cells[row:].T
-            return replace(grid, cells=cells, lengths=np.full(len(cells), cells.shape[1]))
-    return grid
-
-
-def _date_column(rows: Array, options: ReadOptions) -> tuple[int, bool] | None:
-    """Its position, and whether it merely counts rows. A bare number needs more evidence."""
-    if options.date_column is not None:
-        matches = np.argwhere(np.strings.lower(rows[:60]) == options.date_column.strip().lower())
-        if not len(matches):
-            names = rows[:10].ravel().tolist()
-            raise DataError(
-                f"There is no column {options.date_column!r}. "
-                f"{suggestion(options.date_column, names)}"
-            )
-        return int(matches[0, 1]), False
-    ranks = {}
-    occupied = np.flatnonzero((rows != "").any(axis=0)).tolist()
-    for column in dict.fromkeys(occupied[:30] + occupied[-1:]):
-        texts = [cell for cell in rows[:, column].tolist() if cell]
-        dates = [cell for cell in texts if looks_like_date(cell, options)]
-        named = any(map(_names_dates, texts[:20]))
-        written = sum(not is_numeric(cell) for cell in dates) > len(dates) / 2
-        if (
-            2 * len(dates) < sum(bool(re.search(r"\d", cell)) for cell in texts[len(texts) // 2 :])
-            or not dates
-        ):
-            continue
-        if written or named or (column == occupied[0] and _is_date_like_sequence(dates)):
-            ranks[column] = (len(set(dates)) > 1, named, written, -column)
-    if ranks:
-        return max(ranks, key=ranks.__getitem__), False
-    first = rows[1:12, occupied[0]].tolist() if occupied else []
-    counts = any(first == [str(i + start) for i in range(len(first))] for start in (0, 1))
-    return (occupied[0], True) if counts and len(first) > 2 else None
-
-
-def _is_date_like_sequence(cells: list[str]) -> bool:
-    """Prices can pass for Excel serials one by one, but do not keep to one direction."""
-    if 2 * sum(len(cell) in (6, 8) and cell.isdigit() for cell in cells) > len(cells):
-        return True
-    steps = np.diff([float(cell.replace(",", ".")) for cell in cells if is_numeric(cell)])
-    return bool(len(steps) and max((steps >= 0).mean(), (steps <= 0).mean()) > 0.85)
-
-
 def _others(row: Array, column: int) -> list[str]:
     return [cell for place, cell in enumerate(row.tolist()) if cell and place != column]
 
@@ -154,7 +126,7 @@ def _opens_table(cells: Array, between: list[int], top: list[int], column: int) 
     known = [cells[row].tolist() for row in top]
     fresh = [row for row in between if cells[row].tolist() not in known]
     for row in fresh:
-        heads = row == between[-1] and _names_dates(cells[row, column])
+        heads = row == between[-1] and names_dates(cells[row, column])
         if _has_numbers(cells[row], column) and not heads:
             raise _bad_date(cells, row, column)
     return bool(fresh) and bool(_others(cells[between[-1]], column))
@@ -186,55 +158,76 @@ def _table(
     grid: Grid, top: list[int], rows: Array, column: int, counted: bool, warnings: tuple[str, ...]
 ) -> Table:
     cells, lengths = grid.cells, grid.lengths[rows]
-    heading_rows = _heading_rows(cells, top, column, rows[0])
+    heading_rows = _heading_rows(cells, top, column)
     headings = [[" ".join(cell.split()) for cell in row] for row in cells[heading_rows].tolist()]
-    width = grid.lengths[heading_rows[-1]]
+    width = grid.lengths[heading_rows[-1]] if heading_rows else lengths.max()
+    if not heading_rows:
+        used = (cells[rows] != "").any(axis=0)
+        headings = [[f"column {place}" * bool(u) for place, u in enumerate(used, 1)]]
     # R leaves out the heading above the dates.
     one_short = (lengths == width + 1).all() and (cells[rows, width] != "").any()
-    if one_short and column == 0 and headings[-1][0] and not _names_dates(headings[-1][0]):
+    if one_short and column == 0 and headings[-1][0] and not names_dates(headings[-1][0]):
         headings, width = [["", *headings[-1][:-1]]], width + 1
-    longer = rows[(cells[rows, width:] != "").any(axis=1)]
-    if len(longer):
-        raise DataError(
-            f"Line {longer[0] + 1} has more cells than the heading's {width}. A number with a "
-            "comma in it must be quoted."
-        )
+    require_no_longer(grid, rows, width)
     shorter = rows[lengths <= max(place for place, name in enumerate(headings[-1]) if name)]
     if len(shorter):
         early = f"{len(shorter)} line(s), first line {shorter[0] + 1}, end early"
         warnings += (f"{early}; their last cells count as missing.",)
     body = cells[rows[0] : rows[-1] + 1] if rows[-1] - rows[0] == len(rows) - 1 else cells[rows]
-    captions = [row for row in top if row < heading_rows[-1]]
-    caption = " ".join(filter(None, cells[captions[-1]].tolist())) if captions else ""
-    title = ": ".join(filter(None, [grid.sheet, caption[:80]]))
-    point_is_usual = grid.delimiter != ";"
-    return Table(title, headings, list(body.T), rows + 1, column, counted, point_is_usual, warnings)
+    columns = list(body.T)
+    if grid.from_1904 and not counted:
+        columns[column] = from_1900(columns[column])
+    captions = [row for row in top if row < max(heading_rows, default=rows[0])]
+    caption = " ".join(filter(None, cells[captions[-1]].tolist()))[:80] if captions else ""
+    title = ": ".join(filter(None, [grid.sheet, caption]))
+    details = (counted, grid.delimiter != ";", warnings, caption, bool(heading_rows))
+    return Table(title, headings, columns, rows + 1, column, *details)
 
 
-def _heading_rows(cells: Array, top: list[int], column: int, first_record: int) -> list[int]:
-    """The last row above the records that names columns, and the one before if it does too."""
+def _heading_rows(cells: Array, top: list[int], column: int) -> list[int]:
+    """The last row above the records that names columns, and one before it if that does too."""
     named = [row for row in top if _others(cells[row], column)]
-    if not named and top and column == 0 and not _names_dates(cells[top[-1], 0]):
+    if not named and top and column == 0 and not names_dates(cells[top[-1], 0]):
         named = top[-1:]  # R's one heading, above dates and a single column.
     if not named:
-        raise DataError(f"There is no heading row above line {first_record + 1}. Name the columns.")
+        return []
     last, names = named[-1], _others(cells[named[-1]], column)
-    if _names_dates(cells[last, column]):
-        return [row for row in named if row >= last - 1]
+    labelled = names_dates(cells[last, column])
     # Headings never hold decimals: this is a record whose date is broken.
-    if any(re.fullmatch(r"-?\d+[.,]\d+(e.\d+)?", cell) for cell in names):
+    if not labelled and any(re.fullmatch(r"-?\d+[.,]\d+(e.\d+)?", cell) for cell in names):
         raise _bad_date(cells, last, column)
-    fields = any(vocabulary.key(name) in vocabulary.FIELDS for name in names)
-    if last - 1 in named and _names_dates(cells[last - 1, column]) and not fields:
+    if stacked := _from_stack(cells, named, column):
+        return stacked
+    fields = any(key(name) in vocabulary.FIELDS for name in names)
+    if not labelled and last - 1 in named and names_dates(cells[last - 1, column]) and not fields:
         # The row above is a full heading by itself, so this one holds units.
-        above = [vocabulary.key(name) for name in _others(cells[last - 1], column)]
+        above = [key(name) for name in _others(cells[last - 1], column)]
         if len(set(above)) == len(above):
             return [last - 1]
     return [row for row in named if row >= last - 1]
 
 
-def _names_dates(heading: object) -> bool:
-    return vocabulary.key(str(heading)) in vocabulary.DATES
+def _from_stack(cells: Array, named: list[int], column: int) -> list[int]:
+    """Among rows such as Name, Code, Currency and Field: the assets' row, then any of fields."""
+    names = {row: _others(cells[row], column) for row in named[-12:]}
+    last, width = named[-1], len(names[named[-1]])
+    labels = {row: key(str(cells[row, column])) for row in names}
+    fields = [row for row, n in names.items() if 2 * sum(map(vocabulary.is_field, n)) > len(n)]
+    others = [row for row in reversed(names) if row not in fields]
+    full = [row for row in others if len(names[row]) == width]
+    stated = [row for word in vocabulary.IDENTIFIERS for row in full if labels[row] == word]
+    distinct = [row for row in stated + full if len(set(names[row])) == width]
+    if last in fields:
+        repeated = len(set(names[last])) < width
+        likely = stated + [row for row in others if len(names[row]) > 1]
+        return [likely[0], last] if likely and repeated and len(names) > 2 else []
+    if (last in stated and (fields or last in distinct)) or (
+        last in distinct and names_dates(cells[last, column])
+    ):
+        return []
+    if stated and fields:
+        return [stated[0], fields[-1]]
+    return distinct[:1] if distinct and distinct[0] != last and not fields else []
 
 
 def parquet_table(source: Source, options: ReadOptions) -> Table:
@@ -258,7 +251,7 @@ def parquet_table(source: Source, options: ReadOptions) -> Table:
     def text(part: pd.DataFrame | pd.Series) -> Array:
         return np.array(part.astype(str).where(part.notna(), "").to_numpy(object), dtype=TEXT)
 
-    found = _date_column(
+    found = date_column(
         np.vstack([np.array(headings, dtype=TEXT), text(frame.iloc[:: len(frame) // 100 + 1])]),
         options,
     )
@@ -276,7 +269,9 @@ def parquet_table(source: Source, options: ReadOptions) -> Table:
     return Table("", headings[-2:], columns, np.arange(1, len(frame) + 1), *found)
 
 
-def no_dates_error() -> DataError:
+def no_dates_error(grids: Sequence[Grid] = ()) -> DataError:
+    if sum(int((grid.cells != "").any(axis=1).sum()) for grid in grids) == 1:
+        return DataError("The file has headings, but no rows beneath them.")
     return DataError(
         "No table with a column of dates was found. If there is one, name it with "
         f"{option('date_column', 'Date')}, and give an unusual form as in "

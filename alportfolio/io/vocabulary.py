@@ -5,43 +5,71 @@ import re
 from alportfolio.panel.spelling import DATE_HEADINGS, plain
 
 
-def _words(text: str) -> list[str]:
-    return text.split()
-
-
-# In order of preference: an adjusted close, a close, then a bare price.
-PRICES = _words(
-    "adjclose adjustedclose closeadj closeadjusted adjustedclosingprice adjprice adjustedprice "
-    "adjusted "
-    "close closelast closeprice closingprice pxlast schlusskurs schluss dernier cloture ultimo "
-    "cierre "
-    "chiusura fechamento slot zamkniecie 收盘 收盘价 終値 종가 last lastprice settle nav price "
-    "prc kurs cours precio value"
-)
-RETURNS = _words("return returns ret totalreturn dailyreturn rendite rendement")
-RANGES = _words(
-    "open high low openprice highprice lowprice pxopen pxhigh pxlow erster eroffnung hoch tief "
-    "ouv ouverture "
-    "plushaut plusbas apertura abertura maximo minimo massimo otwarcie najwyzszy najnizszy 开盘 "
-    "最高 最低 始値 高値 安値"
-)
-OTHER_FIELDS = _words("volume vol volumen pxvolume change dividends stocksplits openint vwap")
-FIELDS = frozenset(PRICES + RETURNS + RANGES + OTHER_FIELDS)
-ALSO_TICKERS = frozenset(_words("LOW OPEN NAV PRC LAST VOL RET SLOT VALUE"))
-DATES = DATE_HEADINGS
-TICKERS = _words(
-    "ticker tickers symbol symbols asset tic ric permno isin instrument security stock code id "
-    "currency name"
-)
-
-
 def key(heading: str) -> str:
     """A heading without case, accents, punctuation, or a unit in brackets.
 
-    >>> key(" Adj. Close** (USD)"), key("5. adjusted close")
-    ('adjclose', 'adjustedclose')
+    >>> key(" Adj. Close** (USD)"), key("5. adjusted close"), key("(R2) Close")
+    ('adjclose', 'adjustedclose', 'close')
     """
-    return re.sub(r"^\d+\.\s|(?<=\w)\W*[(\[].*|[\W_]", "", plain(heading.strip()))
+    clutter = r"^\d+\.\s|^\([rl]\d\)|(?<=\w)\W*[(\[].*|[\W_]"
+    return re.sub(clutter, "", plain(heading.strip()))
+
+
+def words(text: str) -> list[str]:
+    return [key(word) for word in text.split()]
+
+
+# In order of preference: a total return or adjusted close, a close, then a bare price.
+PRICES = words(
+    """
+    totreturnindexgrossdvds totreturnindexnetdvds adjclose adjustedclose closeadj closeadjusted
+    adjustedclosingprice adjprice adjustedprice adjusted 調整後終値 复权单位净值 수정종가
+    close closelast closeprice closingprice pxlast schlusskurs schluss dernier cloture ultimo cierre
+    chiusura fechamento slot zamkniecie закрытие 收盘 收盘价 收盤價 終値 종가
+    last lastprice settle nav navpershare netassetvalue 单位净值 基準価額
+    price prc dlyprc mthprc kurs cours precio цена value
+    """
+)
+RETURNS = words("return returns ret dlyret mthret totalreturn dailyreturn rendite rendement")
+RANGES = words(
+    """
+    open high low openprice highprice lowprice pxopen pxhigh pxlow erster eroffnung hoch tief ouv
+    ouverture plushaut plusbas apertura abertura maximo minimo massimo otwarcie najwyzszy najnizszy
+    откр макс мин 开盘 最高 最低 始値 高値 安値 시가 고가 저가
+    """
+)
+OTHER_FIELDS = words(
+    """
+    volume vol volumen pxvolume change dividends stocksplits openint vwap totalvolume marketcap
+    sharesoutstanding totalnetassets объём 成交量 出来高 거래량 累计净值
+    """
+)
+FIELDS = frozenset(PRICES + RETURNS + RANGES + OTHER_FIELDS)
+ALSO_TICKERS = frozenset({"LOW", "OPEN", "NAV", "PRC", "LAST", "VOL", "RET", "SLOT", "VALUE"})
+DATES = DATE_HEADINGS
+TICKERS = words(
+    "ticker tickers symbol symbols tscode asset tic ric permno isin instrument security stock code "
+    "id currency name"
+)
+# A currency may name the assets of a table of prices, but elsewhere it only describes them.
+IDENTIFIERS = [word for word in TICKERS if word != "currency"]
+
+
+def names_dates(heading: object) -> bool:
+    return key(str(heading)) in DATES
+
+
+def is_field(heading: str) -> bool:
+    """Whether it surely names a field. LOW, OPEN and NAV are tickers too."""
+    return key(heading) in FIELDS and heading not in ALSO_TICKERS
+
+
+def looks_like_ticker(text: str) -> bool:
+    """
+    >>> [looks_like_ticker(t) for t in ("BRK.B", "^GSPC", "7203 JT Equity", "Total", "收盘")]
+    [True, True, True, False, False]
+    """
+    return bool(re.fullmatch(r"[A-Z\d^$][A-Z\d.:/=&^ -]{0,14}( (Equity|Index|Curncy))?", text))
 
 
 def split_heading(heading: str) -> tuple[str, str] | None:

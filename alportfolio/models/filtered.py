@@ -15,6 +15,7 @@ import pandas as pd
 from alportfolio._base import arguments
 from alportfolio._base.arguments import frozen
 from alportfolio._base.labels import align, is_labelled
+from alportfolio._base.notices import warn
 from alportfolio._base.types import Array, Panel, PerAsset, Seed
 from alportfolio.errors import DataError
 from alportfolio.laws.estimation import Estimation
@@ -184,8 +185,11 @@ class FilteredLaplace(Saveable):
         require_after(frame.index, self._last_date, message)
         warn_unless_like(frame.index, model._listings.periods_per_year, self._last_date)
         values = model._columns(frame, by_label=by_label)
-        if (values - np.nan_to_num(self._yields) > 50 * np.sqrt(self._dynamics.long_run())).all():
+        sizes = (values - np.nan_to_num(self._yields)) / np.sqrt(self._dynamics.long_run())
+        if (sizes > 50).all():
             raise DataError("These look like prices, not returns: each is over 50 volatilities.")
+        if 2 * (np.abs(sizes) > 25).sum() > max((np.abs(sizes) > 0).sum(), 2):
+            warn("Most of these returns are over 25 volatilities. Are they in percent?")
         frame = screen(marked(pd.DataFrame(values, frame.index, self.assets), **frame.attrs))
         dynamics, yields = deque(self._ahead(frame), maxlen=1)[0]
         listings = model._listings.after(frame)

@@ -315,7 +315,11 @@ def _usual_variance(values: Array) -> Array:
     squares, counts = np.nan_to_num(values) ** 2, (~np.isnan(values)).sum(axis=0).clip(1)
     level = squares.sum(axis=0) / counts
     for _ in range(3):
-        level = np.minimum(squares, 36 * level, out=squares).sum(axis=0) / counts
+        last, level = level, np.minimum(squares, 36 * level, out=squares).sum(axis=0) / counts
+    # A price that is far out takes longer. An asset that seldom moves would be left with nothing.
+    for column in np.flatnonzero((level < 0.8 * last) & (4 * (squares > 0).sum(axis=0) > counts)):
+        for _ in range(20):
+            level[column] = squares[:, column].clip(max=36 * level[column]).sum() / counts[column]
     return level
 
 

@@ -212,3 +212,10 @@ def warn_unless_like(index: pd.Index, year: float | None, last: pd.Timestamp | N
                 f"The returns between {when(last)} and {when(dates[0])} are missing, so the "
                 "volatility has not seen them. Pass every row since the last."
             )
+
+
+def period_words(year: float) -> tuple[str, str]:
+    """The noun and the adjective for a row, of which so many make a year."""
+    words = {252: ("day", "daily"), 52: ("week", "weekly"), 12: ("month", "monthly")}
+    words |= {4: ("quarter", "quarterly"), 1: ("year", "yearly")}
+    return words.get(252 if 190 <= round(year) <= 366 else round(year), ("period", "per-period"))

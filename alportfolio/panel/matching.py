@@ -48,6 +48,12 @@ def shared_rows(own: pd.Index, other: pd.Index, what: str, least: int) -> tuple[
             f"{what} and the returns {overlap}, and at least {least} must overlap. The returns "
             f"run from {ours}, and the other from {theirs}."
         )
+    dates, others = dates_of(own), dates_of(other)
+    if dates is not None and others is not None and 40 < (known_year(own) or 0) <= 60:
+        # A week may be labelled by its Monday or its Friday, but a Wednesday ends another week.
+        apart = np.median(np.abs((dates[rows] - others[found[rows]]).days))
+        if 0 < apart < 4 and {1, 2, 3} & {dates[-1].day_of_week, others[-1].day_of_week}:
+            warn(f"{what} and the returns seem to end their weeks on different days.")
     return rows, found[rows]
 
 
@@ -68,3 +74,15 @@ def _keys(own: pd.Index, other: pd.Index, what: str) -> tuple[pd.Index, ...]:
         return dates
     code = week_code(dates[0]) if code == "W" else code
     return dates[0].to_period(code), dates[1].to_period(code)
+
+
+def between(returns: Array, rows: Array, *, additive: bool = False) -> Array:
+    """The return up to each of the `rows`, since the one before."""
+    starts, values = np.append(rows[0], rows[:-1] + 1), returns[: rows[-1] + 1]
+    joined = (
+        np.add.reduceat(values, starts)
+        if additive
+        else np.multiply.reduceat(1 + values, starts) - 1
+    )
+    joined[starts == rows] = values[rows[starts == rows]]  # Without the rounding of 1 + x - 1.
+    return np.asarray(joined)

@@ -16,25 +16,27 @@ from alportfolio._base.labels import option
 from alportfolio._base.notices import Log
 from alportfolio.errors import DataError
 
-# English, French, German, Spanish, Italian, Portuguese and Dutch; any unique start will do.
+# English, French, German, Spanish, Italian, Portuguese, Dutch and Scandinavian names. Any unique
+# start will do.
 _MONTHS = [
     "january janvier januar janner enero gennaio janeiro januari",
     "february fevrier februar febrero febbraio fevereiro februari",
-    "march mars marz maerz mrz marzo marco maart mrt",
+    "march mars marz maerz mrz marzo marco maart mrt marts",
     "april avril abril aprile",
-    "may mai mayo maggio maio mei",
+    "may mai mayo maggio maio mei maj",
     "june juin juni junio giugno junho",
     "july juillet juli julio luglio julho",
-    "august aout agosto augustus",
+    "august aout agosto augustus augusti",
     "september septembre septiembre settembre setembro",
     "october octobre oktober octubre ottobre outubro",
     "november novembre noviembre novembro",
-    "december decembre dezember diciembre dicembre dezembro",
+    "december decembre dezember diciembre dicembre dezembro desember",
 ]
-DATE_HEADINGS = frozenset(
-    {"date", "dates", "datetime", "time", "timestamp", "day", "month", "year", "period", "datum"}
-    | {"fecha", "data", "tradedate", "opentime", "observationdate", "timeperiod", "日期", "日付"}
-)
+_DATE_HEADINGS = """
+    date dates datetime time timestamp day month year period datum fecha data tradedate opentime
+    observationdate timeperiod dato dlycaldt mthcaldt дата время 日期 净值日期 日付 날짜 일자
+"""
+DATE_HEADINGS = frozenset(unicodedata.normalize("NFKD", _DATE_HEADINGS).split())
 _FILLERS = re.compile(
     r"(mon|tues?|wed(nes)?|thu(rs?)?|fri|sat(ur)?|sun)(day)?|st|nd|rd|th|er|of|de|m|[年月日]"
 )
@@ -46,6 +48,7 @@ _TIME = re.compile(
     r"(?P<half>[AP]M)?\s*(?P<zone>[A-Z]{1,4})?\s*(?:(?P<sign>[+-])(?P<hours>\d\d):?(?P<minutes>\d\d)?)?",
     re.IGNORECASE,
 )
+_COMPACT_TIME = re.compile(r"(\d{8})[T _-]+(\d\d)(\d\d)(\d\d)?(Z?)")
 _NUMBER = re.compile(r"\d+([.,]\d+)?(e\+\d+)?", re.ASCII)
 _YEARS = range(1700, 2200)
 _EXCEL_ZERO = dt.datetime(1899, 12, 30)
@@ -124,6 +127,8 @@ def _month_end(year: int, month: int) -> Moment:
 
 
 def _from_text(cell: str, order: str) -> Moment | None:
+    if compact := _COMPACT_TIME.fullmatch(cell):
+        cell = f"{compact[1]} {compact[2]}:{compact[3]}:{compact[4] or '00'}{compact[5]}"
     time = _TIME.fullmatch(cell)
     day = _day(time["day"] if time else cell, order)
     if day is None or time is None:

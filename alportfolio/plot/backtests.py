@@ -9,6 +9,7 @@ from alportfolio._base import arguments
 from alportfolio._base.display import percent
 from alportfolio.backtest.result import WalkForward, beside, yearly_table
 from alportfolio.panel.dates import dates_of
+from alportfolio.panel.units import percent_factor
 from alportfolio.plot.style import GREY, Axes, as_percent, colour, finish, named, new_axes
 
 Results = WalkForward | Sequence[WalkForward] | Mapping[str, WalkForward]
@@ -60,10 +61,19 @@ def exceedances(forecasts: pd.DataFrame, ax: Axes | None = None) -> Axes:
     hits = realized[realized < -var]
     ax = lines({f"{level}VaR": -var}, ax)
     ax.plot(
-        _x(realized), realized, ".", markersize=1.5, color="#AAAAAA", label="Return", zorder=1.5
+        _x(realized),
+        realized,
+        ".",
+        markersize=1.5,
+        color="#AAAAAA",
+        label="Return",
+        zorder=1.5,
+        rasterized=True,
     )
     label = f"Beyond VaR: {len(hits)}, or {len(hits) / len(realized):.2%}"
     ax.plot(_x(hits), hits, "o", markersize=3, color=colour(1), label=label)
+    if percent_factor(realized.to_numpy()) == 1:
+        as_percent(ax.yaxis)
     return finish(ax, "VaR forecasts and outcomes", "", "Return per period")
 
 
@@ -81,7 +91,9 @@ def lines(paths: dict[str, pd.Series], ax: Axes | None) -> Axes:
 
     ax = ax or new_axes()
     for number, (label, path) in enumerate(paths.items()):
-        ax.plot(_x(path), path, color=colour(number), linewidth=1, label=label)
+        ax.plot(
+            _x(path), path, color=colour(number), linewidth=1, label=label, zorder=3 - number / 100
+        )
     if isinstance(ax.xaxis.get_major_locator(), dates.AutoDateLocator):
         locator = dates.AutoDateLocator(minticks=3, maxticks=7)
         ax.xaxis.set(major_locator=locator, major_formatter=dates.ConciseDateFormatter(locator))

@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 from collections.abc import Mapping, Sequence
-from typing import TypeAlias
+from typing import Any, TypeAlias
 
 import numpy as np
 import pandas as pd
@@ -13,7 +13,8 @@ from alportfolio._base.types import Array, Panel
 from alportfolio.laws import APD, GTL, Law, Normal
 from alportfolio.laws.tail_risk import laws_of
 from alportfolio.panel.checks import check_return_series
-from alportfolio.plot.style import GREY, Axes, colour, finish, named, new_axes
+from alportfolio.panel.units import percent_factor
+from alportfolio.plot.style import GREY, Axes, as_percent, colour, finish, named, new_axes
 
 Laws: TypeAlias = Law | Sequence[Law] | Mapping[str, Law] | pd.DataFrame | None
 
@@ -33,6 +34,7 @@ def density(series: Panel, laws: Laws = None, ax: Axes | None = None) -> Axes:
     for number, (label, law) in enumerate(curves.items()):
         ax.plot(x, law.pdf(x), color=colour(number), label=label)
     ax.set(yscale="log", ylim=(heights[heights > 0].min() / 10, heights.max() * 2.5))
+    _in_percent(values, ax.xaxis)
     return finish(ax, "Fitted density", "Return per period", "Density, log scale")
 
 
@@ -44,6 +46,7 @@ def qq(series: Panel, laws: Laws = None, ax: Axes | None = None) -> Axes:
     for number, (label, law) in enumerate(curves.items()):
         ax.plot(law.ppf(levels), values, ".", markersize=4, color=colour(number), label=label)
     ax.axline((0, 0), slope=1, color=GREY, linewidth=1)
+    _in_percent(values, ax.xaxis, ax.yaxis)
     return finish(ax, "Quantile-quantile plot", "Quantile of the law", "Observed return")
 
 
@@ -58,6 +61,7 @@ def tail(series: Panel, laws: Laws = None, ax: Axes | None = None, *, side: str 
     for number, (label, law) in enumerate(curves.items()):
         ax.plot(x, law.cdf(-x) if sign > 0 else law.sf(x), color=colour(number), label=label)
     ax.set(yscale="log", ylim=(shares[0] / 4, shares[-1] * 2))
+    _in_percent(values, ax.xaxis)
     return finish(ax, f"Tail of a {side} position", "Loss per period", "Chance of a greater loss")
 
 
@@ -70,3 +74,9 @@ def _prepare(series: Panel, laws: Laws) -> tuple[Array, dict[str, Law]]:
         wanted = {*list(fitted)[: 4 if len(fitted) <= 4 else 1], "APD", "GTL", "Normal"}
         laws = {name: law for name, law in fitted.items() if name in wanted}
     return values, named(laws, Law, lambda law: type(law).__name__)
+
+
+def _in_percent(values: Array, *axes: Any) -> None:
+    if percent_factor(values) == 1:
+        for axis in axes:
+            as_percent(axis)

@@ -8,9 +8,21 @@ import numpy as np
 from alportfolio._base import arguments
 from alportfolio.allocation.frontier import Frontier
 from alportfolio.allocation.portfolio import risks_alone
-from alportfolio.allocation.risks import ES, RiskMeasure, VaR, is_per_period
+from alportfolio.allocation.risks import ES, RiskMeasure, VaR, Volatility, is_per_period
 from alportfolio.models.base import Model
-from alportfolio.plot.style import GREY, Axes, as_percent, colour, finish, named, new_axes, text
+from alportfolio.panel.calendar import period_words
+from alportfolio.plot.style import (
+    ASSET_COLOURS,
+    GREY,
+    LIGHT_GREY,
+    Axes,
+    as_percent,
+    colour,
+    finish,
+    named,
+    new_axes,
+    text,
+)
 
 _DASHES = ("-", "--", ":", "-.")
 _MOST_NAMED = 40
@@ -23,14 +35,17 @@ def frontier(
     *,
     alpha: float | Iterable[float] | None = None,
     assets: bool = True,
+    periods_per_year: float | None = None,
 ) -> Axes:
     """Mean against risk, for one frontier or several, with the assets under the first.
 
-    `alpha` shows the same portfolios at other tail levels.
+    `alpha` shows the same portfolios at other tail levels. With `periods_per_year`, means and
+    volatilities are annual.
     """
     curves = named(frontiers, Frontier, lambda curve: f"{curve.model.name}, {curve.risk}")
     ax = ax or new_axes()
     shown: list[RiskMeasure] = []
+    year, model = _year(periods_per_year), next(iter(curves.values())).model
     for number, (label, curve) in enumerate(curves.items()):
         kind = VaR if isinstance(curve.risk, VaR) else ES
         risks = (
@@ -38,7 +53,8 @@ def frontier(
         )
         for level, risk in enumerate(risks):
             name = label if alpha is None else f"{label.removesuffix(f', {curve.risk}')}, {risk}"
-            x, y = [p.risk(risk) for p in curve], [p.mean() for p in curve]
+            x = [p.risk(risk) * _risk_factor(risk, year) for p in curve]
+            y = [p.mean() * (year or 1) for p in curve]
             ax.plot(
                 x,
                 y,
@@ -51,19 +67,38 @@ def frontier(
             )
         shown += risks
     measure = str(shown[0]) if len(set(shown)) == 1 else "risk"
-    names = _mark_assets(ax, next(iter(curves.values())).model, shown[0]) if assets else []
-    finish(
-        ax,
-        "Efficient frontier",
-        f"{measure[0].upper()}{measure[1:]}{' per period' * is_per_period(shown[0])}",
-        "Mean return per period",
-    )
+    names = _mark_assets(ax, model, shown[0], year) if assets else []
+    if _risk_factor(shown[0], year) > 1:
+        measure = f"annual {measure}"
+    elif is_per_period(shown[0]):
+        measure += f" per {period_words(year)[0] if year else 'period'}"
+    _percent_axes(model, ax.xaxis, ax.yaxis)
+    finish(ax, "Efficient frontier", measure[0].upper() + measure[1:], _mean_label(year))
     _spread_names(ax, names)
     return ax
 
 
-def _mark_assets(ax: Axes, model: Model, risk: RiskMeasure) -> list[Any]:
-    x, y = risks_alone(model, risk), model.mean()
+def _year(periods_per_year: float | None) -> float | None:
+    return periods_per_year and arguments.positive("periods_per_year", periods_per_year)
+
+
+def _mean_label(year: float | None) -> str:
+    return "Annual mean return" if year else "Mean return per period"
+
+
+def _risk_factor(risk: RiskMeasure, year: float | None) -> float:
+    return year**0.5 if year and isinstance(risk, Volatility) else 1
+
+
+def _percent_axes(model: Model, *axes: Any) -> None:
+    """Unless the returns were in percent already."""
+    if np.median(np.diag(model.cov())) < 0.4**2:
+        for axis in axes:
+            as_percent(axis)
+
+
+def _mark_assets(ax: Axes, model: Model, risk: RiskMeasure, year: float | None) -> list[Any]:
+    x, y = risks_alone(model, risk) * _risk_factor(risk, year), model.mean() * (year or 1)
     few = len(x) <= _MOST_NAMED
     ax.scatter(x, y, s=14 if few else 6, color=GREY, label=f"Assets ({model.name}, {risk})")
     style: dict[str, Any] = {
@@ -71,7 +106,10 @@ def _mark_assets(ax: Axes, model: Model, risk: RiskMeasure) -> list[Any]:
         "fontsize": "x-small",
         "color": "#444444",
     }
-    points = zip(model.assets, x, y, strict=True) if few else ()
+    points = list(zip(model.assets, x, y, strict=True))
+    if not few:  # Those at the edges of the cloud.
+        orders = np.argsort(np.asarray(x)), np.argsort(np.asarray(y))
+        points = [points[i] for i in np.unique([[*order[:3], *order[-4:]] for order in orders])]
     return [ax.annotate(text(name), (a, b), (3, 2), **style) for name, a, b in points]
 
 
@@ -105,22 +143,26 @@ def _spread_names(ax: Axes, names: list[Any]) -> None:
         taken.append(boxes[best])
 
 
-def frontier_weights(frontier: Frontier, ax: Axes | None = None) -> Axes:
-    """Stacked weights along a frontier, with shorts below zero and small holdings merged."""
-    arguments.instance("frontier", frontier, Frontier, "a Frontier")
-    from matplotlib import colormaps
+def frontier_weights(
+    frontier: Frontier,
+    ax: Axes | None = None,
+    *,
+    periods_per_year: float | None = None,
+    colours: Mapping[Any, str] | None = None,
+) -> Axes:
+    """Stacked weights along a frontier, with shorts below zero and small holdings merged.
 
-    ax = ax or new_axes()
-    means = np.array([portfolio.mean() for portfolio in frontier])
+    With `periods_per_year`, means are annual. `colours` gives some assets their own.
+    """
+    arguments.instance("frontier", frontier, Frontier, "a Frontier")
+    ax, year, own = ax or new_axes(), _year(periods_per_year), dict(colours or {})
+    means = np.array([portfolio.mean() * (year or 1) for portfolio in frontier])
     weights, means = frontier.weights.iloc[means.argsort()], np.sort(means)
     sizes = weights.abs().max().sort_values(ascending=False)
-    held = sizes.index[sizes > 0]
-    shades = colormaps["tab20"]([*range(0, 14, 2), 16, 18, 1, 3, 5])
-    bands = [
-        (text(a), weights[[a]], shade) for a, shade in zip(held[:_MOST_BANDS], shades, strict=False)
-    ]
+    held, spare = sizes.index[sizes > 0], iter(sorted(ASSET_COLOURS, key=[*own.values()].count))
+    bands = [(text(a), weights[[a]], own.get(a) or next(spare)) for a in held[:_MOST_BANDS]]
     if len(held) > _MOST_BANDS:
-        bands.append((f"{len(held) - _MOST_BANDS} others", weights[held[_MOST_BANDS:]], "#CCCCCC"))
+        bands.append((f"{len(held) - _MOST_BANDS} others", weights[held[_MOST_BANDS:]], LIGHT_GREY))
     for sign in (1, -1):
         edge = np.zeros(len(means))
         for label, part, shade in bands:
@@ -130,7 +172,9 @@ def frontier_weights(frontier: Frontier, ax: Axes | None = None) -> Axes:
             )
             edge = top
     ax.margins(0)
+    ax.axhline(0, color="black", linewidth=0.8)
     ax.locator_params(axis="x", nbins=5)
+    _percent_axes(frontier.model, ax.xaxis)
     as_percent(ax.yaxis)
     ax.legend(
         loc="upper left", bbox_to_anchor=(1, 1), frameon=False, fontsize="small", reverse=True
@@ -138,8 +182,8 @@ def frontier_weights(frontier: Frontier, ax: Axes | None = None) -> Axes:
     return finish(
         ax,
         f"Weights along the {frontier.risk} frontier",
-        "Mean return per period",
-        "Weight",
+        _mean_label(year),
+        "Weight, with shorts below zero" if (weights < 0).any(axis=None) else "Weight",
         legend=False,
     )
 

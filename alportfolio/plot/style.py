@@ -4,6 +4,7 @@ from collections.abc import Callable, Mapping, Sequence
 from typing import TYPE_CHECKING, Any
 
 from alportfolio._base import arguments
+from alportfolio.plot.fonts import drawable, use_fallback_fonts
 
 if TYPE_CHECKING:
     from matplotlib.axes import Axes
@@ -13,6 +14,12 @@ else:
 # Okabe and Ito's colours, which stay apart for colour-blind readers.
 COLOURS = ("#0072B2", "#D55E00", "#009E73", "#CC79A7", "#E69F00", "#56B4E9", "#000000", "#8C6D31")
 GREY = "#777777"
+LIGHT_GREY = "#BBBBBB"
+ASSET_COLOURS = (
+    *("#1F77B4", "#FF7F0E", "#2CA02C", "#D62728", "#9467BD", "#8C564B", "#E377C2", "#BCBD22"),
+    *("#17BECF", "#393B79", "#AEC7E8", "#FFBB78", "#98DF8A", "#FF9896", "#C5B0D5", "#637939"),
+    *("#C49C94", "#F7B6D2", "#DBDB8D", "#9EDAE5", "#843C39", "#7B4173"),
+)
 
 
 def colour(number: int) -> str:
@@ -22,6 +29,7 @@ def colour(number: int) -> str:
 def text(label: Any) -> str:
     """A label that Matplotlib will not read as mathematics, or hide from a legend."""
     shown = str(label) if len(str(label)) <= 60 else f"{str(label)[:59]}…"
+    shown = drawable(shown)
     return ("\u200b" if shown.startswith("_") else "") + shown.replace("$", r"\$")
 
 
@@ -32,12 +40,13 @@ def new_axes(count: int = 1, size: tuple[float, float] = (7.5, 4.5)) -> Any:
 
 
 def finish(ax: Axes, title: str, xlabel: str, ylabel: str, *, legend: bool = True) -> Axes:
-    ax.set_title(title, loc="left", fontsize="medium", fontweight="bold", wrap=True)
+    heading = ax.set_title(title, loc="left", fontsize="medium", fontweight="bold", wrap=True)
     ax.set(xlabel=xlabel, ylabel=ylabel, axisbelow=True)
     ax.spines[["top", "right"]].set_visible(False)
     ax.grid(color="#E5E5E5", linewidth=0.7)
     if legend and ax.get_legend_handles_labels()[0]:
         ax.legend(fontsize="small", edgecolor="none", framealpha=0.85)
+    use_fallback_fonts(ax, heading)
     return ax
 
 
@@ -45,6 +54,8 @@ def as_percent(axis: Any) -> None:
     from matplotlib.ticker import PercentFormatter
 
     axis.set_major_formatter(PercentFormatter(1))
+    if axis.get_scale() == "linear":
+        axis.get_major_locator().set_params(steps=[1, 2, 5, 10])
 
 
 def named(results: Any, kind: type, name: Callable[[Any], str]) -> dict[str, Any]:

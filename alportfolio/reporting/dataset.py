@@ -13,14 +13,6 @@ from alportfolio.panel.calendar import changes_of_pace
 from alportfolio.panel.quality import Fault, fault_warnings, find_faults
 from alportfolio.panel.screening import screened
 
-_PERIODS = {
-    252: ("day", "daily"),
-    52: ("week", "weekly"),
-    12: ("month", "monthly"),
-    4: ("quarter", "quarterly"),
-    1: ("year", "yearly"),
-}
-
 
 @dataclass(frozen=True)
 class Dataset:
@@ -30,6 +22,10 @@ class Dataset:
     remarks: tuple[str, ...] = ()
     # Assets of the files that have no returns in the rows used.
     left_out: tuple[Hashable, ...] = ()
+    # The kinds of fault that were set aside in every asset.
+    set_aside: tuple[str, ...] = ()
+    # Every asset's prices up to the last row used, unless the files held returns.
+    prices: pd.DataFrame | None = None
 
     @classmethod
     def of(cls, returns: pd.DataFrame, periods_per_year: float | None = None) -> Self:
@@ -47,18 +43,13 @@ class Dataset:
         return fault_warnings(self.returns, self.faults, set(held)) + others
 
     @property
-    def _words(self) -> tuple[str, str]:
-        year = round(self.periods_per_year)
-        return _PERIODS.get(252 if 190 <= year <= 366 else year, ("period", "per-period"))
-
-    @property
     def period(self) -> str:
-        return self._words[0]
+        return calendar.period_words(self.periods_per_year)[0]
 
     @property
     def each(self) -> str:
         """An adjective for figures per period, such as "daily"."""
-        return self._words[1]
+        return calendar.period_words(self.periods_per_year)[1]
 
     def notes(self) -> list[str]:
         first, last = map(when, self.returns.index[[0, -1]])

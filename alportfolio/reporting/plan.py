@@ -8,13 +8,13 @@ from typing import Any
 import pandas as pd
 
 from alportfolio.allocation.comparison import Comparison, compare
-from alportfolio.allocation.constraints import Constraint, RiskLimit
+from alportfolio.allocation.constraints import Constraint, RiskLimit, Turnover
 from alportfolio.allocation.costs import TradingCosts
 from alportfolio.allocation.frontier import Frontier, efficient_frontier
 from alportfolio.allocation.objectives import Objective
 from alportfolio.allocation.portfolio import Portfolio
 from alportfolio.allocation.risks import RiskMeasure, is_per_period
-from alportfolio.allocation.standing import Day
+from alportfolio.allocation.standing import Day, restated
 from alportfolio.backtest.strategy import Strategy, calibrated_forecast, choose, forecast, today
 from alportfolio.errors import DataError
 from alportfolio.models.base import Model
@@ -29,6 +29,7 @@ MODELS = {
     "filtered": "Filtered Laplace",
     "historical": Historical.name,
 }
+USUAL_COST = 0.001
 
 
 @dataclass(frozen=True)
@@ -89,6 +90,13 @@ class Plan:
     def frontier(self, model: Model, points: int = 50) -> Frontier:
         options: dict[str, Any] = {"costs": self.costs, "ridge": self.ridge, "progress": True}
         return efficient_frontier(model, self.risk, self.constraints, points=points, **options)
+
+    def frontier_at(self, model: Model, returns: pd.DataFrame) -> Frontier:
+        """For a model that may leave out some of the assets that the mandate names."""
+        offered = returns.columns.isin(model.assets)
+        day = Day(returns.columns, returns.columns[~offered], None, returns.loc[:, offered])
+        mandate = [restated(c, day) for c in self.constraints if not isinstance(c, Turnover)]
+        return replace(self, constraints=[*filter(None, mandate)], costs=None).frontier(model, 30)
 
     def compare(self, returns: pd.DataFrame, *, historical: bool = False) -> Comparison:
         return compare(

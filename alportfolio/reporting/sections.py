@@ -11,7 +11,7 @@ from alportfolio._base.display import percent
 from alportfolio._base.notices import collected_warnings, warn
 from alportfolio.allocation.comparison import Comparison
 from alportfolio.allocation.frontier import Frontier
-from alportfolio.allocation.portfolio import SKEW_NOTE, Portfolio
+from alportfolio.allocation.portfolio import SKEW_NOTE, Portfolio, limits_reached
 from alportfolio.allocation.risks import RiskMeasure, is_per_period
 from alportfolio.backtest.result import WalkForward, compare_strategies, yearly_table
 from alportfolio.errors import DataError
@@ -24,6 +24,12 @@ from alportfolio.reporting.verdicts import understatement
 # How each figure is headed and printed. {each} is "daily" or the like, and {tail} is "5%".
 _FIGURES = {
     "weight": ("Weight", ".2%"),
+    "order": ("Order, in shares", "+,.10g"),
+    "price": ("Price", ",.7g"),
+    "trade": ("Value traded", "+,.2f"),
+    "change": ("Change", "+.2%"),
+    "level": ("Level", ".6g"),
+    "limit": ("Limit", ".6g"),
     "risk_share": ("Share of risk", ".2%"),
     "annual_mean": ("Annual mean", ".2%"),
     "annual_return": ("Annual return", ".2%"),
@@ -85,9 +91,11 @@ class Section:
 
 
 def _shown(value: float, form: str) -> str:
-    return (
-        "" if math.isnan(value) else f"{value:z{form}}" if math.isfinite(value) else f"{value:.0f}"
-    )
+    if form[0] == "+" and not value:  # No change.
+        return ""
+    if not math.isfinite(value):
+        return "" if math.isnan(value) else f"{value:.0f}"
+    return format(value, form if form[0] == "+" else f"z{form}")
 
 
 def annualised(table: pd.DataFrame, dataset: Dataset, risk_free: float) -> pd.DataFrame:
@@ -101,15 +109,37 @@ def annualised(table: pd.DataFrame, dataset: Dataset, risk_free: float) -> pd.Da
     return annual.join(table.drop(columns=["mean", "std", "sharpe"], errors="ignore"))
 
 
-def weights_section(portfolio: Portfolio, risk: RiskMeasure, assets: pd.Index) -> Section:
+def weights_section(
+    portfolio: Portfolio, risk: RiskMeasure, assets: pd.Index, current: pd.Series | None = None
+) -> Section:
     """Any of the `assets` that the model leaves out is listed with no weight."""
-    table = pd.DataFrame({"weight": portfolio.weights}).rename_axis("asset")
+    table = pd.DataFrame({"weight": portfolio.weights})
     table["risk_share"] = portfolio.contributions(risk) / (portfolio.risk(risk) or math.nan)
-    brief = table.assign(weight=printable_weights(portfolio))[table.weight != 0]
     listed = assets.append(table.index.difference(assets)).rename("asset")
     table = table.reindex(listed, fill_value=0.0)
-    title = f"Weights, and shares of {risk}; {len(brief)} of {len(table)} assets are held"
-    return Section("weights", title, table, brief=brief.sort_values("weight", ascending=False))
+    shown = table["weight"] != 0
+    title = f"Weights, and shares of {risk}; {shown.sum()} of {len(table)} assets are held"
+    remarks = []
+    if current is not None:
+        table["current"] = current.astype(float).reindex(listed, fill_value=0.0)
+        cash = listed.difference(assets)
+        table.loc[cash, "current"] = 1 - table["current"][assets].sum()
+        table["change"] = table["weight"] - table["current"]
+        shown |= table["current"] != 0
+        changes = table["change"][assets].abs()
+        remarks.append(
+            f"{(changes > 1e-9).sum()} weight(s) change, for a turnover of {changes.sum():.2%}."
+        )
+    brief = table.assign(weight=printable_weights(portfolio)).fillna({"weight": 0})[shown]
+    brief = brief.sort_values("weight", ascending=False)
+    return Section("weights", title, table, brief=brief, remarks=remarks)
+
+
+def limits_section(portfolio: Portfolio) -> Section:
+    table = limits_reached(portfolio)
+    # A group with two limits has a row for each, and JSON needs distinct names.
+    named = table.set_axis(table.index + " " + table["sense"].astype(object))
+    return Section("limits", "Limits, with means and risks per period", named, brief=table)
 
 
 def printable_weights(portfolio: Portfolio) -> pd.Series:
@@ -132,6 +162,7 @@ def risk_sections(
         for row, name in ((figures, portfolio.model.name), (check.loc["history"], "History"))
     )
     brief = pd.concat([model.set_axis([MODELS[kind]]), history]).rename_axis("model")
+    brief = brief.iloc[:1] if kind == "historical" else brief
     remarks = understatement([check], alpha, kind, moments=plan.method == "moments")
     if "cost_periods" in summary:
         before = summary["mean_before_costs"] * dataset.periods_per_year

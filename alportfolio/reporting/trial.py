@@ -11,13 +11,13 @@ import pandas as pd
 from alportfolio._base.display import percent
 from alportfolio._base.labels import listing
 from alportfolio._base.notices import collected_warnings, warn
-from alportfolio.backtest.result import WalkForward
+from alportfolio.backtest.result import WalkForward, last_correction
 from alportfolio.backtest.strategy import history_needed, inertia_rate
 from alportfolio.backtest.verdicts import backtest_risk
 from alportfolio.backtest.walk import walk_forward
 from alportfolio.errors import DataError
 from alportfolio.reporting.dataset import Dataset
-from alportfolio.reporting.plan import MODELS, Plan, equal_weights
+from alportfolio.reporting.plan import MODELS, USUAL_COST, Plan, equal_weights
 from alportfolio.reporting.sections import Section
 
 VAR_ALPHA = 0.01
@@ -29,6 +29,8 @@ class Trial:
     forecasts: pd.DataFrame
     tests: Section
     description: str
+    # What calibration multiplies the next period's volatility by.
+    correction: float
 
 
 def run_trial(
@@ -38,12 +40,13 @@ def run_trial(
     *,
     window: int | None = None,
     rebalance: int | str | list[str] | None = None,
-    cost: float = 0.001,
+    cost: float = USUAL_COST,
     expanding: bool = False,
     on_failure: str = "hold",
     n_jobs: int = 1,
+    given: tuple[str, pd.Series] | None = None,
 ) -> Trial:
-    """The last of `kinds` also has its VaR forecasts tested.
+    """The last of `kinds` has its VaR tested: on its own holdings, or on the `given` weights.
 
     Without a `window`, the filtered model sees the whole past, as it does for today's weights.
     """
@@ -72,18 +75,26 @@ def run_trial(
             if kind == kinds[-1] or "windows failed" in note:
                 warn(f"{MODELS[kind]}: {note}" if " windows " in note else note)
         if len(result.failures) == len(result.weights):
+            if given or kind != kinds[-1]:
+                del results[MODELS[kind]]
+                continue
             raise DataError(
                 f"Every window of the backtest failed. The last: {result.failures.iloc[-1]}"
             )
-    calibrate = kind == "filtered"
+    owner = f"the {MODELS[kind]} strategy's own"
+    if given:
+        name, weights = given
+        results[name] = result = run(partial(_same_weights, weights), expanding=grows[kind])
+        owner = f"{name.lower()}'"
+    calibrate, correction = kind == "filtered", 1.0
     options: dict[str, Any] = {"fit": partial(plan.fit, kind), "n_jobs": n_jobs}
     forecasts = result.risk_forecasts(VAR_ALPHA, calibrate=calibrate, **options)
     figures = f"{dataset.each} {percent(VAR_ALPHA)} VaR and ES"
-    title = f"Tests of the {MODELS[kind]} strategy's own {'calibrated ' * calibrate}{figures}"
+    title = f"Tests of {owner} {'calibrated ' * calibrate}{figures}"
     remarks = []
     if calibrate:
         with suppress(DataError):  # It may end in cash.
-            law = result.forecast(**options)
+            law, correction = result.forecast(**options), last_correction(result)
             remarks.append(
                 f"For the next {dataset.period}, its holdings have a calibrated "
                 f"{percent(VAR_ALPHA)} VaR of {law.value_at_risk(VAR_ALPHA):.2%} and an ES of "
@@ -102,4 +113,10 @@ def run_trial(
         if rate := inertia_rate(plan.strategy(kind)):
             description += f" {MODELS[kind]} trades with an inertia of {rate:g}."
     tests = Section("tests", title, backtest_risk(forecasts), remarks=tuple(remarks))
-    return Trial(results, forecasts, tests, description)
+    return Trial(results, forecasts, tests, description, correction)
+
+
+def _same_weights(weights: pd.Series, past: pd.DataFrame) -> pd.Series:
+    """The assets on offer share the whole gross weight."""
+    offered = weights[weights.index.isin(past.columns)]
+    return offered * weights.abs().sum() / (offered.abs().sum() or 1)

@@ -5,6 +5,8 @@ from collections.abc import Sequence
 import pandas as pd
 
 from alportfolio._base.display import percent
+from alportfolio.backtest.result import WalkForward
+from alportfolio.backtest.statistics import kupiec
 
 # The model's risk is too low to pass without a word if it is below this share of the history's.
 _NEAR_ENOUGH = 0.9
@@ -53,3 +55,27 @@ def understatement(
         f"{subject} understates the risk: its {found} than in the history. Use the history's "
         f"figures, or {instead}."
     ]
+
+
+def backtest_verdict(
+    forecasts: pd.DataFrame, own: WalkForward, equal: WalkForward, period: str
+) -> tuple[str, str]:
+    """Whether the record supports the risk figures: good, bad or open; and one sentence."""
+    alpha, hits = forecasts.attrs["alpha"], forecasts["realized"] < -forecasts["value_at_risk"]
+    rejected = kupiec(hits.to_numpy(), alpha).p_value < 0.05
+    if rejected and hits.mean() > alpha:
+        mood, verdict = "bad", "does not support these risk figures, so expect larger losses"
+    elif len(hits) * alpha < 5:
+        mood, verdict = "open", "is too short to confirm these risk figures"
+    elif rejected:
+        mood, verdict = "open", "finds these risk figures too cautious"
+    else:
+        mood, verdict = "good", "supports these risk figures"
+    ratio = own.returns.std() / equal.returns.std()
+    failed = f", although {len(own.failures)} of {len(own.weights)} rebalancings failed"
+    return mood, (
+        f"The backtest {verdict}: the {percent(alpha)} VaR was broken on {hits.mean():.1%} of "
+        f"{len(hits):,} {period}s, and the volatility was {abs(ratio - 1):.0%} "
+        f"{'below' if ratio < 1 else 'above'} that of equal weights"
+        f"{failed * (len(own.failures) > 0)}."
+    )

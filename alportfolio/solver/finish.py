@@ -77,10 +77,11 @@ class ActiveSet:
         weights = rough.clip(self.low, self.high)
         nearest, distance = _nearest(weights, self.anchors)
         value = self.objective.value(weights)
+        close = all(constraint.excess(weights).max() <= _NEAR for constraint in self.constraints)
         for pinned, loss in self._guesses(weights, distance):
             pins = np.where(pinned, nearest, np.nan)
             moved = self._project(weights, pins)
-            if moved is None and pinned.any() and not broken(self.constraints, weights):
+            if moved is None and pinned.any() and close:
                 around = solve_around(self.problem, pins)
                 moved = None if around is None else self._valid(np.where(pinned, pins, around))
             if moved is not None and self.objective.value(moved) <= value + loss * (1 + abs(value)):

@@ -1,4 +1,5 @@
 import io
+import warnings
 
 import numpy as np
 import pandas as pd
@@ -24,7 +25,7 @@ def test_exposures_are_least_squares_on_the_shared_dates(x, factors):
     with pytest.warns(alp.DataWarning, match="Sorted"):
         table = alp.exposures(ragged, theirs.tz_localize("Asia/Tokyo").iloc[::-1])
     for asset in ragged:
-        both = ragged[[asset]].join(theirs).dropna()
+        both = ragged[[asset]].join(theirs).drop(x.index[51::50]).dropna()
         fit = sm.OLS(both[asset], sm.add_constant(both[["market", "oil"]])).fit()
         assert table.loc[asset].tolist() == pytest.approx(fit.params.iloc[1:].tolist())
 
@@ -120,3 +121,33 @@ def test_bad_sector_files_are_named(text, message):
 def test_mistakes_are_named(x, factors, call, message):
     with pytest.raises(alp.DataError, match=message):
         call(x, factors)
+
+
+def test_another_calendar_does_not_bias_the_slope():
+    prices = alp.load_sample("stocks")["KO"].iloc[-600:]
+    whole, fewer = (
+        alp.to_returns(p.to_frame()) for p in (prices, prices.drop(prices.index[9::25]))
+    )
+    with warnings.catch_warnings(action="ignore"):
+        assert alp.exposures(whole, fewer).iloc[0, 0] == pytest.approx(1)
+        assert alp.exposures(fewer, whole).iloc[0, 0] == pytest.approx(1)
+    weeks = [
+        alp.to_returns(prices.resample(f"W-{day}").last().to_frame()) for day in ("FRI", "WED")
+    ]
+    with pytest.warns(alp.DataWarning, match="different days"):
+        alp.exposures(*weeks)
+
+
+def test_a_factors_wrong_price_is_named(returns):
+    index = (1 + returns.mean(axis=1)).cumprod().rename("index")
+    index.iloc[100] *= 10
+    with pytest.warns(alp.DataWarning, match="Wrong prices.*index"):
+        alp.exposures(returns, index.pct_change().dropna())
+
+
+def test_untidy_sectors_cannot_split_a_limit():
+    with pytest.raises(alp.DataError, match="look the same"):
+        alp.Group.each({"A": "Staples", "B": "staples"}, upper=0.3)
+    with pytest.raises(alp.DataError, match="Line 2 has more cells"):
+        alp.read_sectors(io.StringIO("Ticker,Name,Sector\nA,Apple, Inc.,Tech\nB,Bank,Banks"))
+    assert alp.Group.each({"A": 30.0}, upper=0.3)[0].name == "30"

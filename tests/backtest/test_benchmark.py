@@ -71,3 +71,11 @@ def test_other_holidays_add_no_tracking_error(run):
 def test_bad_benchmarks_are_named(x, run, benchmark, message):
     with pytest.raises(alp.DataError, match=message):
         run.summary(benchmark=benchmark(x))
+
+
+@pytest.mark.filterwarnings("ignore::alportfolio.DataWarning")
+def test_a_benchmarks_longs_stay_as_they_are_when_its_short_delists(returns):
+    x = returns[["KO", "XOM"]].iloc[-200:].copy()
+    x.iloc[80:, 1] = np.nan
+    result = alp.walk_forward(x, lambda past: {"KO": 1}, window=100, rebalance=21)
+    assert result.summary(benchmark={"KO": 1.3, "XOM": -0.3})["beta"] == pytest.approx(1 / 1.3)

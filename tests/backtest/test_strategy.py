@@ -133,7 +133,7 @@ def test_a_failed_fit_or_mandate_can_be_held_through(panel):
 
 
 def test_calibration_is_the_documented_running_mean(panel):
-    result = walk(panel, alp.Strategy())
+    result = walk(panel.drop(columns="JNJ"), alp.Strategy())
     symmetric = partial(alp.FilteredLaplace.fit, reaction=0.04)
     plain, corrected = (result.risk_forecasts(calibrate=c, fit=symmetric) for c in (False, True))
     unit = alp.laws.Laplace().value_at_risk(0.01) / alp.laws.Laplace().std()
@@ -177,3 +177,48 @@ def test_the_forecast_is_the_next_row_of_the_record(panel):
 def test_mistakes_are_named(panel, call, message):
     with pytest.raises(alp.DataError, match=message):
         call(panel)
+
+
+def test_a_halt_does_not_teach_the_calibration_that_all_is_calm(returns):
+    x = returns[["JNJ", "KO"]].iloc[-300:].copy()
+    x.iloc[200:280, 0] = np.nan
+    result = walk(x, lambda past: dict.fromkeys(past.columns, 0.5))
+    plain, corrected = (result.risk_forecasts(calibrate=c)["volatility"] for c in (False, True))
+    assert np.ptp((corrected / plain).loc[x.index[200] : x.index[280]]) < 1e-12
+
+
+def test_today_names_a_missing_last_price_and_a_first_purchase_has_no_limit(panel):
+    x = panel.iloc[:140, 1:].copy()
+    x.iloc[-2:, 0] = np.nan
+    with pytest.warns(alp.DataWarning, match="CVX has no new price on the last row"):
+        best = alp.Strategy(constraints=[alp.Turnover({}, 0.1)])(x)
+    assert best.weights.sum() == pytest.approx(1)
+
+
+def test_an_asset_waits_until_its_price_has_moved(returns):
+    x = returns[["JNJ", "KO", "PG"]].iloc[-300:].copy()
+    x.iloc[:130, 0] = 0
+    result = walk(x, alp.Strategy(fit=alp.Gaussian.fit))
+    assert result.weights["JNJ"].iloc[0] == 0 < result.weights["JNJ"].iloc[-1]
+    grown = result.holdings.iloc[-1] * (1 + x.iloc[-1])
+    assert result.last_holdings().tolist() == pytest.approx(list(grown / grown.sum()))
+
+
+def test_a_fund_of_bills_priced_in_cents_keeps_its_yield_and_the_others_means(returns):
+    x, rates = returns.iloc[-700:, :5], np.linspace(0, 0.04, 700) / 252
+    noise = np.random.default_rng(0).normal(0, 0.012, 701)
+    bills = (90 * np.append(1, np.cumprod(1 + rates)) + noise).round(2)
+    means = alp.FilteredLaplace.fit(x.assign(BILLS=bills[1:] / bills[:-1] - 1)).forecast().mean()
+    assert means["BILLS"] * 252 == pytest.approx(0.04, abs=0.006)
+    alone = alp.FilteredLaplace.fit(x).forecast().mean()
+    assert means[x.columns].tolist() == pytest.approx(alone.tolist(), rel=0.1)
+
+
+def test_an_old_slip_of_units_is_forgotten_and_a_new_one_is_named(returns):
+    x = returns[["JNJ", "KO", "PG"]].iloc[-700:]
+    spoilt, clean = x.copy(), alp.FilteredLaplace.fit(x.iloc[:-2])
+    spoilt.iloc[[300, 301], 0] = 99, -0.99
+    variance = alp.FilteredLaplace.fit(spoilt.iloc[:-2]).forecast().cov().iloc[0, 0]
+    assert variance == pytest.approx(clean.forecast().cov().iloc[0, 0], rel=0.15)
+    with pytest.warns(alp.DataWarning, match="Are they in percent"):
+        clean.update(100 * x.iloc[-2:])

@@ -192,7 +192,7 @@ def test_a_folder_becomes_a_self_contained_report(prices, tmp_path):
     run("report", "downloads", "--min-weight", 0.05, "--title", "<i>Ours</i>")
     page = Page((tmp_path / "report.html").read_text("utf-8"))
     assert not page.tags & {"script", "i", "link"}
-    assert all(link.startswith(("data:image/png", "#")) for link in page.links)
+    assert all(link.startswith(("data:image/svg", "#")) for link in page.links)
     for expected in (
         HOSTILE[0],
         "<i>Ours</i>",
@@ -206,6 +206,6 @@ def test_a_folder_becomes_a_self_contained_report(prices, tmp_path):
 
 
 def test_the_report_function_says_what_it_could_not_do(prices):
-    with pytest.warns(alp.DataWarning, match="no tail risk"):
+    with pytest.warns(alp.DataWarning, match="Tail risk' could not"):
         path = alp.report(prices.iloc[:10, :1], "r.html")
     assert "This part could not be computed. Too few" in path.read_text("utf-8")

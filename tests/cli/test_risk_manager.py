@@ -109,3 +109,15 @@ def test_the_csv_holds_the_answer_that_was_asked_for(tmp_path):
     answers = run("risk", *DATA, "--shock", "JPM=-0.1", "--csv", tmp_path / "out.csv", "--json")
     written = pd.read_csv(tmp_path / "out.csv", index_col=0)
     assert written.loc["KO"].to_dict() == pytest.approx(answers["stress"]["KO"])
+
+
+def test_repeated_shocks_add_up_and_limits_show_their_levels(index):
+    apart, joined = (
+        run("risk", *DATA, *flags, "--json")["stress"]
+        for flags in (["--shock", "JPM=-5%", "--shock", "KO=2%"], ["--shock", "JPM=-5%,KO=2%"])
+    )
+    assert apart == joined
+    limits = run("optimize", *DATA, "--factors", index[0], "--exposure", "INDEX:0.8:", "--json")[
+        "limits"
+    ]
+    assert limits["Exposure(INDEX) >="]["level"] == pytest.approx(0.8)

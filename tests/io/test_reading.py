@@ -319,8 +319,8 @@ def test_bars_under_unknown_headings_are_not_four_assets():
             "Loppu": CLEAN["NA"],
         }
     )
-    with pytest.raises(alp.DataError, match="column='Loppu'"):
-        read(frame.to_csv())
+    with pytest.warns(alp.DataWarning, match="Loppu is its price"):
+        assert read(frame.to_csv())["data"].tolist() == CLEAN["NA"].tolist()
 
 
 def test_returns_come_as_fractions():

@@ -88,3 +88,11 @@ def test_it_goes_into_strategies_and_comparisons(x):
 def test_what_has_no_meaning_is_refused(x, call, message):
     with pytest.raises(alp.DataError, match=message):
         call(x)
+
+
+@pytest.mark.filterwarnings("ignore::alportfolio.DataWarning")
+def test_holding_an_asset_whose_prices_have_ended_is_told(returns):
+    x = returns[["KO", "XOM"]].iloc[-200:].copy()
+    x.iloc[80:, 1] = np.nan
+    with pytest.warns(alp.DataWarning, match="counts XOM as riskless"):
+        alp.Portfolio(alp.Historical.fit(x), {"XOM": 1})

@@ -3,7 +3,7 @@
 import cvxpy as cp
 import numpy as np
 import pytest
-from hypothesis import given
+from hypothesis import example, given
 from hypothesis import strategies as st
 
 import alportfolio as alp
@@ -16,6 +16,7 @@ OBJECTIVES = [
 
 
 @given(seed=st.integers(0, 10**6), objective=st.sampled_from(OBJECTIVES))
+@example(seed=589153, objective=OBJECTIVES[3])
 def test_a_weight_is_on_its_anchor_or_clear_of_it(models, seed, objective):
     rng = np.random.default_rng(seed)
     current, low = rng.dirichlet(np.full(20, 8)), rng.choice([0, -0.05])

@@ -1,0 +1,131 @@
+"""Telling one asset's fields from several assets by their numbers, whatever their headings."""
+
+from collections.abc import Hashable
+from itertools import combinations
+
+import numpy as np
+import pandas as pd
+
+from alportfolio._base.labels import listing, option
+from alportfolio._base.types import Array
+from alportfolio.errors import DataError
+from alportfolio.io.vocabulary import looks_like_ticker
+
+# As `column`, this says that each column is an asset.
+EVERY_COLUMN = "*"
+_LEAST_ROWS = 8
+_LEAST_SIZE = 1e6
+
+
+def lone_price(table: pd.DataFrame) -> Hashable | None:
+    """The column to read if the numbers are one asset's fields, and None if they are assets.
+
+    The rows are in the order of time. Where there are fields but no clear price, this asks.
+    """
+    positive = table.where((table > 0) & (table < 1e100))
+    logs = np.log(positive.loc[:, positive.count() >= 0.8 * len(table)].dropna())
+    if len(logs) < _LEAST_ROWS or logs.shape[1] < 2:
+        return None
+    bars = _bars(logs)
+    # A column under a ticker is taken for an asset, unless it is part of a bar.
+    doubtful = [name for name in logs if name not in bars and not looks_like_ticker(name)]
+    amounts = [name for name in doubtful if _is_amount(logs, name)]
+    prices = [name for name in logs if name not in amounts]
+    if bars:
+        close = _close(logs, bars)
+        rivals = [name for name in prices if name not in bars and _moves_with(logs, name, bars)]
+        if close is not None and not rivals:
+            return close
+        sign = f"{listing(bars)} look like one asset's open, high, low and close"
+        prices = rivals + (_inner(logs, bars)[::-1] or bars)
+    elif amounts:
+        if len(prices) == 1:
+            return prices[0]
+        sign = f"{listing(amounts)} looks like a volume or a size, and not a price"
+    elif len(doubtful) > 1 and all(_are_twins(logs, prices[0], name) for name in prices[1:]):
+        sign = f"{listing(prices)} move as one, like a price and its adjusted form"
+    else:
+        return None
+    raise DataError(
+        f"The columns may be one asset's fields: {sign}. Name the price, as in "
+        f"{option('column', (prices or amounts)[0])}, or give {option('column', EVERY_COLUMN)} if "
+        "each column is an asset."
+    )
+
+
+def _typical(values: Array | pd.Series) -> float:
+    return float(np.median(np.abs(values)))
+
+
+def _bars(logs: pd.DataFrame) -> list[str]:
+    """Columns of which one is always the highest and one the lowest, with others in between."""
+    values = logs.to_numpy()
+    for high, low in ((a, b) for a in range(logs.shape[1]) for b in range(logs.shape[1]) if a != b):
+        width = values[:, high] - values[:, low]
+        if (width >= 0).mean() < 0.98 or not 0 < np.median(width) < 0.5:
+            continue
+        inside = (values <= values[:, [high]]) & (values >= values[:, [low]])
+        members = np.flatnonzero(inside.mean(axis=0) >= 0.98)
+        inner = values[:, np.setdiff1d(members, [high, low])]
+        # Different assets drift apart, while a bar's width starts afresh each period.
+        narrow = np.median(width) < 6 * _typical(np.diff(values[:, high]))
+        touching = [(inner == values[:, [edge]]).any(axis=1).mean() > 0.02 for edge in (high, low)]
+        crossing = any(np.diff(a > b).mean() > 0.25 for a, b in combinations(inner.T, 2))
+        fresh = len(width) > 60 and np.ptp(width) > 0 and np.diff(width).std() > 0.7 * width.std()
+        if inner.size and narrow and (crossing or all(touching) or fresh):
+            tickers = all(map(looks_like_ticker, logs.columns[members]))
+            if crossing or not tickers:
+                return list(logs.columns[members])
+    return []
+
+
+def _inner(logs: pd.DataFrame, bars: list[str]) -> list[str]:
+    edges = logs[bars].mean().agg(["idxmin", "idxmax"]).tolist()
+    return [name for name in bars if name not in edges]
+
+
+def _close(logs: pd.DataFrame, bars: list[str]) -> str | None:
+    """The next open is near the close. If that does not show, the usual order has it last."""
+    inner = _inner(logs, bars)
+    if len(inner) != 2:
+        return None
+    first, second = logs[inner].to_numpy().T
+    forward, backward = _typical(first[1:] - second[:-1]), _typical(second[1:] - first[:-1])
+    if len(logs) >= 30 and min(forward, backward) < 0.6 * max(forward, backward):
+        return inner[int(forward < backward)]
+    usual = inner == [bars[0], bars[-1]] and logs[bars[1]].mean() > logs[bars[2]].mean()
+    return inner[1] if usual else None
+
+
+def _moves_with(logs: pd.DataFrame, name: str, bars: list[str]) -> bool:
+    """Whether it could be an adjusted close, or another asset's price."""
+    steps = logs[name].diff().iloc[1:]
+    return 0 < _typical(steps) < 5 * _typical(logs[bars[0]].diff().iloc[1:])
+
+
+def _is_amount(logs: pd.DataFrame, name: str) -> bool:
+    """A volume jumps about and comes back. A size is huge, and is a price times a steady count."""
+    steps = logs.diff().iloc[1:]
+    own, level = steps[name].to_numpy(), logs.median()
+    paces = steps.drop(columns=name).abs().median()
+    calmest = paces[paces > 0].min()
+    centred = own - own.mean()
+    reverts = centred[1:] @ centred[:-1] < -0.15 * (centred @ centred)
+    restless = _typical(own) > max(0.03, 3 * calmest) and level[name] > np.log(1000)
+    if (restless and (reverts or _typical(own) > 8 * calmest)) or (
+        reverts and len(own) > 60 and _typical(own) > max(0.15, 5 * calmest)
+    ):
+        return True
+    smaller = level.index[level < level[name] - np.log(1e4)]
+    if level[name] < np.log(_LEAST_SIZE) or not len(smaller):
+        return False
+    counts = [own] + [own - steps[price].to_numpy() for price in smaller]
+    return any(_typical(c - np.median(c)) < 0.3 * paces[smaller].max() for c in counts)
+
+
+def _are_twins(logs: pd.DataFrame, first: str, second: str) -> bool:
+    """On most rows their ratio or their difference stays as it was, but for rounding."""
+    return any(
+        _typical(np.diff(pair[first] - pair[second])) < 0.03 * _typical(np.diff(pair[first]))
+        for pair in (logs, np.exp(logs))
+    )

@@ -1,0 +1,330 @@
+"""A portfolio's positions, from a broker's or a fund's file."""
+
+import re
+from collections.abc import Collection, Hashable
+from typing import Any
+
+import numpy as np
+import pandas as pd
+
+from alportfolio._base import arguments
+from alportfolio._base.labels import listing, suggestion
+from alportfolio._base.notices import warn
+from alportfolio.errors import DataError
+from alportfolio.io import amounts
+from alportfolio.io.numbers import is_missing
+from alportfolio.io.options import ReadOptions
+from alportfolio.io.positions import NAMES, Positions, find_positions, role
+from alportfolio.io.reading import undated_grids
+from alportfolio.io.vocabulary import key, looks_like_ticker, names_dates
+
+CASH = "cash"
+_TOTALS = r"totals?|totale|totaal|sum|summe|somme|gesamt\w*|итого|всего|合计|合計|总计|합계"
+_TOTAL = re.compile(rf"(grand|sub|account|portfolio|positions)?[ -]?({_TOTALS})\W*", re.IGNORECASE)
+_SOME_TOTAL = re.compile(rf"(\b|sub)({_TOTALS})\b", re.IGNORECASE)
+_CASH = re.compile(
+    r"\W*([A-Z]{3}[ _])?(cash|liquidit[äé]\w*|bargeld|espèces|efectivo|现金|現金|현금)"
+    r"([ _](\(?[A-Z]{3}\)?|balance|(&|and)\b.*|& .*|equivalents?))?\W*|held in money market",
+    re.IGNORECASE,
+)
+_SIDES = {"long": 1, "l": 1, "buy": 1, "short": -1, "s": -1, "sell": -1}
+
+
+def read_holdings(
+    source: Any,
+    *,
+    table: int | str | None = None,
+    ticker_column: str | None = None,
+    column: str | None = None,
+    kind: str | None = None,
+    assets: Collection[Hashable] = (),
+    decimal: str | None = None,
+    encoding: str | None = None,
+) -> pd.DataFrame:
+    """Positions by ticker: `weight`, and `shares`, `price` and `value` if the file has them.
+
+    Weights are fractions: the file's own, or else each value over the sum. They are NaN, with a
+    warning, if the file has only share counts. Cash is the row ``"cash"``. The options are needed
+    only where a file is ambiguous, and the error then says so.
+
+    Parameters
+    ----------
+    table, decimal, encoding
+        As for `read_prices`.
+    ticker_column, column
+        The headings of the tickers, and of the one amount to read.
+    kind
+        What that amount is: ``"weight"``, ``"percent"``, ``"value"`` or ``"shares"``.
+    assets
+        Your own labels, such as a table of prices' columns. The column and the table that hold
+        most of them are used.
+
+    Examples
+    --------
+    >>> import io
+    >>> text = "Symbol,Quantity,Market Value\\nKO,100,6000\\nPEP,25,4000\\nTotal,,10000"
+    >>> read_holdings(io.StringIO(text))["weight"].to_dict()
+    {'KO': 0.6, 'PEP': 0.4}
+    """
+    arguments.choice("kind", kind, (None, *amounts.KINDS))
+    options, known = ReadOptions(decimal=decimal, encoding=encoding), set(map(str, assets))
+    with undated_grids(source, options, "holdings") as grids:
+        chosen = _chosen([found for grid in grids for found in find_positions(grid)], table, known)
+        place = _ticker_place(chosen, ticker_column, known)
+        numeric = [p for p in chosen.numeric() if p != place and not _counts_rows(chosen, p)]
+        if not numeric:
+            raise DataError("There is no column of numbers beside the tickers.")
+        roles = amounts.by_heading(chosen, numeric, column)
+        unknown = not set(roles) - {"price"}
+        used = [p for p in numeric if p not in roles.values()] if unknown else [*roles.values()]
+        numbers = amounts.numbers_of(chosen, list(dict.fromkeys([*used, *roles.values()])), decimal)
+        labels = _labels(chosen, place, numbers, known)
+        if unknown:
+            roles |= amounts.by_content(chosen, numbers.loc[labels.index, used])
+        held = _amounts(chosen, numbers.loc[labels.index], labels, roles, kind)
+        return _by_ticker(chosen, held, labels)
+
+
+def _chosen(tables: list[Positions], wish: int | str | None, known: set[str]) -> Positions:
+    if not tables:
+        raise DataError("No holdings were found. They need a column of tickers and one of numbers.")
+    if wish is not None:
+        fitting = [
+            t for n, t in enumerate(tables, 1) if str(wish).lower() in (str(n), t.title.lower())
+        ]
+    else:
+        fitting = [t for t in tables if known & {*t.cells.ravel().tolist()}] or tables
+        fitting = [t for t in fitting if any(map(role, filter(None, t.headings)))] or fitting
+    if len(fitting) != 1:
+        menu = "".join(
+            f"\n  {n}: {t.title or listing(filter(None, t.headings), 4)} (line {t.lines[0]})"
+            for n, t in enumerate(tables[:30], 1)
+        )
+        raise DataError(
+            f"There are {len(tables)} tables. Keep one, or choose it with table (for rebalance, "
+            f"--holdings-table):{menu}"
+        )
+    return fitting[0]
+
+
+def _counts_rows(table: Positions, place: int) -> bool:
+    cells = [cell for cell in table.cells[:, place].tolist() if cell][:9]
+    counting = any(cells == [str(n + first) for n in range(len(cells))] for first in (0, 1))
+    return counting and place == 0 and not role(table.headings[place] or "-")
+
+
+def _ticker_place(table: Positions, wish: str | None, known: set[str]) -> int:
+    keys, numeric = [key(heading) for heading in table.headings], table.numeric()
+    if wish is not None:
+        if key(wish) not in keys:
+            raise DataError(f"No column is headed {wish!r}. {suggestion(wish, table.headings)}")
+        return keys.index(key(wish))
+    cells = [
+        [c for c in column.tolist() if not is_missing(c) or c == "NA"] for column in table.cells.T
+    ]
+
+    def claim(place: int) -> tuple[float, ...]:
+        distinct = set(cells[place])
+        word = keys[place] if keys[place] in NAMES else None
+        word = word or next((w for w in ("ticker", "symbol") if w in keys[place]), None)
+        rank = -NAMES.index(word) if word and 2 * len(cells[place]) > fullest else -np.inf
+        style = sum(map(looks_like_ticker, distinct))
+        return len(known & distinct), rank, place not in numeric, style, len(distinct)
+
+    fullest = max(map(len, cells))
+    options = [p for p in range(len(keys)) if cells[p] and not _counts_rows(table, p)]
+    options = [p for p in options if p not in numeric or not role(table.headings[p] or "-")]
+    if not options:
+        raise DataError("There is no column of tickers.")
+    # Bare codes are told from amounts by having no decimals.
+    return max(
+        options,
+        key=lambda p: (
+            *claim(p)[:3],
+            not any("." in c for c in cells[p]) or p not in numeric,
+            *claim(p)[3:],
+        ),
+    )
+
+
+def _labels(table: Positions, place: int, numbers: pd.DataFrame, known: set[str]) -> pd.Series:
+    """Each position's ticker, by row. Titles, footers and totals are not among them."""
+    rows = table.cells.tolist()
+    # Undo the apostrophe that keeps a name such as =A from being a formula.
+    names = [re.sub(r"^'(?=[-=+@])", "", " ".join(row[place].split())) for row in rows]
+    counted = numbers.notna().any(axis=1).to_numpy()
+    tickers = sum(looks_like_ticker(n) for n, c in zip(names, counted, strict=True) if c)
+    labels: dict[int, str] = {}
+    totals = _Totals(numbers)
+    quotes = numbers[[p for p in numbers if role(table.headings[p]) == "price"]]
+    for row, (name, cells) in enumerate(zip(names, rows, strict=True)):
+        blank = is_missing(name) and name != "NA" and name not in known
+        usual = name in known or looks_like_ticker(name)
+        if not counted[row]:
+            # A ticker without its number is a fault, and a line of words is a heading or a footer.
+            among = counted[row:].any() or (row and table.lines[row] == table.lines[row - 1] + 1)
+            if name in known or (usual and among and " " not in name and name.upper() != "TOTAL"):
+                labels[row] = name
+            continue
+        worded = name not in known and any(map(_SOME_TOTAL.search, cells if blank else [name]))
+        last = not counted[row + 1 :].any()
+        odd = not usual and (2 * tickers > counted.sum() or (last and totals.is_whole(row)))
+        cash = _is_cash(name, cells, blank, bool((quotes.loc[row] > 1).any()), known)
+        if (worded or blank or odd) and not cash and name not in known and totals.closes(row):
+            continue
+        if worded and (blank or _TOTAL.fullmatch(name)) and name != "SUM" and not cash:
+            warn(f"The total on line {table.lines[row]} is not the sum of the positions above it.")
+            continue
+        totals.add(row)
+        labels[row] = CASH if cash else _other_name(table, row) if blank else name
+    return pd.Series(labels, dtype=object)
+
+
+class _Totals:
+    """Tells whether a row sums the positions above it: all of them, or those since a subtotal."""
+
+    def __init__(self, numbers: pd.DataFrame) -> None:
+        self.values = numbers.to_numpy()
+        self.sums = np.zeros((2, numbers.shape[1]))
+
+    def add(self, row: int) -> None:
+        self.sums += np.nan_to_num(self.values[row])
+
+    def _matches(self, row: int) -> Any:
+        own = self.values[row]
+        return (np.abs(self.sums - own) <= 0.005 * np.abs(own)) & (own != 0)
+
+    def is_whole(self, row: int) -> bool:
+        """Whether it is 1 or 100, as is the sum above it."""
+        return bool((self._matches(row)[0] & np.isin(self.values[row], (1, 100))).any())
+
+    def closes(self, row: int) -> bool:
+        matches = self._matches(row).any(axis=0)
+        # One match among many numbers is chance, as when two positions have the same count.
+        found = 2 * matches.sum() >= np.isfinite(self.values[row]).sum()
+        if found:
+            self.sums[1] = 0
+        return bool(found)
+
+
+def _is_cash(name: str, cells: list[str], blank: bool, priced: bool, known: set[str]) -> bool:
+    """CASH and USD are tickers too, and a fund's name may well have the word in it."""
+    if name in known:
+        return False
+    if _CASH.fullmatch(name):
+        return name != "CASH" or not priced
+    return (blank or len(name) == 3 or name.endswith("**")) and any(map(_CASH.fullmatch, cells))
+
+
+def _other_name(table: Positions, row: int) -> str:
+    numeric = table.numeric()
+    texts = [c for p, c in enumerate(table.cells[row].tolist()) if p not in numeric]
+    name = next((cell for cell in texts if not is_missing(cell)), None)
+    if name is None:
+        raise DataError(f"Line {table.lines[row]} has an amount but no ticker. Give it one.")
+    return name
+
+
+def _amounts(
+    table: Positions,
+    numbers: pd.DataFrame,
+    labels: pd.Series,
+    roles: dict[str, int],
+    kind: str | None,
+) -> pd.DataFrame:
+    """By row, under the names of the result's columns."""
+    if kind is not None:
+        name = "weight" if kind == "percent" else kind
+        given = [place for found, place in roles.items() if found != "price"]
+        if name not in roles and len(given) != 1:
+            raise DataError(f"No column is headed as a {name}. Name it with column too.")
+        roles = {name: roles.get(name, given[0])} | {k: p for k, p in roles.items() if k == "price"}
+    held = pd.DataFrame({name: numbers[place] for name, place in roles.items()})
+    cash = labels == CASH
+    if "shares" in held:
+        price = held.get("price", pd.Series(np.nan, held.index)).mask(cash, 1.0)
+        if "value" in held or price[~cash].notna().all():
+            held["value"] = held.get("value", np.nan * price).fillna(held["shares"] * price)
+        elif cash.any():
+            held["value"] = held["shares"].where(cash)
+        held["shares"] = held["shares"].mask(cash)
+    if "weight" in held and "value" in held and held["weight"].isna().any():
+        held = held.drop(columns="weight")
+    needed = next(name for name in ("amount", "weight", "value", "shares") if name in held)
+    if needed == "value" and held["value"].isna().any() and "shares" in held:
+        amounts.require_numbers(table, held["shares"][~cash], labels, roles["shares"])
+    else:
+        amounts.require_numbers(
+            table, held[needed], labels, roles.get(needed, roles.get("shares", 0))
+        )
+    if needed in ("amount", "weight"):
+        stated, weights = needed == "weight", held.pop(needed)
+        if kind is None:
+            weights = amounts.as_fractions(table, roles[needed], weights, stated=stated)
+        else:
+            signed = ["%" in cell for cell in table.cells[held.index, roles[needed]].tolist()]
+            weights = weights / np.where(np.array(signed) | (kind == "percent"), 100, 1)
+        held["weight"] = weights
+    signed_columns = held.columns.drop("price", errors="ignore")
+    short = _shorts(table)[held.index] | (held[signed_columns] < 0).any(axis=1)
+    held.loc[short, signed_columns] = -held.loc[short, signed_columns].abs()
+    if "value" in held and "weight" not in held:
+        _warn_of_currencies(table, held.index[~cash], roles.get("value"))
+    return held
+
+
+def _shorts(table: Positions) -> Any:
+    """Some files give every amount as positive, and a column that says long or short."""
+    short = np.zeros(len(table.cells), dtype=bool)
+    for heading, cells in zip(table.headings, table.cells.T, strict=True):
+        sides = np.array([_SIDES.get(cell.lower(), 0) for cell in cells.tolist()])
+        said = re.search("side|direction|position|^long|^ls$|^type$|^$", key(heading))
+        if (
+            said
+            and "term" not in key(heading)
+            and 2 * np.count_nonzero(sides) > (cells != "").sum()
+        ):
+            short |= sides < 0
+    return short
+
+
+def _warn_of_currencies(table: Positions, rows: pd.Index, place: int | None) -> None:
+    if place is not None and re.search(r"[A-Z]{3}\b|[$€£]|[Bb]ase", table.headings[place]):
+        return
+    for heading, cells in zip(table.headings, table.cells[rows].T, strict=True):
+        named = key(heading) in ("currency", "ccy", "wahrung", "devise")
+        if named and len(found := sorted({*cells.tolist()} - {""})) > 1:
+            warn(f"The positions are in {listing(found)}, and their values were added as they are.")
+
+
+def _by_ticker(table: Positions, held: pd.DataFrame, labels: pd.Series) -> pd.DataFrame:
+    repeated = labels[labels.duplicated() & (labels != CASH)].unique()
+    if len(repeated):
+        dated = [p for p, h in enumerate(table.headings) if names_dates(h) or key(h)[:4] == "asof"]
+        if any(len({*table.cells[labels.index, p].tolist()}) > 1 for p in dated):
+            raise DataError(
+                f"{listing(repeated)} is listed on several dates. Keep one date's rows."
+            )
+        if list(held) == ["weight"]:
+            raise DataError(f"{listing(repeated)} needs exactly one weight, and is listed twice.")
+        warn(f"{listing(repeated)} has several lines, which were added up.")
+    groups = held.groupby(labels.to_numpy(), sort=False)
+    result = groups.sum().where(groups.count().eq(groups.size(), axis=0))
+    if "price" in held:
+        result["price"] = groups["price"].last()
+    # Each account's own percentages sum to 100.
+    net = result["weight"].sum() if "weight" in result else 0
+    if "weight" not in result or ("value" in result and net > 1.9 and abs(net - round(net)) < 0.02):
+        result["weight"] = _from_values(result.get("value"))
+    order = [name for name in ("weight", "shares", "price", "value") if name in result]
+    return result[order].set_axis(pd.Index(result.index.tolist(), name="asset")) + 0.0
+
+
+def _from_values(values: pd.Series | None) -> pd.Series | float:
+    if values is None or values.isna().any():
+        warn("There are share counts but not every value, so the weights need prices, and are NaN.")
+    elif values.sum() <= 0.2 * values.abs().sum():
+        warn("The values nearly cancel, so the weights are NaN. Add a line for the cash.")
+    else:
+        return values / values.sum()
+    return np.nan

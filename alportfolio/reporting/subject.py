@@ -1,0 +1,85 @@
+"""The one portfolio that a report follows."""
+
+from dataclasses import dataclass
+from typing import Self
+
+import numpy as np
+import pandas as pd
+
+from alportfolio._base.labels import listing
+from alportfolio._base.notices import warn
+from alportfolio.allocation.portfolio import Portfolio
+from alportfolio.errors import AlportfolioError, DataError
+from alportfolio.models.base import Model
+from alportfolio.models.filtered import FilteredLaplace
+from alportfolio.models.interface import stretched
+from alportfolio.plot.style import ASSET_COLOURS
+from alportfolio.reporting.account import Account
+from alportfolio.reporting.dataset import Dataset
+from alportfolio.reporting.plan import MODELS, Plan
+from alportfolio.reporting.rebalancing import Rebalancing
+
+MOST_NAMED = 10
+
+
+@dataclass(frozen=True)
+class Subject:
+    """`weights` are of the risky assets held, largest first, and `model` is for the next period."""
+
+    kind: str
+    model: Model
+    weights: pd.Series
+    # None for weights that were given.
+    optimum: Portfolio | None = None
+    step: Rebalancing | None = None
+
+    @classmethod
+    def optimised(
+        cls, dataset: Dataset, plan: Plan, kind: str | None, account: Account | None, fee: float
+    ) -> Self:
+        """Without a `kind`, the filtered model is used if it gives an answer."""
+        if kind is None:
+            try:
+                return cls.optimised(dataset, plan, "filtered", account, fee)
+            except AlportfolioError as error:
+                subject = cls.optimised(dataset, plan, "laplace", account, fee)
+                warn(
+                    f"The report uses the static Laplace model, as the filtered one failed: {error}"
+                )
+                return subject
+        fitted, best = plan.optimize(kind, dataset.returns)
+        step = (
+            None if account is None else Rebalancing(account, best, account.orders(best, fee), fee)
+        )
+        weights = step.orders.table["weight"] if step else best.weights
+        return cls(
+            kind, _next(fitted), _ranked(weights[weights.index.isin(fitted.assets)]), best, step
+        )
+
+    @classmethod
+    def given(cls, dataset: Dataset, plan: Plan, kind: str, weights: pd.Series) -> Self:
+        held = weights.index[weights != 0]
+        if not len(held):
+            raise DataError(f"The weights of {listing(weights.index)} are all zero.")
+        return cls(kind, _next(plan.fit(kind, dataset.returns[held])), _ranked(weights))
+
+    @property
+    def name(self) -> str:
+        return "These weights" if self.optimum is None else MODELS[self.kind]
+
+    def portfolio(self, correction: float = 1) -> Portfolio:
+        """`correction` multiplies the volatilities."""
+        model = self.model if correction == 1 else stretched(self.model, correction)
+        return Portfolio(model, self.weights)
+
+    def colours(self) -> dict[object, str]:
+        return dict(zip(self.weights.index[:MOST_NAMED], ASSET_COLOURS, strict=False))
+
+
+def _next(fitted: Model | FilteredLaplace) -> Model:
+    return fitted.forecast() if isinstance(fitted, FilteredLaplace) else fitted
+
+
+def _ranked(weights: pd.Series) -> pd.Series:
+    held = weights[weights != 0]
+    return held.iloc[np.argsort(-held.abs().to_numpy(), kind="stable")]

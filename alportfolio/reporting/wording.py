@@ -1,0 +1,111 @@
+"""A mandate in plain sentences, with means and volatilities per year."""
+
+import math
+from collections.abc import Callable, Iterator
+from typing import Any
+
+import numpy as np
+import pandas as pd
+
+from alportfolio._base.labels import as_labels, listing
+from alportfolio.allocation import constraints as limits
+from alportfolio.allocation import objectives
+from alportfolio.allocation.portfolio import Portfolio
+from alportfolio.allocation.risks import RiskMeasure, Volatility, is_per_period
+from alportfolio.reporting.dataset import Dataset
+from alportfolio.reporting.plan import Plan
+
+
+def _percent(value: float) -> str:
+    return f"{100 * value:z.4g}%"
+
+
+def risk_name(risk: RiskMeasure, dataset: Dataset) -> str:
+    each = is_per_period(risk) and not isinstance(risk, Volatility)
+    return f"{dataset.each} {risk}" if each else str(risk)
+
+
+def aim(plan: Plan, dataset: Dataset) -> str:
+    """Such as "the least daily 5% ES"."""
+    objective, risk = plan.objective, risk_name(plan.risk, dataset)
+    aversion = getattr(objective, "risk_aversion", 0)
+    aims = {
+        objectives.MinRisk: f"the least {risk}",
+        objectives.MaxReturn: "the greatest mean return",
+        objectives.MaxRatio: f"the greatest excess return for each unit of {risk}",
+        objectives.MaxUtility: f"the greatest utility at a risk aversion of {aversion:g}",
+        objectives.MaxSkewness: "the greatest skewness",
+        objectives.MinKurtosis: "the least kurtosis",
+        objectives.MaxKurtosis: "the greatest kurtosis",
+        objectives.RiskParity: f"set shares of {risk} for the assets",
+    }
+    text, target = (
+        aims.get(type(objective), str(objective)),
+        getattr(objective, "target_return", None),
+    )
+    if target is None:
+        return text
+    return f"{text} at an annual mean of {_percent(target * dataset.periods_per_year)}"
+
+
+def mandate_in_words(plan: Plan, dataset: Dataset, optimum: Portfolio) -> list[str]:
+    given = list(plan.constraints)
+    total = next((c.total for c in given if isinstance(c, limits.Budget)), 1)
+    budget = "It is fully invested." if total == 1 else f"Its weights sum to {_percent(total)}."
+    if plan.cash is not None:
+        budget = f"It may hold cash, at {_percent(plan.cash * dataset.periods_per_year)} a year."
+    others = (c for c in given if not isinstance(c, limits.Bounds | limits.Budget))
+    return [budget, *_bounds(optimum, dataset), *(_sentence(c, dataset) for c in others)]
+
+
+def _bounds(optimum: Portfolio, dataset: Dataset) -> Iterator[str]:
+    assert optimum.solution is not None
+    (low, high), assets = optimum.solution.bounds, optimum.model.assets
+    ranges = pd.Series(list(zip(low, high, strict=True)), assets)[
+        assets.isin(dataset.returns.columns)
+    ]
+    yield "It may sell short." if min(ranges)[0] < 0 else "It holds no short positions."
+    for number, (least, most) in enumerate(ranges.value_counts().index):
+        names = ranges.index[[pair == (least, most) for pair in ranges]]
+        if number == 8:
+            yield "Other assets have their own bounds too."
+            return
+        if number:
+            yield f"For {listing(names)}, it is {_range(least or None, most, _percent)}."
+        elif np.isfinite(most) or least not in (0, -np.inf) or ranges.nunique() > 1:
+            yield f"Each asset's weight is {_range(least or None, most, _percent)}."
+
+
+def _range(least: float | None, most: float | None, form: Callable[[float], str]) -> str:
+    ends = [None if x is None or not math.isfinite(x) else form(x) for x in (least, most)]
+    if None not in ends:
+        return f"exactly {ends[0]}" if least == most else f"between {ends[0]} and {ends[1]}"
+    return f"at least {ends[0]}" if ends[0] else f"at most {ends[1]}" if ends[1] else "not limited"
+
+
+def _sentence(limit: Any, dataset: Dataset) -> str:
+    year = dataset.periods_per_year
+    match limit:
+        case limits.Group():
+            name = limit.name or listing(as_labels(limit.assets))
+            return f"The total weight of {name} is {_range(limit.lower, limit.upper, _percent)}."
+        case limits.Exposure():
+            name = limit.name or getattr(limit.loadings, "name", None) or "the given loadings"
+            return f"The exposure to {name} is {_range(limit.lower, limit.upper, '{:g}'.format)}."
+        case limits.MinReturn():
+            return f"The annual mean is at least {_percent(limit.value * year)}."
+        case limits.RiskLimit(risk=Volatility()):
+            return f"The annual volatility is at most {_percent(limit.limit * year**0.5)}."
+        case limits.RiskLimit():
+            return f"The {risk_name(limit.risk, dataset)} is at most {_percent(limit.limit)}."
+        case limits.MinSkewness():
+            return f"The skewness is at least {limit.value:g}."
+        case limits.Leverage():
+            return f"Longs plus shorts are at most {_percent(limit.limit)}."
+        case limits.Turnover():
+            return f"Purchases plus sales are at most {_percent(limit.limit)} at a rebalancing."
+        case limits.TrackingError():
+            return f"The annual tracking error is at most {_percent(limit.limit * year**0.5)}."
+        case limits.MaxAssets():
+            return f"It holds at most {limit.count} assets."
+    return f"It meets a rule of your own, {getattr(limit, 'name', None) or type(limit).__name__}."

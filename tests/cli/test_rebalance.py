@@ -1,0 +1,97 @@
+import os
+import subprocess
+import sys
+from pathlib import Path
+
+import pandas as pd
+import pytest
+
+import alportfolio as alp
+from alportfolio.plot import fonts
+from tests.cli.test_commands import run as invoke
+from tests.cli.test_universes import run
+
+pytestmark = pytest.mark.filterwarnings("ignore::alportfolio.DataWarning")
+EXAMPLE = Path(__file__).parents[2] / "data" / "positions.csv"
+DATA = ["--sample", "stocks", "--last", 400]
+PRICES = alp.load_sample("stocks")
+
+
+def test_the_example_goes_from_positions_to_the_strategys_orders(tmp_path):
+    flags = ["--max-weight", 0.2, "--min-trade", 500, "--csv", tmp_path / "o.csv", "--json"]
+    answer = run("rebalance", *DATA, "--holdings", EXAMPLE, *flags)
+    shares = pd.read_csv(EXAMPLE, skiprows=3, index_col=0)["Quantity"].dropna()
+    values = shares * PRICES.iloc[-1][shares.index]
+    strategy = alp.Strategy(constraints=[alp.Bounds(upper=0.2)])
+    best = strategy(alp.to_returns(PRICES).iloc[-400:], values / (values.sum() + 2500))
+    orders = best.orders(PRICES, 2500, holdings=shares, fee=0.001, min_trade=500)
+    written = pd.read_csv(tmp_path / "o.csv", index_col=0)
+    assert written["order"].to_dict() == orders.table["order"].to_dict()
+    traded = written["order"] * written["price"]
+    assert answer["totals"]["account"]["cost"] == pytest.approx(0.001 * traded.abs().sum())
+    left = 2500 - traded.sum() - 0.001 * traded.abs().sum()
+    assert 0 <= answer["totals"]["account"]["cash_after"] == pytest.approx(left)
+    after = alp.Portfolio(best.model, written["weight"]).expected_shortfall()
+    risks = {k: v["Filtered Laplace"]["expected_shortfall"] for k, v in answer["risk"].items()}
+    assert risks["Before"] > risks["After"] == pytest.approx(after)
+
+
+@pytest.mark.parametrize(
+    ("text", "flags", "sold"),
+    [
+        ("Ticker,Shares\nKO,100\nAMD,7.5", [], {"AMD": -7.5}),
+        ("Ticker,Shares,Price\nKO,100,62\nGONE,3,10", [], {"GONE": -3}),
+        ("Ticker,Value\nKO,5000\nAMD,625.7", [], {"AMD": -10}),
+        ("Ticker,Weight\nKO,0.8\nAMD,0.1", ["--account-value", 6257], {"AMD": -10}),
+    ],
+)
+def test_holdings_outside_the_model_are_sold(text, flags, sold, tmp_path):
+    (tmp_path / "h.csv").write_text(text)
+    flags = [*flags, "--assets", "KO,PEP", "--max-turnover", 0.3, "--holdings", tmp_path / "h.csv"]
+    orders = run("rebalance", *DATA, *flags, "--json")["orders"]
+    assert {name: orders[name]["order"] for name in sold} == pytest.approx(sold)
+
+
+def test_a_new_account_and_mistakes(tmp_path):
+    orders = run("rebalance", *DATA, "--cash", 1e6, "--lot", 100, "--cost", 0, "--json")["orders"]
+    assert all(row["order"] % 100 == 0 <= row["order"] for row in orders.values())
+    assert 0.97e6 < sum(row["trade"] for row in orders.values()) <= 1e6
+    file = tmp_path / "h.csv"
+    for text, flags, message in (
+        ("Ticker,Weight\nKO,1", [], "--account-value"),
+        ("Ticker,Shares\nKO,1\nPEPP,1", [], "Did you mean 'PEP'"),
+        ("Ticker,Shares\nKO,1", ["--csv", file], "among the input files"),
+        ("Ticker,Shares\nKO,1", ["--cash", -500], "The account is worth"),
+    ):
+        file.write_text(text)
+        assert message in invoke("rebalance", *DATA, "--holdings", file, *flags, code=1).stderr
+
+
+def test_current_weights_from_share_counts_are_shown_with_the_changes(tmp_path):
+    (tmp_path / "h.csv").write_text("Symbol\tQty\nKO\t10\nXOM\t20\nCash\t100", "utf-16")
+    table = pd.DataFrame(
+        run("optimize", *DATA, "--current", tmp_path / "h.csv", "--json")["weights"]
+    ).T
+    values = PRICES.iloc[-1][["KO", "XOM"]] * [10, 20]
+    assert table["current"][values.index].tolist() == pytest.approx(
+        list(values / (values.sum() + 100))
+    )
+    assert table["change"].tolist() == pytest.approx(list(table["weight"] - table["current"]))
+
+
+def test_wide_names_stay_whole_in_tables_and_pipes(tmp_path):
+    names = ["例示自動車", "见本科技", "견본전자"]
+    PRICES.iloc[-100:, :3].set_axis(names, axis=1).to_csv(tmp_path / "p.csv")
+    arguments = ["optimize", str(tmp_path / "p.csv"), "--min-weight", "0.1"]
+    assert all(name in invoke(*arguments).stdout for name in names)
+    command = [sys.executable, "-m", "alportfolio", *arguments, "--csv", "-"]
+    piped = subprocess.run(
+        command, capture_output=True, env=os.environ | {"PYTHONIOENCODING": "cp1252"}
+    )
+    assert names[0] in piped.stdout.decode()
+
+
+def test_a_name_that_no_font_has_gets_one_plain_warning(monkeypatch):
+    monkeypatch.setattr(fonts, "_font_with", lambda _: None)
+    with pytest.warns(alp.DataWarning, match="No installed font"):
+        assert fonts.drawable("Société 例") == "Société □"

@@ -1,0 +1,122 @@
+import io
+
+import openpyxl
+import pytest
+
+import alportfolio as alp
+
+pytestmark = pytest.mark.filterwarnings("ignore::alportfolio.DataWarning")
+WEIGHTS = {"OAK": 0.2, "ELM": 0.3, "FIR": 0.5}
+FORMS = {
+    "plain": "Ticker,Weight|OAK,0.2|ELM,0.3|FIR,0.5",
+    "no headings": "OAK,0.2,core|ELM,0.3,core|FIR,0.5,other",
+    "one row": "OAK,ELM,FIR|0.2,0.3,0.5",
+    "pandas": ",0|OAK,0.2|ELM,0.3|FIR,0.5",
+    "numbered": ",asset,w|0,OAK,0.2|1,ELM,0.3|2,FIR,0.5",
+    "our own": "asset,weight,risk_share|OAK,0.2,0.5|ELM,0.3,0.4|FIR,0.5,0.1",
+    "percent heading": "Ticker,Weight (%)|OAK,20|ELM,30|FIR,50",
+    "percent signs": "Name;Anteil|OAK;20,0 %|ELM;30,0 %|FIR;50,0 %|Summe;100,0 %",
+    "bare percentages": "Weight\tTicker|20\tOAK|30\tELM|50\tFIR|100\tKaikki",
+    "spaces": "OAK 0.2|ELM 0.3|FIR 0.5",
+    "declared separator": "sep=;|Ticker;Weight|OAK;0,2|ELM;0,3|FIR;0,5",
+    "shares first": "Ticker,Shares,Weight|OAK,7,0.2|ELM,90,0.3|FIR,1,0.5|   ",
+    "name first": "Company,Symbol,Country,Weight|Oak,OAK,X,0.2|Elm,ELM,X,0.3|Fir,FIR,X,0.5",
+    "the last equals the rest": "Symbol,Value|OAK,2000|ELM,3000|FIR,5000",
+    "quantity and price": "Instrument,Qty.,Avg. cost,LTP|OAK,10,99,20|ELM,3,1,100|FIR,50,7,10",
+    "a fund": 'A Fund|As of,"Jan 5, 2024"|Shares Outstanding,"1,000.00"| |'
+    "Ticker,Name,Market Value,Weight (%),Notional Value,Shares|"
+    'OAK,Oak,"2,000.00",20.00,1,5|ELM,Elm,"3,000.00",30.00,1,5|FIR,Fir,"5,000.00",50.00,1,5| |'
+    '"Holdings may change, and this is no advice."',
+    "subtotals": "Symbol,Quantity,Cost Basis,Market Value|Stocks|OAK,1,9,$200|ELM,1,9,$300|"
+    "Total Stocks,,18,$500|Funds|FIR,2,9,$500|Total Funds,,9,$500|Account Total,,27,$1000",
+    "a total without a name": "Symbol,Value|OAK,20|ELM,30|FIR,50|,100",
+    "lots": "Symbol,Term,Shares,Value|OAK,Short,1,20|ELM,Long,1,30|FIR,Long,1,10|FIR,Short,4,40",
+    "two accounts": "Symbol,Value,% of Account|OAK,20,40%|ELM,30,60%||"
+    "Symbol,Value,% of Account|FIR,50,100%",
+    "unknown language": "Tunnus;Kpl;Hinta;Arvo|OAK;8;2,5;20|ELM;4;7,5;30|"
+    "FIR;4;12,5;50|Kaikki;;;100",
+    "chinese": "证券代码,证券名称,持仓数量,成本价,最新市值|"
+    "OAK,橡,100,3,20|ELM,榆,100,3,30|FIR,杉,200,3,50",
+}
+
+
+def read(text, encoding="utf-8", **options):
+    return alp.read_holdings(io.BytesIO(text.replace("|", "\r\n").encode(encoding)), **options)
+
+
+@pytest.mark.parametrize("encoding", ["utf-8-sig", "utf-16"])
+@pytest.mark.parametrize("form", FORMS)
+def test_every_form_gives_the_same_weights(form, encoding):
+    assert read(FORMS[form], encoding)["weight"].to_dict() == pytest.approx(WEIGHTS)
+
+
+def test_a_workbook_with_a_cover_and_cells_shown_as_percent():
+    book = openpyxl.Workbook()
+    book.active.append(["Statement for the year"])
+    sheet = book.create_sheet("Positions")
+    for row in [["Ticker", "Weight %"], *WEIGHTS.items(), ["Total", "=SUM(B2:B4)"]]:
+        sheet.append(row)
+    book.save(file := io.BytesIO())
+    assert alp.read_holdings(io.BytesIO(file.getvalue()))["weight"].to_dict() == WEIGHTS
+
+
+def test_cash_shorts_and_tickers_that_look_like_something_else():
+    table = read(
+        "Symbol,Side,Quantity,Price,Market Value|0005,Long,10,6,60|NA,Short,2,10,20|"
+        "SUM,Long,1,20,20|"
+        "CASH,Long,1,30,30|Cash & Cash Investments,--,--,--,10|Account Total,--,--,--,140"
+    )
+    assert table["shares"].dropna().to_dict() == {"0005": 10, "NA": -2, "SUM": 1, "CASH": 1}
+    assert table["weight"].tolist() == pytest.approx([0.6, -0.2, 0.2, 0.3, 0.1])
+    assert table.index[-1] == "cash"
+
+
+def test_share_counts_are_never_weights():
+    with pytest.warns(alp.DataWarning, match="weights need prices"):
+        table = read("Ticker,Quantity|OAK,20|ELM,80")
+    assert table["weight"].isna().all()
+    assert table["shares"].tolist() == [20, 80]
+
+
+@pytest.mark.parametrize(
+    ("text", "message", "answer"),
+    [
+        ("OAK,4|ELM,6|FIR,10", "weights, percentages, values or share", {"kind": "value"}),
+        ("Ticker,A,B|OAK,.2,.5|ELM,.3,.4|FIR,.5,.1", "which of A, B", {"column": "A"}),
+        (
+            "Ticker,Old weight,New weight|OAK,.5,.2|ELM,.4,.3|FIR,.1,.5",
+            "could be the weight",
+            {"column": "New weight"},
+        ),
+        ("Ticker;Value|OAK;2.000|ELM;3.000|FIR;5.000", "ambiguous", {"decimal": ","}),
+        (f"Symbol,Value|X,1|Y,2|{FORMS['plain']}", "2 tables", {"table": 2}),
+        (f"Symbol,Value|X,1|Y,2|{FORMS['plain']}", "2 tables", {"assets": ["OAK"]}),
+    ],
+)
+def test_doubt_gets_a_question_that_can_be_answered(text, message, answer):
+    with pytest.raises(alp.DataError, match=message):
+        read(text)
+    assert read(text, **answer)["weight"].to_dict() == pytest.approx(WEIGHTS)
+
+
+@pytest.mark.parametrize(
+    ("text", "message"),
+    [
+        ("Ticker,Weight|OAK,0.2|ELM,|FIR,0.5", r"ELM \(line 3\) has nothing"),
+        ("Ticker,Weight|OAK,0.2|FIR,0.5|ELM,lots", "ELM .* has 'lots'"),
+        ("Ticker,Weight|OAK,0.2|OAK,0.8", "listed twice"),
+        ("Ticker,Value|OAK,2,000|ELM,300", "more cells than the heading"),
+        ("Date,Ticker,Shares|2024-01-31,OAK,2|2024-02-29,OAK,3", "several dates"),
+        ("Ticker,Weight", "No holdings"),
+    ],
+)
+def test_faults_are_named(text, message):
+    with pytest.raises(alp.DataError, match=message):
+        read(text)
+
+
+def test_a_wrong_total_and_mixed_currencies_are_told():
+    with pytest.warns(alp.DataWarning, match="not the sum"):
+        assert len(read("Ticker,Value|OAK,20|ELM,30|Total,100")) == 2
+    with pytest.warns(alp.DataWarning, match="EUR, USD"):
+        read("Ticker,Currency,Value|OAK,USD,20|ELM,EUR,30")
