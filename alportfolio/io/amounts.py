@@ -31,6 +31,12 @@ def numbers_of(table: Positions, places: list[int], decimal: str | None) -> pd.D
         mark = decimal or decimal_mark(columns, point_is_usual=table.delimiter != ";")
     except DataError:
         mark = _doubtful_mark(table, places)
+    for (row, _), cell in np.ndenumerate(table.cells[:, places]):
+        if readings(cell) and mark not in readings(cell):
+            raise DataError(
+                f"Line {table.lines[row]} has {cell!r}, but the other numbers have {mark!r} as "
+                "their decimal mark. Use one."
+            )
     parsed = [[readings(cell).get(mark, np.nan) for cell in cells.tolist()] for cells in columns]
     return pd.DataFrame(dict(zip(places, parsed, strict=True)), dtype=float)
 

@@ -163,6 +163,13 @@ def _labels(table: Positions, place: int, numbers: pd.DataFrame, known: set[str]
         if not counted[row]:
             # A ticker without its number is a fault, and a line of words is a heading or a footer.
             among = counted[row:].any() or (row and table.lines[row] == table.lines[row - 1] + 1)
+            stated = any(re.search(r"\d", cells[p]) for p in numbers)
+            if (
+                stated
+                and (_CASH.fullmatch(name) or counted[row:].any())
+                and not _SOME_TOTAL.search(name)
+            ):
+                labels[row] = name
             if name in known or (usual and among and " " not in name and name.upper() != "TOTAL"):
                 labels[row] = name
             continue
@@ -241,7 +248,12 @@ def _amounts(
         roles = {name: roles.get(name, given[0])} | {k: p for k, p in roles.items() if k == "price"}
     held = pd.DataFrame({name: numbers[place] for name, place in roles.items()})
     cash = labels == CASH
+    for name in held.columns.intersection(["shares", "value"]):
+        written = ~np.array([is_missing(c) for c in table.cells[held.index, roles[name]].tolist()])
+        amounts.require_numbers(table, held[name][written], labels, roles[name])
     if "shares" in held:
+        if (lacking := held["shares"].isna() & ~cash).any() and len(held.columns) > 1:
+            warn(f"{listing(labels[lacking])} has no share count.")
         price = held.get("price", pd.Series(np.nan, held.index)).mask(cash, 1.0)
         if "value" in held or price[~cash].notna().all():
             held["value"] = held.get("value", np.nan * price).fillna(held["shares"] * price)

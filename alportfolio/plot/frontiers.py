@@ -67,7 +67,7 @@ def frontier(
             )
         shown += risks
     measure = str(shown[0]) if len(set(shown)) == 1 else "risk"
-    names = _mark_assets(ax, model, shown[0], year) if assets else []
+    names = _mark_assets(ax, model, shown[0], year, len(shown) > 1) if assets else []
     if _risk_factor(shown[0], year) > 1:
         measure = f"annual {measure}"
     elif is_per_period(shown[0]):
@@ -97,10 +97,18 @@ def _percent_axes(model: Model, *axes: Any) -> None:
             as_percent(axis)
 
 
-def _mark_assets(ax: Axes, model: Model, risk: RiskMeasure, year: float | None) -> list[Any]:
+def _mark_assets(
+    ax: Axes, model: Model, risk: RiskMeasure, year: float | None, several: bool
+) -> list[Any]:
     x, y = risks_alone(model, risk) * _risk_factor(risk, year), model.mean() * (year or 1)
     few = len(x) <= _MOST_NAMED
-    ax.scatter(x, y, s=14 if few else 6, color=GREY, label=f"Assets ({model.name}, {risk})")
+    ax.scatter(
+        x,
+        y,
+        s=14 if few else 6,
+        color=GREY,
+        label=f"Assets ({model.name}, {risk})" if several else "Assets",
+    )
     style: dict[str, Any] = {
         "textcoords": "offset points",
         "fontsize": "x-small",

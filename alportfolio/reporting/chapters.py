@@ -129,7 +129,7 @@ def frontier(subject: Subject, dataset: Dataset, plan: Plan) -> Chapter:
         "left end more than the right."
     )
     plots: dict[str, Drawing] = {
-        "Efficient frontier": partial(plot.frontier, curve, periods_per_year=year)
+        "Efficient frontier": partial(plot.frontier, {subject.name: curve}, periods_per_year=year)
     }
     if curve[-1].mean() > curve[0].mean():
         plots["Weights along the frontier"] = partial(

@@ -15,6 +15,7 @@ from alportfolio.solver.constraints import (
     TOLERANCE,
     BoxConstraint,
     CanonicalConstraint,
+    CustomConstraint,
     box,
     broken,
     is_budget,
@@ -77,11 +78,10 @@ class ActiveSet:
         weights = rough.clip(self.low, self.high)
         nearest, distance = _nearest(weights, self.anchors)
         value = self.objective.value(weights)
-        close = all(constraint.excess(weights).max() <= _NEAR for constraint in self.constraints)
         for pinned, loss in self._guesses(weights, distance):
             pins = np.where(pinned, nearest, np.nan)
             moved = self._project(weights, pins)
-            if moved is None and pinned.any() and close:
+            if moved is None and pinned.any() and not broken(self.constraints, weights):
                 around = solve_around(self.problem, pins)
                 moved = None if around is None else self._valid(np.where(pinned, pins, around))
             if moved is not None and self.objective.value(moved) <= value + loss * (1 + abs(value)):
@@ -172,6 +172,9 @@ class ActiveSet:
         return self._valid(weights) if np.abs(weights - start).max() <= _FURTHEST else None
 
     def _valid(self, weights: Array) -> Array | None:
-        if any(c.excess(weights).max() > TOLERANCE / 10 for c in self.constraints):
-            return None
+        for constraint in self.constraints:
+            # Newton's method cannot hold a user's own constraint, so that gets the whole tolerance.
+            share = 1 if isinstance(constraint, CustomConstraint) else 0.1
+            if constraint.excess(weights).max() > share * TOLERANCE:
+                return None
         return snap(weights, self.constraints, self.anchors)

@@ -107,6 +107,9 @@ def test_doubt_gets_a_question_that_can_be_answered(text, message, answer):
         ("Ticker,Weight|OAK,0.2|OAK,0.8", "listed twice"),
         ("Ticker,Value|OAK,2,000|ELM,300", "more cells than the heading"),
         ("Date,Ticker,Shares|2024-01-31,OAK,2|2024-02-29,OAK,3", "several dates"),
+        ("Ticker;Price;Value|OAK;2,5;10|Cash;;1,000.50", "as their decimal mark"),
+        ("Ticker,Value|OAK,10|Cash,about 50", "has 'about 50'"),
+        ("Ticker,Shares,Value|OAK,ten,10|ELM,1,5|FIR,2,5", "has 'ten'"),
         ("Ticker,Weight", "No holdings"),
     ],
 )
