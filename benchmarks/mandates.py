@@ -1,11 +1,12 @@
 """Solve seeded random mandates, and check every outcome with code that shares none of ours.
 
-python -m benchmarks.mandates [COUNT]
+python -m benchmarks.mandates [COUNT [PROCESSES]]
 """
 
 import sys
 import warnings
 from collections import Counter
+from dataclasses import replace
 from itertools import combinations
 
 import numpy as np
@@ -82,10 +83,42 @@ def random_problem(seed):
     return model, objective, constraints
 
 
+def varied_problem(seed):
+    """Every second problem also has some of: another model, cash, costs, inertia, drawdowns."""
+    (model, objective, constraints), options = random_problem(seed), {}
+    rng, history = np.random.default_rng([seed, 1]), None
+    if seed % 2 == 0 or isinstance(objective, alp.MaxSkewness):
+        return model, objective, constraints, options, history
+    constraints = [c for c in constraints if not isinstance(c, alp.MinSkewness)]
+    unit, kind = np.sqrt(np.diag(model.cov()).mean()), rng.choice(["same", "filtered", "history"])
+    current = dict(zip(model.assets, rng.dirichlet(np.ones(len(model.assets))), strict=True))
+    if kind == "filtered":
+        model = alp.FilteredLaplace.fit(model.sample(200, seed=seed)).forecast(5)
+    risks = [getattr(part, "risk", None) for part in (objective, *constraints)]
+    if kind == "history" and not any(isinstance(risk, alp.VaR) for risk in risks):
+        history = model.sample(100, seed=seed)
+        model = alp.Historical.fit(history)
+        if isinstance(objective, alp.MinRisk) and rng.random() < 0.4:
+            objective = replace(objective, risk=alp.Drawdown(0.1))
+        return model, objective, constraints, options, history.to_numpy()
+    plain = getattr(objective, "target_return", None) is None
+    if plain and rng.random() < 0.5:
+        options["costs"] = alp.TradingCosts(current, min(unit * rng.uniform(0, 0.05), 0.02))
+    if isinstance(objective, alp.MinRisk) and rng.random() < 0.5:
+        options["inertia"] = alp.Inertia(current, rng.uniform(0.01, 0.3))
+    simple = (alp.RiskLimit, alp.Group, alp.MinReturn, alp.Leverage)
+    if not isinstance(objective, alp.MaxRatio) and rng.random() < 0.3:
+        model = model.with_cash(unit * 0.002)
+        constraints = [c for c in constraints if isinstance(c, simple)]
+    return model, objective, constraints, options, history
+
+
 class Referee:
     """The mandate as plain functions of the weights, with the risks written out afresh."""
 
-    def __init__(self, model, objective, constraints):
+    def __init__(self, model, objective, constraints, options=None, history=None):
+        self.history, self.assets, self.options = history, model.assets, options or {}
+        self.risky = model.assets != "cash"
         self.n, self.mean, self.cov = (
             len(model.assets),
             model.mean().to_numpy(),
@@ -106,6 +139,17 @@ class Referee:
         )
         self.objective, self.target = objective, getattr(objective, "target_return", None)
 
+    def current(self, name):
+        return np.array([self.options[name].current.get(asset, 0) for asset in self.assets])
+
+    def cost(self, w):
+        if "costs" not in self.options:
+            return 0
+        return self.options["costs"].rate * np.abs(w - self.current("costs")) @ self.risky
+
+    def gain(self, w):
+        return self.mean @ w - self.cost(w)
+
     def shape(self, w):
         mu, variance = (self.mean - self.location) @ w, w @ self.scale @ w + 1e-30
         spread = np.sqrt(mu**2 + 2 * variance)
@@ -115,15 +159,20 @@ class Referee:
         std = np.sqrt(w @ self.cov @ w)
         if isinstance(measure, alp.Volatility):
             return std
+        if self.history is not None:
+            losses = -self.history @ w
+            if isinstance(measure, alp.Drawdown):
+                losses = losses.cumsum() - np.minimum.accumulate(losses.cumsum()).clip(max=0)
+            return np.sort(losses)[-round(measure.alpha * len(losses)) :].mean()
         shortfall = isinstance(measure, alp.ES)
         if self.gaussian:
             z = NORMAL_QUANTILE[measure.alpha]
-            return (
-                std * (np.exp(-z * z / 2) / np.sqrt(2 * np.pi) / measure.alpha if shortfall else -z)
-                - self.mean @ w
-            )
+            return std * (
+                np.exp(-z * z / 2) / np.sqrt(2 * np.pi) / measure.alpha if shortfall else -z
+            ) - self.gain(w)
         up, down = self.shape(w)
-        return down * (np.log(down / (up + down) / measure.alpha) + shortfall) - self.location @ w
+        tail = down * (np.log(down / (up + down) / measure.alpha) + shortfall)
+        return tail - self.location @ w + self.cost(w)
 
     def skewness(self, w):
         up, down = self.shape(w)
@@ -149,11 +198,11 @@ class Referee:
                 case alp.Budget():
                     found += [w.sum() - c.total, c.total - w.sum()]
                 case alp.MinReturn():
-                    found.append((c.value - self.mean @ w) / self.unit)
+                    found.append((c.value - self.gain(w)) / self.unit)
                 case alp.RiskLimit():
                     found.append((self.risk(c.risk, w) - c.limit) / self.unit)
                 case alp.Leverage() | alp.Turnover():
-                    found.append(np.abs(w - getattr(c, "current", 0)).sum() - c.limit)
+                    found.append(np.abs(w - getattr(c, "current", 0)) @ self.risky - c.limit)
                 case alp.TrackingError():
                     found.append(
                         (self.risk(alp.Volatility(), w - c.benchmark.to_numpy()) - c.limit)
@@ -197,20 +246,31 @@ class Referee:
     def loss(self, w, _=None):
         match self.objective:
             case alp.MinRisk(risk=risk):
-                return self.risk(risk, w) / self.unit
+                price = 0
+                if "inertia" in self.options:
+                    current = self.current("inertia")
+                    price = self.options["inertia"].rate * max(self.risk(risk, current), 0)
+                    price *= np.abs(w - current) @ self.risky
+                return (self.risk(risk, w) + price) / self.unit
             case alp.MaxRatio(risk=risk, risk_free=rate):
-                return -(self.mean @ w - rate) / max(self.risk(risk, w), 1e-9 * self.unit)
+                return -(self.gain(w) - rate) / max(self.risk(risk, w), 1e-9 * self.unit)
             case alp.MaxUtility(risk_aversion=g):
+                if self.history is not None:
+                    return np.log(np.exp(-g * self.history @ w).mean()) / g / self.unit
                 if self.gaussian:
-                    return (g / 2 * w @ self.cov @ w - self.mean @ w) / self.unit
+                    return (g / 2 * w @ self.cov @ w - self.gain(w)) / self.unit
                 up, down = self.shape(w)
                 return (
-                    -(self.location @ w + np.log(max((1 + g * up) * (1 - g * down), 1e-99)) / g)
+                    -(
+                        self.location @ w
+                        - self.cost(w)
+                        + np.log(max((1 + g * up) * (1 - g * down), 1e-99)) / g
+                    )
                     / self.unit
                 )
             case alp.MaxSkewness():
                 return -self.skewness(w) if np.abs(w).max() > 1e-4 else 0
-        return -self.mean @ w / self.unit
+        return -self.gain(w) / self.unit
 
     def improvement(self, w):
         """How much better a local search can do, from near the answer or on other holdings."""
@@ -226,18 +286,22 @@ NORMAL_QUANTILE = {alpha: stats.norm.ppf(alpha) for alpha in (0.01, 0.05)}
 
 def check(seed):
     """The kind of outcome, and what is wrong with it, if anything."""
-    problem = random_problem(seed)
-    referee = Referee(*problem)
+    with warnings.catch_warnings():
+        warnings.simplefilter("ignore")
+        return _check(*varied_problem(seed))
+
+
+def _check(model, objective, constraints, options, history):
+    referee = Referee(model, objective, constraints, options, history)
     try:
-        with warnings.catch_warnings():
-            warnings.simplefilter("ignore", alp.DataWarning)
-            w = alp.optimize(*problem).weights.to_numpy()
+        best = alp.optimize(model, objective, constraints, **options)
     except alp.AlportfolioError as error:
         return _check_refusal(error, referee)
+    w, solved = best.weights.to_numpy(), f"solved by {best.solution.solver.split(',')[0]}"
     excess, gain = referee.excesses(w).max() * max(referee.unit, 1), referee.improvement(w)
     if excess > TOLERANCE or np.count_nonzero(w) > referee.count:
-        return "solved", f"breaks a constraint by {excess:.1e}"
-    return "solved", f"can be improved by {gain:.1e}" if gain > 1e-5 else ""
+        return solved, f"breaks a constraint by {excess:.1e}"
+    return solved, f"can be improved by {gain:.1e}" if gain > 1e-5 else ""
 
 
 def _check_refusal(error, referee):
@@ -258,7 +322,7 @@ def _check_refusal(error, referee):
         )
 
     if no_ratio:
-        highest = referee.mean @ best(lambda w, _=None: -referee.mean @ w / referee.unit)
+        highest = referee.gain(best(lambda w, _=None: -referee.gain(w) / referee.unit))
         return "no positive ratio", "" if highest <= referee.objective.risk_free + 1e-8 else text
     if "not a convex problem" in text:
         return "not convex", "" if referee.skewness(best(referee.loss)) < 0 else text
@@ -270,8 +334,8 @@ def _check_refusal(error, referee):
     return "refused", text
 
 
-def main(count=1000):
-    results = Parallel(-1)(map(delayed(check), range(count)))
+def main(count=1000, jobs=-1):
+    results = Parallel(jobs)(map(delayed(check), range(count)))
     faults = {seed: result for seed, result in enumerate(results) if result[1]}
     print(dict(Counter(kind for kind, _ in results)))
     for seed, (kind, fault) in faults.items():

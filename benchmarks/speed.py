@@ -12,7 +12,6 @@ import importlib
 import subprocess
 import sys
 import time
-import tracemalloc
 import warnings
 from functools import partial
 from pathlib import Path
@@ -20,54 +19,8 @@ from pathlib import Path
 import numpy as np
 
 import alportfolio as alp
-from benchmarks import data, peers
-
-
-def batch(work):
-    """The times of as many runs as fit in half a second."""
-    time.sleep(0.2)  # Let the last work's BLAS threads stop spinning.
-    times = []
-    while sum(times) < 0.5:
-        start = time.perf_counter()
-        work()
-        times.append(time.perf_counter() - start)
-    return times
-
-
-def medians(first, second):
-    """Take turns, so that a busy moment slows both. Work of over 15 seconds runs once."""
-    first()
-    own, theirs = batch(first), []
-    for _ in range(7):
-        theirs += batch(second)
-        own += batch(first)
-        if sum(theirs) > 15:
-            break
-    return float(np.median(own)), float(np.median(theirs))
-
-
-def megabytes(work):
-    tracemalloc.start()
-    work()
-    peak = tracemalloc.get_traced_memory()[1]
-    tracemalloc.stop()
-    return peak / 1e6
-
-
-def race(title, ours, rivals):
-    ours()  # Lazy imports are not part of the peak.
-    print(f"{title}: {megabytes(ours):,.1f} MB")
-    for name, work in rivals.items():
-        own, theirs = medians(ours, work)
-        memory = f", {megabytes(work):,.1f} MB" if theirs < 10 else ""
-        ratio = (
-            f"{theirs / own:,.1f} times faster"
-            if theirs > own
-            else f"{own / theirs:.2f} times its time"
-        )
-        print(
-            f"    {own * 1e3:,.1f} ms; {name} {theirs * 1e3:,.1f} ms{memory}: {ratio}", flush=True
-        )
+from benchmarks import data, peers, real_work
+from benchmarks.timing import batch, medians, megabytes, race
 
 
 def fits(panels):
@@ -229,8 +182,14 @@ RACES = [
     univariate,
     imports,
     scaling,
+    real_work.mandates,
+    real_work.turnover_frontier,
+    real_work.few_assets,
+    real_work.longer_walks,
     shortfall_frontier,
 ]
+# These take the folder.
+ON_FILES = [real_work.gaps, real_work.reading, real_work.strategy, real_work.report]
 
 
 def main():
@@ -238,7 +197,7 @@ def main():
     parser.add_argument(
         "folder", nargs="?", help="holds us_large*; the stock sample is used without it"
     )
-    parser.add_argument("--only", nargs="+", choices=[run.__name__ for run in RACES])
+    parser.add_argument("--only", nargs="+", choices=[run.__name__ for run in RACES + ON_FILES])
     arguments = parser.parse_args()
     for peer in ("skfolio.optimization", "riskfolio", "pypfopt", "cvxcla"):
         importlib.import_module(peer)  # Not inside their timed runs.
@@ -251,6 +210,9 @@ def main():
     for run in RACES:
         if run.__name__ in (arguments.only or [run.__name__]):
             run(panels)
+    for run in ON_FILES if arguments.folder else ():
+        if run.__name__ in (arguments.only or [run.__name__]):
+            run(arguments.folder)
 
 
 if __name__ == "__main__":

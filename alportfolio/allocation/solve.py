@@ -110,10 +110,10 @@ def optimism_of(
 
     An optimiser picks the directions whose risk happens to be underestimated.
     """
-    basis, market, weights = evidence(best.model), problem.market, best.weights.to_numpy()
-    if basis is None or isinstance(objective, RiskParity):
+    basis, market, solution = evidence(best.model), problem.market, best.solution
+    if basis is None or solution is None or isinstance(objective, RiskParity):
         return 1.0, 0
-    anchors = [*box(problem.constraints, len(weights)), *problem.kinks()]
+    weights, anchors = solution.weights, [*solution.bounds, *problem.kinks()]
     anchors += problem.inertia.kinks() if problem.inertia else []
     free = int((market.risky & (weights != 0) & (weights != np.array(anchors)).all(axis=0)).sum())
     noisy = (1 - basis.shrinkage) / (1 + ridge / market.unit**2)

@@ -28,9 +28,14 @@ class DayAhead(NamedTuple):
     telling: bool
 
 
-def forecast_span(schedule: Schedule, fit: Fit, span: tuple[int, pd.DataFrame]) -> list[DayAhead]:
-    """From one fit, for the holdings of each row until the next rebalancing."""
-    start, held = span
+def forecast_span(
+    schedule: Schedule, fit: Fit, span: tuple[int, pd.DataFrame, Any]
+) -> list[DayAhead]:
+    """From one fit, for the holdings of each row until the next rebalancing.
+
+    The `span` is its first row, those holdings, and any model that the strategy fitted there.
+    """
+    start, held, model = span
     status, owned = schedule.status(start), held.any().to_numpy()
     # A holding that has been frozen for most of the window leaves too little to fit.
     unknown = (status.halted | status.gone) & (schedule.counts(start) < schedule.min_history)
@@ -38,8 +43,9 @@ def forecast_span(schedule: Schedule, fit: Fit, span: tuple[int, pd.DataFrame]) 
     known = held[past.columns].any(axis=1).to_numpy()
     if not known.any():
         return []
-    with collected_warnings():  # They repeat those of the strategy's own fits.
-        model = fit(past)
+    if model is None or not model.assets.equals(past.columns):
+        with collected_warnings():  # They repeat those of the strategy's own fits.
+            model = fit(past)
     later, realized = schedule.returns.iloc[start : start + len(held)], np.full(len(held), np.nan)
     realized[: len(later)] = (later.fillna(0).to_numpy() * held.to_numpy()[: len(later)]).sum(
         axis=1

@@ -59,11 +59,13 @@ class WalkForward(Record, Printable):
     _cash_rate: float
     # The weights after the last row.
     _closing: Array
+    # The strategy's `fit`, and its models by the row that they are for.
+    _fits: tuple[Fit, Mapping[int, FilteredLaplace]] | None = None
     # The last `fit` that was asked for, and its forecasts, which serve every alpha.
     _forecasts: list[tuple[Fit, list[DayAhead]]] = field(default_factory=list, init=False)
 
     def __getstate__(self) -> dict[str, Any]:
-        return vars(self) | {"_forecasts": []}  # A user's `fit` may not pickle.
+        return vars(self) | {"_forecasts": [], "_fits": None}  # A user's `fit` may not pickle.
 
     def last_holdings(self) -> pd.Series:
         """The weights after the last row, which a `Strategy` takes for its next step."""
@@ -173,16 +175,17 @@ class WalkForward(Record, Printable):
         return days[-1].law
 
     def _days_ahead(self, fit: Fit, n_jobs: int, progress: bool) -> list[DayAhead]:
-        for known, days in self._forecasts:
-            if known == fit:
+        for earlier, days in self._forecasts:
+            if earlier == fit:
                 return days
         schedule = self._schedule
         daily = pd.DataFrame(
             np.vstack([self.holdings, self._closing]), columns=self.holdings.columns
         )
         ends = [*schedule.starts[1:], len(schedule.returns) + 1]
+        known = self._fits[1] if self._fits and self._fits[0] == fit else {}
         spans = [
-            (start, held)
+            (start, held, known.get(start))
             for start, end in zip(schedule.starts, ends, strict=True)
             if (held := daily.iloc[start - schedule.window : end - schedule.window]).any(axis=None)
         ]

@@ -4,6 +4,7 @@ from __future__ import annotations
 
 import inspect
 from collections.abc import Callable, Iterator
+from dataclasses import replace
 from functools import partial
 from typing import Any, TypeVar
 
@@ -24,12 +25,15 @@ from alportfolio.backtest.schedule import Rebalance, Schedule, Status, rebalanci
 from alportfolio.backtest.strategy import Strategy, calibrated_forecast, choose, history_needed
 from alportfolio.errors import AlportfolioError, DataError
 from alportfolio.models.base import Model
+from alportfolio.models.filtered import FilteredLaplace
 from alportfolio.panel.checks import usable_returns
 from alportfolio.panel.units import for_compounding, require_fractional_returns
 
 AnyStrategy = Callable[..., Portfolio | PerAsset]
 # Fitted models wait in memory for their turn, up to about this many numbers.
 _WAITING_CELLS = 5e7
+# Up to this many, filtered fits stay with the result, for its risk forecasts.
+_KEPT_CELLS = 5e6
 T = TypeVar("T")
 
 
@@ -111,9 +115,10 @@ def walk_forward(
     jobs: dict[str, Any] = {"n_jobs": n_jobs, "title": "Walk-forward", "progress": progress}
     # A subclass may have changed what a call does.
     if isinstance(strategy, Strategy) and type(strategy).__call__ is Strategy.__call__:
-        fits = _fits_in_turn(schedule, strategy, hold, n_jobs)
+        kept: dict[int, FilteredLaplace] = {}
+        fits = _fits_in_turn(schedule, strategy, hold, n_jobs, kept)
         trade = partial(_trade_on_fit, schedule, strategy, hold, fits)
-        return keep_account(schedule, trade, rates, progress)
+        return replace(keep_account(schedule, trade, rates, progress), _fits=(strategy.fit, kept))
     decide = partial(_decide, schedule, strategy, hold)
     if _wants_holdings(strategy):
         return keep_account(schedule, decide, rates, progress)
@@ -175,22 +180,37 @@ def _decide(
 
 def _fit(
     schedule: Schedule, strategy: Strategy, hold: bool, start: int
-) -> tuple[Model | None, str]:
-    def work() -> Model:
+) -> tuple[tuple[Model, FilteredLaplace | None] | None, str]:
+    """The forecast, and the fit if it is worth keeping."""
+
+    def work() -> tuple[Model, FilteredLaplace | None]:
         day = _day(schedule, start, schedule.status(start), None)
-        return calibrated_forecast(strategy, strategy.fit(day.past), day)
+        fitted, cells = (
+            strategy.fit(day.past),
+            len(schedule.starts) * schedule.returns.shape[1] ** 2,
+        )
+        keep = isinstance(fitted, FilteredLaplace) and cells <= _KEPT_CELLS
+        return calibrated_forecast(strategy, fitted, day), fitted if keep else None
 
     return _attempt(schedule, hold, start, work)
 
 
 def _fits_in_turn(
-    schedule: Schedule, strategy: Strategy, hold: bool, n_jobs: int
+    schedule: Schedule,
+    strategy: Strategy,
+    hold: bool,
+    n_jobs: int,
+    kept: dict[int, FilteredLaplace],
 ) -> Iterator[tuple[Model | None, str]]:
     """The fits do not depend on the holdings, so a batch of them can run at once."""
     fit, starts = partial(_fit, schedule, strategy, hold), schedule.starts
     size = max(int(_WAITING_CELLS / schedule.returns.shape[1] ** 2), 8)
     for first in range(0, len(starts), size):
-        yield from job_results(fit, starts[first : first + size], n_jobs)
+        batch = starts[first : first + size]
+        for start, (found, text) in zip(batch, job_results(fit, batch, n_jobs), strict=True):
+            if found and found[1]:
+                kept[start] = found[1]
+            yield found[0] if found else None, text
 
 
 def _trade_on_fit(

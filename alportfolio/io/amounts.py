@@ -68,6 +68,10 @@ def by_heading(table: Positions, places: list[int], column: str | None) -> dict[
             raise DataError(f"Any of {_names(table, best)} could be the {wanted}. {_ASK}")
         if best:
             found[wanted] = best[0]
+    # Beside a value and a price, an amount is a count.
+    counts = [place for place, name in names.items() if key(name) == "amount"]
+    if counts and {"value", "price"} <= set(found):
+        found.setdefault("shares", counts[0])
     if column is not None:
         same = [p for p, name in names.items() if name == column] or [
             p for p, name in names.items() if key(name) == key(column)

@@ -59,7 +59,9 @@ def date_column(rows: Array, options: ReadOptions) -> tuple[int, bool] | None:
             or not dates
         ):
             continue
-        if written or named or (column == occupied[0] and _is_date_like_sequence(dates)):
+        compact = len(dates) == len(texts) and column in occupied[:3] and {*map(len, dates)} == {8}
+        compact = compact and all(map(str.isdigit, dates))
+        if written or named or compact or (column == occupied[0] and _is_date_like_sequence(dates)):
             ranks[column] = (len(set(dates)) > 1, named, written, -column)
     if ranks:
         return max(ranks, key=ranks.__getitem__), False

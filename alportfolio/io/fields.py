@@ -27,9 +27,13 @@ def lone_price(table: pd.DataFrame) -> Hashable | None:
     if len(logs) < _LEAST_ROWS or logs.shape[1] < 2:
         return None
     bars = _bars(logs)
-    # A column under a ticker is taken for an asset, unless it is part of a bar.
+    # A column under a ticker is taken for an asset, unless the signs are strong.
     doubtful = [name for name in logs if name not in bars and not looks_like_ticker(name)]
-    amounts = [name for name in doubtful if _is_amount(logs, name)]
+    amounts = [
+        n
+        for n in logs
+        if n not in bars and (_is_volume(logs, n) or (n in doubtful and _is_amount(logs, n)))
+    ]
     prices = [name for name in logs if name not in amounts]
     if bars:
         close = _close(logs, bars)
@@ -44,6 +48,8 @@ def lone_price(table: pd.DataFrame) -> Hashable | None:
         sign = f"{listing(amounts)} looks like a volume or a size, and not a price"
     elif len(doubtful) > 1 and all(_are_twins(logs, prices[0], name) for name in prices[1:]):
         sign = f"{listing(prices)} move as one, like a price and its adjusted form"
+    elif all(_are_quotes(logs, prices[0], name) for name in prices[1:]):
+        sign = f"{listing(prices)} stay together, like a bid and an ask, or an open and a close"
     else:
         return None
     raise DataError(
@@ -103,19 +109,29 @@ def _moves_with(logs: pd.DataFrame, name: str, bars: list[str]) -> bool:
     return 0 < _typical(steps) < 5 * _typical(logs[bars[0]].diff().iloc[1:])
 
 
-def _is_amount(logs: pd.DataFrame, name: str) -> bool:
-    """A volume jumps about and comes back. A size is huge, and is a price times a steady count."""
-    steps = logs.diff().iloc[1:]
-    own, level = steps[name].to_numpy(), logs.median()
-    paces = steps.drop(columns=name).abs().median()
-    calmest = paces[paces > 0].min()
+def _restlessness(logs: pd.DataFrame, name: str) -> tuple[float, float, float]:
+    """A column's typical step, that over the calmest other's, and the share that is undone."""
+    steps = np.diff(logs.to_numpy(), axis=0)
+    own, paces = steps[:, logs.columns.get_loc(name)], np.median(np.abs(steps), axis=0)
+    calmest = paces[(paces > 0) & (logs.columns != name)].min(initial=np.inf)
     centred = own - own.mean()
-    reverts = centred[1:] @ centred[:-1] < -0.15 * (centred @ centred)
-    restless = _typical(own) > max(0.03, 3 * calmest) and level[name] > np.log(1000)
-    if (restless and (reverts or _typical(own) > 8 * calmest)) or (
-        reverts and len(own) > 60 and _typical(own) > max(0.15, 5 * calmest)
-    ):
+    undone = -float(centred[1:] @ centred[:-1]) / (float(centred @ centred) or 1)
+    return _typical(own), _typical(own) / calmest, undone
+
+
+def _is_volume(logs: pd.DataFrame, name: str) -> bool:
+    """Over many rows, it jumps about and comes back as no price does."""
+    step, ratio, undone = _restlessness(logs, name)
+    return len(logs) > 60 and step > 0.1 and ratio > 5 and undone > 0.2
+
+
+def _is_amount(logs: pd.DataFrame, name: str) -> bool:
+    """Weaker signs of a volume; or a size, which is huge, and is a price times a steady count."""
+    (step, ratio, undone), level = _restlessness(logs, name), logs.median()
+    if step > 0.03 and ratio > 3 and level[name] > np.log(1000) and (undone > 0.15 or ratio > 8):
         return True
+    steps = logs.diff().iloc[1:]
+    own, paces = steps[name].to_numpy(), steps.abs().median()
     smaller = level.index[level < level[name] - np.log(1e4)]
     if level[name] < np.log(_LEAST_SIZE) or not len(smaller):
         return False
@@ -129,3 +145,10 @@ def _are_twins(logs: pd.DataFrame, first: str, second: str) -> bool:
         _typical(np.diff(pair[first] - pair[second])) < 0.03 * _typical(np.diff(pair[first]))
         for pair in (logs, np.exp(logs))
     )
+
+
+def _are_quotes(logs: pd.DataFrame, first: str, second: str) -> bool:
+    """They wander together at one level, and the gap between them starts afresh each period."""
+    price, gap = logs[first].to_numpy(), (logs[first] - logs[second]).to_numpy()
+    near = 0 < _typical(gap) < 4 * _typical(np.diff(price)) and price.std() > 2 * gap.std()
+    return len(gap) > 60 and near and np.diff(gap).std() > 0.8 * gap.std()

@@ -49,7 +49,7 @@ def read_grids(source: Source, options: ReadOptions, log: Log, *, dated: bool = 
     delimiter = (
         declared[1] if declared else _delimiter(sample, options) if dated else _separator(sample)
     )
-    foreign_lines = _survey(source, delimiter, check_utf8=encoding is None)
+    foreign_lines = survey(source, delimiter, check_utf8=encoding is None)
     encoding = encoding or (_code_page(foreign_lines, log) if foreign_lines else "utf-8-sig")
     with source.open() as stream, io.TextIOWrapper(stream, encoding, newline="") as text:
         lines = (line.lstrip("\ufeff") for line in text)
@@ -91,7 +91,7 @@ def _marked_encoding(head: bytes) -> str | None:
     return None
 
 
-def _survey(source: Source, delimiter: str, *, check_utf8: bool) -> bytes:
+def survey(source: Source, delimiter: str, *, check_utf8: bool) -> bytes:
     """Hold the file to the limits without keeping it. Gives sample lines that are not UTF-8."""
     decoder, foreign = codecs.getincrementaldecoder("utf-8")(), b""
     size = cells = 0

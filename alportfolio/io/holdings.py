@@ -16,17 +16,22 @@ from alportfolio.io.numbers import is_missing
 from alportfolio.io.options import ReadOptions
 from alportfolio.io.positions import NAMES, Positions, find_positions, role
 from alportfolio.io.reading import undated_grids
-from alportfolio.io.vocabulary import key, looks_like_ticker, names_dates
+from alportfolio.io.vocabulary import key, looks_like_ticker
 
 CASH = "cash"
 _TOTALS = r"totals?|totale|totaal|sum|summe|somme|gesamt\w*|итого|всего|合计|合計|总计|합계"
 _TOTAL = re.compile(rf"(grand|sub|account|portfolio|positions)?[ -]?({_TOTALS})\W*", re.IGNORECASE)
 _SOME_TOTAL = re.compile(rf"(\b|sub)({_TOTALS})\b", re.IGNORECASE)
+_MONEY = "USD|EUR|GBP|JPY|CHF|CAD|AUD|CNY|HKD|INR|SEK|NOK|DKK|SGD|KRW"
 _CASH = re.compile(
-    r"\W*([A-Z]{3}[ _])?(cash|liquidit[äé]\w*|bargeld|espèces|efectivo|现金|現金|현금)"
-    r"([ _](\(?[A-Z]{3}\)?|balance|(&|and)\b.*|& .*|equivalents?))?\W*|held in money market",
+    rf"\W*(({_MONEY}|total)[ _])?(cash|liquid(it[äé]|ez)\w*|bargeld|espèces|efectivo"
+    "|现金|現金|현금)"
+    rf"([ _](\(?({_MONEY})\)?|balance|(&|and\b).*|equivalents?))?\W*"
+    "|held in money market|pending activity|margin balance|u[.]?s[.]? dollars?",
     re.IGNORECASE,
 )
+# Figures of the whole account, which are no positions.
+_SUMMARY = re.compile("(net liquidation|account|net asset) value|buying power", re.IGNORECASE)
 _SIDES = {"long": 1, "l": 1, "buy": 1, "short": -1, "s": -1, "sell": -1}
 
 
@@ -81,6 +86,8 @@ def read_holdings(
         labels = _labels(chosen, place, numbers, known)
         if unknown:
             roles |= amounts.by_content(chosen, numbers.loc[labels.index, used])
+        if chosen.cash_above and CASH not in labels.tolist():
+            warn("A line above the table mentions cash, which was not counted. Add it as a row.")
         held = _amounts(chosen, numbers.loc[labels.index], labels, roles, kind)
         return _by_ticker(chosen, held, labels)
 
@@ -127,7 +134,7 @@ def _ticker_place(table: Positions, wish: str | None, known: set[str]) -> int:
         distinct = set(cells[place])
         word = keys[place] if keys[place] in NAMES else None
         word = word or next((w for w in ("ticker", "symbol") if w in keys[place]), None)
-        rank = -NAMES.index(word) if word and 2 * len(cells[place]) > fullest else -np.inf
+        rank = -NAMES.index(word) if word and 3 * len(cells[place]) > fullest else -np.inf
         style = sum(map(looks_like_ticker, distinct))
         return len(known & distinct), rank, place not in numeric, style, len(distinct)
 
@@ -160,6 +167,8 @@ def _labels(table: Positions, place: int, numbers: pd.DataFrame, known: set[str]
     for row, (name, cells) in enumerate(zip(names, rows, strict=True)):
         blank = is_missing(name) and name != "NA" and name not in known
         usual = name in known or looks_like_ticker(name)
+        if _SUMMARY.fullmatch(name):
+            continue
         if not counted[row]:
             # A ticker without its number is a fault, and a line of words is a heading or a footer.
             among = counted[row:].any() or (row and table.lines[row] == table.lines[row - 1] + 1)
@@ -174,9 +183,12 @@ def _labels(table: Positions, place: int, numbers: pd.DataFrame, known: set[str]
                 labels[row] = name
             continue
         worded = name not in known and any(map(_SOME_TOTAL.search, cells if blank else [name]))
+        worded &= blank or not (usual and quotes.loc[row].notna().any())  # TOTAL is a company.
         last = not counted[row + 1 :].any()
         odd = not usual and (2 * tickers > counted.sum() or (last and totals.is_whole(row)))
         cash = _is_cash(name, cells, blank, bool((quotes.loc[row] > 1).any()), known)
+        if odd and not cash and totals.opens(row):
+            continue
         if (worded or blank or odd) and not cash and name not in known and totals.closes(row):
             continue
         if worded and (blank or _TOTAL.fullmatch(name)) and name != "SUM" and not cash:
@@ -205,6 +217,15 @@ class _Totals:
         """Whether it is 1 or 100, as is the sum above it."""
         return bool((self._matches(row)[0] & np.isin(self.values[row], (1, 100))).any())
 
+    def opens(self, row: int) -> bool:
+        """Whether it has fewer numbers than the rows after it, and is the sum of the first few."""
+        own, later = self.values[row], self.values[row + 1 :]
+        given = np.isfinite(own)
+        if not len(later) or given.sum() >= np.isfinite(later[0]).sum():
+            return False
+        sums = np.nancumsum(later[:, given], axis=0)
+        return bool((np.abs(sums - own[given]) <= 1e-4 * np.abs(own[given])).all(axis=1).any())
+
     def closes(self, row: int) -> bool:
         matches = self._matches(row).any(axis=0)
         # One match among many numbers is chance, as when two positions have the same count.
@@ -223,10 +244,14 @@ def _is_cash(name: str, cells: list[str], blank: bool, priced: bool, known: set[
     return (blank or len(name) == 3 or name.endswith("**")) and any(map(_CASH.fullmatch, cells))
 
 
+def _letters(text: str) -> int:
+    return sum(map(str.isalpha, text))
+
+
 def _other_name(table: Positions, row: int) -> str:
     numeric = table.numeric()
     texts = [c for p, c in enumerate(table.cells[row].tolist()) if p not in numeric]
-    name = next((cell for cell in texts if not is_missing(cell)), None)
+    name = max((cell for cell in texts if not is_missing(cell)), key=_letters, default=None)
     if name is None:
         raise DataError(f"Line {table.lines[row]} has an amount but no ticker. Give it one.")
     return name
@@ -254,7 +279,10 @@ def _amounts(
     if "shares" in held:
         if (lacking := held["shares"].isna() & ~cash).any() and len(held.columns) > 1:
             warn(f"{listing(labels[lacking])} has no share count.")
-        price = held.get("price", pd.Series(np.nan, held.index)).mask(cash, 1.0)
+        price = held.get("price", pd.Series(np.nan, held.index))
+        # An amount of cash may stand in any column.
+        held["shares"] = held["shares"].fillna(price.where(cash))
+        price = price.mask(cash, 1.0)
         if "value" in held or price[~cash].notna().all():
             held["value"] = held.get("value", np.nan * price).fillna(held["shares"] * price)
         elif cash.any():
@@ -290,13 +318,15 @@ def _shorts(table: Positions) -> Any:
     short = np.zeros(len(table.cells), dtype=bool)
     for heading, cells in zip(table.headings, table.cells.T, strict=True):
         sides = np.array([_SIDES.get(cell.lower(), 0) for cell in cells.tolist()])
-        said = re.search("side|direction|position|^long|^ls$|^type$|^$", key(heading))
-        if (
-            said
-            and "term" not in key(heading)
-            and 2 * np.count_nonzero(sides) > (cells != "").sum()
-        ):
-            short |= sides < 0
+        said = re.search("side|direction|position|^long|^buy|^ls$|type$|^$", key(heading))
+        mostly = 2 * np.count_nonzero(sides) > (cells != "").sum()
+        if said and "term" not in key(heading):
+            short |= sides < 0 if mostly else np.strings.lower(cells) == "short"
+    side = False
+    for row, cells in enumerate(table.cells.tolist()):
+        if title := re.fullmatch(r"(long|short)s?( positions?)?\W*", "".join(cells).lower()):
+            side = title[1] == "short"
+        short[row] |= side
     return short
 
 
@@ -312,7 +342,11 @@ def _warn_of_currencies(table: Positions, rows: pd.Index, place: int | None) -> 
 def _by_ticker(table: Positions, held: pd.DataFrame, labels: pd.Series) -> pd.DataFrame:
     repeated = labels[labels.duplicated() & (labels != CASH)].unique()
     if len(repeated):
-        dated = [p for p, h in enumerate(table.headings) if names_dates(h) or key(h)[:4] == "asof"]
+        dated = [
+            p
+            for p, h in enumerate(table.headings)
+            if re.match("(date|datum|day|month)$|asof", key(h))
+        ]
         if any(len({*table.cells[labels.index, p].tolist()}) > 1 for p in dated):
             raise DataError(
                 f"{listing(repeated)} is listed on several dates. Keep one date's rows."

@@ -47,7 +47,7 @@ class Arrangement:
             options,
             log,
         )
-        codes, cells = pd.factorize(table.columns[table.date_column].astype(object))
+        codes, cells = table.factorized(table.date_column)
         dates = (
             pd.Index([int(c) for c in cells])
             if table.counted
@@ -104,6 +104,8 @@ class Arrangement:
     def _price_by_content(self, places: list[int] | None = None, rows: Any = None) -> int | None:
         """The price's column, if the numbers in these rows show one asset's fields."""
         places = (places or self.places)[:_MOST_FIELDS]
+        if len(places) > 12 and all(vocabulary.looks_like_ticker(self.names[p]) for p in places):
+            return None
         rows = np.arange(len(self.dates)) if rows is None else rows
         rows = rows[np.argsort(self.dates[rows])][-_ROWS_JUDGED:]
         cells = {self.names[p]: self.table.columns[p][rows] for p in places}
@@ -177,6 +179,17 @@ class Arrangement:
                     p: (field, ticker)
                     for p, (ticker, field) in zip(self.places, pairs, strict=True)
                 }
+            # Fields in an unknown language repeat under each ticker.
+            regular = len(set(pairs)) == len(pairs) == len(set(upper)) * len({f for _, f in pairs})
+            if regular and 1 < len(set(upper)) < len(pairs):
+                below = all(vocabulary.looks_like_ticker(name) for _, name in pairs)
+                return {
+                    p: (a, b) if below else (b, a)
+                    for p, (a, b) in zip(self.places, pairs, strict=True)
+                }
+        bracketed = {p: pair for p in self.places if (pair := vocabulary.bracketed(self.names[p]))}
+        if len(bracketed) == len(self.places) > len({key(f) for f, _ in bracketed.values()}):
+            return bracketed
         split = {p: pair for p in self.places if (pair := vocabulary.split_heading(self.names[p]))}
         fields = {key(field) for field, _ in split.values()}
         repeats = len({ticker for _, ticker in split.values()}) < len(split)
@@ -208,19 +221,19 @@ class Arrangement:
             labels = [
                 p for p in named if key(self.names[p]) in ("ticker", "symbol", "tscode", "permno")
             ]
+            labels = labels if self.table.headed else texts
             return labels[0] if labels and len(self.places) > 1 else None
 
         def identifies(place: int) -> bool:
-            cells = self.table.columns[place]
-            return (
-                cells.dtype.kind != "f"
-                and bool((cells != "").all())
-                and pd.MultiIndex.from_arrays([self.dates, cells.astype(object)]).is_unique
-            )
+            if self.table.columns[place].dtype.kind == "f":
+                return False
+            codes, distinct = self.table.factorized(place)
+            pairs = self.dates.factorize()[0] * len(distinct) + codes
+            return "" not in distinct and pd.Index(pairs).is_unique
 
         known = [p for p in named if p in texts or repeats]
         if known:
-            return next((p for p in known if identifies(p)), known[0])
+            return next((p for p in known if len(known) == 1 or identifies(p)), known[0])
         candidates = [p for p in texts if identifies(p)] or [
             p for p in self.places if repeats and self._holds_codes(p) and identifies(p)
         ]
@@ -360,12 +373,14 @@ class Arrangement:
         return Values(frame.sort_index(), pd.Series(signs, names), f"{self.table.title} {field}")
 
     def _long(self, ticker: int) -> Values:
-        codes, spellings = pd.factorize(self.table.columns[ticker].astype(object))
+        codes, spellings = self.table.factorized(ticker)
         tidy, first = [" ".join(str(name).split()) for name in spellings], dict[str, str]()
         # An accent can be coded in two ways that look the same.
         tidy = [first.setdefault(unicodedata.normalize("NFC", name), name) for name in tidy]
-        tickers = np.array(tidy, dtype=object)[codes]
-        if (tickers == "").any():
+        merged, assets = pd.factorize(np.array(tidy, dtype=object))
+        columns = merged[codes]
+        tickers = assets[columns]
+        if "" in tidy:
             raise DataError(
                 f"Line {self.table.lines[(tickers == '').argmax()]} has no {self.names[ticker]}."
             )
@@ -373,10 +388,11 @@ class Arrangement:
             [p for p in self.places if p != ticker], np.flatnonzero(codes == 0)
         )
         values, signs = self._numbers({place: ""}, self.names[place], tickers)
-        (rows, dates), (columns, assets) = self.dates.factorize(sort=True), pd.factorize(tickers)
+        rows, dates = self.dates.factorize(sort=True)
         limits.require_within(len(assets), limits.MOST_ASSETS, "assets")
         limits.require_within(len(assets) * len(dates), limits.MOST_CELLS, "cells, once aligned")
-        self._require_once(pd.Index(rows * len(assets) + columns), tickers)
+        if np.bincount(cells := rows * len(assets) + columns).max() > 1:
+            self._require_once(pd.Index(cells), tickers)
         names = pd.Index([str(asset) for asset in assets])
         alike = names[names.str.casefold().duplicated(keep=False)]
         if len(alike):

@@ -16,16 +16,17 @@ _MISSING = re.compile(
     r"|#n/[ad].*|#n[av]|#н/д|#getting_data|#[¡¿]?[^\W\d][\w/. ]*[!?]",
     re.IGNORECASE,
 )
+COMMON_MISSING = ("", "N/A", "NA", "null")
 _FULL_WIDTH = str.maketrans("０１２３４５６７８９．，－％", "0123456789.,-%")
 _MISSING_NUMBERS = (-99.99, -999.0)
-_CURRENCY = (
+CURRENCY = (
     r"(?:[A-Z]{0,2}[$€£¥￥₹₩₽₺₪]|Rs\.?|kr\.?|zł|"
     r"USD|EUR|GBP|GBp|JPY|CHF|CAD|AUD|CNY|HKD|INR|SEK|NOK|DKK)"
 )
 _DRESSED = re.compile(
-    rf"(?P<open>\()?(?P<sign>[-+−–]?)\s*{_CURRENCY}?\s*(?P<inner>[-+−–]?)"
+    rf"(?P<open>\()?(?P<sign>[-+−–]?)\s*{CURRENCY}?\s*(?P<inner>[-+−–]?)"
     r"(?P<digits>[\d.,](?:[\d.,'’ \u00a0\u202f\u2009]*[\d.,])?)(?P<exponent>[eE][-+]?\d+)?"
-    rf"\s*(?:{_CURRENCY}|(?P<percent>%))?(?P<trailing>-?)(?(open)\))(?P<outer>%?)",
+    rf"\s*(?:{CURRENCY}|(?P<percent>%))?(?P<trailing>-?)(?(open)\))(?P<outer>%?)",
 )
 _GAPS = "'’ \u00a0\u202f\u2009"
 # By decimal mark. Groups of two are India's lakhs and crores.
@@ -113,13 +114,14 @@ def parse_column(cells: Array, mark: str) -> Column:
             if value is None:
                 return Column(values, percent, row)
             values[row], percent[row] = value, "%" in cell
-    values[np.isin(values, _MISSING_NUMBERS)] = np.nan
+    for code in _MISSING_NUMBERS:
+        values[values == code] = np.nan
     return Column(values, percent)
 
 
 def _plain(cells: Array, mark: str) -> Array | None:
     """The quick way, for a column of bare numbers and the commonest missing marks."""
-    present = (cells != "") & (cells != "N/A") & (cells != "NA") & (cells != "null")
+    present = np.logical_and.reduce([cells != mark for mark in COMMON_MISSING])
     numbers = cells[present]
     if (np.strings.find(numbers, "_") >= 0).any():  # Python alone takes 1_0 for ten.
         return None

@@ -27,17 +27,18 @@ _ROLES = {
     "|权重|占比|比例|比率|비중|доля|^вес"
     "|^of(net|total)?(portfolio|account|acct|assets|fund|nav)$",
     "shares": "shares|quantit|^qty|units|^position$|^pos$|stuck|anzahl|anteile|aantal|antal"
-    "|cantidad|数量|股数|株数|수량|количество",
+    "|cantidad|titulos|volym|数量|股数|股票余额|株数|수량|количество",
     "price": "price|^last$|^ltp$|^close$|^px|kurs$|^cours|precio|koers"
     "|现价|最新价|現在値|현재가|цена",
-    "value": "value|^(cur|mkt|market)?val$|^mv$|wert$|valeur|valorisation|valor|waarde|市值"
-    "|評価額|평가금액|стоимость",
+    "value": "value|^(cur|mkt|market)?val$|^mv$|wert(in...)?$|valeur|valor|waarde|varde"
+    "|^efectivo$|市值|評価額|평가금액|стоимость",
 }
 _PATTERNS = {role: re.compile(plain(pattern)) for role, pattern in _ROLES.items()}
 # Words that make a column something other than the present position.
 _OTHER = re.compile(
     "cost|avg|average|purchase|book|gain|loss|pnl|profit|change|chg|return|yield|outstanding|date"
-    "|^par|^face|prev|open|risk|einstand|kauf|achat|revient|pledged|available|成本|取得|可用"
+    "|^par|^face|prev|open|risk|einstand|kauf|achat|revient|pledged|成本|取得|可用"
+    "|term$|discrepant|local|lokal|carico|latent|plusvalue|unreali"
 )
 
 
@@ -48,7 +49,7 @@ def role(heading: str) -> str | None:
     ['weight', 'shares', None, 'price', 'value']
     """
     word = key(heading)
-    if _OTHER.search(word) or len(heading) > 50:
+    if _OTHER.search(word) or re.search(r"\+ ?/ ?-|±", heading) or len(heading) > 50:
         return None
     if "%" in heading and re.fullmatch(
         "|holdings?|share|(market)?value|portfolio|(net)?assets", word
@@ -67,12 +68,16 @@ class Positions:
     cells: Array
     lines: Array
     delimiter: str
+    # Whether a line above the headings gives some cash.
+    cash_above: bool = False
 
     def numeric(self) -> list[int]:
         """The columns in which most cells are numbers."""
         rows = self.cells[(self.cells != "").sum(axis=1) > 1][:200]
         present = [[c for c in column.tolist() if not is_missing(c)] for column in rows.T]
-        return [p for p, cells in enumerate(present) if 2 * sum(map(is_number, cells)) > len(cells)]
+        shares = [np.mean([*map(is_number, cells)]) if cells else 0 for cells in present]
+        # Footers' words can outnumber a few positions, so a heading helps.
+        return [p for p, x in enumerate(shares) if x > (0.15 if role(self.headings[p]) else 0.5)]
 
 
 def is_number(cell: str) -> bool:
@@ -130,4 +135,13 @@ def _by_content(grid: Grid, used: list[int], counts: dict[int, int]) -> list[Pos
 def _table(grid: Grid, heading: int | None, rows: list[int]) -> Positions:
     names = [""] * grid.cells.shape[1] if heading is None else grid.cells[heading].tolist()
     headings = [" ".join(name.split()) for name in names]
-    return Positions(grid.sheet, headings, grid.cells[rows], np.array(rows) + 1, grid.delimiter)
+    # Interactive Brokers lists each position, and then its lots again.
+    if (
+        (grid.cells[rows] == "Summary").any(axis=0) & (grid.cells[rows] == "Lot").any(axis=0)
+    ).any():
+        rows = [row for row in rows if "Lot" not in grid.cells[row].tolist()]
+    above = grid.cells[: heading or 0].tolist()
+    cash = any("cash" in row[0].lower() and any(map(is_number, row)) for row in above)
+    return Positions(
+        grid.sheet, headings, grid.cells[rows], np.array(rows) + 1, grid.delimiter, cash
+    )

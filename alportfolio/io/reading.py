@@ -12,6 +12,7 @@ from alportfolio._base.labels import listing, option, when
 from alportfolio._base.notices import Log, collected_warnings, warn
 from alportfolio.errors import DataError
 from alportfolio.io import limits, vocabulary
+from alportfolio.io.bulk import bulk_table
 from alportfolio.io.formats import read_grids
 from alportfolio.io.grids import Grid
 from alportfolio.io.layouts import Arrangement, Values
@@ -189,6 +190,8 @@ def _choose_table(source: Source, options: ReadOptions, log: Log) -> Table:
         raise DataError("The file is empty.")
     if magic == b"PAR1":
         return parquet_table(source, options)
+    if table := bulk_table(source, options):
+        return table
     grids = read_grids(source, options, log)
     # A sheet chosen by name is read alone, whatever state the others are in.
     named = [

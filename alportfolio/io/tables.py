@@ -2,7 +2,7 @@
 
 import re
 from collections.abc import Sequence
-from dataclasses import dataclass, replace
+from dataclasses import dataclass, field, replace
 
 import numpy as np
 import pandas as pd
@@ -44,6 +44,12 @@ class Table:
     # Whether the file has headings. If not, they are "column 1" and so on.
     headed: bool = True
     beside: tuple["Table", ...] = ()
+    # What `factorized` gives, by column, where that is known.
+    coded: dict[int, tuple[Array, Array]] = field(default_factory=dict)
+
+    def factorized(self, place: int) -> tuple[Array, Array]:
+        """For each row a code, and the distinct cells in the order in which they first appear."""
+        return self.coded.get(place) or pd.factorize(self.columns[place].astype(object))
 
 
 def find_tables(grid: Grid, options: ReadOptions) -> list[Table]:

@@ -1,10 +1,13 @@
 """What column headings mean, in the languages of common exports."""
 
 import re
+from functools import lru_cache
 
+from alportfolio.io.numbers import CURRENCY
 from alportfolio.panel.spelling import DATE_HEADINGS, plain
 
 
+@lru_cache(maxsize=2**14)
 def key(heading: str) -> str:
     """A heading without case, accents, punctuation, or a unit in brackets.
 
@@ -86,3 +89,14 @@ def split_heading(heading: str) -> tuple[str, str] | None:
     return next(
         ((field, ticker) for field, ticker in pairs if ticker and key(field) in FIELDS), None
     )
+
+
+def bracketed(heading: str) -> tuple[str, str] | None:
+    """The field and the ticker of a heading with a bracket that is no currency.
+
+    >>> bracketed("Close (AAPL)"), bracketed("Close (USD)")
+    (('Close', 'AAPL'), None)
+    """
+    parts = re.fullmatch(r"(.*?)\s*[(\[](.+)[)\]]", heading)
+    known = parts and key(parts[1]) in FIELDS and not re.fullmatch(CURRENCY, parts[2])
+    return (parts[1], parts[2]) if parts and known else None

@@ -51,7 +51,7 @@ class Run:
 
 def worth_rough_steps(observations: Observations) -> bool:
     rows, n = observations.values.shape
-    return not isinstance(observations, RaggedObservations) and rows * n * n > _ROUGH_FROM
+    return type(observations) is Observations and rows * n * n > _ROUGH_FROM
 
 
 def run_em(observations: Observations, start: Parameters, settings: Settings) -> Run:

@@ -143,6 +143,16 @@ class Observations:
         raised = np.maximum(chi, self.pole * dimension)
         return latent(raised, psi, dimension), raised - chi
 
+    def _latent_by_dimension(
+        self, chi: Array, psi: Array, dimensions: Array
+    ) -> tuple[Latent, Array]:
+        columns = np.empty((4, len(chi)))
+        for dimension in np.unique(dimensions).tolist():
+            chosen = dimensions == dimension
+            part, floored = self._latent(chi[chosen], psi[chosen], dimension)
+            columns[:, chosen] = *part, floored
+        return Latent(*columns[:3]), columns[3]
+
     def _collect(
         self,
         log_density: Array,
@@ -169,7 +179,7 @@ class RaggedObservations(Observations):
         super().__init__(values, weights, laplace=laplace, pole=pole)
         self.missing = np.isnan(values)
         self.dimensions = values.shape[1] - self.missing.sum(axis=1)
-        self.batches = _batch_patterns(self.missing)
+        self.batches = batch_patterns(self.missing)
 
     def expect(self, parameters: Parameters, *, rough: bool = False) -> Expectations:
         """Works from the precision matrix, so a pattern costs an inverse of its missing part."""
@@ -197,12 +207,7 @@ class RaggedObservations(Observations):
         white = scipy.linalg.solve_triangular(factor, y.T, lower=True, check_finite=False)
         chi, psi = np.einsum("ij,ij->j", white, white), 2 + asymmetry @ pull - e @ pull
 
-        columns = np.empty((4, rows))
-        for dimension in np.unique(self.dimensions).tolist():
-            chosen = self.dimensions == dimension
-            part, floored = self._latent(chi[chosen], psi[chosen], dimension)
-            columns[:, chosen] = *part, floored
-        terms = Latent(*columns[:3])
+        terms, floored = self._latent_by_dimension(chi, psi, self.dimensions)
         log_density = terms.log_radial + y @ pull - 0.5 * (log_det + self.dimensions * LOG_TWO_PI)
 
         w, a, b = self.weights, terms.mean, terms.inverse_mean
@@ -212,10 +217,10 @@ class RaggedObservations(Observations):
             cross = (w[:, None] * e).T @ (y + e * (a / 2)[:, None])
             second += cross + cross.T
         sums = w @ y + (w * a) @ e, (w * b) @ y + w @ e, (second + second.T) / 2
-        return self._collect(log_density, terms, columns[3], lambda _: sums)
+        return self._collect(log_density, terms, floored, lambda _: sums)
 
 
-def _batch_patterns(missing: Array) -> list[tuple[Array, Array]]:
+def batch_patterns(missing: Array) -> list[tuple[Array, Array]]:
     """Patterns of gaps as (rows, missing columns), stacked where both have the same size."""
     rows_of: dict[bytes, list[int]] = defaultdict(list)
     for row in np.flatnonzero(missing.any(axis=1)).tolist():

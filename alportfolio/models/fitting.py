@@ -30,6 +30,7 @@ from alportfolio.models.expectation import (
     Parameters,
     RaggedObservations,
 )
+from alportfolio.models.nested import NestedObservations, is_nested
 from alportfolio.models.plausibility import unsuited_assets
 from alportfolio.models.preparation import PreparedReturns
 from alportfolio.models.shrinkage import Intensity, automatic_intensity, check_intensity, shrink
@@ -98,9 +99,13 @@ def estimate(
 
 
 def _observations(prepared: PreparedReturns, settings: Settings, laplace: bool) -> Observations:
-    kind = RaggedObservations if prepared.ragged else Observations
     free = settings.free_location and len(prepared.assets) > 1
-    return kind(prepared.values, prepared.weights, laplace=laplace, pole=POLE if free else 1e-40)
+    values, weights, pole = prepared.values, prepared.weights, POLE if free else 1e-40
+    # Shrinkage has no form as a regression, and lets an asset have fewer rows than regressors.
+    if prepared.ragged and not settings.shrinkage and is_nested(values):
+        return NestedObservations(values, weights, laplace=laplace, pole=pole, free_location=free)
+    kind = RaggedObservations if prepared.ragged else Observations
+    return kind(values, weights, laplace=laplace, pole=pole)
 
 
 def _fit(prepared: PreparedReturns, settings: Settings, laplace: bool) -> Run:

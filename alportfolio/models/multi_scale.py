@@ -60,15 +60,27 @@ class VarianceScales:
 
     def path(self, values: Array, start: Array) -> Array:
         """The means before each row, and after the last. A gap leaves them as they were."""
-        seen, returns = ~np.isnan(values), np.nan_to_num(values)
-        squares, tilts = returns**2, 1 - self.leverage * np.sign(returns)
-        limits, rates = self.shock_limit**2 * self.scales.blend(), 1 - self.scales.decays[:, None]
-        path = np.empty((len(values) + 1, *start.shape))
-        path[0] = means = start
-        for row, complete in enumerate(np.all(seen, axis=1)):
-            change = rates * (np.minimum(squares[row], limits @ means) * tilts[row] - means)
-            path[row + 1] = means = means + (change if complete else change * seen[row])
-        return path
+        gaps, decays = np.isnan(values), self.scales.decays
+        squares, tilts = values**2, 1 - self.leverage * np.sign(values)
+        squares[gaps] = tilts[gaps] = 0
+        # Under the means, a row's last layer holds its limit, and then its shock. One product then
+        # gives the next row's means and limit, which matters in a loop this tight.
+        limits = self.shock_limit**2 * self.scales.blend()
+        forward = np.column_stack([np.diag(decays), 1 - decays])
+        forward = np.vstack([forward, limits @ forward])
+        path = np.empty((len(values) + 1, len(start) + 1, start.shape[1]))
+        path[0] = *start, limits @ start
+        ragged, shocks = {*np.flatnonzero(gaps.any(axis=1)).tolist()}, path[:, -1]
+        for row, (now, then, shock, square, tilt) in enumerate(
+            zip(path, path[1:], shocks, squares, tilts, strict=False)
+        ):
+            np.minimum(square, shock, shock)
+            shock *= tilt
+            forward.dot(now, then)
+            if row in ragged:
+                np.copyto(then, now, where=gaps[row])
+                limits.dot(then[:-1], then[-1])
+        return path[:, :-1]
 
     def standardised(self, values: Array, path: Array) -> tuple[Array, Array]:
         """The residuals, and the variances that divide them."""
@@ -115,11 +127,21 @@ class MultiScale(Dynamics):
         weights = correlation.row_weights(len(data.values)) * data.weights
         first = _first_row(weights[-1], data.used)
         weights, recent = weights[:, first:], data.values[first:]
-        hedges = Hedges.find(recent, np.sqrt(_usual_variance(recent)))
+        usual = _usual_variance(recent)
+        hedges = Hedges.find(recent, np.sqrt(usual))
         spreads = hedges.spreads(data.values)
-        start = np.tile(_usual_variance(spreads[first:]), (len(volatility.scales.shares), 1))
-        path = volatility.path(spreads[first:], start)
-        residuals, variances = volatility.standardised(spreads[first:], path)
+        level = _usual_variance(spreads[first:]) if hedges.links else usual
+        # The market, for the skew, goes through the same recursion as one more column.
+        market = _market(spreads[first:] / np.sqrt(level))
+        both, level = (
+            np.hstack([spreads[first:], market]),
+            np.append(level, _usual_variance(market)),
+        )
+        path = volatility.path(
+            both, np.tile(level + (level == 0), (len(volatility.scales.shares), 1))
+        )
+        standard, variances = volatility.standardised(both, path)
+        residuals, variances, path = standard[:, :-1], variances[:, :-1], path[..., :-1]
         # Lightly shrunk, a matrix of many assets would find its own rows calmer than new ones.
         steady = n / (n + _effective_rows(weights[-1]) / 4)
         model, record = data.fit_residuals(
@@ -140,9 +162,9 @@ class MultiScale(Dynamics):
             moments[-1] *= np.outer(sizes, sizes)
         skew = reference.asymmetry / np.sqrt(model._cov().diagonal())
         if not free:
-            skew = _market_skew(spreads[first:] / np.sqrt(start[0]), moments[-1], volatility)
+            skew = _market_skew(standard[:, -1], moments[-1])
         state = cls(
-            *(hedges, volatility, correlation, path[-1], moments, reference, np.zeros(n)),
+            *(hedges, volatility, correlation, path[-1].copy(), moments, reference, np.zeros(n)),
             *(skew, weighted, intensity, len(residuals)),
         )
         mean = state._estimated_mean(spreads, mean_weights, data.cash_like, mean_shrinkage)
@@ -266,7 +288,7 @@ class MultiScale(Dynamics):
         """Over all the rows. An asset is taken to have earned the average where it has a gap."""
         limit, seen = _MEAN_LIMIT * np.sqrt(_usual_variance(spreads)), ~np.isnan(spreads)
         weights = weights * seen.any(axis=1)
-        sums, coverage = weights @ np.nan_to_num(spreads).clip(-limit, limit), weights @ seen
+        sums, coverage = weights @ np.where(seen, spreads, 0).clip(-limit, limit), weights @ seen
         amount = check_intensity("mean_shrinkage", intensity)
         if amount == 0 or cash_like.all():
             return self.hedges.restored(sums / coverage * ~cash_like)
@@ -291,15 +313,21 @@ def held_residuals(returns: Array, periods: int, periods_per_year: float | None)
     return residuals.clip(-_MEAN_LIMIT, _MEAN_LIMIT)
 
 
-def _market_skew(scaled: Array, moments: Array, volatility: VarianceScales) -> Array:
-    """Each asset's correlation with the average of them all, times that average's asymmetry."""
-    seen = np.abs(scaled) > 0
-    market = (np.nan_to_num(scaled).sum(axis=1) / seen.sum(axis=1).clip(1))[seen.any(axis=1), None]
-    level, sums = _usual_variance(market), as_correlation(moments).sum(axis=1)
-    if not level[0] > 0 or not sums.sum() > 0:
+def _market(scaled: Array) -> Array:
+    """The average of the assets that moved, as a column; NaN where none did."""
+    moved = np.abs(scaled) > 0
+    counts = moved.sum(axis=1, keepdims=True)
+    return scaled.sum(axis=1, where=moved, keepdims=True) / np.where(counts, counts, np.nan)
+
+
+def _market_skew(market: Array, moments: Array) -> Array:
+    """Each asset's correlation with the market, times the asymmetry of its residuals."""
+    z, sums = (
+        market[~np.isnan(market)].clip(-SHOCK_LIMIT, SHOCK_LIMIT),
+        as_correlation(moments).sum(axis=1),
+    )
+    if not z.any() or not sums.sum() > 0:
         return 0 * sums
-    path = volatility.path(market, np.tile(level, (len(volatility.scales.shares), 1)))
-    z = volatility.standardised(market, path)[0].clip(-SHOCK_LIMIT, SHOCK_LIMIT)
     skewness = np.mean((z - z.mean()) ** 3) / (z.std() or 1) ** 3
     # A short history's skewness is mostly noise. A small asymmetry gives three times the skewness.
     trusted = np.clip(skewness, -1, 1) * len(z) / (len(z) + _SKEW_DOUBT)
@@ -312,13 +340,13 @@ def _effective_rows(weights: Array) -> float:
 
 def _usual_variance(values: Array) -> Array:
     """The mean square, with little room for a wrong price."""
-    squares, counts = np.nan_to_num(values) ** 2, (~np.isnan(values)).sum(axis=0).clip(1)
+    squares, counts = np.fmax(values**2, 0), (len(values) - np.isnan(values).sum(axis=0)).clip(1)
     level = squares.sum(axis=0) / counts
     for _ in range(3):
         last, level = level, np.minimum(squares, 36 * level, out=squares).sum(axis=0) / counts
     # A price that is far out takes longer. An asset that seldom moves would be left with nothing.
-    for column in np.flatnonzero((level < 0.8 * last) & (4 * (squares > 0).sum(axis=0) > counts)):
-        for _ in range(20):
+    for column in np.flatnonzero(level < 0.8 * last):
+        for _ in range(20 if 4 * np.count_nonzero(squares[:, column]) > counts[column] else 0):
             level[column] = squares[:, column].clip(max=36 * level[column]).sum() / counts[column]
     return level
 

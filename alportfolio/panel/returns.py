@@ -152,8 +152,8 @@ def _spanning(prices: pd.DataFrame) -> Array:
 
 
 def _span_note(returns: pd.DataFrame, spanning: Array) -> str:
-    sizes = np.where(spanning, np.abs(returns.to_numpy()), -1)
-    row, column = np.unravel_index(sizes.argmax(), sizes.shape)
+    cells = np.argwhere(spanning)
+    row, column = cells[np.abs(returns.to_numpy()[*cells.T]).argmax()]
     return (
         f"{spanning.sum()} return(s) span missing prices, so backtests count them and fits do not. "
         f"The largest is {returns.iloc[row, column]:+.1%}, for {returns.columns[column]} on "

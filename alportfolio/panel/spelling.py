@@ -4,6 +4,7 @@ import calendar
 import datetime as dt
 import re
 import unicodedata
+from contextlib import suppress
 from dataclasses import dataclass
 from functools import lru_cache
 from itertools import takewhile
@@ -43,6 +44,7 @@ _FILLERS = re.compile(
 _ISO_DAY = re.compile(
     r"(1[7-9]|2[01])\d\d-(0[1-9]|1[0-2])-(0[1-9]|1\d|2[0-8])([ T]([01]\d|2[0-3]):[0-5]\d:[0-5]\d)?"
 )
+_PLAIN_DAY = re.compile(r"\d{4}-\d\d-\d\d", re.ASCII)
 _TIME = re.compile(
     r"(?P<day>.*?)[T ,_]+(?P<hour>\d\d?):(?P<minute>\d\d)(?::(?P<second>\d\d(?:\.\d+)?))?\s*"
     r"(?P<half>[AP]M)?\s*(?P<zone>[A-Z]{1,4})?\s*(?:(?P<sign>[+-])(?P<hours>\d\d):?(?P<minutes>\d\d)?)?",
@@ -207,6 +209,9 @@ def _by_format(cell: str, date_format: str) -> Moment | None:
 
 def parse_dates(cells: list[str], options: DateOptions, log: Log) -> pd.DatetimeIndex:
     """Distinct cells that all look like dates, read under one convention."""
+    if not options.date_format and all(map(_PLAIN_DAY.fullmatch, cells)):
+        with suppress(ValueError):
+            return pd.DatetimeIndex(pd.to_datetime(cells, format="%Y-%m-%d")).as_unit(UNIT)
     if options.date_format:
         moments = [moment for cell in cells if (moment := _by_format(cell, options.date_format))]
     else:

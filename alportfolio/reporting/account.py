@@ -48,9 +48,7 @@ class Account:
             table.loc[CASH, "value"] = value - table["value"].drop(CASH, errors="ignore").sum()
         elif value is not None:
             raise DataError("--account-value is only for holdings that are weights.")
-        own = float(np.nan_to_num(table["value"].get(CASH, 0)))
-        if cash is not None and abs(own) > 0.005 and own != cash:
-            warn(f"The cash is taken as {cash:,.2f}, in place of the holdings' {own:,.2f}.")
+        own, share = table.reindex([CASH]).iloc[0][["value", "weight"]]
         table = table.drop(CASH, errors="ignore")
         table = table[(table["shares"] != 0) & (table["shares"].notna() | (table["value"] != 0))]
         prices = _priced(table, dataset)
@@ -58,11 +56,18 @@ class Account:
         if table["shares"].isna().any():
             unknown = listing(table.index[table["shares"].isna()])
             warn(f"The shares held of {unknown} were worked out from values and the last prices.")
-        account = cls(
-            table["shares"].fillna(counted), prices, own if cash is None else cash, min_trade, lot
-        )
+        shares = table["shares"].fillna(counted)
+        if (
+            np.isnan(own) and not np.isnan(share) and table["weight"].sum()
+        ):  # Only its weight is given.
+            own = share / table["weight"].sum() * (shares @ prices.iloc[-1][shares.index])
+            warn(f"The cash, {own:,.2f}, was worked out from its weight. Give --cash to be exact.")
+        own = float(np.nan_to_num(own))
+        if cash is not None and abs(own) > 0.005 and own != cash:
+            warn(f"The cash is taken as {cash:,.2f}, in place of the holdings' {own:,.2f}.")
+        account = cls(shares, prices, own if cash is None else cash, min_trade, lot)
         if not account.value() > 0:
-            raise DataError(f"The account is worth {account.value():,.2f}. Give its --cash.")
+            raise DataError(f"The account is worth {account.value():,.2f}. Check its cash.")
         return account
 
     def values(self) -> pd.Series:
@@ -89,12 +94,14 @@ def _priced(holdings: pd.DataFrame, dataset: Dataset) -> pd.DataFrame:
             f"{suggestion(held[0], known.columns)}"
         )
     prices = known.reindex(columns=known.columns.union(held, sort=False))
-    stated = holdings["price"].fillna(holdings["value"] / holdings["shares"])
+    # A value is in the account's money, while a price may be in pence or percent, or per unit.
+    stated = (holdings["value"] / holdings["shares"]).fillna(holdings["price"])
     last, carried = prices.iloc[-1], prices.ffill().iloc[-1]
     for name in held[carried[held].isna() & stated.isna()]:
         raise DataError(
             f"{name} is held, but neither the prices nor the holdings have its price. Add it to "
-            f"one of them. {suggestion(name, known.columns)}"
+            "one of them, or remove its line if it is no position. "
+            f"{suggestion(name, known.columns)}"
         )
     quotes = last.fillna(stated).fillna(carried)
     late = last.index[last.isna() & carried.notna()]

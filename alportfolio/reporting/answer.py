@@ -134,4 +134,9 @@ def _trades(subject: Subject) -> tuple[str, list[str], list[Bar], str]:
     )
     bars = _bars(subject, changes.iloc[:MOST_NAMED], cells)
     headings = ["Asset", "Shares", "Before", "After"]
-    return title if len(table) else "No trade is needed", headings, bars, subject.step.in_words()
+    if table.empty:
+        far = (subject.step.orders.table.eval("weight - target").abs() > 0.01).any()
+        title = (
+            "No order is possible with these lots and this minimum" if far else "No trade is needed"
+        )
+    return title, headings, bars, subject.step.in_words()

@@ -6,6 +6,7 @@ import pandas as pd
 
 from alportfolio._base.labels import listing, suggestion
 from alportfolio._base.notices import collected_warnings, warn
+from alportfolio.allocation.constraints import RiskLimit
 from alportfolio.allocation.orders import Orders
 from alportfolio.allocation.portfolio import Portfolio
 from alportfolio.errors import DataError
@@ -24,7 +25,7 @@ def with_outsiders(dataset: Dataset, account: Account) -> Dataset:
     if len(outside):
         hint = suggestion(outside[0], assets)
         hint = f" If that is a spelling, correct it. {hint}" if "Did you mean" in hint else ""
-        warn(f"{listing(outside)} has no returns in the data, so it is sold.{hint}")
+        warn(f"{listing(outside)} is not among the assets used, so it is sold.{hint}")
     return replace(dataset, left_out=(*dataset.left_out, *outside))
 
 
@@ -88,6 +89,13 @@ class Rebalancing:
         index = pd.MultiIndex.from_tuples(rows, names=["weights", "judged_by"])
         risks = annualised(pd.DataFrame(list(rows.values()), index, _SHOWN), dataset, 0)
         remarks = []
+        if kind == "filtered":
+            limited = any(isinstance(c, RiskLimit) for c in plan.constraints)
+            remarks.append(
+                f"The model's figures are for an average {dataset.period} among the next "
+                f"{plan.periods:.0f}{', widened so that the risk limit holds' * limited}. So they "
+                "differ from a forecast for the next one."
+            )
         if not inside.all():
             remarks.append(
                 f"The risk before leaves out {listing(table.index[~inside])}, "

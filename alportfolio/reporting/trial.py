@@ -70,7 +70,8 @@ def run_trial(
         results = {"Equal weights": run(equal_weights)}
     for kind in kinds:
         with collected_warnings() as notes:
-            results[MODELS[kind]] = result = run(plan.strategy(kind), expanding=grows[kind])
+            strategy = plan.strategy(kind)
+            results[MODELS[kind]] = result = run(strategy, expanding=grows[kind])
         for note in notes:
             if kind == kinds[-1] or "windows failed" in note:
                 warn(f"{MODELS[kind]}: {note}" if " windows " in note else note)
@@ -87,7 +88,7 @@ def run_trial(
         results[name] = result = run(partial(_same_weights, weights), expanding=grows[kind])
         owner = f"{name.lower()}'"
     calibrate, correction = kind == "filtered", 1.0
-    options: dict[str, Any] = {"fit": partial(plan.fit, kind), "n_jobs": n_jobs}
+    options: dict[str, Any] = {"fit": strategy.fit, "n_jobs": n_jobs}
     forecasts = result.risk_forecasts(VAR_ALPHA, calibrate=calibrate, **options)
     figures = f"{dataset.each} {percent(VAR_ALPHA)} VaR and ES"
     title = f"Tests of {owner} {'calibrated ' * calibrate}{figures}"

@@ -1,6 +1,6 @@
 """Arrays in, certified solution out: the problem, its routes, and the diagnosis of conflicts."""
 
-from alportfolio.solver.routes import conic, integer, linear, quadratic, scenario
+from alportfolio.solver.routes import conic, integer, linear, quadratic, scenario, sequential
 
 # A route takes part once its module is imported.
-__all__ = ["conic", "integer", "linear", "quadratic", "scenario"]
+__all__ = ["conic", "integer", "linear", "quadratic", "scenario", "sequential"]

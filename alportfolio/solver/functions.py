@@ -20,6 +20,27 @@ class MixtureTerms(NamedTuple):
     sigma: float
 
 
+class Local(NamedTuple):
+    """A function near some weights: a smooth part, plus a multiple of each of some distances.
+
+    The smooth part's Hessian is at most about `curvature` times the market's scale matrix.
+    """
+
+    value: float
+    gradient: Array
+    curvature: float
+    distances: tuple[tuple[float, "Distance"], ...] = ()
+
+    def times(self, factor: float) -> "Local":
+        distances = tuple((factor * share, distance) for share, distance in self.distances)
+        return Local(
+            factor * self.value, factor * self.gradient, factor * self.curvature, distances
+        )
+
+    def plus(self, other: "Local") -> "Local":
+        return Local._make(a + b for a, b in zip(self, other, strict=True))  # type: ignore[operator]
+
+
 class Function(ABC):
     """Numeric and symbolic at once, so that every solution can be checked without cvxpy."""
 
@@ -42,6 +63,10 @@ class Function(ABC):
 
     def slopes(self, at: MixtureTerms) -> MixtureTerms | None:
         """Derivatives by t, mu and sigma, if it is a smooth function of those alone."""
+        return None
+
+    def local(self, weights: Array) -> Local | None:
+        """None if it has no such form there."""
         return None
 
     def certify(self, weights: Array, limit: float | None = None) -> None:
@@ -80,6 +105,9 @@ class Distance(Function):
             return 0
         return x.once(self, lambda: self.rates @ x.cp.abs(x.weights - self.origin))
 
+    def local(self, weights: Array) -> Local:
+        return Local(0.0, np.zeros(len(weights)), 0.0, () if self.is_zero else ((1.0, self),))
+
     def kinks(self) -> list[Array]:
         return [] if self.is_zero else [np.where(self.rates > 0, self.origin, np.nan)]
 
@@ -99,6 +127,11 @@ class Norm(Function):
 
     def expression(self, x: Expressions) -> Any:
         return x.cp.norm(self.root @ (x.weights - self.origin))
+
+    def local(self, weights: Array) -> Local:
+        image = self.root @ (weights - self.origin)
+        size = float(np.linalg.norm(image))
+        return Local(size, image @ self.root / (size or 1), 1 / size if size else 0.0)
 
 
 @dataclass(frozen=True, eq=False)
@@ -123,6 +156,10 @@ class Reward(Function):
     def slopes(self, at: MixtureTerms) -> MixtureTerms | None:
         return self.by_exposure
 
+    def local(self, weights: Array) -> Local:
+        paid = ((-1.0, self.costs),) if self.costs and not self.costs.is_zero else ()
+        return Local(float(self.row @ weights) - self.hurdle, self.row, 0.0, paid)
+
 
 @dataclass(frozen=True)
 class Negated(Function):
@@ -139,10 +176,13 @@ class Negated(Function):
     def expression(self, x: Expressions) -> Any:
         return -self.reward.expression(x)
 
+    def local(self, weights: Array) -> Local:
+        return self.reward.local(weights).times(-1)
+
 
 @dataclass(frozen=True)
 class Penalised(Function):
-    """A function plus a price on trading. Its `slopes` are left to those who know of the price."""
+    """A function plus a price on trading."""
 
     smooth: Function
     penalty: Distance
@@ -158,6 +198,10 @@ class Penalised(Function):
 
     def expression(self, x: Expressions) -> Any:
         return self.smooth.expression(x) + self.penalty.expression(x)
+
+    def local(self, weights: Array) -> Local | None:
+        smooth = self.smooth.local(weights)
+        return smooth and smooth.plus(self.penalty.local(weights))
 
     def kinks(self) -> list[Array]:
         return self.penalty.kinks()
@@ -191,6 +235,10 @@ class Tradeoff(Function):
         if risk is None or reward is None:
             return None
         return MixtureTerms(*(self.price * a - b for a, b in zip(risk, reward, strict=True)))
+
+    def local(self, weights: Array) -> Local | None:
+        risk = self.risk.local(weights)
+        return risk and risk.times(self.price).plus(self.reward.local(weights).times(-1))
 
     def kinks(self) -> list[Array]:
         return self.risk.kinks()

@@ -5,6 +5,7 @@ from collections.abc import Hashable, Mapping
 from dataclasses import dataclass, field
 from typing import Self
 
+import numpy as np
 import pandas as pd
 
 from alportfolio._base.types import Array
@@ -34,7 +35,7 @@ class Market(ABC):
 
     @property
     def trading(self) -> Array:
-        return ~self.assets.isin(list(self.ended))
+        return ~self.assets.isin(list(self.ended)) if self.ended else np.ones(len(self.mean), bool)
 
     def reward(self, hurdle: float = 0) -> Reward:
         """The mean return after costs, less the hurdle."""

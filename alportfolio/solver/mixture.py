@@ -19,7 +19,7 @@ from alportfolio.models.interface import Mixture
 from alportfolio.models.shapes import LaplaceShape, PortfolioShape, Slopes
 from alportfolio.solver import cones
 from alportfolio.solver.expressions import Expressions
-from alportfolio.solver.functions import Distance, Function, MixtureTerms, Norm, Reward
+from alportfolio.solver.functions import Distance, Function, Local, MixtureTerms, Norm, Reward
 from alportfolio.solver.market import Market
 
 
@@ -182,6 +182,21 @@ class _OfExposure(Function):
             + slopes.mu * market.asymmetry
             + slopes.sigma * market.pull(weights) / (at.sigma or 1)
         )
+
+    def local(self, weights: Array) -> Local | None:
+        market, pull = self.market, self.market.pull(weights)
+        sigma = max(float(pull @ weights), 0) ** 0.5
+        at = MixtureTerms(
+            float(market.location @ weights), float(market.asymmetry @ weights), sigma
+        )
+        # At no risk there is a corner.
+        slopes = self.slopes(at) if sigma > 1e-5 else None
+        if slopes is None or not slopes.sigma > 0:
+            return None
+        stretch = slopes.sigma / sigma
+        gradient = slopes.t * market.location + slopes.mu * market.asymmetry + stretch * pull
+        paid = ((-slopes.t, market.costs),) if slopes.t and market.has_costs else ()
+        return Local(self._at(at), gradient, stretch, paid)
 
     def by_costs(self, weights: Array) -> float:
         slopes = self.slopes(self.market.exposure(weights))

@@ -52,27 +52,32 @@ class Polytope:
         weights = snap(point.weights, self.constraints, anchors)
         if weights is None:
             return None
-        shares = self._sensitivities(stretch * point.by_bound, stretch * point.by_row)
+        slopes = stretch * point.by_bound, stretch * point.by_row / self.sizes
+        shares = shared_out(self.constraints, self.low, self.high, *slopes)
         return Solution.of(weights, self.constraints, shares, solver)
 
-    def _sensitivities(self, by_bound: Array, by_row: Array) -> list[Array]:
-        """Share out the slopes of the optimal value among the constraints that cause them."""
-        rows, unclaimed = iter(by_row / self.sizes), by_bound.copy()
-        shares = []
-        for constraint in self.constraints:
-            if not isinstance(constraint, BoxConstraint):
-                shares.append(np.array([next(rows)]))
-                continue
-            slopes = unclaimed[constraint.columns]
-            tightest = np.where(
-                slopes > 0, self.low[constraint.columns], self.high[constraint.columns]
-            )
-            own = (constraint.limits == tightest) & (
-                ((slopes > 0) != (constraint.sense == "<=")) | (constraint.sense == "==")
-            )
-            shares.append(np.where(own, slopes, 0))
-            unclaimed[constraint.columns[own]] = 0
-        return shares
+
+def shared_out(
+    constraints: Sequence[CanonicalConstraint],
+    low: Array,
+    high: Array,
+    by_bound: Array,
+    by_row: Array,
+) -> list[Array]:
+    """Share out the slopes of the optimal value among the constraints that cause them."""
+    rows, unclaimed, shares = iter(by_row), by_bound.copy(), []
+    for constraint in constraints:
+        if not isinstance(constraint, BoxConstraint):
+            shares.append(np.array([next(rows)]))
+            continue
+        slopes = unclaimed[constraint.columns]
+        tightest = np.where(slopes > 0, low[constraint.columns], high[constraint.columns])
+        own = (constraint.limits == tightest) & (
+            ((slopes > 0) != (constraint.sense == "<=")) | (constraint.sense == "==")
+        )
+        shares.append(np.where(own, slopes, 0))
+        unclaimed[constraint.columns[own]] = 0
+    return shares
 
 
 class KKTPoint(NamedTuple):
@@ -120,9 +125,7 @@ class QuadraticProgram:
     a bound, and join when the optimality conditions say that they should move.
     """
 
-    def __init__(
-        self, hessian: Array, polytope: Polytope, mean: Array, working: Array | None = None
-    ) -> None:
+    def __init__(self, hessian: Array, polytope: Polytope, mean: Array) -> None:
         self.hessian, self.polytope = hessian, polytope
         self._on_low = np.isfinite(polytope.low)
         bounded = self._on_low | np.isfinite(polytope.high)
@@ -134,7 +137,7 @@ class QuadraticProgram:
         self._candidates = ranks[np.sort(np.unique(ranks, return_index=True)[1])]
         self._working = ~bounded | (self._rest < 0) & self._on_low & self._movable
         self._model: Any = None
-        self._admit(self._candidates[:_FIRST_ASSETS] if working is None else working)
+        self._admit(self._candidates[:_FIRST_ASSETS])
 
     def solve(self, f: Array) -> KKTPoint | None:
         """The optimum, or None if there is no feasible point or DAQP fails."""

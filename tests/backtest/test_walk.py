@@ -1,3 +1,4 @@
+import os
 import pickle
 
 import joblib
@@ -184,3 +185,38 @@ def test_rolling_forecasts_are_indexed_by_their_target(returns, side):
     law = model.fit(x.iloc[60:360]).forecast()
     assert frame.expected_shortfall.iloc[60] == pytest.approx(law.expected_shortfall(0.1, side))
     assert ((frame.pit < 0.1) == (frame.realized < -frame.value_at_risk)).all()
+
+
+@pytest.mark.filterwarnings("ignore::alportfolio.DataWarning")
+def test_a_strategy_on_dask_survives_the_loss_of_a_worker(panel, tmp_path):
+    distributed = pytest.importorskip("dask.distributed")
+    home, mark = os.getpid(), tmp_path / "lost"
+
+    def fit(past):
+        if os.getpid() != home and len(past) > 250 and not mark.exists():
+            mark.touch()
+            os._exit(1)
+        return alp.FilteredLaplace.fit(past)
+
+    options = {"window": 120, "expanding": True, "rebalance": 40, "cost": 0.001}
+    serial = alp.walk_forward(panel, alp.Strategy(), **options)
+    cluster = distributed.LocalCluster(host="127.0.0.1", dashboard_address=None)
+    with cluster, distributed.Client(cluster), joblib.parallel_config(backend="dask"):
+        spread = alp.walk_forward(panel, alp.Strategy(fit=fit), n_jobs=-1, **options)
+    assert mark.exists()
+    assert spread.returns.to_numpy() == pytest.approx(serial.returns.to_numpy(), abs=1e-12)
+
+
+@pytest.mark.filterwarnings("ignore::alportfolio.DataWarning")
+def test_risk_forecasts_reuse_the_strategys_fits(panel):
+    lengths = []
+
+    def fit(past):
+        lengths.append(len(past))
+        return alp.FilteredLaplace.fit(past)
+
+    options = {"window": 120, "expanding": True, "rebalance": 100}
+    result = alp.walk_forward(panel.dropna(axis=1), alp.Strategy(fit=fit), **options)
+    kept = result.risk_forecasts(fit=fit)
+    assert lengths == [120, 220, 320]
+    pd.testing.assert_frame_equal(kept, result.risk_forecasts())

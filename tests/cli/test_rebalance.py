@@ -52,6 +52,22 @@ def test_holdings_outside_the_model_are_sold(text, flags, sold, tmp_path):
     assert {name: orders[name]["order"] for name in sold} == pytest.approx(sold)
 
 
+@pytest.mark.parametrize(
+    ("text", "value"),
+    [
+        ("Ticker,Quantity,Price,Value\nKO,100,62.609,6260.9\nBOND,1000,101.5,1015", 7275.9),
+        ("Ticker,Shares,Weight\nKO,100,50%\nCash,,50%", 12521.8),
+        ("Ticker,Quantity,Price\nKO,100,62.609\nCash,,500", 6760.9),
+    ],
+)
+def test_the_account_is_worth_what_the_file_says(text, value, tmp_path):
+    (tmp_path / "h.csv").write_text(text)
+    answer = run(
+        "rebalance", *DATA, "--assets", "KO,PEP", "--holdings", tmp_path / "h.csv", "--json"
+    )
+    assert answer["totals"]["account"]["value"] == pytest.approx(value)
+
+
 def test_a_new_account_and_mistakes(tmp_path):
     orders = run("rebalance", *DATA, "--cash", 1e6, "--lot", 100, "--cost", 0, "--json")["orders"]
     assert all(row["order"] % 100 == 0 <= row["order"] for row in orders.values())

@@ -35,6 +35,12 @@ FORMS = {
     "Symbol,Value,% of Account|FIR,50,100%",
     "unknown language": "Tunnus;Kpl;Hinta;Arvo|OAK;8;2,5;20|ELM;4;7,5;30|"
     "FIR;4;12,5;50|Kaikki;;;100",
+    "a gain called value": "Ticker;Valorisation;+/- value|OAK;20;5|ELM;30;-2|FIR;50;1",
+    "lots under a summary": "Kind,Symbol,Value|Summary,OAK,20|Lot,OAK,5|Lot,OAK,15|Summary,ELM,30|"
+    "Summary,FIR,50",
+    "two currencies": "Product,Lokale waarde,Waarde in EUR|OAK,1,20|ELM,2,30|FIR,3,50",
+    "account figures": "Symbol,Value|OAK,20|ELM,30|FIR,50|Buying Power,7|Net Liquidation Value,99",
+    "sums above": "Symbol,Shares,Value|Trees,,50|OAK,1,20|ELM,1,30|Others,,50|FIR,1,50",
     "chinese": "证券代码,证券名称,持仓数量,成本价,最新市值|"
     "OAK,橡,100,3,20|ELM,榆,100,3,30|FIR,杉,200,3,50",
 }
@@ -108,7 +114,7 @@ def test_doubt_gets_a_question_that_can_be_answered(text, message, answer):
         ("Ticker,Value|OAK,2,000|ELM,300", "more cells than the heading"),
         ("Date,Ticker,Shares|2024-01-31,OAK,2|2024-02-29,OAK,3", "several dates"),
         ("Ticker;Price;Value|OAK;2,5;10|Cash;;1,000.50", "as their decimal mark"),
-        ("Ticker,Value|OAK,10|Cash,about 50", "has 'about 50'"),
+        ("Ticker,Value|OAK,10|ELM,5|Cash,about 50", "has 'about 50'"),
         ("Ticker,Shares,Value|OAK,ten,10|ELM,1,5|FIR,2,5", "has 'ten'"),
         ("Ticker,Weight", "No holdings"),
     ],
@@ -123,3 +129,14 @@ def test_a_wrong_total_and_mixed_currencies_are_told():
         assert len(read("Ticker,Value|OAK,20|ELM,30|Total,100")) == 2
     with pytest.warns(alp.DataWarning, match="EUR, USD"):
         read("Ticker,Currency,Value|OAK,USD,20|ELM,EUR,30")
+
+
+def test_sides_and_cash_in_other_places():
+    table = read(
+        "Ticker,Name,Shares,Price|Long positions|TOTAL,Oil,10,8|BIL,Cash ETF,1,20|Cash,,,30|"
+        "Pending Activity,,,-10|Short positions|ELM,Elm,4,5"
+    )
+    assert table["value"].to_dict() == {"TOTAL": 80, "BIL": 20, "cash": 20, "ELM": -20}
+    assert read("Ticker,Type,Value|A,Margin,9|B,Margin,9|C,Short,2")["value"].tolist() == [9, 9, -2]
+    with pytest.warns(alp.DataWarning, match="above the table mentions cash"):
+        read(f"Total cash:,500|{FORMS['plain']}")

@@ -63,6 +63,7 @@ def saved(book):
             (letters, None, "c")
             for letters in ["ohlc", "ohlcv", "cohlkp", "lhocv", "ochlv", "csv", "cns", "cv", "sc"]
         ),
+        ("cv", "KAPANIS,HACIM", "c"),
         ("csv", "price,market_cap,total_volume", "c"),
         ("cns", "NAV,Shares Outstanding,Total Net Assets", "c"),
         ("ca", "单位净值,累计净值", "c"),
@@ -77,7 +78,7 @@ def test_one_assets_fields_are_one_asset(letters, headings, price):
     same(read(fields(letters, headings).to_csv()), data=BAR[price])
 
 
-@pytest.mark.parametrize("letters", ["ohlcva", "ca", "cbv", "hlc"])
+@pytest.mark.parametrize("letters", ["ohlcva", "ca", "cbv", "hlc", "oc"])
 def test_doubtful_fields_get_a_question_that_can_be_answered(letters):
     text = fields(letters).to_csv()
     with pytest.raises(alp.DataError, match="one asset's fields"):
@@ -242,3 +243,10 @@ def test_spaces_and_folders_meet_the_limits_before_they_are_read(tmp_path, monke
 def test_gross_returns_are_not_taken_for_prices_in_silence():
     with pytest.warns(alp.DataWarning, match="gross returns"):
         read((A / A.shift()).dropna().rename("X").to_csv())
+
+
+def test_more_ways_to_name_the_assets():
+    same(read(fields("cb", "Close (X),Close (Y)").to_csv()), X=A, Y=B)
+    stacked = f",X,X,Y,Y\nPvm,Loppu,Vaihto,Loppu,Vaihto\n{fields('cvbv').to_csv(header=False)}"
+    same(read(stacked, column="Loppu"), X=A, Y=B)
+    same(read("\n".join(f"X,{day:%Y%m%d},{price}" for day, price in A.items())), X=A)

@@ -1,6 +1,6 @@
 """A limit on the number of holdings: SCIP chooses them, and another route solves for those."""
 
-from contextlib import suppress
+import time
 from dataclasses import replace
 from typing import Any
 
@@ -13,9 +13,10 @@ from alportfolio.solver.diagnosis import Diagnosis
 from alportfolio.solver.expressions import Expressions
 from alportfolio.solver.functions import Function
 from alportfolio.solver.problem import Problem
-from alportfolio.solver.search import Route, Search, minimise
-from alportfolio.solver.selection import holding_only, select, split_count, weight_ranges
+from alportfolio.solver.search import Route, Search
+from alportfolio.solver.selection import select, split_count, weight_ranges
 from alportfolio.solver.solution import Solution, with_last_replaced
+from alportfolio.solver.swaps import Swaps
 
 TIMED_OUT = "SCIP: reached the time limit"
 
@@ -52,15 +53,16 @@ class IntegerRoute(Route):
         def build(x: Expressions) -> tuple[Any, list[Any]]:
             return self.objective.expression(x), [b for c in constraints for b in c.to_cvxpy(x)]
 
-        selection = select(market, build, count, ranges, count.time_limit)
-        # The largest relaxed weights are a fair choice if SCIP runs out of time.
+        # If SCIP will not finish, the last of the time is better spent on swaps.
+        deadline, spare = time.monotonic() + count.time_limit, min(count.time_limit / 2, 2)
+        selection = select(market, build, count, ranges, count.time_limit - spare)
+        swaps = Swaps(convex, self.objective, count)
         order = np.argsort(-np.abs(relaxed.weights[count.columns]))
-        solutions = []
-        for held in (selection.held, count.columns[order[: int(count.limits[0])]]):
-            if held is not None:
-                only = replace(convex, explain=False).adding(holding_only(held, count, market))
-                with suppress(InfeasibleError):
-                    solutions.append(minimise(only, self.objective))
+        starts = (selection.held, count.columns[order[: int(count.limits[0])]])
+        solutions = [*filter(None, (swaps.solve(held) for held in starts if held is not None))]
+        if solutions and not selection.finished:
+            first = min(solutions, key=lambda solution: value(solution.weights))
+            solutions.append(swaps.improve(first, relaxed, max(deadline, time.monotonic() + spare)))
         if not solutions:
             diagnosis = Diagnosis(market, [*constraints, count])
             if selection.finished and not diagnosis.feasible(diagnosis.constraints):

@@ -3,7 +3,7 @@
 The objective depends on the weights through t, mu and sigma, so its gradient is a multiple of
 ``scale @ w + a * location + b * asymmetry``. Solve the quadratic program for some (a, b), read
 new ones off the solution, and repeat. A fixed point meets the objective's own optimality
-conditions, and so is its optimum. A price on trading is a third coefficient, found in the same way.
+conditions, and so is its optimum.
 """
 
 import numpy as np
@@ -16,7 +16,6 @@ from alportfolio.solver.polytope import KKTPoint, Polytope, QuadraticProgram
 from alportfolio.solver.problem import Problem
 from alportfolio.solver.search import Route
 from alportfolio.solver.solution import Solution
-from alportfolio.solver.trading import TradingProgram
 
 _PLAIN_STEPS = 8
 
@@ -30,15 +29,14 @@ class QuadraticRoute(Route):
 
     @classmethod
     def accepts(cls, problem: Problem, objective: Function) -> bool:
-        smooth = objective.smooth if isinstance(objective, Penalised) else objective
         return (
             problem.solver == "auto"
             and problem.is_linear()
             and isinstance(problem.market, MixtureMarket)
             and problem.market.is_definite
             and bool(problem.market.risky.all())
-            and not isinstance(smooth, Negated)
-            and not smooth.kinks()
+            and not isinstance(objective, Negated | Penalised)
+            and not objective.kinks()
         )
 
     def __init__(self, problem: Problem, objective: Function, *, vary: bool = False) -> None:
@@ -47,12 +45,8 @@ class QuadraticRoute(Route):
         self.polytope = Polytope(problem.constraints, len(market.assets))
         self.program = QuadraticProgram(market.scale, self.polytope, market.mean)
         self.basis = np.array([market.location, market.asymmetry])
-        self.smooth, self.trading, dearest = objective, None, 0.0
-        if isinstance(objective, Penalised):
-            self.smooth, dearest = objective.smooth, objective.penalty.rates.max()
-            self.trading = TradingProgram(self.program, objective.penalty)
-        self.sizes = np.append(np.abs(self.basis).max(axis=1), dearest)
-        self.mix = np.zeros(3)
+        self.sizes = np.abs(self.basis).max(axis=1)
+        self.mix = np.zeros(2)
 
     def solve(self, problem: Problem) -> Solution | None:
         """Starts from the previous solution, which makes a frontier cheap."""
@@ -61,18 +55,14 @@ class QuadraticRoute(Route):
         self.polytope.set_constraints(problem.constraints)
         mix = self.mix
         try:
-            if self.trading:
-                mix = self._coefficients(self.trading.rest)[0]
             for step in range(_PLAIN_STEPS + 1):
                 if step == _PLAIN_STEPS:
                     mix = scipy.optimize.root(lambda m: self._step(m)[0] - m, mix, tol=1e-13).x
                 following, point, stretch, variance = self._step(mix)
                 if np.abs(following - mix) @ self.sizes <= 1e-10 * variance:
                     self.mix = mix
-                    name = (
-                        "closed form" if self.program.closed_form and not self.trading else "DAQP"
-                    )
-                    return self.polytope.solution(point, stretch, name, self.objective.kinks())
+                    name = "closed form" if self.program.closed_form else "DAQP"
+                    return self.polytope.solution(point, stretch, name)
                 mix = following
         except _Unsettled:
             pass
@@ -82,8 +72,7 @@ class QuadraticRoute(Route):
         """The next mix, the point, the objective's gradient over the program's, and sigma²."""
         if not np.abs(mix).max() < 1e8:
             raise _Unsettled
-        f = mix[:2] @ self.basis
-        point = self.trading.solve(f, abs(mix[2])) if self.trading else self.program.solve(f)
+        point = self.program.solve(mix @ self.basis)
         if point is None:
             raise _Unsettled
         following, stretch, variance = self._coefficients(point.weights)
@@ -91,8 +80,8 @@ class QuadraticRoute(Route):
 
     def _coefficients(self, weights: Array) -> tuple[Array, float, float]:
         at = self.market.exposure(weights)
-        slopes = self.smooth.slopes(at) if 1e-9 < at.sigma < 1e5 else None
+        slopes = self.objective.slopes(at) if 1e-9 < at.sigma < 1e5 else None
         if slopes is None or not slopes.sigma > 0:
             raise _Unsettled
         stretch = slopes.sigma / at.sigma
-        return np.array([slopes.t, slopes.mu, 1]) * (self.sizes > 0) / stretch, stretch, at.sigma**2
+        return np.array([slopes.t, slopes.mu]) * (self.sizes > 0) / stretch, stretch, at.sigma**2

@@ -1,0 +1,137 @@
+"""Large, regular text files: a sample shows the layout, and pandas' parser reads the body.
+
+Anything irregular gives None, and is left to the general reader, which can say what is wrong.
+"""
+
+import io
+from dataclasses import replace
+from functools import partial
+
+import numpy as np
+import pandas as pd
+
+from alportfolio._base.notices import Log
+from alportfolio._base.types import Array
+from alportfolio.errors import DataError
+from alportfolio.io import limits, vocabulary
+from alportfolio.io.formats import read_grids, survey
+from alportfolio.io.grids import TEXT, Grid
+from alportfolio.io.numbers import COMMON_MISSING
+from alportfolio.io.options import ReadOptions
+from alportfolio.io.sources import Source
+from alportfolio.io.tables import Table, find_tables
+from alportfolio.panel.spelling import looks_like_date
+
+LEAST_BYTES = 2**17
+# A larger file is first held to the limits, without being kept.
+_UNSURVEYED_BYTES = 2**26
+_SAMPLE_LINES = 20
+
+
+def bulk_table(source: Source, options: ReadOptions) -> Table | None:
+    head = source.head(4)
+    if (
+        options.encoding
+        or options.decimal == ","
+        or options.table
+        or head[:2] in (b"PK", b"\xd0\xcf")
+    ):
+        return None
+    data = source.head(_UNSURVEYED_BYTES)
+    if len(data) < LEAST_BYTES or b"\0" in data:
+        return None
+    try:
+        grid, table = _layout(source, data, options)
+    except (DataError, ValueError):
+        return None
+    if len(data) == _UNSURVEYED_BYTES:
+        survey(source, grid.delimiter, check_utf8=False)
+        with source.open() as stream:
+            data = stream.read()
+    try:
+        return _with_body(table, grid, data, options)
+    except ValueError:  # Of which parsers' and decoders' errors are kinds.
+        return None
+
+
+def _layout(source: Source, data: bytes, options: ReadOptions) -> tuple[Grid, Table]:
+    """From the first lines and some from further on. Raises unless they are one plain table."""
+    lines = [line for line, _ in zip(io.BytesIO(data), range(_SAMPLE_LINES), strict=False)]
+    for place in np.linspace(sum(map(len, lines)), 0.95 * len(data), _SAMPLE_LINES).astype(int):
+        start = data.index(b"\n", place) + 1
+        lines.append(data[start : data.index(b"\n", start) + 1])
+    log, sample = Log(), replace(source, open=partial(io.BytesIO, b"".join(lines)))
+    (grid,) = read_grids(sample, options, log)
+    (table,) = find_tables(grid, options)
+    first, column = table.lines[0] - 1, table.date_column
+    plain = (
+        grid.delimiter in (",", "\t", "|")
+        and not (log.warnings or table.warnings or table.beside or table.counted)
+        and first < _SAMPLE_LINES
+        and len(table.lines) == len(lines) - first
+        and (grid.lengths[first:] == len(table.columns)).all()
+        and np.array_equal(table.columns[column], grid.cells[first:, column])
+    )
+    if not plain:
+        raise ValueError("The layout is not plain.")
+    return grid, table
+
+
+def _with_body(table: Table, grid: Grid, data: bytes, options: ReadOptions) -> Table:
+    stream, width = io.BytesIO(data), len(table.columns)
+    start = sum(len(stream.readline()) for _ in range(table.lines[0] - 1))
+    separators = data.count(grid.delimiter.encode(), start)
+    lines = data.count(b"\n", start, len(data) - 1) + 1
+    limits.require_within(separators + lines, limits.MOST_CELLS, "cells")
+    numeric = {
+        p for p in range(width) if p != table.date_column and _holds_decimals(table, p, options)
+    }
+    # The quicker conversion is exact only up to fifteen digits.
+    long = any(np.strings.str_len(table.columns[place]).max() > 13 for place in numeric)
+    body = pd.read_csv(
+        stream,
+        sep=grid.delimiter,
+        header=None,
+        dtype={place: float if place in numeric else "category" for place in range(width)},
+        na_values=dict.fromkeys(numeric, COMMON_MISSING),
+        keep_default_na=False,
+        skipinitialspace=True,
+        float_precision="round_trip" if long else "high",
+        encoding="utf-8-sig",
+    )
+    if body.shape != (lines, width) or separators != lines * (width - 1):
+        raise ValueError("Some lines are blank, short or run together.")
+    coded = {place: _coded(body[place]) for place in range(width) if place not in numeric}
+    if not all(looks_like_date(cell, options) for cell in coded[table.date_column][1]):
+        raise ValueError("Some lines have no date.")
+    columns = [_spelled(*coded[p]) if p in coded else body[p].to_numpy() for p in range(width)]
+    return replace(table, columns=columns, lines=table.lines[0] + np.arange(lines), coded=coded)
+
+
+def _holds_decimals(table: Table, place: int, options: ReadOptions) -> bool:
+    """Whole numbers may be codes, so they stay text unless they are a field or a wide table's."""
+    heading, cells = table.headings[-1][place], table.columns[place]
+    word = vocabulary.key(heading)
+    if (
+        not word
+        or word in vocabulary.TICKERS
+        or word == vocabulary.key(options.ticker_column or "")
+    ):
+        return False
+    try:
+        values = [float(cell) for cell in cells.tolist() if cell not in COMMON_MISSING]
+    except ValueError:
+        return False
+    wide = len(table.columns) > 60
+    return wide or word in vocabulary.FIELDS or any(not value.is_integer() for value in values)
+
+
+def _coded(cells: pd.Series) -> tuple[Array, Array]:
+    codes, order = pd.factorize(cells.cat.codes.to_numpy())
+    merged, distinct = pd.factorize(cells.cat.categories.str.strip().to_numpy(object)[order])
+    return merged[codes], distinct
+
+
+def _spelled(codes: Array, distinct: Array) -> Array:
+    # Text of a fixed width is far quicker to copy, but each cell takes the room of the longest.
+    return np.array(distinct, dtype=str if max(map(len, distinct)) <= 20 else TEXT)[codes]

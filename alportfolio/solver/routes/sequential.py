@@ -1,0 +1,147 @@
+"""A mixture model with costs, cash, or limits on distances and risks, by sequential programs.
+
+Every curved function here bends like the scale matrix. So each step is a quadratic program in that
+one matrix, with the limits on risk replaced by their tangents. Weights that a step leaves where
+they are meet the problem's own optimality conditions.
+"""
+
+from typing import Any
+
+import numpy as np
+
+from alportfolio._base.types import Array
+from alportfolio.solver.constraints import (
+    BoxConstraint,
+    CurvedConstraint,
+    LinearConstraint,
+    box,
+)
+from alportfolio.solver.finish import snap
+from alportfolio.solver.functions import Distance, Function, Local
+from alportfolio.solver.mixture import MixtureMarket, require_moments
+from alportfolio.solver.polytope import shared_out
+from alportfolio.solver.problem import Problem
+from alportfolio.solver.search import Route
+from alportfolio.solver.segments import Optimality, Pieces, SegmentProgram
+from alportfolio.solver.solution import Solution
+
+_MOST_STEPS = 50
+# Steps shrink by a large factor each time, so the weights are much nearer than this.
+_SETTLED = 2e-7
+
+
+class SequentialRoute(Route):
+    rank = 30
+
+    @classmethod
+    def accepts(cls, problem: Problem, objective: Function) -> bool:
+        kinds = BoxConstraint | LinearConstraint | CurvedConstraint
+        return (
+            problem.solver == "auto"
+            and isinstance(problem.market, MixtureMarket)
+            and all(isinstance(constraint, kinds) for constraint in problem.constraints)
+            and problem.market.is_definite
+            and (~problem.market.risky).sum() <= 1
+        )
+
+    def __init__(self, problem: Problem, objective: Function, *, vary: bool = False) -> None:
+        super().__init__(problem, objective, vary=vary)
+        self.program: SegmentProgram | None = None
+        self.distances: list[Distance] = []
+
+    def solve(self, problem: Problem) -> Solution | None:
+        """Starts from the previous solution, which makes a frontier cheap."""
+        limits = [c for c in problem.constraints if not isinstance(c, BoxConstraint)]
+        risky = problem.market.risky
+        weights = self.program.weights if self.program else risky / risky.sum()
+        locals_ = self._locals(limits, weights)
+        program = locals_ and (self.program or self._start(problem, locals_, weights))
+        self.program = None  # A failure leaves nothing to start from.
+        if not locals_ or not program:
+            return None
+        senses = np.array([limit.sense for limit in limits])
+        values = np.array([limit.limits[0] for limit in limits])
+        low, high = (
+            np.where(senses == "<=", -np.inf, values),
+            np.where(senses == ">=", np.inf, values),
+        )
+        rates = self._rates(locals_)
+        # A linear objective has no curvature of its own, until a limit lends it some.
+        stretch = locals_[0].curvature or float(
+            np.ptp(locals_[0].gradient) + rates[0].max(initial=0)
+        )
+        if not 1e-12 < stretch < 1e12:
+            return None
+        least = 1e-4 * stretch
+        for _ in range(_MOST_STEPS):
+            rows = np.array([local.gradient for local in locals_])
+            offsets = np.array([local.value for local in locals_[1:]]) - rows[1:] @ weights
+            # Rows of like size, since DAQP's tolerances are absolute.
+            sizes = (np.abs(rows) + np.abs(rates).sum(axis=1)).max(axis=1)
+            steepest, sizes[0] = sizes[0], stretch
+            sizes[sizes == 0] = 1
+            rows /= sizes[:, None]
+            rows[0] -= weights @ program.hessian
+            bounds = (low - offsets) / sizes[1:], (high - offsets) / sizes[1:]
+            found = program.solve(Pieces(rows, rates / sizes[:, None, None], *bounds))
+            if found is None or not np.abs(program.weights).max() < 1e4:
+                return None
+            step, weights = program.weights - weights, program.weights
+            by_row = stretch * found.by_row / sizes[1:]
+            residual = stretch * np.abs(step @ program.hessian).max()
+            if residual <= _SETTLED * steepest and np.abs(step).max() <= _SETTLED:
+                return self._solution(
+                    problem, program, Optimality(stretch * found.by_bound, by_row)
+                )
+            locals_ = self._locals(limits, weights)
+            if locals_ is None:
+                return None
+            bends = [local.curvature for local in locals_]
+            stretch = max(bends[0] - by_row @ bends[1:], stretch / 5, least)
+        return None
+
+    def _locals(self, limits: list[Any], weights: Array) -> list[Local] | None:
+        """The objective's, then each limit's."""
+        found = [self.objective.local(weights)]
+        for limit in limits:
+            linear = isinstance(limit, LinearConstraint)
+            found.append(
+                Local(limit.row @ weights, limit.row, 0.0)
+                if linear
+                else limit.function.local(weights)
+            )
+        return None if any(local is None for local in found) else [*filter(None, found)]
+
+    def _start(self, problem: Problem, locals_: list[Local], even: Array) -> SegmentProgram | None:
+        market, n = require_moments(problem.ridged, "This route"), len(even)
+        low, high = box(problem.constraints, n)
+        if (low > high).any():
+            return None
+        self.distances = list({id(d): d for x in locals_ for _, d in x.distances}.values())
+        origins = np.array([np.where(d.rates > 0, d.origin, -np.inf) for d in self.distances])
+        origins = origins.reshape(-1, n)
+        # Where there is no corner, one far below stands in.
+        origins[np.isinf(origins)] = -1e6
+        start = next((d.origin for d in self.distances if d.origin.any()), np.zeros(n))
+        # The budget fixes the sum, so adding its square only gives cash a curvature.
+        hessian = market.scale if market.risky.all() else market.scale + 1
+        return SegmentProgram(hessian, (low, high), origins, start)
+
+    def _rates(self, locals_: list[Local]) -> Array:
+        rates = np.zeros((len(locals_), len(self.distances), len(locals_[0].gradient)))
+        for row, local in enumerate(locals_):
+            for share, distance in local.distances:
+                rates[row, self.distances.index(distance)] += share * distance.rates
+        return rates
+
+    def _solution(
+        self, problem: Problem, program: SegmentProgram, slopes: Optimality
+    ) -> Solution | None:
+        weights = snap(
+            program.weights, problem.constraints, np.vstack([program.anchors, 0 * program.low])
+        )
+        if weights is None:
+            return None
+        self.program = program
+        shares = shared_out(problem.constraints, program.low, program.high, *slopes)
+        return Solution.of(weights, problem.constraints, shares, "DAQP")
