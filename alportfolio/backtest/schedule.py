@@ -57,7 +57,8 @@ class Schedule:
 
     def past(self, start: int, assets: Array) -> pd.DataFrame:
         """The rows of the window before `start`."""
-        return self.returns.iloc[self._first(start) : start].loc[:, assets].copy()
+        rows = self.returns.iloc[self._first(start) : start]
+        return (rows if assets.all() else rows.loc[:, assets]).copy()
 
     def counts(self, start: int) -> Array:
         """Each asset's number of returns in that window, but for those of a price carried along."""
@@ -68,6 +69,15 @@ class Schedule:
 
         A holder knows a delisting from a halt at the time, but a table of returns does not say.
         """
+        if start not in self._statuses:
+            self._statuses[start] = self._status(start)
+        return self._statuses[start]
+
+    @cached_property
+    def _statuses(self) -> dict[int, Status]:
+        return {}
+
+    def _status(self, start: int) -> Status:
         seen, first = self._seen, self._first(start)
         week = max(start - self._limit, 0)
         # A short run of rows without any return is a holiday, not a halt of everything.

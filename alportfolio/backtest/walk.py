@@ -239,6 +239,11 @@ def _as_weights(choice: Any, status: Status, assets: pd.Index) -> tuple[Array, f
     numbered = False
     if isinstance(choice, Portfolio):
         choice, numbered = choice.weights, offered.inferred_type != "integer"
+    usual = isinstance(choice, pd.Series) and choice.dtype == float and not choice.attrs
+    if usual and choice.index.equals(offered) and np.isfinite(choice.to_numpy()).all():
+        weights = np.zeros(len(assets))
+        weights[status.offered] = choice.to_numpy()
+        return weights, cash_rate
     if is_labelled(choice):
         marked = getattr(choice, "attrs", {}).get("cash")
         choice = pd.Series(choice, dtype=object)

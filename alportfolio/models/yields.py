@@ -28,9 +28,12 @@ def first_yields(values: Array) -> Array:
     it is very calm and each month's return is like the last. Prices in cents hide the first sign.
     """
     start, counts = np.full(values.shape[1], np.nan), (~np.isnan(values)).sum(axis=0)
-    squares = np.nansum(values**2, axis=0)
+    known = np.where(np.isnan(values), 0, values)
+    squares, neighbours = (
+        np.einsum("ij,ij->j", *pair) for pair in ((known, known), (known[1:], known[:-1]))
+    )
     # What a running mean can foretell, neighbouring returns share.
-    for column in np.flatnonzero(np.nansum(values[1:] * values[:-1], axis=0) > 0.1 * squares):
+    for column in np.flatnonzero(neighbours > 0.1 * squares):
         own = values[~np.isnan(values[:, column]), column : column + 1]
         first = own[:10].mean(axis=0)
         foretold = 1 - ((own - yield_path(own, first)[:-1]) ** 2).sum() / squares[column]
