@@ -128,7 +128,7 @@ def _is_volume(logs: pd.DataFrame, name: str) -> bool:
 def _is_amount(logs: pd.DataFrame, name: str) -> bool:
     """Weaker signs of a volume; or a size, which is huge, and is a price times a steady count."""
     (step, ratio, undone), level = _restlessness(logs, name), logs.median()
-    if step > 0.03 and ratio > 3 and level[name] > np.log(1000) and (undone > 0.15 or ratio > 8):
+    if step > 0.03 and ratio > 3 and level[name] > np.log(_LEAST_SIZE / 5) and undone > 0.1:
         return True
     steps = logs.diff().iloc[1:]
     own, paces = steps[name].to_numpy(), steps.abs().median()

@@ -97,6 +97,14 @@ def test_real_assets_under_any_names_stay_assets(name):
         assert read(part.rename(columns="The {}".format).to_csv()).shape == part.shape
 
 
+def test_a_wild_and_dear_asset_is_no_volume():
+    coin = 60_000 * np.exp(RNG.normal(0, 0.1, 90).cumsum())
+    assert read(fields("cb", "Shares fund,Bond fund").assign(Bitcoin=coin).to_csv()).shape == (
+        90,
+        3,
+    )
+
+
 def test_a_long_table_in_an_unknown_language():
     long = pd.concat([fields("ohlcv").assign(Tunnus=name) for name in ("X", "Y")])
     same(read(long.to_csv()), X=A, Y=A)
