@@ -26,6 +26,8 @@ LEAST_BYTES = 2**17
 # A larger file is first held to the limits, without being kept.
 _UNSURVEYED_BYTES = 2**26
 _SAMPLE_LINES = 20
+# Before 3.1, pandas' quick conversion is exact only up to fifteen digits.
+_ROUNDS_LONG_NUMBERS = tuple(map(int, pd.__version__.split(".")[:2])) < (3, 1)
 
 
 def bulk_table(source: Source, options: ReadOptions) -> Table | None:
@@ -86,18 +88,17 @@ def _with_body(table: Table, grid: Grid, data: bytes, options: ReadOptions) -> T
     numeric = {
         p for p in range(width) if p != table.date_column and _holds_decimals(table, p, options)
     }
-    # The quicker conversion is exact only up to fifteen digits.
     long = any(np.strings.str_len(table.columns[place]).max() > 13 for place in numeric)
     body = pd.read_csv(
         stream,
         sep=grid.delimiter,
         header=None,
-        dtype={place: float if place in numeric else "category" for place in range(width)},
+        dtype={place: float if place in numeric else object for place in range(width)},
         na_values=dict.fromkeys(numeric, COMMON_MISSING),
         keep_default_na=False,
         skipinitialspace=True,
-        float_precision="round_trip" if long else "high",
         encoding="utf-8-sig",
+        **({"float_precision": "round_trip"} if long and _ROUNDS_LONG_NUMBERS else {}),
     )
     if body.shape != (lines, width) or separators != lines * (width - 1):
         raise ValueError("Some lines are blank, short or run together.")
@@ -127,8 +128,8 @@ def _holds_decimals(table: Table, place: int, options: ReadOptions) -> bool:
 
 
 def _coded(cells: pd.Series) -> tuple[Array, Array]:
-    codes, order = pd.factorize(cells.cat.codes.to_numpy())
-    merged, distinct = pd.factorize(cells.cat.categories.str.strip().to_numpy(object)[order])
+    codes, written = pd.factorize(cells.to_numpy())
+    merged, distinct = pd.factorize(np.array([cell.strip() for cell in written], dtype=object))
     return merged[codes], distinct
 
 

@@ -88,6 +88,13 @@ def _stacked_tables(grid: Grid, options: ReadOptions) -> list[Table]:
         return []
     dated[: records[0]] = dated[records[-1] + 1 :] = False
 
+    for row in used[(used > records[0]) & ~dated[used] & (filled[used] == 1)].tolist():
+        parts = re.split(r"[;,|\s]+", "".join(cells[row].tolist()))
+        if len(parts) > 1 and readings(parts[-1]) and any(_is_day(p, options) for p in parts[:2]):
+            raise DataError(
+                f"Line {row + 1} looks like a record, but is quoted whole or has another separator."
+            )
+
     blocks: list[tuple[list[int], list[Array]]] = []
     runs = np.split(used, np.flatnonzero(np.diff(dated[used])) + 1)
     above: list[int] = []
@@ -105,6 +112,10 @@ def _stacked_tables(grid: Grid, options: ReadOptions) -> list[Table]:
     tables = [(top, np.concatenate(parts)) for top, parts in blocks]
     tables = [(top, rows) for top, rows in tables if len(rows) > 1] or tables[-1:]
     return [_table(grid, top, rows, column, counted, footer_warnings) for top, rows in tables]
+
+
+def _is_day(cell: str, options: ReadOptions) -> bool:
+    return len(cell) >= 8 and looks_like_date(cell, options)
 
 
 def _others(row: Array, column: int) -> list[str]:

@@ -74,7 +74,7 @@ class VarianceScales:
         for row, (now, then, shock, square, tilt) in enumerate(
             zip(path, path[1:], shocks, squares, tilts, strict=False)
         ):
-            np.minimum(square, shock, shock)
+            np.minimum(square, shock, out=shock)
             shock *= tilt
             forward.dot(now, then)
             if row in ragged:

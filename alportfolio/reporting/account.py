@@ -52,7 +52,7 @@ class Account:
         table = table.drop(CASH, errors="ignore")
         table = table[(table["shares"] != 0) & (table["shares"].notna() | (table["value"] != 0))]
         prices = _priced(table, dataset)
-        counted = table["value"] / prices.iloc[-1][table.index]
+        counted = table["value"] / prices.iloc[-1].loc[table.index]
         if table["shares"].isna().any():
             unknown = listing(table.index[table["shares"].isna()])
             warn(f"The shares held of {unknown} were worked out from values and the last prices.")
@@ -60,7 +60,7 @@ class Account:
         if (
             np.isnan(own) and not np.isnan(share) and table["weight"].sum()
         ):  # Only its weight is given.
-            own = share / table["weight"].sum() * (shares @ prices.iloc[-1][shares.index])
+            own = share / table["weight"].sum() * (shares @ prices.iloc[-1].loc[shares.index])
             warn(f"The cash, {own:,.2f}, was worked out from its weight. Give --cash to be exact.")
         own = float(np.nan_to_num(own))
         if cash is not None and abs(own) > 0.005 and own != cash:
@@ -71,7 +71,7 @@ class Account:
         return account
 
     def values(self) -> pd.Series:
-        return self.shares * self.prices.iloc[-1][self.shares.index]
+        return self.shares * self.prices.iloc[-1].loc[self.shares.index]
 
     def value(self) -> float:
         return self.cash + float(self.values().sum())
@@ -97,7 +97,7 @@ def _priced(holdings: pd.DataFrame, dataset: Dataset) -> pd.DataFrame:
     # A value is in the account's money, while a price may be in pence or percent, or per unit.
     stated = (holdings["value"] / holdings["shares"]).fillna(holdings["price"])
     last, carried = prices.iloc[-1], prices.ffill().iloc[-1]
-    for name in held[carried[held].isna() & stated.isna()]:
+    for name in held[carried.loc[held].isna() & stated.isna()]:
         raise DataError(
             f"{name} is held, but neither the prices nor the holdings have its price. Add it to "
             "one of them, or remove its line if it is no position. "
@@ -111,7 +111,7 @@ def _priced(holdings: pd.DataFrame, dataset: Dataset) -> pd.DataFrame:
             f"{listing(late)} has no price on {when(prices.index[-1])}, so the holdings' price or "
             "the last known one is used."
         )
-    ratios = (last[held] / stated).dropna()
+    ratios = (last.loc[held] / stated).dropna()
     if len(apart := ratios[(ratios > 1.25) | (ratios < 0.8)]):
         told = listing(f"{a} ({last[a]:.6g} against {stated[a]:.6g})" for a in apart.index)
         warn(

@@ -54,6 +54,16 @@ class Diagnosis:
 
     def error(self) -> InfeasibleError:
         """The explanation, for a mandate that is known to be infeasible."""
+        try:
+            return self._explained()
+        except SolverError:  # Some smaller set is on the very edge of being feasible.
+            conflict = [str(constraint) for constraint in self.constraints]
+            heading = (
+                "No portfolio meets these constraints. The solvers could not narrow them down."
+            )
+            return InfeasibleError("\n  ".join([heading, *conflict]), conflict=conflict)
+
+    def _explained(self) -> InfeasibleError:
         # Lead with what the user most likely wants to change: a target, and no default.
         blocks = sorted(
             self._smallest_conflict(),

@@ -38,7 +38,8 @@ class Local(NamedTuple):
         )
 
     def plus(self, other: "Local") -> "Local":
-        return Local._make(a + b for a, b in zip(self, other, strict=True))  # type: ignore[operator]
+        sums = self.value + other.value, self.gradient + other.gradient
+        return Local(*sums, self.curvature + other.curvature, self.distances + other.distances)
 
 
 class Function(ABC):

@@ -20,7 +20,7 @@ _MOST_ROUNDS = 60
 _ELASTIC_PRICES = (1e1, 1e3, 1e5)
 
 
-class Pieces(NamedTuple):
+class Piecewise(NamedTuple):
     """Functions ``rows[r] @ w + sum over k of rates[r, k] @ |w - origins[k]|``.
 
     The first is added to the quadratic objective. The others lie between `low` and `high`.
@@ -40,7 +40,7 @@ class Optimality(NamedTuple):
 
 
 class SegmentProgram:
-    """Minimise ``w'Hw / 2`` plus some `Pieces`. Each solve starts from the last one's `weights`."""
+    """Minimise ``w'Hw / 2`` plus a `Piecewise`. Each solve starts from the last `weights`."""
 
     def __init__(
         self, hessian: Array, bounds: tuple[Array, Array], origins: Array, start: Array
@@ -54,7 +54,7 @@ class SegmentProgram:
         self._model: Any = None
         self._fresh = True
 
-    def solve(self, pieces: Pieces) -> Optimality | None:
+    def solve(self, pieces: Piecewise) -> Optimality | None:
         """None if there seems to be no feasible point, or DAQP fails."""
         batch, prices = _FIRST_BATCH, iter(_ELASTIC_PRICES)
         price = next(prices)
@@ -91,7 +91,7 @@ class SegmentProgram:
             return np.where(self.anchors > self.weights, self.anchors, self.high).min(axis=0)
         return np.where(self.anchors < self.weights, self.anchors, self.low).max(axis=0)
 
-    def _seed(self, pieces: Pieces) -> None:
+    def _seed(self, pieces: Piecewise) -> None:
         """Let the most attractive assets rise, and the least attractive fall."""
         gradient, resting = self.weights @ self.hessian + pieces.rows[0], self.floor == self.ceiling
         order, count = np.argsort(gradient), min(_FIRST_BATCH // 2, (len(gradient) + 1) // 2)
@@ -113,7 +113,7 @@ class SegmentProgram:
         ends = (self.weights == self.floor) | (self.weights == self.ceiling)
         self.floor[ends] = self.ceiling[ends] = self.weights[ends]
 
-    def _slopes(self, pieces: Pieces, by_row: Array) -> tuple[Array, Array]:
+    def _slopes(self, pieces: Piecewise, by_row: Array) -> tuple[Array, Array]:
         """The Lagrangian's derivatives just above and just below each weight."""
         mix = np.concatenate([[1], -by_row])
         smooth = self.weights @ self.hessian + mix @ pieces.rows
@@ -122,7 +122,7 @@ class SegmentProgram:
         middle, corner = smooth + (rates * signs).sum(axis=0), (rates * (signs == 0)).sum(axis=0)
         return middle + corner, middle - corner
 
-    def _solve_segments(self, pieces: Pieces, price: float) -> tuple[Array, bool] | None:
+    def _solve_segments(self, pieces: Piecewise, price: float) -> tuple[Array, bool] | None:
         """Move the weights. Gives the rows' multipliers, and whether the rows still fall short."""
         weights, moving = self.weights, np.flatnonzero(self.floor < self.ceiling)
         signed = pieces.rates * np.where(self.floor >= self.origins, 1.0, -1.0)

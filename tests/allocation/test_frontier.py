@@ -30,7 +30,10 @@ def test_a_conic_frontier_is_compiled_once(models, monkeypatch):
         ConicProgram, "__init__", lambda *a, **k: built.append(a[0]) or original(*a, **k)
     )
     frontier = alp.efficient_frontier(
-        models["free"], constraints=[alp.Leverage(1.5), alp.Bounds(None)], points=15
+        models["free"],
+        constraints=[alp.Leverage(1.5), alp.Bounds(None)],
+        points=15,
+        solver="CLARABEL",
     )
     assert len(frontier) == 15
     assert len(built) == 3  # The two ends, and the sweep between them.

@@ -245,7 +245,7 @@ def test_shadow_prices_are_the_objectives_slopes(models, objective, value, solve
 
 
 def test_an_inaccurate_solve_is_retried_and_recorded(models, monkeypatch):
-    mandate = [alp.Turnover(EQUAL, 0.3)]
+    mandate = [alp.Turnover(EQUAL, 0.3), alp.Custom(lambda w: w[0] <= 1)]
     expected = alp.optimize(models["free"], constraints=mandate)
     hobbled = ("SCS", {"max_iters": 5})
     monkeypatch.setattr(backends, "LADDER", (hobbled, *backends.LADDER))

@@ -18,6 +18,8 @@ PLAIN = {
     "titled, newest first": "Closes\n\n" + PRICES[::-1].to_csv(sep="\t", na_rep="N/A"),
     "windows": "\ufeff" + PRICES.to_csv(lineterminator="\r\n", date_format="%d/%m/%Y"),
     "long": LONG.to_frame().assign(Volume=7).to_csv(),
+    "compact dates, numbered rows": PRICES.reset_index().to_csv(date_format="%Y%m%d"),
+    "numeric tickers": LONG.rename({"NA": "07", "Café": "7", "LOW": "1"}, level=1).to_csv(),
     "quoted": LONG.swaplevel().to_csv(quoting=2),
     "one asset": PRICES["NA"].rename("Close").to_frame().assign(Time="16:00").to_csv(),
 }
@@ -59,3 +61,8 @@ def test_an_irregular_line_gets_the_general_readers_answer(line, place, monkeypa
     general = outcome(text)
     monkeypatch.setattr(bulk, "LEAST_BYTES", 0)
     assert outcome(text) == general
+
+
+@pytest.mark.parametrize("line", ["2023-01-03;1.5;2.5;3.5;4.5", '"2023-01-03,1.5,2.5,3.5,4.5"'])
+def test_a_record_in_another_form_is_no_footer(line):
+    assert "Line 202 looks like a record" in outcome(PLAIN["wide"] + line)

@@ -1,5 +1,6 @@
 """What we assume of cvxpy and its solvers."""
 
+import contextlib
 import signal
 import subprocess
 import sys
@@ -91,7 +92,11 @@ print(flush=True)
         try:
             child.stdout.readline()
             time.sleep(2)
-            child.send_signal(signal.SIGINT)
+            # SCS drops a signal that arrives just as it finishes, as the docs say.
+            for _ in range(4 if solver == "SCS" else 1):
+                child.send_signal(signal.SIGINT)
+                with contextlib.suppress(subprocess.TimeoutExpired):
+                    child.wait(2)
             assert "KeyboardInterrupt" in child.communicate(timeout=60)[1]
         finally:
             child.kill()

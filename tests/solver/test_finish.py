@@ -29,7 +29,10 @@ def test_a_weight_is_on_its_anchor_or_clear_of_it(models, seed, objective):
     mandate = [alp.Bounds(low, 0.15), alp.Turnover(current, rng.uniform(0.4, 1))]
     mandate += [constraint for constraint in optional if rng.random() < 0.4]
     costs = alp.TradingCosts(current, 0.001, periods=21) if rng.random() < 0.5 else None
-    w = alp.optimize(models["free"], objective, mandate, costs=costs).weights.to_numpy()
+    solver = "CLARABEL" if seed % 2 else "auto"
+    w = alp.optimize(
+        models["free"], objective, mandate, costs=costs, solver=solver
+    ).weights.to_numpy()
     distance = np.abs([w - low, w - 0.15, w, w - current]).min(axis=0)
     assert distance[distance > 0].min() > 1e-7
     assert w.sum() == pytest.approx(1, abs=1e-14)

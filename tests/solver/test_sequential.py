@@ -116,3 +116,14 @@ def test_swaps_find_the_best_holdings_when_scip_has_no_time(model, monkeypatch):
         swapped = alp.optimize(model, alp.MaxUtility(20), limit)
     assert swapped.weights.to_numpy() == pytest.approx(proven.weights.to_numpy(), abs=1e-6)
     assert swapped.solution.gap > proven.solution.gap
+
+
+def test_a_conflict_that_cannot_be_narrowed_is_still_a_conflict(model, monkeypatch):
+    def undecided(_):
+        raise alp.SolverError("Undecided.")
+
+    monkeypatch.setattr("alportfolio.solver.diagnosis.Diagnosis._smallest_conflict", undecided)
+    with pytest.raises(alp.InfeasibleError, match="Turnover"):
+        alp.optimize(
+            model, constraints=[alp.Turnover(np.full(20, 0.05), 0.1), alp.Group("KO", 0.5)]
+        )

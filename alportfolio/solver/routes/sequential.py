@@ -10,6 +10,7 @@ from typing import Any
 import numpy as np
 
 from alportfolio._base.types import Array
+from alportfolio.solver.backends import LARGEST
 from alportfolio.solver.constraints import (
     BoxConstraint,
     CurvedConstraint,
@@ -22,7 +23,7 @@ from alportfolio.solver.mixture import MixtureMarket, require_moments
 from alportfolio.solver.polytope import shared_out
 from alportfolio.solver.problem import Problem
 from alportfolio.solver.search import Route
-from alportfolio.solver.segments import Optimality, Pieces, SegmentProgram
+from alportfolio.solver.segments import Optimality, Piecewise, SegmentProgram
 from alportfolio.solver.solution import Solution
 
 _MOST_STEPS = 50
@@ -70,7 +71,8 @@ class SequentialRoute(Route):
         stretch = locals_[0].curvature or float(
             np.ptp(locals_[0].gradient) + rates[0].max(initial=0)
         )
-        if not 1e-12 < stretch < 1e12:
+        # Absurd numbers are left to the general route, which names them.
+        if not 1e-12 < stretch < LARGEST or np.abs([*values, rates.sum()]).max() > LARGEST:
             return None
         least = 1e-4 * stretch
         for _ in range(_MOST_STEPS):
@@ -83,7 +85,7 @@ class SequentialRoute(Route):
             rows /= sizes[:, None]
             rows[0] -= weights @ program.hessian
             bounds = (low - offsets) / sizes[1:], (high - offsets) / sizes[1:]
-            found = program.solve(Pieces(rows, rates / sizes[:, None, None], *bounds))
+            found = program.solve(Piecewise(rows, rates / sizes[:, None, None], *bounds))
             if found is None or not np.abs(program.weights).max() < 1e4:
                 return None
             step, weights = program.weights - weights, program.weights
@@ -138,7 +140,9 @@ class SequentialRoute(Route):
         self, problem: Problem, program: SegmentProgram, slopes: Optimality
     ) -> Solution | None:
         weights = snap(
-            program.weights, problem.constraints, np.vstack([program.anchors, 0 * program.low])
+            program.weights,
+            problem.constraints,
+            np.vstack([program.anchors, np.zeros_like(program.low)]),
         )
         if weights is None:
             return None
