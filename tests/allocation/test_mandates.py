@@ -62,7 +62,8 @@ def test_custom_constraints_by_label_position_and_series(model):
         alp.optimize(model, constraints=[alp.Custom(lambda w: cp.norm(w) >= 0.5)])
 
 
-def test_unheld_assets_are_exactly_zero_on_the_general_route(model):
+@pytest.mark.parametrize("solver", ["auto", "CLARABEL"])
+def test_unheld_assets_are_exactly_zero_on_the_general_route(model, solver):
     mandate = [
         alp.Bounds(upper=0.12),
         alp.Group(TECH, 0.3),
@@ -70,7 +71,7 @@ def test_unheld_assets_are_exactly_zero_on_the_general_route(model):
         alp.Turnover(EQUAL, 0.7),
     ]
     for objective in (alp.MinRisk(), alp.MaxRatio(alp.ES()), alp.MaxReturn(), alp.MaxUtility(3)):
-        weights = alp.optimize(model, objective, mandate).weights
+        weights = alp.optimize(model, objective, mandate, solver=solver).weights
         assert weights.min() == 0
         assert not weights.between(0, 1e-6, inclusive="neither").any()
 

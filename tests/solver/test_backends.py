@@ -1,6 +1,5 @@
 """What we assume of cvxpy and its solvers."""
 
-import contextlib
 import signal
 import subprocess
 import sys
@@ -72,7 +71,7 @@ with joblib.parallel_config(backend="threading"):
     "SCS": """
 from alportfolio.solver import backends
 backends.LADDER = (("SCS", {"eps_abs": 0, "eps_rel": 0, "max_iters": 10**8}), *backends.LADDER)
-alp.optimize(model, constraints=[alp.Leverage(2)])""",
+alp.optimize(model, constraints=[alp.Leverage(2)], solver="SCS")""",
 }
 
 
@@ -92,11 +91,7 @@ print(flush=True)
         try:
             child.stdout.readline()
             time.sleep(2)
-            # SCS drops a signal that arrives just as it finishes, as the docs say.
-            for _ in range(4 if solver == "SCS" else 1):
-                child.send_signal(signal.SIGINT)
-                with contextlib.suppress(subprocess.TimeoutExpired):
-                    child.wait(2)
+            child.send_signal(signal.SIGINT)
             assert "KeyboardInterrupt" in child.communicate(timeout=60)[1]
         finally:
             child.kill()
