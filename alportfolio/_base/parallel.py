@@ -57,3 +57,8 @@ def one_blas_thread() -> AbstractContextManager[Any]:
     if threading.current_thread() is not threading.main_thread():
         return nullcontext()
     return _thread_pools().limit(limits=1, user_api="blas")
+
+
+def blas_threads_for(assets: int) -> AbstractContextManager[Any]:
+    """For many small matrix operations, on which idle threads would only spin."""
+    return one_blas_thread() if assets < 500 else nullcontext()

@@ -13,7 +13,7 @@ from alportfolio._base import arguments
 from alportfolio._base.display import Printable, percent
 from alportfolio._base.labels import listing, when
 from alportfolio._base.notices import each_warning_once, warn
-from alportfolio._base.parallel import run_jobs
+from alportfolio._base.parallel import blas_threads_for, run_jobs
 from alportfolio._base.types import Array
 from alportfolio.backtest.benchmark import paired
 from alportfolio.backtest.forecasts import DayAhead, Fit, calibrated, corrections, forecast_span
@@ -194,7 +194,8 @@ class WalkForward(Record, Printable):
                 "The strategy never held a risky asset, so there is no risk to forecast."
             )
         job = partial(forecast_span, schedule, fit)
-        parts = run_jobs(job, spans, n_jobs=n_jobs, title="Risk forecasts", progress=progress)
+        with blas_threads_for(daily.shape[1]):
+            parts = run_jobs(job, spans, n_jobs=n_jobs, title="Risk forecasts", progress=progress)
         days = [day for part in parts for day in part]
         self._forecasts[:] = [(fit, days)]
         return days

@@ -14,7 +14,7 @@ import pandas as pd
 from alportfolio._base import arguments
 from alportfolio._base.labels import align, is_labelled, listing, when
 from alportfolio._base.notices import collected_warnings
-from alportfolio._base.parallel import job_results, run_jobs
+from alportfolio._base.parallel import blas_threads_for, job_results, run_jobs
 from alportfolio._base.types import Array, Panel, PerAsset
 from alportfolio.allocation.portfolio import Portfolio
 from alportfolio.allocation.standing import Day
@@ -118,7 +118,9 @@ def walk_forward(
         kept: dict[int, FilteredLaplace] = {}
         fits = _fits_in_turn(schedule, strategy, hold, n_jobs, kept)
         trade = partial(_trade_on_fit, schedule, strategy, hold, fits)
-        return replace(keep_account(schedule, trade, rates, progress), _fits=(strategy.fit, kept))
+        with blas_threads_for(frame.shape[1]):
+            result = keep_account(schedule, trade, rates, progress)
+        return replace(result, _fits=(strategy.fit, kept))
     decide = partial(_decide, schedule, strategy, hold)
     if _wants_holdings(strategy):
         return keep_account(schedule, decide, rates, progress)
