@@ -2,9 +2,10 @@
 
 import sys
 import threading
-from collections.abc import Callable, Iterable, Sequence
+from collections import deque
+from collections.abc import Callable, Iterable, Iterator, Sequence
 from contextlib import AbstractContextManager, nullcontext
-from functools import cache
+from functools import cache, partial
 from typing import Any, TypeVar
 
 from alportfolio._base.arguments import whole
@@ -24,14 +25,37 @@ def with_progress(items: Iterable[T], total: int, title: str, show: bool) -> Ite
 
 
 def job_results(function: Callable[[Any], T], items: Sequence[Any], n_jobs: int) -> Iterable[T]:
-    """Apply `function` to each item, in order. Any joblib backend works, Dask included."""
+    """Apply `function` to each item, in order. Any joblib backend works, Dask included.
+
+    joblib pickles `function` in another thread, so nothing in it may change until the last result.
+    """
     if whole("n_jobs", n_jobs, -1) == 0:
         raise DataError("n_jobs must be a positive number, or -1 for all cores; got 0.")
     if n_jobs == 1:
         return map(function, items)
-    from joblib import Parallel, delayed
+    from joblib.parallel import Parallel, delayed, get_active_backend
 
+    backend = get_active_backend()[0]
+    if hasattr(backend, "client"):
+        return _dask_results(backend, function, items)
     return Parallel(n_jobs, return_as="generator")(delayed(function)(item) for item in items)
+
+
+def _dask_results(backend: Any, function: Callable[[Any], T], items: Sequence[Any]) -> Iterator[T]:
+    """joblib's own Dask backend waits for ever on a job that cannot be sent, or kills workers."""
+    size = 1 + len(items) // (4 * max(backend.effective_n_jobs(-1), 1))
+    submit = partial(backend.client.submit, pure=False, **backend.submit_kwargs)
+    futures = deque(
+        submit(partial(_apply_to_each, function, items[first : first + size]))
+        for first in range(0, len(items), size)
+    )
+    with backend.retrieval_context():
+        while futures:
+            yield from futures.popleft().result()
+
+
+def _apply_to_each(function: Callable[[Any], T], items: Sequence[Any]) -> list[T]:
+    return [function(item) for item in items]
 
 
 def run_jobs(

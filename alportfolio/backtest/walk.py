@@ -205,7 +205,9 @@ def _fits_in_turn(
     kept: dict[int, FilteredLaplace],
 ) -> Iterator[tuple[Model | None, str]]:
     """The fits do not depend on the holdings, so a batch of them can run at once."""
-    fit, starts = partial(_fit, schedule, strategy, hold), schedule.starts
+    # The trades fill the schedule's caches while the jobs are being sent, so those get a copy.
+    fit = partial(_fit, schedule if n_jobs == 1 else replace(schedule), strategy, hold)
+    starts = schedule.starts
     size = max(int(_WAITING_CELLS / schedule.returns.shape[1] ** 2), 8)
     for first in range(0, len(starts), size):
         batch = starts[first : first + size]

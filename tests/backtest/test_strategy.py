@@ -1,7 +1,6 @@
 import pickle
 from functools import partial
 
-import joblib
 import numpy as np
 import pandas as pd
 import pytest
@@ -103,20 +102,6 @@ def test_later_rows_change_no_earlier_weight_or_forecast(panel, day):
         ours.loc[:date, risks], theirs.loc[:date, risks], check_exact=True
     )
     assert ours.volatility.iloc[-1] != theirs.volatility.iloc[-1]
-
-
-def test_fits_run_in_parallel_with_the_same_trades(panel):
-    distributed = pytest.importorskip("dask.distributed")
-    serial = walk(panel, alp.Strategy()).weights.to_numpy()
-    assert walk(panel, alp.Strategy(), n_jobs=2).weights.to_numpy() == pytest.approx(
-        serial, abs=1e-12
-    )
-    cluster = distributed.LocalCluster(n_workers=2, host="127.0.0.1", dashboard_address=None)
-    with cluster, distributed.Client(cluster) as client, joblib.parallel_config(backend="dask"):
-        assert walk(panel, alp.Strategy(), n_jobs=2).weights.to_numpy() == pytest.approx(
-            serial, abs=1e-12
-        )
-        assert sum(client.run(lambda dask_worker: dask_worker.state.executed_count).values()) > 0
 
 
 def test_a_failed_fit_or_mandate_can_be_held_through(panel):

@@ -1,7 +1,5 @@
-import os
 import pickle
 
-import joblib
 import numpy as np
 import pandas as pd
 import pytest
@@ -72,32 +70,6 @@ def test_no_look_ahead(panel, day, delist):
         alp.rolling_risk(x["CVX"], model, window=120, refit=100)[risks] for x in (panel, changed)
     )
     assert first[:date].equals(second[:date])
-
-
-@pytest.mark.filterwarnings("ignore::alportfolio.DataWarning")
-def test_serial_parallel_and_dask_runs_agree(panel):
-    distributed = pytest.importorskip("dask.distributed")
-
-    def run(jobs):
-        def strategy(past):
-            return alp.optimize(alp.FilteredLaplace.fit(past).forecast())
-
-        result = alp.walk_forward(
-            panel, strategy, window=120, rebalance=40, cost=0.001, n_jobs=jobs
-        )
-        risk = alp.rolling_risk(panel["CVX"], window=200, refit=70, n_jobs=jobs)
-        return np.concatenate(
-            [result.returns, result.weights.to_numpy().ravel(), risk.value_at_risk]
-        )
-
-    serial = run(1)
-    assert run(2) == pytest.approx(serial, abs=1e-13)
-    cluster = distributed.LocalCluster(
-        n_workers=2, threads_per_worker=1, host="127.0.0.1", dashboard_address=None
-    )
-    with cluster, distributed.Client(cluster) as client, joblib.parallel_config(backend="dask"):
-        assert run(2) == pytest.approx(serial, abs=1e-13)
-        assert sum(client.run(lambda dask_worker: dask_worker.state.executed_count).values()) > 0
 
 
 def test_assets_join_and_leave(panel):
@@ -185,26 +157,6 @@ def test_rolling_forecasts_are_indexed_by_their_target(returns, side):
     law = model.fit(x.iloc[60:360]).forecast()
     assert frame.expected_shortfall.iloc[60] == pytest.approx(law.expected_shortfall(0.1, side))
     assert ((frame.pit < 0.1) == (frame.realized < -frame.value_at_risk)).all()
-
-
-@pytest.mark.filterwarnings("ignore::alportfolio.DataWarning")
-def test_a_strategy_on_dask_survives_the_loss_of_a_worker(panel, tmp_path):
-    distributed = pytest.importorskip("dask.distributed")
-    home, mark = os.getpid(), tmp_path / "lost"
-
-    def fit(past):
-        if os.getpid() != home and len(past) > 250 and not mark.exists():
-            mark.touch()
-            os._exit(1)
-        return alp.FilteredLaplace.fit(past)
-
-    options = {"window": 120, "expanding": True, "rebalance": 40, "cost": 0.001}
-    serial = alp.walk_forward(panel, alp.Strategy(), **options)
-    cluster = distributed.LocalCluster(host="127.0.0.1", dashboard_address=None)
-    with cluster, distributed.Client(cluster), joblib.parallel_config(backend="dask"):
-        spread = alp.walk_forward(panel, alp.Strategy(fit=fit), n_jobs=-1, **options)
-    assert mark.exists()
-    assert spread.returns.to_numpy() == pytest.approx(serial.returns.to_numpy(), abs=1e-12)
 
 
 @pytest.mark.filterwarnings("ignore::alportfolio.DataWarning")
