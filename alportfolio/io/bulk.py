@@ -4,8 +4,10 @@ Anything irregular gives None, and is left to the general reader, which can say 
 """
 
 import io
+import re
 from dataclasses import replace
 from functools import partial
+from typing import Any
 
 import numpy as np
 import pandas as pd
@@ -93,7 +95,7 @@ def _with_body(table: Table, grid: Grid, data: bytes, options: ReadOptions) -> T
         stream,
         sep=grid.delimiter,
         header=None,
-        dtype={place: float if place in numeric else object for place in range(width)},
+        dtype={p: float if p in numeric else _text_type(table.columns[p]) for p in range(width)},
         na_values=dict.fromkeys(numeric, COMMON_MISSING),
         keep_default_na=False,
         skipinitialspace=True,
@@ -127,8 +129,17 @@ def _holds_decimals(table: Table, place: int, options: ReadOptions) -> bool:
     return wide or word in vocabulary.FIELDS or any(not value.is_integer() for value in values)
 
 
+def _text_type(sample: Array) -> Any:
+    """Categories are read fastest, but pandas turns them into numbers if it can: 007 into 7."""
+    return (
+        "category" if any(re.search(r"\w[-/:]\w|[A-Za-z]{2}", cell) for cell in sample) else object
+    )
+
+
 def _coded(cells: pd.Series) -> tuple[Array, Array]:
-    codes, written = pd.factorize(cells.to_numpy())
+    codes, written = pd.factorize(cells)
+    if not all(isinstance(cell, str) for cell in written):
+        raise ValueError("Some text was taken for numbers or truth values.")
     merged, distinct = pd.factorize(np.array([cell.strip() for cell in written], dtype=object))
     return merged[codes], distinct
 

@@ -1,20 +1,20 @@
-"""From a table to one column per asset: wide, long, one ticker's fields, or fields by ticker."""
+"""Which layout a table has: wide, long, one ticker's fields, or fields by ticker."""
 
 import re
-import unicodedata
 from collections.abc import Sequence
-from typing import Any, NamedTuple
+from typing import Any
 
 import numpy as np
 import pandas as pd
 
-from alportfolio._base.labels import listing, option, require_unique, suggestion, when
+from alportfolio._base.labels import listing, option, suggestion
 from alportfolio._base.notices import Log
 from alportfolio._base.types import Array
 from alportfolio.errors import DataError
-from alportfolio.io import crsp, limits, vocabulary
+from alportfolio.io import vocabulary
+from alportfolio.io.extraction import Extraction, Values
 from alportfolio.io.fields import EVERY_COLUMN, lone_price
-from alportfolio.io.numbers import decimal_mark, is_missing, parse_column, readings
+from alportfolio.io.numbers import decimal_mark, is_text, parse_column
 from alportfolio.io.options import ReadOptions
 from alportfolio.io.tables import Table
 from alportfolio.io.vocabulary import key, names_dates
@@ -23,15 +23,6 @@ from alportfolio.panel.spelling import parse_dates
 _MOST_FIELDS = 24
 _ROWS_JUDGED = 250
 _CLOCK = r"([01]?\d|2[0-3]):[0-5]\d(:[0-5]\d)?"
-
-
-class Values(NamedTuple):
-    """`percent` says, by asset, whether its cells had percent signs."""
-
-    frame: pd.DataFrame
-    percent: pd.Series
-    # Headings and titles, which may say that the numbers are percentages.
-    captions: str
 
 
 class Arrangement:
@@ -63,12 +54,13 @@ class Arrangement:
         self._join_time_column()
         if not self.places:
             raise DataError("The table has dates but no other column.")
+        cells = Extraction(self.table, self.dates, self.places, self.options, self.log)
         if self.options.column == EVERY_COLUMN:
-            return self._wide({place: self.names[place] for place in self.places}, "")
+            return cells.wide({place: self.names[place] for place in self.places}, "")
         by_ticker = self._fields_by_ticker()
         if by_ticker:
             field = self._choose_field(list(dict.fromkeys(f for f, _ in by_ticker.values())))
-            return self._wide(
+            return cells.wide(
                 {p: ticker for p, (f, ticker) in by_ticker.items() if f == field}, field
             )
         unnamed = [p for p in self.places if not self.names[p]]
@@ -76,13 +68,15 @@ class Arrangement:
             raise DataError(f"Column {unnamed[0] + 1} has values but no heading. Name it.")
         ticker = self._ticker_column()
         if ticker is not None:
-            return self._long(ticker)
+            first_asset = np.flatnonzero(self.table.factorized(ticker)[0] == 0)
+            fields = [place for place in self.places if place != ticker]
+            return cells.long(ticker, self._value_column(fields, first_asset))
         if self._is_one_asset():
             place = self._value_column(self.places)
-            return self._wide({place: self._asset_name()}, self.names[place])
+            return cells.wide({place: self._asset_name()}, self.names[place])
         price = self._price_by_content()
         if price is not None:
-            return self._wide({price: self._asset_name()}, self.names[price])
+            return cells.wide({price: self._asset_name()}, self.names[price])
         if not self.table.headed:
             raise DataError(
                 f"There is no heading row above line {self.table.lines[0]}. Name the columns, or "
@@ -93,8 +87,8 @@ class Arrangement:
             self.log.warnings.append(
                 f"Left out {listing(self.names[p] for p in remarks)}: words, with no number."
             )
-            self.places = [place for place in self.places if place not in remarks]
-        return self._wide({place: self.names[place] for place in self.places}, "")
+            return cells.wide({p: self.names[p] for p in self.places if p not in remarks}, "")
+        return cells.wide({place: self.names[place] for place in self.places}, "")
 
     def _asset_name(self) -> str:
         if not self.stem:
@@ -196,10 +190,7 @@ class Arrangement:
         return split if len(split) == len(self.places) and len(fields) > 1 and repeats else {}
 
     def _is_text(self, place: int) -> bool:
-        cells = self.table.columns[place]
-        sample = [] if cells.dtype.kind == "f" else cells[:: len(cells) // 20 + 1].tolist()
-        present = [cell for cell in sample if not is_missing(cell)]
-        return 2 * sum(not readings(cell) for cell in present) > len(present)
+        return is_text(self.table.columns[place])
 
     def _holds_only_words(self, place: int) -> bool:
         cells = self.table.columns[place]
@@ -300,121 +291,6 @@ class Arrangement:
         if names.count(field) > 1:
             raise DataError(f"The heading {field} is repeated. Name each column after its asset.")
         return numeric[names.index(field)]
-
-    def _numbers(
-        self, assets: dict[int, str], field: str, tickers: Array | None = None
-    ) -> tuple[Array, list[bool]]:
-        table = self.table
-        evidence = (
-            table.columns[p]
-            for p in dict.fromkeys([*assets, *self.places])
-            if p in assets or not self._is_text(p)
-        )
-        mark = self.options.decimal or decimal_mark(evidence, point_is_usual=table.point_is_usual)
-        self.log.notes += ["Decimal commas."] * (mark == ",") + [
-            f"Used the column {field.removeprefix('column ')}."
-        ] * bool(field)
-        values, signs = np.empty((len(assets), len(self.dates))), []
-        for number, (place, asset) in enumerate(assets.items()):
-            cells, coded = table.columns[place], self._crsp_field(field)
-            column = parse_column(crsp.without_codes(cells) if coded else cells, mark)
-            plain = ~column.percent & (np.nan_to_num(column.values) != 0)
-            bad, fault = column.bad, "is not a number"
-            if bad is None and column.percent.any() and plain.any():
-                bad, fault = int(plain.argmax()), "lacks the percent sign of the other cells"
-            if bad is not None:
-                raise DataError(
-                    f"{asset if tickers is None else tickers[bad]} on {when(self.dates[bad])} "
-                    f"(line {table.lines[bad]}) holds "
-                    f"{str(table.columns[place][bad])[:40]!r}, which {fault}. Correct it, or "
-                    "leave it empty."
-                )
-            values[number] = column.values
-            if coded:
-                values[number] = crsp.decoded(coded, column.values, self._beside, self.log)
-            signs.append(bool(column.percent.any()))
-        return values.T, signs
-
-    def _crsp_field(self, field: str) -> str:
-        """Its key if the table is CRSP's, and otherwise nothing."""
-        own = (
-            {"permno", "permco", "prc", "dlret", "retx"} & {*map(key, self.names[:99])}
-            if field
-            else ()
-        )
-        return key(field) if own and key(field) in crsp.PRICES | crsp.RETURNS else ""
-
-    def _beside(self, word: str) -> Array | None:
-        place = next((p for p in self.places if key(self.names[p]) == word), None)
-        if place is None:
-            return None
-        column = parse_column(crsp.without_codes(self.table.columns[place]), ".")
-        if column.bad is not None:
-            raise DataError(
-                f"{self.names[place]} is no number on line {self.table.lines[column.bad]}."
-            )
-        return column.values
-
-    def _wide(self, assets: dict[int, str], field: str) -> Values:
-        names = pd.Index(list(assets.values()))
-        limits.require_within(len(names), limits.MOST_ASSETS, "assets")
-        require_unique(names, "The headings")
-        values, signs = self._numbers(assets, field)
-        frame = pd.DataFrame(values, self.dates, names, copy=False)
-        if not self.dates.is_unique and frame.notna().groupby(level=0).sum().max(axis=None) <= 1:
-            frame = frame.groupby(level=0, sort=False).first()  # Each zone has its own line.
-        self._require_once(frame.index)
-        if frame.index.is_monotonic_decreasing and len(frame) > 1:
-            self.log.notes.append("The newest row came first.")
-        elif not frame.index.is_monotonic_increasing:
-            self.log.warnings.append(
-                "The rows were out of date order, and were sorted. Check the dates."
-            )
-        return Values(frame.sort_index(), pd.Series(signs, names), f"{self.table.title} {field}")
-
-    def _long(self, ticker: int) -> Values:
-        codes, spellings = self.table.factorized(ticker)
-        tidy, first = [" ".join(str(name).split()) for name in spellings], dict[str, str]()
-        # An accent can be coded in two ways that look the same.
-        tidy = [first.setdefault(unicodedata.normalize("NFC", name), name) for name in tidy]
-        merged, assets = pd.factorize(np.array(tidy, dtype=object))
-        columns = merged[codes]
-        tickers = assets[columns]
-        if "" in tidy:
-            raise DataError(
-                f"Line {self.table.lines[(tickers == '').argmax()]} has no {self.names[ticker]}."
-            )
-        place = self._value_column(
-            [p for p in self.places if p != ticker], np.flatnonzero(codes == 0)
-        )
-        values, signs = self._numbers({place: ""}, self.names[place], tickers)
-        rows, dates = self.dates.factorize(sort=True)
-        limits.require_within(len(assets), limits.MOST_ASSETS, "assets")
-        limits.require_within(len(assets) * len(dates), limits.MOST_CELLS, "cells, once aligned")
-        if np.bincount(cells := rows * len(assets) + columns).max() > 1:
-            self._require_once(pd.Index(cells), tickers)
-        names = pd.Index([str(asset) for asset in assets])
-        alike = names[names.str.casefold().duplicated(keep=False)]
-        if len(alike):
-            raise DataError(
-                f"The tickers {listing(alike)} differ only in case. Spell each one way."
-            )
-        table = np.full((len(dates), len(assets)), np.nan)
-        table[rows, columns] = values[:, 0]
-        self.log.notes.append(f"Assets are named by the column {self.names[ticker]}.")
-        frame = pd.DataFrame(table, dates.rename(self.dates.name), names, copy=False)
-        return Values(frame, pd.Series(signs[0], names), f"{self.table.title} {self.names[place]}")
-
-    def _require_once(self, keys: pd.Index, tickers: Array | None = None) -> None:
-        if keys.is_unique:
-            return
-        first, second = np.flatnonzero(keys == keys[keys.duplicated()][0])[:2]
-        subject = "" if tickers is None else f" for {tickers[first]}"
-        raise DataError(
-            f"The date {when(self.dates[first])} is repeated{subject}, on lines "
-            f"{self.table.lines[first]} and {self.table.lines[second]}. Keep one, or, if a column "
-            f"tells the assets apart, name it as in {option('ticker_column', 'Ticker')}."
-        )
 
 
 def _position(name: str, names: list[str]) -> int:

@@ -136,3 +136,10 @@ def _plain(cells: Array, mark: str) -> Array | None:
     except ValueError:
         return None
     return values
+
+
+def is_text(cells: Array) -> bool:
+    """Whether most of a sample of the cells are no numbers."""
+    sample = [] if cells.dtype.kind == "f" else cells[:: len(cells) // 20 + 1].tolist()
+    present = [cell for cell in sample if not is_missing(cell)]
+    return 2 * sum(not readings(cell) for cell in present) > len(present)

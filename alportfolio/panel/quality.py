@@ -105,12 +105,15 @@ class _Jumps:
         notable[notable] = np.abs(moves[notable]) > 8 * self._nearby(
             rows[notable], columns[notable]
         )
-        for column in np.unique(columns[notable]).tolist():
-            own = (columns == column) & np.isfinite(moves)
-            # On a day when the whole market moves, so may this asset; but no market moves by 25%.
-            market = self._median(self.values[rows[own]])
-            usual = np.maximum(self._nearby(rows[own], columns[own]), market * (market < 0.25))
-            jumps = list(map(_Jump, rows[own].tolist(), moves[own].tolist(), usual.tolist()))
+        suspect = np.isin(columns, columns[notable]) & np.isfinite(moves)
+        rows, columns, moves = rows[suspect], columns[suspect], moves[suspect]
+        # On a day when the whole market moves, so may an asset; but no market moves by 25%.
+        days, day_of = np.unique(rows, return_inverse=True)
+        market = self._median(self.values[days])[day_of]
+        usual = np.maximum(self._nearby(rows, columns), market * (market < 0.25))
+        for column in np.unique(columns).tolist():
+            own = columns == column
+            jumps = list(map(_Jump, rows[own].tolist(), moves[own].tolist(), usual[own].tolist()))
             found = list(self._in_column(column, jumps, proven=False))
             if sum(fault.harm for fault in found if fault.kind == "spikes") >= _GROSS:
                 found = list(self._in_column(column, jumps, proven=True))
@@ -153,12 +156,15 @@ class _Jumps:
             elif abs(move) > math.log(70):
                 text += ", as if its unit changed)"
                 yield Fault("spikes", column, np.array([row]), move**2, text)
-            elif abs(move) > 2 or _is_round(move, usual, calm=self._is_calm_after(row, column)):
+            elif abs(move) > 2 or self._is_split(jump, column):
                 yield Fault("splits", column, np.array([row]), move**2, text + ")")
 
-    def _is_calm_after(self, row: int, column: int) -> bool:
-        cell = np.array([row]), np.array([column])
-        return bool(self._nearby(*cell, 1, 5)[0] < 2 * self._nearby(*cell, -30, -1)[0])
+    def _is_split(self, jump: _Jump, column: int) -> bool:
+        if not _is_round(jump.move, jump.usual):
+            return False
+        cell = np.array([jump.row]), np.array([column])
+        calm = self._nearby(*cell, 1, 5)[0] < 2 * self._nearby(*cell, -30, -1)[0]
+        return _is_round(jump.move, jump.usual, calm=bool(calm))
 
 
 def _undoes(jump: _Jump, later: _Jump, proven: bool) -> bool:

@@ -20,6 +20,7 @@ PLAIN = {
     "long": LONG.to_frame().assign(Volume=7).to_csv(),
     "compact dates, numbered rows": PRICES.reset_index().to_csv(date_format="%Y%m%d"),
     "numeric tickers": LONG.rename({"NA": "07", "Café": "7", "LOW": "1"}, level=1).to_csv(),
+    "tickers like truth values": LONG.rename({"NA": "TRUE", "Café": "inf"}, level=1).to_csv(),
     "quoted": LONG.swaplevel().to_csv(quoting=2),
     "one asset": PRICES["NA"].rename("Close").to_frame().assign(Time="16:00").to_csv(),
 }
@@ -66,3 +67,10 @@ def test_an_irregular_line_gets_the_general_readers_answer(line, place, monkeypa
 @pytest.mark.parametrize("line", ["2023-01-03;1.5;2.5;3.5;4.5", '"2023-01-03,1.5,2.5,3.5,4.5"'])
 def test_a_record_in_another_form_is_no_footer(line):
     assert "Line 202 looks like a record" in outcome(PLAIN["wide"] + line)
+
+
+@pytest.mark.parametrize("names", [["TRUE", "FALSE"], ["inf", "007"], ["1e-2", "1E-3"]])
+def test_tickers_that_pandas_would_convert_stay_text(names, monkeypatch):
+    monkeypatch.setattr(bulk, "LEAST_BYTES", 0)
+    long = PRICES[["NA", "LOW"]].set_axis(names, axis=1).rename_axis(columns="Ticker").stack()
+    assert list(alp.read_prices(io.StringIO(long.rename("Close").to_csv()))) == names

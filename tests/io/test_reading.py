@@ -475,3 +475,13 @@ def test_fuzzed_files_raise_only_data_errors(tmp_path):
             # The catch-all is for damaged containers; text must get a reason of its own.
             assert original in packed or "may be damaged" not in str(error), bytes(content)  # noqa: PT017
     assert outcomes == {"read", "refused"}
+
+
+@pytest.mark.parametrize(
+    ("cells", "message"),
+    [("1.5 2.5% 3.5 4.5", "line 3.*has a percent sign"), ("1% 2% 3 4%", "line 4.*lacks")],
+)
+def test_the_odd_cell_among_percentages_is_the_one_named(cells, message):
+    rows = [f"2024-01-0{day},{cell}" for day, cell in enumerate(cells.split(), 2)]
+    with pytest.raises(alp.DataError, match=message):
+        alp.read_returns(io.StringIO("\n".join(["Date,A", *rows])))
