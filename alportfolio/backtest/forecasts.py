@@ -51,7 +51,7 @@ def forecast_span(
         axis=1
     )
     # Rows with nothing left to forecast borrow some weights, and are dropped below.
-    weights = held[past.columns].where(pd.Series(known, held.index), 1.0, axis=0)
+    weights = pd.DataFrame(np.where(known[:, None], held[past.columns], 1), columns=past.columns)
     laws = laws_ahead(model, weights, later[past.columns])
     sizes, telling = held.abs().to_numpy()[: len(later)], realized != 0
     frozen = (sizes * schedule.unpriced(start, start + len(later))).sum(axis=1)

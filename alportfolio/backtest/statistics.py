@@ -55,9 +55,9 @@ def traffic_light(hits: ArrayLike, alpha: float) -> Verdict:
     """Basel's zones, in `note`: yellow from the 95% point of the count's law, red from 99.99%."""
     flags, alpha = _hits(hits), arguments.tail_probability(alpha)
     count = int(flags.sum())
-    level = scipy.stats.binom.cdf(count, len(flags), alpha) if count else 0
+    level = scipy.special.bdtr(count, len(flags), alpha) if count else 0
     zone = "green" if level < 0.95 else "yellow" if level < 0.9999 else "red"
-    return Verdict(count, float(scipy.stats.binom.sf(count - 1, len(flags), alpha)), note=zone)
+    return Verdict(count, float(scipy.special.bdtrc(count - 1, len(flags), alpha)), note=zone)
 
 
 def costanzino_curran(pit: ArrayLike, alpha: float) -> Verdict:

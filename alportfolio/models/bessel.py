@@ -2,6 +2,7 @@
 
 import math
 from functools import cache
+from itertools import pairwise
 from typing import NamedTuple
 
 import numpy as np
@@ -55,11 +56,11 @@ def log_bessel(order: float, u: Array) -> tuple[Array, Array]:
 def _uniform_expansion(order: float, u: Array) -> tuple[Array, Array]:
     """ln K_order(u) and K_(order+1)(u) / K_order(u), by DLMF 10.41.4 and 10.41.6."""
     radius = np.hypot(order, u)
-    p, sums = order / radius, np.zeros((2, len(u)))
-    for coefficients in _series(order)[::-1]:
-        sums *= p
-        sums += coefficients[:, None]
-    value, derivative = sums
+    series, p = _series(order), order / radius
+    powers = np.ones((len(series), len(u)))
+    for lower, higher in pairwise(powers):
+        np.multiply(lower, p, out=higher)
+    value, derivative = scipy.linalg.blas.dgemm(1, powers.T, series).T
     log_k = order * np.arcsinh(order / u) - radius + np.log(value * np.sqrt(np.pi / (2 * radius)))
     return log_k, (order + radius * derivative / value) / u
 

@@ -54,7 +54,7 @@ def estimate(
     notes = [*prepared.notes, *_require_enough_rows(prepared, intensity)]
     settings = replace(settings, shrinkage=intensity)
     rows, n = prepared.values.shape
-    with one_blas_thread() if prepared.ragged or rows * n * n < 2e7 else nullcontext():
+    with one_blas_thread() if prepared.ragged or rows * n * n < 4e7 else nullcontext():
         try:
             run = _moment_fit(prepared, settings) if moments else _fit(prepared, settings, laplace)
         except np.linalg.LinAlgError as error:

@@ -39,6 +39,8 @@ LEVERAGE = 0.5
 SHOCK_LIMIT = 4.0
 # Rows that weigh less than this on the slowest scale count for the means only.
 _NEGLIGIBLE = 0.02
+# But each asset's correlations rest on this many of its returns, if it has them.
+_LEAST_ROWS = 250
 # In a mean, a return counts for at most this many volatilities.
 _MEAN_LIMIT = 15
 # With this many rows, half of the market's skewness is believed.
@@ -353,9 +355,13 @@ def _usual_variance(values: Array) -> Array:
 
 def _first_row(weights: Array, used: Array) -> int:
     """Where the rows that matter start, also for an asset whose prices ended long ago."""
-    later = np.cumsum(used[::-1] * (weights[::-1, None] > 0), axis=0)
-    enough = (later >= np.minimum(later[-1], 250)).all(axis=1).argmax()
-    return int(min((weights >= _NEGLIGIBLE * weights.max()).argmax(), len(used) - 1 - enough))
+    first, counted = (
+        (weights >= _NEGLIGIBLE * weights.max()).argmax(),
+        used & (weights[:, None] > 0),
+    )
+    for column in np.flatnonzero(counted[first:].sum(axis=0) < _LEAST_ROWS):
+        first = np.flatnonzero(counted[:, column])[-_LEAST_ROWS:].min(initial=first)
+    return int(first)
 
 
 def _moments(reference: Parameters, residuals: Array, weights: Array, weighted: bool) -> Array:

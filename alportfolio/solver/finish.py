@@ -51,7 +51,7 @@ def snap(
 
 def _nearest(weights: Array, anchors: Array) -> tuple[Array, Array]:
     """Each weight's nearest anchor, and how far it is."""
-    distances = np.nan_to_num(np.abs(anchors - weights), nan=np.inf, posinf=np.inf)
+    distances = np.fmin(np.abs(anchors - weights), np.inf)
     return anchors[distances.argmin(axis=0), np.arange(len(weights))], distances.min(axis=0)
 
 

@@ -130,12 +130,13 @@ class SegmentProgram:
         levels = rows[1:] @ weights - (signed[1:] * self.origins).sum(axis=(1, 2))
         # In terms of the step from the present weights.
         low, high = pieces.low - levels, pieces.high - levels
-        gaps, here = np.clip(0, low, high), weights[moving]
-        f, matrix = (weights @ self.hessian + rows[0])[moving], rows[1:, moving]
-        floor, ceiling = self.floor[moving] - here, self.ceiling[moving] - here
-        step = self._step(moving, f, matrix, np.append(floor, low), np.append(ceiling, high))
-        short = False
+        here, bottom, top = weights[moving], self.floor[moving], self.ceiling[moving]
+        f, matrix = (weights @ self.hessian + rows[0])[moving], rows[1:].take(moving, 1)
+        floor, ceiling = bottom - here, top - here
+        limits = np.concatenate([floor, low]), np.concatenate([ceiling, high])
+        step, short = self._step(moving, f, matrix, *limits), False
         if step is None:
+            gaps = np.clip(0, low, high)
             if not gaps.any():
                 return None
             # One more variable, at 1, makes the present weights feasible. It is priced out.
@@ -143,7 +144,7 @@ class SegmentProgram:
             step = self._step(
                 moving,
                 np.append(f, price * (1 + np.abs(f).max(initial=0))),
-                np.column_stack([matrix, gaps / size]),
+                np.ascontiguousarray(np.column_stack([matrix, gaps / size])),
                 np.concatenate([floor, [0], low]),
                 np.concatenate([ceiling, [size], high]),
             )
@@ -152,8 +153,8 @@ class SegmentProgram:
                 return None
             short = step[0][-1] > _ROUNDING
         moved = here + step[0][: len(moving)]
-        moved = np.where(moved < self.floor[moving] + _ROUNDING / 10, self.floor[moving], moved)
-        moved = np.where(moved > self.ceiling[moving] - _ROUNDING / 10, self.ceiling[moving], moved)
+        np.copyto(moved, bottom, where=moved < bottom + _ROUNDING / 10)
+        np.copyto(moved, top, where=moved > top - _ROUNDING / 10)
         self.weights = weights.copy()
         self.weights[moving] = moved
         return step[1], short
@@ -161,18 +162,20 @@ class SegmentProgram:
     def _step(
         self, moving: Array, f: Array, matrix: Array, low: Array, high: Array
     ) -> tuple[Array, Array] | None:
-        count, matrix = len(f), np.ascontiguousarray(matrix)
+        count = len(f)
         if not count:
             return None
         if self._model is None:
-            hessian = np.eye(count)
-            hessian[: len(moving), : len(moving)] = self.hessian.take(moving, 0).take(moving, 1)
+            hessian = self.hessian.take(moving, 0).take(moving, 1)
+            if count > len(moving):
+                hessian = np.pad(hessian, (0, 1))
+                hessian[-1, -1] = 1
             self._model = daqp.Model()
             self._model.settings = {"primal_tol": _ROUNDING / 10, "iter_limit": 1000 + 20 * count}
             sense = np.where(low == high, _EQUALITY, 0).astype(np.intc)
             flag = self._model.setup(hessian, f, matrix, high, low, sense)[0]
         else:
-            changed = {} if np.array_equal(matrix, self._matrix) else {"A": matrix}
+            changed = {} if (matrix == self._matrix).all() else {"A": matrix}
             flag = self._model.update(f=f, bupper=high, blower=low, **changed)
         self._matrix: Array = matrix
         if flag >= 0:
