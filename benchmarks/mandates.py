@@ -7,7 +7,7 @@ import sys
 import warnings
 from collections import Counter
 from dataclasses import replace
-from itertools import combinations
+from itertools import combinations, product
 
 import numpy as np
 from joblib import Parallel, delayed
@@ -309,12 +309,19 @@ def _check_refusal(error, referee):
     no_ratio = "risk-free" in text or "there is no ratio" in text
     if isinstance(error, alp.InfeasibleError) and not no_ratio:
         return "infeasible", "" if violation > 1e-8 and error.conflict else f"is feasible: {text}"
+    if "MaxAssets needs a limit" in text:
+        loose = any(isinstance(c, alp.Bounds) and c.lower is None for c in referee.constraints)
+        return "needs bounds", "" if loose else text
+    if "MaxUtility cannot be used with MaxAssets" in text:
+        pair = isinstance(referee.objective, alp.MaxUtility) and referee.count < referee.n
+        return "not supported", "" if pair and referee.history is not None else text
     if violation > 1e-6:
         return "refused", f"is infeasible, but got: {text}"
     start = np.full(referee.n, 1 / referee.n)
 
     def best(loss):
-        found = (referee.search(loss, start, held, 1e-9) for held in referee.supports())
+        tries = product((start, np.linspace(0, 2, referee.n) * start), referee.supports())
+        found = (referee.search(loss, origin, held, 1e-9) for origin, held in tries)
         return min(
             (w for w in found if referee.excesses(w).max() < 1e-6 * max(1, np.abs(w).max())),
             key=loss,
@@ -327,10 +334,14 @@ def _check_refusal(error, referee):
     if "not a convex problem" in text:
         return "not convex", "" if referee.skewness(best(referee.loss)) < 0 else text
     if isinstance(error, alp.UnboundedError):
-        return "unbounded", "" if np.abs(best(referee.loss)).max() > 20 else text
-    if "MaxAssets needs a limit" in text:
-        loose = any(isinstance(c, alp.Bounds) and c.lower is None for c in referee.constraints)
-        return "needs bounds", "" if loose else text
+        w = best(referee.loss)
+        # In a book that sums to zero, the best weights may be as good at any size.
+        level = referee.excesses(100 * w).max() < 1e-4 and np.isclose(
+            *map(referee.loss, (w, 100 * w))
+        )
+        return "unbounded", "" if np.abs(w).max() > 20 or (
+            level and np.abs(w).max() > 1e-3
+        ) else text
     return "refused", text
 
 

@@ -114,8 +114,8 @@ def _by_dinkelbach(problem: Problem, reward: Reward, risk: Function) -> Solution
             price = best_ratio
         elif ceiling - floor < 1e-5 * floor or floor > 1e6:
             raise UnboundedError(
-                "The ratio keeps rising as positions grow, and has no maximum. Add finite Bounds "
-                "or a Leverage limit, or lower risk_free."
+                "The ratio keeps rising, or stays level, as positions grow, so no size is best. "
+                "Add finite Bounds or a Leverage limit, or lower risk_free."
             )
         else:
             price = min(4 * price, (floor + ceiling) / 2)
