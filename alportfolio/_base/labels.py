@@ -11,6 +11,8 @@ from alportfolio._base.arguments import floats
 from alportfolio._base.types import Array, PerAsset
 from alportfolio.errors import DataError
 
+CASH = "cash"
+
 
 def listing(items: Iterable[Any], most: int = 6) -> str:
     """Join items with commas, counting those beyond `most`.
@@ -54,6 +56,19 @@ def as_labels(labels: Any) -> tuple[Hashable, ...]:
     """One label or several, as a tuple."""
     single = isinstance(labels, str) or not isinstance(labels, Iterable)
     return (labels,) if single else tuple(labels)
+
+
+def as_name(label: Any) -> str:
+    """As text. A code that was read as the number 30.0 is "30"."""
+    return f"{label:.15g}" if isinstance(label, float) else str(label)
+
+
+def without_cash(weights: PerAsset, assets: pd.Index, name: str = CASH) -> pd.Series:
+    """Labelled weights less the entry for cash, unless one of the assets has that name."""
+    series = pd.Series(weights, dtype=object)
+    return series[
+        (series.index.astype(str).str.lower() != name.lower()) | series.index.isin(assets)
+    ]
 
 
 def positions(labels: Iterable[Hashable], assets: pd.Index, what: str) -> Array:

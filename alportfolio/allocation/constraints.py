@@ -11,7 +11,15 @@ import numpy as np
 import pandas as pd
 
 from alportfolio._base import arguments
-from alportfolio._base.labels import align, as_labels, is_labelled, listing, positions, snapshot
+from alportfolio._base.labels import (
+    align,
+    as_labels,
+    as_name,
+    is_labelled,
+    listing,
+    positions,
+    snapshot,
+)
 from alportfolio._base.types import Array, Panel, PerAsset
 from alportfolio.allocation.risks import RiskMeasure, require_risk
 from alportfolio.errors import DataError, InfeasibleError
@@ -175,7 +183,7 @@ class Group(Constraint):
         names = pd.Series(sectors, dtype=object)
         if names.isna().any():
             raise DataError(f"sectors: {listing(names.index[names.isna()])} has no group.")
-        names = names.map(lambda name: f"{name:.15g}" if isinstance(name, float) else str(name))
+        names = names.map(as_name)
         distinct = names.drop_duplicates()
         alike = distinct[distinct.str.casefold().str.replace(" ", "").duplicated(keep=False)]
         if len(alike):

@@ -7,7 +7,7 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from alportfolio._base.labels import align, as_labels, is_labelled, listing
+from alportfolio._base.labels import CASH, align, as_labels, is_labelled, listing, without_cash
 from alportfolio.allocation.constraints import Bounds, Exposure, Group, TrackingError, Turnover
 from alportfolio.allocation.factors import exposures
 from alportfolio.allocation.objectives import RiskParity
@@ -44,10 +44,7 @@ class Day:
         """Holdings of the assets on offer, which note the proceeds of selling the others."""
         attrs = dict(getattr(weights, "attrs", {}))
         if is_labelled(weights):
-            cash = str(attrs.pop("cash", ["cash"])[0]).lower()
-            weights = pd.Series(weights, dtype=object)
-            is_cash = weights.index.astype(str).str.lower() == cash
-            weights = weights[~is_cash | weights.index.isin(self.universe)]
+            weights = without_cash(weights, self.universe, str(attrs.pop("cash", [CASH])[0]))
         every = pd.Series(align(weights, self.universe, what, default=0.0), self.universe)
         held = every.drop(self.absent)
         held.attrs = attrs | {"proceeds": attrs.get("proceeds", 0) + abs(every[self.absent].sum())}

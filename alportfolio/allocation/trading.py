@@ -6,7 +6,7 @@ import numpy as np
 import pandas as pd
 
 from alportfolio._base import arguments
-from alportfolio._base.labels import align, is_labelled, listing, suggestion
+from alportfolio._base.labels import CASH, align, is_labelled, listing, suggestion
 from alportfolio._base.notices import warn
 from alportfolio._base.types import Array, PerAsset
 from alportfolio.allocation.constraints import Constraint
@@ -69,7 +69,7 @@ def _share_counts(holdings: PerAsset) -> PerAsset:
         return holdings
     if "shares" not in holdings:
         raise DataError("holdings must be share counts, and this table has no column of shares.")
-    return holdings["shares"].drop("cash", errors="ignore")
+    return holdings["shares"].drop(CASH, errors="ignore")
 
 
 def _outside(holdings: PerAsset, assets: pd.Index, prices: PerAsset) -> pd.Index:

@@ -6,7 +6,7 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from alportfolio._base.labels import align, first_dates, when
+from alportfolio._base.labels import align, first_dates, when, without_cash
 from alportfolio._base.notices import warn
 from alportfolio.backtest.schedule import Schedule
 from alportfolio.errors import DataError
@@ -64,8 +64,7 @@ def _of_weights(given: Any, schedule: Schedule) -> pd.Series:
     """Constant weights, at no cost. The listed assets of each side share its whole weight."""
     returns = schedule.returns
     weights = pd.Series(given, dtype=object)
-    cash = (weights.index.astype(str).str.lower() == "cash") & ~weights.index.isin(returns.columns)
-    w = align(weights[~cash], returns.columns, "benchmark", default=0.0)
+    w = align(without_cash(weights, returns.columns), returns.columns, "benchmark", default=0.0)
     if abs((total := weights.astype(float).sum()) - 1) > 1e-3:
         warn(f"The benchmark's weights sum to {total:.6g}, not 1, and are used as given.")
     listed = (returns.ffill().notna() & returns.bfill().notna()).to_numpy()

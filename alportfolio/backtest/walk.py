@@ -12,7 +12,7 @@ import numpy as np
 import pandas as pd
 
 from alportfolio._base import arguments
-from alportfolio._base.labels import align, is_labelled, listing, when
+from alportfolio._base.labels import align, is_labelled, listing, when, without_cash
 from alportfolio._base.notices import collected_warnings
 from alportfolio._base.parallel import blas_threads_for, job_results, run_jobs
 from alportfolio._base.types import Array, Panel, PerAsset
@@ -250,12 +250,10 @@ def _as_weights(choice: Any, status: Status, assets: pd.Index) -> tuple[Array, f
         return weights, cash_rate
     if is_labelled(choice):
         marked = getattr(choice, "attrs", {}).get("cash")
-        choice = pd.Series(choice, dtype=object)
-        names = choice.index.astype(str)
         if marked:
-            choice, cash_rate = choice[names != marked[0]], marked[1]
-        else:  # A column of the returns may be called cash too.
-            choice = choice[(names.str.lower() != "cash") | choice.index.isin(assets)]
+            choice, cash_rate = choice[choice.index.astype(str) != marked[0]], marked[1]
+        else:
+            choice = without_cash(choice, assets)
         if numbered and list(choice.index) == list(range(len(choice))):
             choice = choice.to_numpy()
     if not is_labelled(choice):

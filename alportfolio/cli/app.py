@@ -1,11 +1,10 @@
 """The ``alportfolio`` command."""
 
 import functools
-import re
 import sys
 from collections.abc import Callable
 from contextvars import ContextVar
-from dataclasses import dataclass, replace
+from dataclasses import replace
 from functools import partial
 from pathlib import Path
 from typing import Annotated, Any, Literal
@@ -17,12 +16,13 @@ from alportfolio import __version__, plot
 from alportfolio._base.arguments import side_sign
 from alportfolio._base.files import write_atomically
 from alportfolio._base.notices import collected_warnings
-from alportfolio.cli.flags import flag, with_flag_groups
-from alportfolio.cli.inputs import Data, names_in
+from alportfolio.cli.flags import with_flag_groups
+from alportfolio.cli.inputs import Data
 from alportfolio.cli.mandate import Mandate
 from alportfolio.cli.output import Output, check_target, say
 from alportfolio.cli.positions import Trading, held_weights
 from alportfolio.cli.questions import Questions, Reply
+from alportfolio.cli.schedule import Backtest
 from alportfolio.errors import AlportfolioError, DataError, InfeasibleError
 from alportfolio.laws.tail_risk import tail_risk
 from alportfolio.panel.holidays import set_holidays_aside
@@ -30,10 +30,9 @@ from alportfolio.panel.screening import screened
 from alportfolio.panel.statistics import weighted_history
 from alportfolio.plot.allocations import bars
 from alportfolio.reporting import sections
-from alportfolio.reporting.dataset import Dataset
 from alportfolio.reporting.holdings import Holdings
 from alportfolio.reporting.page import build_page
-from alportfolio.reporting.plan import MODELS, Plan
+from alportfolio.reporting.plan import MODELS
 from alportfolio.reporting.rebalancing import Rebalancing, with_outsiders
 from alportfolio.reporting.subject import Subject
 from alportfolio.reporting.trial import run_trial
@@ -60,42 +59,6 @@ ModelName = Annotated[
     ),
 ]
 _WARNINGS: ContextVar[list[str]] = ContextVar("warnings")
-
-
-@dataclass(frozen=True)
-class Backtest:
-    window: int | None = flag(
-        "Rows that each fit sees. By default the test starts after two years, or half the data, "
-        "and only the filtered model's window grows."
-    )
-    rebalance: str | None = flag(
-        "A number of rows; daily, weekly, monthly, quarterly or yearly; a pandas frequency; or "
-        "dates, separated by commas. A month's rows by default."
-    )
-    expanding: bool = flag("Let the window grow, from its first length.", False, "--expanding")
-    on_failure: Literal["hold", "raise"] = flag(
-        "If a window fails: keep the holdings, or stop.", "hold"
-    )
-    jobs: int = flag("Processes to use; -1 for all cores.", 1)
-
-    def options(self, mandate: Mandate) -> dict[str, Any]:
-        rebalance: Any = self.rebalance
-        if rebalance and rebalance.isdecimal():
-            rebalance = int(rebalance)
-        elif rebalance and re.match(r"\d{4}-\d\d", rebalance):
-            rebalance = names_in(rebalance)
-        options = {"window": self.window, "rebalance": rebalance, "expanding": self.expanding}
-        cost = {} if mandate.cost is None else {"cost": mandate.cost}
-        return options | cost | {"on_failure": self.on_failure, "n_jobs": self.jobs}
-
-    def paced(self, plan: Plan, mandate: Mandate, dataset: Dataset) -> Plan:
-        """The plan with a forecast for the time between rebalancings, unless one was given."""
-        year, pace = dataset.periods_per_year, self.rebalance or ""
-        rows = {"daily": 1, "weekly": year / 52, "quarterly": year / 4, "yearly": year}
-        periods = int(pace) if pace.isdecimal() else rows.get(pace)
-        if periods is None or mandate.holding_periods or plan.costs:
-            return plan
-        return replace(plan, periods=max(periods, 1))
 
 
 def command(function: Callable[..., None]) -> Callable[..., None]:

@@ -10,14 +10,14 @@ from typing import Any, Literal, get_args, get_origin
 import pandas as pd
 
 from alportfolio._base import arguments
-from alportfolio._base.labels import as_labels, suggestion
+from alportfolio._base.labels import as_labels, suggestion, without_cash
 from alportfolio.allocation import constraints as limits
 from alportfolio.allocation import objectives
 from alportfolio.allocation.costs import TradingCosts
 from alportfolio.allocation.risks import ES, Drawdown, RiskMeasure, VaR, Volatility, WorstDrawdown
 from alportfolio.cli import references
 from alportfolio.cli.flags import flag
-from alportfolio.cli.positions import weights_in, without_cash
+from alportfolio.cli.positions import weights_in
 from alportfolio.errors import DataError
 from alportfolio.reporting.account import Account
 from alportfolio.reporting.dataset import Dataset
@@ -139,7 +139,7 @@ class Mandate:
         risks |= {"drawdown": Drawdown(alpha), "worst-drawdown": WorstDrawdown()}
         risk = risks[self.risk or ("volatility" if self.objective == "max-ratio" else "es")]
         held = _weights(self.current, "--current", dataset)
-        given = pd.Series(without_cash(held, dataset.returns.columns), dtype=object)
+        given = without_cash(held, dataset.returns.columns)
         ended = given.index.isin(dataset.left_out)
         current = given[~ended]
         current.attrs["proceeds"] = abs(given[ended].sum())
@@ -255,7 +255,7 @@ class Mandate:
                 "--max-tracking-error needs the benchmark's weights. For an index, add its file "
                 "to the data, name it with --benchmark, and keep it unheld with --group NAME:0:0."
             )
-        return without_cash(weights, dataset.returns.columns)
+        return without_cash(weights, dataset.returns.columns).to_dict()
 
     def fee(self) -> float:
         """What a trade is taken to cost, whether or not the optimiser weighs it."""

@@ -8,12 +8,12 @@ from typing import Literal
 import numpy as np
 import pandas as pd
 
-from alportfolio._base.labels import align
+from alportfolio._base.labels import align, without_cash
 from alportfolio._base.notices import collected_warnings, warn
 from alportfolio.cli.flags import flag
 from alportfolio.cli.inputs import names_in
 from alportfolio.errors import DataError
-from alportfolio.io.holdings import CASH, read_holdings
+from alportfolio.io.holdings import read_holdings
 from alportfolio.io.numbers import readings
 from alportfolio.panel.listings import Listings
 from alportfolio.reporting.account import Account
@@ -88,10 +88,6 @@ def weights_in(text: str, what: str, dataset: Dataset, kind: str | None = None) 
         form = "" if os.path.exists(text) else " must be like AAPL=0.6,MSFT=0.4, or a file"
         raise DataError(f"{what}{form}: {error}") from None
     return table["weight"].to_dict()
-
-
-def without_cash(weights: dict[str, float], assets: pd.Index) -> dict[str, float]:
-    return {a: w for a, w in weights.items() if a in assets or str(a).lower() != CASH}
 
 
 def held_weights(text: str | None, dataset: Dataset) -> pd.Series:

@@ -7,7 +7,7 @@ from typing import Any
 
 import pandas as pd
 
-from alportfolio._base.labels import listing, suggestion
+from alportfolio._base.labels import as_name, listing, suggestion
 from alportfolio.allocation.constraints import Constraint, Exposure, Group
 from alportfolio.allocation.factors import exposures
 from alportfolio.cli.inputs import names_in
@@ -106,7 +106,7 @@ def group_in(text: str, sectors: pd.DataFrame) -> Group:
     name, low, high = _limits_in(text, "--group must be like AAPL,MSFT:0.1:0.3 or AAPL,MSFT::0.3")
     if name in sectors.index:
         return Group([name], low, high)
-    holding = [column for column in sectors if name in map(_as_name, sectors[column])]
+    holding = [column for column in sectors if name in map(as_name, sectors[column])]
     if holding:
         return next(g for g in Group.each(sectors[holding[0]], low, high) if g.name == name)
     classes = [cell for cell in sectors.to_numpy().ravel() if isinstance(cell, str)]
@@ -114,11 +114,6 @@ def group_in(text: str, sectors: pd.DataFrame) -> Group:
         hint = suggestion(name, [*classes, *sectors.index])
         raise DataError(f"--group: {name!r} is no asset, and no asset's sector. {hint}")
     return Group(names_in(name), low, high)
-
-
-def _as_name(cell: Any) -> str:
-    """A sector may be a code, such as 30."""
-    return f"{cell:.15g}" if isinstance(cell, float) else str(cell)
 
 
 def exposure_limits(

@@ -8,13 +8,13 @@ import numpy as np
 import pandas as pd
 
 from alportfolio._base import arguments
-from alportfolio._base.labels import listing, suggestion
+from alportfolio._base.labels import CASH, listing, suggestion
 from alportfolio._base.notices import warn
 from alportfolio.errors import DataError
 from alportfolio.io import amounts
 from alportfolio.io.numbers import is_missing
 from alportfolio.io.options import ReadOptions
-from alportfolio.io.position_rows import CASH, labels_of
+from alportfolio.io.position_rows import labels_of
 from alportfolio.io.positions import NAMES, Positions, find_positions, role
 from alportfolio.io.reading import undated_grids
 from alportfolio.io.vocabulary import key, looks_like_ticker

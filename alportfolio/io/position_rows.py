@@ -6,13 +6,13 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
+from alportfolio._base.labels import CASH
 from alportfolio._base.notices import warn
 from alportfolio.errors import DataError
 from alportfolio.io.numbers import is_missing
 from alportfolio.io.positions import Positions, role
 from alportfolio.io.vocabulary import looks_like_ticker
 
-CASH = "cash"
 _TOTALS = r"totals?|totale|totaal|sum|summe|somme|gesamt\w*|итого|всего|合计|合計|总计|합계"
 _TOTAL = re.compile(rf"(grand|sub|account|portfolio|positions)?[ -]?({_TOTALS})\W*", re.IGNORECASE)
 _SOME_TOTAL = re.compile(rf"(\b|sub)({_TOTALS})\b", re.IGNORECASE)

@@ -7,12 +7,11 @@ import numpy as np
 import pandas as pd
 
 from alportfolio._base import arguments
-from alportfolio._base.labels import listing, suggestion, when
+from alportfolio._base.labels import CASH, listing, suggestion, when
 from alportfolio._base.notices import warn
 from alportfolio.allocation.orders import Orders
 from alportfolio.allocation.portfolio import Portfolio
 from alportfolio.errors import DataError
-from alportfolio.io.holdings import CASH
 from alportfolio.reporting.dataset import Dataset
 
 

@@ -13,13 +13,13 @@ import pandas as pd
 from alportfolio import plot
 from alportfolio._base import arguments
 from alportfolio._base.files import write_atomically
-from alportfolio._base.labels import align, listing
+from alportfolio._base.labels import align, listing, without_cash
 from alportfolio._base.notices import collected_warnings, warn
 from alportfolio.allocation.constraints import Constraint, as_mandate
 from alportfolio.allocation.objectives import MinRisk, Objective
 from alportfolio.allocation.risks import ES, tail_level
 from alportfolio.errors import AlportfolioError
-from alportfolio.io.holdings import CASH, read_holdings
+from alportfolio.io.holdings import read_holdings
 from alportfolio.io.options import ReadOptions
 from alportfolio.io.reading import read_table
 from alportfolio.panel.returns import returns_of
@@ -84,8 +84,8 @@ def _weights_of(holdings: Any, assets: pd.Index) -> pd.Series:
         holdings = read_holdings(holdings, assets=assets)
     if isinstance(holdings, pd.DataFrame) and "weight" in holdings:
         holdings = holdings["weight"]
-    if isinstance(holdings, pd.Series | dict) and CASH not in assets:
-        holdings = pd.Series(holdings).drop(CASH, errors="ignore")
+    if isinstance(holdings, pd.Series | dict):
+        holdings = without_cash(holdings, assets)
     return pd.Series(align(holdings, assets, "holdings", default=0.0), assets)
 
 

@@ -1,0 +1,47 @@
+"""The flags that say when a backtest rebalances, and what each fit sees."""
+
+import re
+from dataclasses import dataclass, replace
+from typing import Any, Literal
+
+from alportfolio.cli.flags import flag
+from alportfolio.cli.inputs import names_in
+from alportfolio.cli.mandate import Mandate
+from alportfolio.reporting.dataset import Dataset
+from alportfolio.reporting.plan import Plan
+
+
+@dataclass(frozen=True)
+class Backtest:
+    window: int | None = flag(
+        "Rows that each fit sees. By default the test starts after two years, or half the data, "
+        "and only the filtered model's window grows."
+    )
+    rebalance: str | None = flag(
+        "A number of rows; daily, weekly, monthly, quarterly or yearly; a pandas frequency; or "
+        "dates, separated by commas. A month's rows by default."
+    )
+    expanding: bool = flag("Let the window grow, from its first length.", False, "--expanding")
+    on_failure: Literal["hold", "raise"] = flag(
+        "If a window fails: keep the holdings, or stop.", "hold"
+    )
+    jobs: int = flag("Processes to use; -1 for all cores.", 1)
+
+    def options(self, mandate: Mandate) -> dict[str, Any]:
+        rebalance: Any = self.rebalance
+        if rebalance and rebalance.isdecimal():
+            rebalance = int(rebalance)
+        elif rebalance and re.match(r"\d{4}-\d\d", rebalance):
+            rebalance = names_in(rebalance)
+        options = {"window": self.window, "rebalance": rebalance, "expanding": self.expanding}
+        cost = {} if mandate.cost is None else {"cost": mandate.cost}
+        return options | cost | {"on_failure": self.on_failure, "n_jobs": self.jobs}
+
+    def paced(self, plan: Plan, mandate: Mandate, dataset: Dataset) -> Plan:
+        """The plan with a forecast for the time between rebalancings, unless one was given."""
+        year, pace = dataset.periods_per_year, self.rebalance or ""
+        rows = {"daily": 1, "weekly": year / 52, "quarterly": year / 4, "yearly": year}
+        periods = int(pace) if pace.isdecimal() else rows.get(pace)
+        if periods is None or mandate.holding_periods or plan.costs:
+            return plan
+        return replace(plan, periods=max(periods, 1))
