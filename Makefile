@@ -34,9 +34,11 @@ $(VENV)/.core: pyproject.toml | $(BIN)/python
 	touch $@
 
 # skfolio brings cvxpy-base, whose files overwrite cvxpy's. So cvxpy is installed again, alone.
+# pip would compile every package's own tests too, on one core.
 $(VENV)/.test $(VENV)/.bench: $(VENV)/.%: pyproject.toml | $(BIN)/python
 	$(BIN)/python tests/pins.py $(PINS) > $(VENV)/pins.txt
-	$(BIN)/python -m pip install -q -c $(VENV)/pins.txt -e ".[$*]"
+	$(BIN)/python -m pip install -q --no-compile -c $(VENV)/pins.txt -e ".[$*]"
 	$(BIN)/python -m pip uninstall -q -y cvxpy cvxpy-base
 	$(BIN)/python -m pip install -q -c $(VENV)/pins.txt --no-warn-conflicts cvxpy
+	-$(BIN)/python -m compileall -qq -j 0 -x '/tests?/' $(VENV)/lib
 	touch $@
