@@ -12,7 +12,7 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from alportfolio._base.notices import Log
+from alportfolio._base.notices import Log, collected_warnings
 from alportfolio._base.types import Array
 from alportfolio.errors import DataError
 from alportfolio.io import limits, vocabulary
@@ -28,6 +28,7 @@ LEAST_BYTES = 2**17
 # A larger file is first held to the limits, without being kept.
 _UNSURVEYED_BYTES = 2**26
 _SAMPLE_LINES = 20
+_WIDE = 60
 # Before 3.1, pandas' quick conversion is exact only up to fifteen digits.
 _ROUNDS_LONG_NUMBERS = tuple(map(int, pd.__version__.split(".")[:2])) < (3, 1)
 
@@ -87,28 +88,43 @@ def _with_body(table: Table, grid: Grid, data: bytes, options: ReadOptions) -> T
     separators = data.count(grid.delimiter.encode(), start)
     lines = data.count(b"\n", start, len(data) - 1) + 1
     limits.require_within(separators + lines, limits.MOST_CELLS, "cells")
-    numeric = {
+    numeric = [
         p for p in range(width) if p != table.date_column and _holds_decimals(table, p, options)
-    }
-    long = any(np.strings.str_len(table.columns[place]).max() > 13 for place in numeric)
-    body = pd.read_csv(
-        stream,
-        sep=grid.delimiter,
-        header=None,
-        dtype={p: float if p in numeric else _text_type(table.columns[p]) for p in range(width)},
-        na_values=dict.fromkeys(numeric, COMMON_MISSING),
-        keep_default_na=False,
-        skipinitialspace=True,
-        encoding="utf-8-sig",
-        **({"float_precision": "round_trip"} if long and _ROUNDS_LONG_NUMBERS else {}),
-    )
+    ]
+    with collected_warnings((pd.errors.DtypeWarning,)):
+        body = pd.read_csv(stream, sep=grid.delimiter, **_parser_options(table, numeric))
     if body.shape != (lines, width) or separators != lines * (width - 1):
         raise ValueError("Some lines are blank, short or run together.")
-    coded = {place: _coded(body[place]) for place in range(width) if place not in numeric}
+    if any(dtype.kind not in "fi" for dtype in body.dtypes[numeric]):
+        raise ValueError("Some cells are no numbers.")
+    coded = {place: _coded(body[place]) for place in body.columns.drop(numeric)}
     if not all(looks_like_date(cell, options) for cell in coded[table.date_column][1]):
         raise ValueError("Some lines have no date.")
-    columns = [_spelled(*coded[p]) if p in coded else body[p].to_numpy() for p in range(width)]
+    numbers = iter(body.drop(columns=[*coded]).to_numpy(float).T)
+    columns = [_spelled(*coded[p]) if p in coded else next(numbers) for p in range(width)]
     return replace(table, columns=columns, lines=table.lines[0] + np.arange(lines), coded=coded)
+
+
+def _parser_options(table: Table, numeric: list[int]) -> dict[str, Any]:
+    texts = {*range(len(table.columns))} - {*numeric}
+    options: dict[str, Any] = {
+        "header": None,
+        "na_values": dict.fromkeys(numeric, COMMON_MISSING),
+        "keep_default_na": False,
+        "skipinitialspace": True,
+        "encoding": "utf-8-sig",
+    }
+    # Stated types cost pandas time for each column, and converters for each row.
+    if len(table.columns) > _WIDE:
+        options["converters"] = dict.fromkeys(texts, str)
+    else:
+        kinds = {place: _text_type(table.columns[place]) for place in texts}
+        options["dtype"] = dict.fromkeys(numeric, float) | kinds
+    if _ROUNDS_LONG_NUMBERS and any(
+        np.strings.str_len(table.columns[p]).max() > 13 for p in numeric
+    ):
+        options["float_precision"] = "round_trip"
+    return options
 
 
 def _holds_decimals(table: Table, place: int, options: ReadOptions) -> bool:
@@ -125,7 +141,7 @@ def _holds_decimals(table: Table, place: int, options: ReadOptions) -> bool:
         values = [float(cell) for cell in cells.tolist() if cell not in COMMON_MISSING]
     except ValueError:
         return False
-    wide = len(table.columns) > 60
+    wide = len(table.columns) > _WIDE
     return wide or word in vocabulary.FIELDS or any(not value.is_integer() for value in values)
 
 
@@ -137,7 +153,8 @@ def _text_type(sample: Array) -> Any:
 
 
 def _coded(cells: pd.Series) -> tuple[Array, Array]:
-    codes, written = pd.factorize(cells)
+    codes, found = pd.factorize(cells)
+    written = found.tolist()
     if not all(isinstance(cell, str) for cell in written):
         raise ValueError("Some text was taken for numbers or truth values.")
     merged, distinct = pd.factorize(np.array([cell.strip() for cell in written], dtype=object))

@@ -14,6 +14,7 @@ from alportfolio._base.types import Array
 # From this order on, twelve terms of the uniform expansion are exact to rounding.
 _LARGE_ORDER = 24
 _TERMS = 12
+_BLOCK = 6
 
 
 class Latent(NamedTuple):
@@ -55,21 +56,26 @@ def log_bessel(order: float, u: Array) -> tuple[Array, Array]:
 
 def _uniform_expansion(order: float, u: Array) -> tuple[Array, Array]:
     """ln K_order(u) and K_(order+1)(u) / K_order(u), by DLMF 10.41.4 and 10.41.6."""
-    radius = np.hypot(order, u)
-    series, p = _series(order), order / radius
-    powers = np.ones((len(series), len(u)))
+    radius, blocks = np.hypot(order, u), _series(order)
+    # Horner's rule, for several powers of p at a time.
+    p, powers = order / radius, np.ones((_BLOCK + 1, len(u)))
     for lower, higher in pairwise(powers):
         np.multiply(lower, p, out=higher)
-    value, derivative = scipy.linalg.blas.dgemm(1, powers.T, series).T
+    sums = np.zeros((2, len(u)))
+    for block in blocks[::-1]:
+        sums *= powers[-1]
+        sums += block @ powers[:-1]
+    value, derivative = sums
     log_k = order * np.arcsinh(order / u) - radius + np.log(value * np.sqrt(np.pi / (2 * radius)))
     return log_k, (order + radius * derivative / value) / u
 
 
 @cache
 def _series(order: float) -> Array:
-    """Coefficients in p of the sums for K and for its derivative, a column each."""
+    """Coefficients in p of the sums for K and for its derivative: blocks with a row for each."""
     terms = np.tensordot((-1 / order) ** np.arange(_TERMS), _debye_polynomials(), 1)
-    return terms[: np.flatnonzero(np.abs(terms).max(axis=1) > 1e-16)[-1] + 1]
+    blocks = terms.reshape(-1, _BLOCK, 2).mT.copy()
+    return blocks[: np.flatnonzero(np.abs(blocks).max(axis=(1, 2)) > 1e-16)[-1] + 1]
 
 
 @cache

@@ -2,7 +2,7 @@
 
 import math
 from collections.abc import Collection, Hashable, Iterator
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import numpy as np
 import pandas as pd
@@ -20,6 +20,8 @@ KINDS = {
 _MOST_NAMED = 3
 _STALE_ZEROS = 6
 _BRIEF = 5
+# A move of fewer usual ones than this is never a fault.
+_LEAST_SURPRISE = 4
 # The harm of a price that is wrong by two thirds. It spoils the whole fit, held or not.
 _GROSS = 0.5
 # A jump by a factor of 1.45 or more, in logs.
@@ -95,9 +97,9 @@ class _Jumps:
         self.logs |= self.factor == 1 and bool((self.values[rows, columns] < -1).any())
         moves = self._in_logs(self.values[rows, columns])
         # Most large moves are neither undone at once nor very large, and need no closer look.
-        undone = (
-            (np.diff(columns) == 0) & (np.diff(rows) <= _BRIEF) & _cancel(moves[1:], moves[:-1])
-        )
+        with np.errstate(invalid="ignore"):
+            undone = _cancel(moves[1:], moves[:-1])
+        undone &= (np.diff(columns) == 0) & (np.diff(rows) <= _BRIEF)
         notable = np.abs(moves) > _JUMP
         notable[:-1] |= undone
         if not notable.any():
@@ -107,10 +109,13 @@ class _Jumps:
         )
         suspect = np.isin(columns, columns[notable]) & np.isfinite(moves)
         rows, columns, moves = rows[suspect], columns[suspect], moves[suspect]
+        usual = self._nearby(rows, columns)
+        wild = np.abs(moves) > _LEAST_SURPRISE * usual
+        rows, columns, moves, usual = rows[wild], columns[wild], moves[wild], usual[wild]
         # On a day when the whole market moves, so may an asset; but no market moves by 25%.
         days, day_of = np.unique(rows, return_inverse=True)
         market = self._median(self.values[days])[day_of]
-        usual = np.maximum(self._nearby(rows, columns), market * (market < 0.25))
+        usual = np.maximum(usual, market * (market < 0.25))
         for column in np.unique(columns).tolist():
             own = columns == column
             jumps = list(map(_Jump, rows[own].tolist(), moves[own].tolist(), usual[own].tolist()))
@@ -138,7 +143,8 @@ class _Jumps:
 
     def _in_column(self, column: int, jumps: list[_Jump], *, proven: bool) -> Iterator[Fault]:
         """Where an asset's prices are `proven` to go wrong, less evidence of a spike will do."""
-        jumps = [jump for jump in jumps if abs(jump.move) > (4 if proven else 8) * jump.usual]
+        least = _LEAST_SURPRISE if proven else 8
+        jumps = [jump for jump in jumps if abs(jump.move) > least * jump.usual]
         while jumps:
             jump, *jumps = jumps
             row, move, usual = jump
@@ -175,9 +181,8 @@ def _undoes(jump: _Jump, later: _Jump, proven: bool) -> bool:
     return both_round and later.row - jump.row <= 260 and bool(_cancel(jump.move, later.move))
 
 
-def _cancel(first: Array | float, second: Array | float, within: float = 0.15) -> Array:
-    with np.errstate(invalid="ignore"):
-        return np.abs(first + second) < within * np.abs(first - second) / 2
+def _cancel(first: Any, second: Any, within: float = 0.15) -> Any:
+    return abs(first + second) < within * abs(first - second) / 2
 
 
 def _is_round(move: float, usual: float, *, calm: bool = True) -> bool:

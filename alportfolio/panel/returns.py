@@ -58,7 +58,7 @@ def returns_of(
     frame = given[~empty & ~off & ~unshared]
     if len(frame) < 2:
         raise DataError(f"Too few rows: a return needs 2 prices; got {len(frame)}.")
-    ratio = (frame / frame.ffill().shift()).iloc[1:]
+    ratio = _over_last_price(frame)
     returns = window(ratio - 1)
     lost = returns.to_numpy() == -1
     if lost.any() and log:
@@ -92,6 +92,13 @@ def returns_of(
         returns.attrs["spans"] = describe_spans(returns, spanning)
     returns.attrs["notes"] = (*getattr(prices, "attrs", {}).get("notes", ()), *notes)
     return returns, notes
+
+
+def _over_last_price(prices: pd.DataFrame) -> pd.DataFrame:
+    """From the second row on, each price over the last one known."""
+    with np.errstate(all="ignore"):
+        ratio = prices.to_numpy()[1:] / prices.ffill().to_numpy()[:-1]
+    return pd.DataFrame(ratio, prices.index[1:], prices.columns, copy=False)
 
 
 def _off_calendar(prices: pd.DataFrame, dates: pd.DatetimeIndex) -> tuple[Array, str]:
@@ -152,8 +159,9 @@ def _spanning(prices: pd.DataFrame) -> Array:
 
 
 def _span_note(returns: pd.DataFrame, spanning: Array) -> str:
-    cells = np.argwhere(spanning)
-    row, column = cells[np.abs(returns.to_numpy()[*cells.T]).argmax()]
+    rows, columns = np.divmod(np.flatnonzero(spanning), spanning.shape[1])
+    largest = np.abs(returns.to_numpy()[rows, columns]).argmax()
+    row, column = rows[largest], columns[largest]
     return (
         f"{spanning.sum()} return(s) span missing prices, so backtests count them and fits do not. "
         f"The largest is {returns.iloc[row, column]:+.1%}, for {returns.columns[column]} on "

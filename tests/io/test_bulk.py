@@ -1,6 +1,7 @@
 import io
 
 import numpy as np
+import pandas as pd
 import pytest
 
 import alportfolio as alp
@@ -12,8 +13,10 @@ pytestmark = pytest.mark.filterwarnings("ignore::alportfolio.DataWarning")
 PRICES = alp.load_sample("stocks").iloc[-200:, :4].set_axis(["NA", "0005", "Café", "LOW"], axis=1)
 PRICES.iloc[:150, 1] = np.nan
 LONG = PRICES.rename_axis(index="Date", columns="Ticker").stack().dropna().rename("Close")
+MANY = pd.DataFrame({f"A{n}": PRICES.iloc[:, n % 4] + n for n in range(70)})
 PLAIN = {
     "wide": PRICES.to_csv(),
+    "70 assets, one in whole numbers": MANY.assign(A9=range(1, 201)).to_csv(date_format="%Y%m%d"),
     "every digit": (PRICES / 7).to_csv(),
     "titled, newest first": "Closes\n\n" + PRICES[::-1].to_csv(sep="\t", na_rep="N/A"),
     "windows": "\ufeff" + PRICES.to_csv(lineterminator="\r\n", date_format="%d/%m/%Y"),
@@ -36,6 +39,11 @@ FAULTS = [
 ]
 
 
+@pytest.fixture(params=[60, 2], ids=["few columns", "many columns"])
+def width(request, monkeypatch):
+    monkeypatch.setattr(bulk, "_WIDE", request.param)
+
+
 def outcome(text):
     try:
         prices = alp.read_prices(io.StringIO(text))
@@ -54,6 +62,7 @@ def test_a_plain_file_is_read_in_bulk_to_the_same_bits(form, monkeypatch):
     assert outcome(PLAIN[form]) == general
 
 
+@pytest.mark.usefixtures("width")
 @pytest.mark.parametrize("line", FAULTS)
 @pytest.mark.parametrize("place", [77, 201])
 def test_an_irregular_line_gets_the_general_readers_answer(line, place, monkeypatch):
