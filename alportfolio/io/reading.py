@@ -17,8 +17,9 @@ from alportfolio.io.formats import read_grids
 from alportfolio.io.grids import Grid
 from alportfolio.io.layouts import Arrangement, Values
 from alportfolio.io.options import ReadOptions
+from alportfolio.io.parquet import parquet_table
 from alportfolio.io.sources import Source, gather, unpack
-from alportfolio.io.tables import Table, find_tables, no_dates_error, parquet_table
+from alportfolio.io.tables import Table, find_tables, no_dates_error
 from alportfolio.io.workbooks import UNSAVED
 from alportfolio.panel.calendar import require_one_frequency
 from alportfolio.panel.checks import check_prices, check_returns

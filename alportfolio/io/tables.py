@@ -10,7 +10,7 @@ import pandas as pd
 from alportfolio._base.labels import option
 from alportfolio._base.types import Array
 from alportfolio.errors import DataError
-from alportfolio.io import limits, vocabulary
+from alportfolio.io import vocabulary
 from alportfolio.io.date_columns import (
     date_column,
     from_1900,
@@ -18,10 +18,9 @@ from alportfolio.io.date_columns import (
     upright,
     with_full_years,
 )
-from alportfolio.io.grids import TEXT, Grid, require_no_longer
+from alportfolio.io.grids import Grid, require_no_longer
 from alportfolio.io.numbers import is_missing, readings
 from alportfolio.io.options import ReadOptions
-from alportfolio.io.sources import Source
 from alportfolio.io.vocabulary import key, names_dates
 from alportfolio.panel.spelling import looks_like_date
 
@@ -166,8 +165,7 @@ def _check_footer(cells: Array, rows: list[int], column: int) -> tuple[str, ...]
 def _bad_date(cells: Array, row: int, column: int) -> DataError:
     return DataError(
         f"Line {row + 1} has numbers, but {str(cells[row, column])[:40]!r} is not a date. Correct "
-        "it, "
-        f"or give the dates' form, as in {option('date_format', '%d.%m.%Y')}."
+        f"it, or give the dates' form, as in {option('date_format', '%d.%m.%Y')}."
     )
 
 
@@ -245,45 +243,6 @@ def _from_stack(cells: Array, named: list[int], column: int) -> list[int]:
     if stated and fields:
         return [stated[0], fields[-1]]
     return distinct[:1] if distinct and distinct[0] != last and not fields else []
-
-
-def parquet_table(source: Source, options: ReadOptions) -> Table:
-    try:
-        import pyarrow.parquet
-    except ImportError:
-        raise DataError("Parquet files need the package pyarrow. Install it.") from None
-    with source.open() as stream:
-        file = pyarrow.parquet.ParquetFile(stream)
-        shape = file.metadata
-        limits.require_within(shape.num_columns, limits.MOST_COLUMNS, "columns")
-        limits.require_within(shape.num_rows * shape.num_columns, limits.MOST_CELLS, "cells")
-        size = sum(shape.row_group(i).total_byte_size for i in range(shape.num_row_groups))
-        limits.require_within(size, limits.MOST_BYTES, "bytes unpacked")
-        frame = file.read().to_pandas()
-    frame = frame.reset_index(drop=isinstance(frame.index, pd.RangeIndex), allow_duplicates=True)
-    headings = [
-        list(map(str, frame.columns.get_level_values(n))) for n in range(frame.columns.nlevels)
-    ]
-
-    def text(part: pd.DataFrame | pd.Series) -> Array:
-        return np.array(part.astype(str).where(part.notna(), "").to_numpy(object), dtype=TEXT)
-
-    found = date_column(
-        np.vstack([np.array(headings, dtype=TEXT), text(frame.iloc[:: len(frame) // 100 + 1])]),
-        options,
-    )
-    if found is None:
-        raise no_dates_error()
-    columns = [
-        values.to_numpy(float, na_value=np.nan)
-        if values.dtype.kind == "f" and place != found[0]
-        else text(values)
-        for place, (_, values) in enumerate(frame.items())
-    ]
-    for line, cell in enumerate(columns[found[0]].tolist(), 1):
-        if not (cell.isdigit() if found[1] else looks_like_date(cell, options)):
-            raise DataError(f"Row {line} has {cell[:40]!r} where a date belongs.")
-    return Table("", headings[-2:], columns, np.arange(1, len(frame) + 1), *found)
 
 
 def no_dates_error(grids: Sequence[Grid] = ()) -> DataError:

@@ -75,13 +75,13 @@ class Historical(Model):
         )
         frame = fit_for_use(checked, [], keep_losses=True)
         values, kept = frame.to_numpy(), shares > 0
+        trading = ~frame.columns.isin(list(listings.ended()))
         if np.isnan(values.sum()):
-            kept &= _complete_rows(frame.loc[:, ~frame.columns.isin(list(listings.ended()))], kept)
+            kept &= _complete_rows(frame.loc[:, trading], kept)
         if not kept.all():
             if kept.sum() < 3:
                 raise DataError(f"Too few rows: only {kept.sum()} have a weight.")
             values, shares = values[kept], shares[kept]
-            trading = ~frame.columns.isin(list(listings.ended()))
             require_distinct_assets(frame.loc[kept, trading])
         values, shares = np.nan_to_num(values), shares / shares.sum()
         if not values.any(axis=0).all():

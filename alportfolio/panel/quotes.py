@@ -10,6 +10,7 @@ from alportfolio._base.types import Array
 from alportfolio.errors import DataError
 from alportfolio.panel.frames import as_frame
 from alportfolio.panel.quality import find_faults
+from alportfolio.panel.returns import over_last_price
 
 _RECENT_ROWS = 40
 
@@ -34,7 +35,7 @@ def _last_row(table: pd.DataFrame) -> pd.Series:
             f"{when(table.index[-1])}. Give one, or pass prices.ffill() to trade at the last known."
         )
     if len(table) > 1 and table.shape[1]:
-        returns = (table / table.ffill().shift() - 1).iloc[1:]
+        returns = over_last_price(table) - 1
         doubtful = [
             f"{table.columns[fault.column]} {fault.text}"
             for fault in find_faults(returns)

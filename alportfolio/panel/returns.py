@@ -58,7 +58,7 @@ def returns_of(
     frame = given[~empty & ~off & ~unshared]
     if len(frame) < 2:
         raise DataError(f"Too few rows: a return needs 2 prices; got {len(frame)}.")
-    ratio = _over_last_price(frame)
+    ratio = over_last_price(frame)
     returns = window(ratio - 1)
     lost = returns.to_numpy() == -1
     if lost.any() and log:
@@ -94,7 +94,7 @@ def returns_of(
     return returns, notes
 
 
-def _over_last_price(prices: pd.DataFrame) -> pd.DataFrame:
+def over_last_price(prices: pd.DataFrame) -> pd.DataFrame:
     """From the second row on, each price over the last one known."""
     with np.errstate(all="ignore"):
         ratio = prices.to_numpy()[1:] / prices.ffill().to_numpy()[:-1]

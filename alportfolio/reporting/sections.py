@@ -213,12 +213,8 @@ def comparison_sections(
             risks.drop(columns="annual_sharpe"),
             remarks,
         ),
-        fit_section(comparison.fits),
+        Section("fit", "Fit: a lower AIC is better", comparison.fits.drop(columns="observations")),
     ]
-
-
-def fit_section(fits: pd.DataFrame) -> Section:
-    return Section("fit", "Fit: a lower AIC is better", fits.drop(columns="observations"))
 
 
 def frontier_sections(
