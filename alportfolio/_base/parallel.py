@@ -1,7 +1,10 @@
 """Independent jobs through joblib, with a progress bar; and BLAS thread limits."""
 
+import copy
+import os
 import sys
 import threading
+import traceback
 from collections import deque
 from collections.abc import Callable, Iterable, Iterator, Sequence
 from contextlib import AbstractContextManager, nullcontext
@@ -35,10 +38,32 @@ def job_results(function: Callable[[Any], T], items: Sequence[Any], n_jobs: int)
         return map(function, items)
     from joblib.parallel import Parallel, delayed, get_active_backend
 
-    backend = get_active_backend()[0]
+    backend, function = (
+        get_active_backend()[0],
+        partial(_with_portable_errors, function, os.getpid()),
+    )
     if hasattr(backend, "client"):
         return _dask_results(backend, function, items)
     return Parallel(n_jobs, return_as="generator")(delayed(function)(item) for item in items)
+
+
+def _with_portable_errors(function: Callable[[Any], T], home: int, item: Any) -> T:
+    """An error that cannot be pickled would reach the caller as a crashed worker."""
+    try:
+        return function(item)
+    except Exception as error:
+        if os.getpid() == home or _can_be_copied(error):
+            raise
+        text = "".join(traceback.format_exception_only(error)).strip()
+    raise RuntimeError(text)  # Not chained, since Dask would pickle the cause too.
+
+
+def _can_be_copied(error: Exception) -> bool:
+    try:
+        copy.deepcopy(error)
+    except Exception:
+        return False
+    return True
 
 
 def _dask_results(backend: Any, function: Callable[[Any], T], items: Sequence[Any]) -> Iterator[T]:

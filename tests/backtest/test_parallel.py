@@ -71,6 +71,16 @@ def test_a_strategy_that_cannot_be_sent_to_dask_is_an_error(panel, client):
         alp.walk_forward(panel, lambda past: lock and past.mean(), n_jobs=2, **WINDOWS)
 
 
+@pytest.mark.parametrize("backend", ["loky", "dask"])
+def test_an_error_that_cannot_be_pickled_keeps_its_text_and_date(panel, client, backend):
+    def strategy(past):
+        raise OSError("The feed is down.", threading.Lock())
+
+    text = r"(?s)OSError.*The feed is down.*In the window before 20\d\d"
+    with joblib.parallel_config(backend=backend), pytest.raises(RuntimeError, match=text):
+        alp.walk_forward(panel, strategy, n_jobs=2, **WINDOWS)
+
+
 def test_a_strategy_on_dask_survives_the_loss_of_a_worker(panel, client, tmp_path):
     home, mark = os.getpid(), tmp_path / "lost"
 
