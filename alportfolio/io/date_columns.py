@@ -26,7 +26,12 @@ def upright(grid: Grid, options: ReadOptions) -> Grid:
     """Turn a table whose dates run across the top."""
 
     def dates_in(cells: Array) -> list[bool]:
-        return [not is_numeric(c) and looks_like_date(c, options) for c in cells[:20].tolist() if c]
+        # Among bare numbers, only YYYYMMDD could not be a price.
+        return [
+            (not is_numeric(c) or (len(c) == 8 and c.isdigit())) and looks_like_date(c, options)
+            for c in cells[:20].tolist()
+            if c
+        ]
 
     for row in range(min(len(grid.cells) - 1, 10)):
         across = dates_in(grid.cells[row, 1:])

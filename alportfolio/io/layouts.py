@@ -73,6 +73,7 @@ class Arrangement:
             return cells.long(ticker, self._value_column(fields, first_asset))
         if self._is_one_asset():
             place = self._value_column(self.places)
+            self._warn_of_tickers_beside(place)
             return cells.wide({place: self._asset_name()}, self.names[place])
         price = self._price_by_content()
         if price is not None:
@@ -89,6 +90,17 @@ class Arrangement:
             )
             return cells.wide({p: self.names[p] for p in self.places if p not in remarks}, "")
         return cells.wide({place: self.names[place] for place in self.places}, "")
+
+    def _warn_of_tickers_beside(self, price: int) -> None:
+        names = [self.names[place] for place in self.places]
+        tickers = [
+            n for n in names if vocabulary.looks_like_ticker(n) and not vocabulary.is_field(n)
+        ]
+        if self.options.column is None and 2 * len(tickers) > len(names):
+            self.log.warnings.append(
+                f"Used {self.names[price]} as one asset's price, and left out {listing(tickers)}. "
+                f"If each column is an asset, give {option('column', EVERY_COLUMN)}."
+            )
 
     def _asset_name(self) -> str:
         if not self.stem:
@@ -270,7 +282,8 @@ class Arrangement:
             )
             raise DataError(
                 f"It is not clear which of {listing(fields, 12)} to read. Choose, as in "
-                f"{option('column', (fields or [''])[-1])}.{hint}"
+                f"{option('column', (fields or [''])[-1])}, or give "
+                f"{option('column', EVERY_COLUMN)} if each column is an asset.{hint}"
             )
         if others := [f for f in fields if key(f) == key(chosen) and f != chosen]:
             self.log.warnings.append(

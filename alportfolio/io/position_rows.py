@@ -24,6 +24,8 @@ _CASH = re.compile(
     "|held in money market|pending activity|margin balance|u[.]?s[.]? dollars?",
     re.IGNORECASE,
 )
+# A unit of foreign money is seldom worth more than this.
+_DEAREST_MONEY = 2
 # Figures of the whole account, which are no positions.
 _SUMMARY = re.compile("(net liquidation|account|net asset) value|buying power", re.IGNORECASE)
 
@@ -37,7 +39,11 @@ def labels_of(table: Positions, place: int, numbers: pd.DataFrame, known: set[st
     tickers = sum(looks_like_ticker(n) for n, c in zip(names, counted, strict=True) if c)
     labels: dict[int, str] = {}
     totals = _Totals(numbers)
-    quotes = numbers[[p for p in numbers if role(table.headings[p]) == "price"]]
+    quotes, values, counts = (
+        numbers[[p for p in numbers if role(table.headings[p]) == wanted]]
+        for wanted in ("price", "value", "shares")
+    )
+    unit_prices = quotes.max(axis=1).fillna(values.max(axis=1) / counts.max(axis=1))
     for row, (name, cells) in enumerate(zip(names, rows, strict=True)):
         blank = is_missing(name) and name != "NA" and name not in known
         usual = name in known or looks_like_ticker(name)
@@ -59,7 +65,7 @@ def labels_of(table: Positions, place: int, numbers: pd.DataFrame, known: set[st
         worded &= blank or not (usual and quotes.loc[row].notna().any())  # TOTAL is a company.
         last = not counted[row + 1 :].any()
         odd = not usual and (2 * tickers > counted.sum() or (last and totals.is_whole(row)))
-        cash = _is_cash(name, cells, blank, bool((quotes.loc[row] > 1).any()), known)
+        cash = _is_cash(name, cells, blank, unit_prices[row], known)
         if odd and not cash and totals.opens(row):
             continue
         if (worded or blank or odd) and not cash and name not in known and totals.closes(row):
@@ -108,12 +114,13 @@ class _Totals:
         return bool(found)
 
 
-def _is_cash(name: str, cells: list[str], blank: bool, priced: bool, known: set[str]) -> bool:
+def _is_cash(name: str, cells: list[str], blank: bool, price: float, known: set[str]) -> bool:
     """CASH and USD are tickers too, and a fund's name may well have the word in it."""
+    if _CASH.fullmatch(name):
+        is_ticker = name in known or (name == "CASH" and price > _DEAREST_MONEY)
+        return price == 1 or not is_ticker
     if name in known:
         return False
-    if _CASH.fullmatch(name):
-        return name != "CASH" or not priced
     return (blank or len(name) == 3 or name.endswith("**")) and any(map(_CASH.fullmatch, cells))
 
 

@@ -140,3 +140,10 @@ def test_sides_and_cash_in_other_places():
     assert read("Ticker,Type,Value|A,Margin,9|B,Margin,9|C,Short,2")["value"].tolist() == [9, 9, -2]
     with pytest.warns(alp.DataWarning, match="above the table mentions cash"):
         read(f"Total cash:,500|{FORMS['plain']}")
+
+
+@pytest.mark.parametrize("assets", [(), ("OAK", "CASH")])
+@pytest.mark.parametrize(("line", "label"), [("CASH,200,6950", "CASH"), ("CASH,6950,6950", "cash")])
+def test_a_units_worth_tells_the_ticker_cash_from_money(assets, line, label):
+    held = read(f"Symbol,Quantity,Value|OAK,100,3050|{line}", assets=assets)
+    assert held["weight"].to_dict() == pytest.approx({"OAK": 0.305, label: 0.695})

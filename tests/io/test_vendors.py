@@ -258,3 +258,15 @@ def test_more_ways_to_name_the_assets():
     stacked = f",X,X,Y,Y\nPvm,Loppu,Vaihto,Loppu,Vaihto\n{fields('cvbv').to_csv(header=False)}"
     same(read(stacked, column="Loppu"), X=A, Y=B)
     same(read("\n".join(f"X,{day:%Y%m%d},{price}" for day, price in A.items())), X=A)
+
+
+def test_one_heading_close_does_not_hide_the_other_assets_in_silence():
+    prices = alp.load_sample("stocks").iloc[-30:, :6].rename(columns={"AMD": "CLOSE"})
+    with pytest.warns(alp.DataWarning, match=r"left out AAPL, BAC.*column='\*'"):
+        alp.read_prices(io.StringIO(prices.to_csv()))
+
+
+def test_compact_dates_across_the_top():
+    prices = alp.load_sample("stocks").iloc[-30:, :3]
+    text = prices.set_axis(prices.index.strftime("%Y%m%d")).T.rename_axis("Ticker").to_csv()
+    assert alp.read_prices(io.StringIO(text)).equals(prices)
