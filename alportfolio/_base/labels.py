@@ -8,10 +8,13 @@ import numpy as np
 import pandas as pd
 
 from alportfolio._base.arguments import floats
+from alportfolio._base.notices import warn
 from alportfolio._base.types import Array, PerAsset
 from alportfolio.errors import DataError
 
 CASH = "cash"
+# Weights from a statement may miss a sum of one by this much.
+_ROUNDED_WEIGHTS = 0.02
 
 
 def listing(items: Iterable[Any], most: int = 6) -> str:
@@ -66,9 +69,24 @@ def as_name(label: Any) -> str:
 def without_cash(weights: PerAsset, assets: pd.Index, name: str = CASH) -> pd.Series:
     """Labelled weights less the entry for cash, unless one of the assets has that name."""
     series = pd.Series(weights, dtype=object)
-    return series[
-        (series.index.astype(str).str.lower() != name.lower()) | series.index.isin(assets)
-    ]
+    cash = (series.index.astype(str).str.lower() == name.lower()) & ~series.index.isin(assets)
+    if cash.any():
+        stated, others = (
+            pd.to_numeric(series[part], errors="coerce").sum() for part in (cash, ~cash)
+        )
+        if abs(stated + others - 1) > _ROUNDED_WEIGHTS:
+            warn(
+                f"The cash is given as {stated:.6g}, but the other weights leave {1 - others:.6g}, "
+                "which is used instead."
+            )
+    return series[~cash]
+
+
+def align_holdings(weights: PerAsset, assets: pd.Index, what: str) -> Array:
+    """For measures that leave cash aside. Assets that are not named have weight zero."""
+    same = isinstance(weights, pd.Series) and weights.index.equals(assets)
+    plain = weights if same or not is_labelled(weights) else without_cash(weights, assets)
+    return align(plain, assets, what, default=0.0)
 
 
 def positions(labels: Iterable[Hashable], assets: pd.Index, what: str) -> Array:

@@ -13,6 +13,7 @@ import pandas as pd
 from alportfolio._base import arguments
 from alportfolio._base.labels import (
     align,
+    align_holdings,
     as_labels,
     as_name,
     is_labelled,
@@ -343,13 +344,13 @@ class Turnover(Constraint):
         arguments.number("Turnover's limit", self.limit, 0)
 
     def _canonical(self, market: Market) -> Iterator[CanonicalConstraint]:
-        current = align(self.current, market.assets, "Turnover: current", default=0.0)
+        current = align_holdings(self.current, market.assets, "Turnover: current")
         # In a backtest, the holdings say how much a delisting has left to reinvest.
         proceeds = getattr(self.current, "attrs", {}).get("proceeds", 0)
         yield _distance("Turnover", market, current, self.limit + proceeds)
 
     def _beside(self, market: Market, ended: Array) -> Self:
-        current = align(self.current, market.assets, "Turnover: current", default=0.0)
+        current = align_holdings(self.current, market.assets, "Turnover: current")
         left = pd.Series(np.where(market.trading, current, ended), market.assets)
         left.attrs = getattr(self.current, "attrs", {})
         return replace(self, current=left, limit=self.limit + abs(current.sum() - left.sum()))
@@ -378,7 +379,7 @@ class TrackingError(Constraint):
         arguments.number("TrackingError's limit", self.limit, 0)
 
     def _canonical(self, market: Market) -> Iterator[CanonicalConstraint]:
-        benchmark = align(self.benchmark, market.assets, "TrackingError: benchmark", default=0.0)
+        benchmark = align_holdings(self.benchmark, market.assets, "TrackingError: benchmark")
         limit, error = single(self.limit / market.unit), market.tracking_error(benchmark)
         yield CurvedConstraint("TrackingError", "<=", limit, market.unit, error)
 

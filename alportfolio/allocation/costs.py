@@ -7,7 +7,7 @@ from dataclasses import KW_ONLY, dataclass
 import numpy as np
 
 from alportfolio._base import arguments
-from alportfolio._base.labels import align, snapshot
+from alportfolio._base.labels import align, align_holdings, snapshot
 from alportfolio._base.types import Array, PerAsset
 from alportfolio.errors import DataError
 from alportfolio.models.base import Model
@@ -42,7 +42,7 @@ class TradingCosts:
 
     def _aligned(self, model: Model) -> tuple[Array, Array]:
         """Current weights, and rates per period."""
-        current = align(self.current, model.assets, "TradingCosts: current", default=0.0)
+        current = align_holdings(self.current, model.assets, "TradingCosts: current")
         rate = align(self.rate, model.assets, "TradingCosts: rate", default=0.0, scalar=True)
         if (rate < 0).any():
             raise DataError(f"TradingCosts: the rate for {model.assets[rate < 0][0]} is negative.")
@@ -73,7 +73,7 @@ class Inertia:
         vars(self)["current"] = snapshot(self.current)
 
     def _on(self, market: Market) -> Distance | None:
-        current = align(self.current, market.assets, "Inertia: current", default=0.0)
+        current = align_holdings(self.current, market.assets, "Inertia: current")
         require_fractions(current, "Inertia: current")
         return Distance(self.rate * market.risky, current) if self.rate and current.any() else None
 

@@ -7,7 +7,15 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from alportfolio._base.labels import CASH, align, as_labels, is_labelled, listing, without_cash
+from alportfolio._base.labels import (
+    CASH,
+    align,
+    align_holdings,
+    as_labels,
+    is_labelled,
+    listing,
+    without_cash,
+)
 from alportfolio.allocation.constraints import Bounds, Exposure, Group, TrackingError, Turnover
 from alportfolio.allocation.factors import exposures
 from alportfolio.allocation.objectives import RiskParity
@@ -99,13 +107,14 @@ def _(limit: Exposure, day: Day) -> Exposure:
 
 @restated.register
 def _(limit: TrackingError, day: Day) -> TrackingError:
-    """The assets on offer share the benchmark's whole weight."""
+    """The assets on offer share the benchmark's whole weight, cash aside."""
     if not len(day.absent):
         return limit
-    left = pd.Series(day.on_offer(limit.benchmark), dtype=float)
+    given = align_holdings(limit.benchmark, day.universe, "TrackingError: benchmark")
+    left = pd.Series(given, day.universe).drop(day.absent)
     if not left.sum():
         raise DataError("No asset of TrackingError's benchmark is trading.")
-    return replace(limit, benchmark=left * pd.Series(limit.benchmark).sum() / left.sum())
+    return replace(limit, benchmark=left * given.sum() / left.sum())
 
 
 @restated.register

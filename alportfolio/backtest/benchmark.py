@@ -19,12 +19,12 @@ from alportfolio.panel.units import for_compounding, require_fractional_returns
 _WHAT = "The benchmark"
 
 
-def paired(own: pd.Series, benchmark: Any, schedule: Schedule) -> pd.DataFrame:
+def paired(own: pd.Series, benchmark: Any, schedule: Schedule, cash_rate: float) -> pd.DataFrame:
     """The `strategy` and the `benchmark` between the dates that both have."""
     if isinstance(benchmark, Record):
         benchmark = benchmark.returns
     elif _is_weights(benchmark, schedule.returns.columns):
-        benchmark = _of_weights(benchmark, schedule)
+        benchmark = _of_weights(benchmark, schedule, cash_rate)
     whole = np.shape(benchmark)[:1] == (len(schedule.returns),)
     frame = companion(benchmark, schedule.returns if whole else own.to_frame(), _WHAT)
     if frame.shape[1] != 1:
@@ -60,17 +60,20 @@ def _is_weights(benchmark: Any, assets: pd.Index) -> bool:
     return benchmark.index.inferred_type == "string" or bool(benchmark.index.isin(assets).all())
 
 
-def _of_weights(given: Any, schedule: Schedule) -> pd.Series:
+def _of_weights(given: Any, schedule: Schedule, cash_rate: float) -> pd.Series:
     """Constant weights, at no cost. The listed assets of each side share its whole weight."""
     returns = schedule.returns
-    weights = pd.Series(given, dtype=object)
-    w = align(without_cash(weights, returns.columns), returns.columns, "benchmark", default=0.0)
-    if abs((total := weights.astype(float).sum()) - 1) > 1e-3:
-        warn(f"The benchmark's weights sum to {total:.6g}, not 1, and are used as given.")
+    risky = without_cash(given, returns.columns)
+    w, has_cash = align(risky, returns.columns, "benchmark", default=0.0), len(risky) < len(given)
+    if not has_cash and abs(w.sum() - 1) > 1e-3:
+        warn(f"The benchmark's weights sum to {w.sum():.6g}, not 1, and are used as given.")
+    interest = pd.Series(has_cash * (1 - w.sum()) * cash_rate, returns.index, name="benchmark")
+    if has_cash and not w.any():
+        return interest
     listed = (returns.ffill().notna() & returns.bfill().notna()).to_numpy()
     longs, shorts = (
         schedule.moves @ side * side.sum() / np.where(listed @ side, listed @ side, np.nan)
         for side in (w.clip(min=0), w.clip(max=0))
     )
     total = np.where(np.isnan(longs) & np.isnan(shorts), np.nan, np.nansum([longs, shorts], axis=0))
-    return pd.Series(total, returns.index, name="benchmark")
+    return interest + total

@@ -223,7 +223,7 @@ def last_correction(result: WalkForward) -> float:
 
 def beside(result: WalkForward, benchmark: Any) -> pd.DataFrame:
     """The returns of the `strategy` and of the `benchmark`, on the dates that they share."""
-    return paired(result.returns, benchmark, result._schedule)
+    return paired(result.returns, benchmark, result._schedule, result._cash_rate)
 
 
 @each_warning_once()

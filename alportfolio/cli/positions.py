@@ -101,6 +101,7 @@ def held_weights(text: str | None, dataset: Dataset) -> pd.Series:
             )
         return held / (held.sum() or 1)
     given = weights_in(text, "--weights", dataset)
-    if abs((total := sum(given.values())) - 1) > 1e-3:
-        warn(f"The weights sum to {total:.6g}, not 1, and are used as given.")
-    return pd.Series(align(without_cash(given, assets), assets, "--weights", default=0.0), assets)
+    risky = without_cash(given, assets)
+    if len(risky) == len(given) and abs(risky.sum() - 1) > 1e-3:
+        warn(f"The weights sum to {risky.sum():.6g}, not 1, and are used as given.")
+    return pd.Series(align(risky, assets, "--weights", default=0.0), assets)

@@ -268,3 +268,20 @@ def test_results_pickle_and_print(models):
     assert "RiskLimit(5% ES)" in best.binding().index
     assert "expected_shortfall" in repr(best)
     assert "<b>" not in alp.Portfolio(best.model, {"<b>": 1})._repr_html_()
+
+
+@pytest.mark.parametrize(
+    "options",
+    [
+        lambda held: {"constraints": [alp.Turnover(held, 0.6)]},
+        lambda held: {"constraints": [alp.TrackingError(held, 0.004)]},
+        lambda held: {"inertia": alp.Inertia(held)},
+        lambda held: {"costs": alp.TradingCosts(held, 0.001)},
+    ],
+)
+def test_holdings_may_list_their_cash(models, options):
+    held = {"KO": 0.4, "XOM": 0.4}
+    plain, listed = (
+        alp.optimize(models["laplace"], **options(held | cash)) for cash in ({}, {"Cash": 0.2})
+    )
+    assert listed.weights.equals(plain.weights)

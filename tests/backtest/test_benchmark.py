@@ -79,3 +79,28 @@ def test_a_benchmarks_longs_stay_as_they_are_when_its_short_delists(returns):
     x.iloc[80:, 1] = np.nan
     result = alp.walk_forward(x, lambda past: {"KO": 1}, window=100, rebalance=21)
     assert result.summary(benchmark={"KO": 1.3, "XOM": -0.3})["beta"] == pytest.approx(1 / 1.3)
+
+
+@pytest.mark.parametrize("share", [0.4, 1])
+def test_a_portfolio_with_cash_does_not_beat_itself(x, share):
+    model = alp.Gaussian.fit(x).with_cash(1e-4)
+    weights = alp.Portfolio(model, {x.columns[0]: 1 - share, "cash": share}).weights
+    figures = alp.walk_forward(x, lambda _: weights, window=len(x) - 40, rebalance=1).summary(
+        benchmark=weights
+    )
+    assert figures[ACTIVE[:2]].to_numpy() == pytest.approx(0, abs=1e-12)
+
+
+@pytest.mark.filterwarnings("ignore::alportfolio.DataWarning")
+@pytest.mark.parametrize("cash", [{}, {"cash": 0.4}, {"Cash": 0.4}])
+def test_a_late_listing_leaves_the_benchmarks_cash_as_it_is(returns, cash):
+    x = returns[["JPM", "KO", "XOM"]].iloc[:320].assign(XOM=np.nan)
+    limit = alp.TrackingError({"KO": 0.3, "XOM": 0.3, **cash}, 1e-6)
+    run = alp.walk_forward(x, alp.Strategy(constraints=[limit], cash=0), window=300, rebalance=20)
+    assert run.weights["KO"].iloc[0] == pytest.approx(0.6, abs=1e-3)
+
+
+def test_cash_that_does_not_add_up_is_told(x):
+    weights = {x.columns[0]: 0.8, "cash": 0.9}
+    with pytest.warns(alp.DataWarning, match="given as 0.9, but the other weights leave 0.2"):
+        alp.walk_forward(x, lambda _: weights, window=len(x) - 5, rebalance=5)
