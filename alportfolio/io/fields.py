@@ -15,6 +15,8 @@ from alportfolio.io.vocabulary import looks_like_ticker
 EVERY_COLUMN = "*"
 _LEAST_ROWS = 8
 _LEAST_SIZE = 1e6
+# Over this many rows a price moves well beyond its rounding, and earnings are seldom restated.
+_SPAN = 10
 
 
 def lone_price(table: pd.DataFrame) -> Hashable | None:
@@ -50,6 +52,8 @@ def lone_price(table: pd.DataFrame) -> Hashable | None:
         sign = f"{listing(prices)} move as one, like a price and its adjusted form"
     elif all(_are_quotes(logs, prices[0], name) for name in prices[1:]):
         sign = f"{listing(prices)} stay together, like a bid and an ask, or an open and a close"
+    elif _are_ratios(logs):
+        sign = f"{listing(prices)} keep in step between jumps, like a price and its P/E or yield"
     else:
         return None
     raise DataError(
@@ -152,3 +156,25 @@ def _are_quotes(logs: pd.DataFrame, first: str, second: str) -> bool:
     price, gap = logs[first].to_numpy(), (logs[first] - logs[second]).to_numpy()
     near = 0 < _typical(gap) < 4 * _typical(np.diff(price)) and price.std() > 2 * gap.std()
     return len(gap) > 60 and near and np.diff(gap).std() > 0.8 * gap.std()
+
+
+def _are_ratios(logs: pd.DataFrame) -> bool:
+    """Each column that moves is the first one over, or under, a figure restated now and then.
+
+    Share classes and pegged currencies keep in step too, but without the jumps.
+    """
+    if len(logs) <= 60:
+        return False
+    levels, moves = np.exp(logs.to_numpy()).T, logs.diff(_SPAN).to_numpy()[_SPAN:].T
+    ticks = np.array([np.diff(np.unique(column)).min(initial=np.inf) for column in levels])
+    rounding = ticks[:, None] / np.minimum(levels[:, _SPAN:], levels[:, :-_SPAN])
+    moving = np.flatnonzero(np.median(np.abs(moves), axis=1))
+
+    def follows(first: int, other: int) -> bool:
+        slack = rounding[first] + rounding[other]
+        sign = np.sign(np.median(moves[first] * moves[other]))
+        miss = np.abs(moves[other] - sign * moves[first]) - slack
+        clear = _typical(moves[first]) > 2 * np.median(slack)
+        return bool(clear and (miss < 1e-9).mean() > 0.7 and (miss > 0.01).sum() > _SPAN)
+
+    return len(moving) > 1 and all(follows(moving[0], other) for other in moving[1:])

@@ -17,7 +17,7 @@ from alportfolio.io.options import ReadOptions
 from alportfolio.io.position_rows import labels_of
 from alportfolio.io.positions import NAMES, Positions, find_positions, role
 from alportfolio.io.reading import undated_grids
-from alportfolio.io.vocabulary import key, looks_like_ticker
+from alportfolio.io.vocabulary import key, looks_like_ticker, ticker_key
 
 _SIDES = {"long": 1, "l": 1, "buy": 1, "short": -1, "s": -1, "sell": -1}
 
@@ -49,7 +49,7 @@ def read_holdings(
         What that amount is: ``"weight"``, ``"percent"``, ``"value"`` or ``"shares"``.
     assets
         Your own labels, such as a table of prices' columns. The column and the table that hold
-        most of them are used.
+        most of them are used, and a ticker that differs only in case or separators takes yours.
 
     Examples
     --------
@@ -70,7 +70,7 @@ def read_holdings(
         unknown = not set(roles) - {"price"}
         used = [p for p in numeric if p not in roles.values()] if unknown else [*roles.values()]
         numbers = amounts.numbers_of(chosen, list(dict.fromkeys([*used, *roles.values()])), decimal)
-        labels = labels_of(chosen, place, numbers, known)
+        labels = _respelt(labels_of(chosen, place, numbers, known), known)
         if unknown:
             roles |= amounts.by_content(chosen, numbers.loc[labels.index, used])
         if chosen.cash_above and CASH not in labels.tolist():
@@ -139,6 +139,22 @@ def _ticker_place(table: Positions, wish: str | None, known: set[str]) -> int:
     if not options:
         raise DataError("There is no column of tickers.")
     return max(options, key=claim)
+
+
+def _respelt(labels: pd.Series, known: set[str]) -> pd.Series:
+    """Vendors write one share as BRK.B, BRK-B or brk/b. A suffix may mean another listing."""
+    spellings: dict[str, list[str]] = {}
+    for name in known:
+        spellings.setdefault(ticker_key(name), []).append(name)
+    matches = {
+        name: found[0]
+        for name in labels.unique()
+        if name != CASH and len(found := spellings.get(ticker_key(name), [])) == 1
+        if found[0] not in labels.to_numpy()
+    }
+    if matches:
+        warn(f"Took {listing(f'{name} for {asset}' for name, asset in matches.items())}.")
+    return labels.replace(matches)
 
 
 def _amounts(

@@ -75,6 +75,14 @@ def looks_like_ticker(text: str) -> bool:
     return bool(re.fullmatch(r"[A-Z\d^$][A-Z\d.:/=&^ -]{0,14}( (Equity|Index|Curncy))?", text))
 
 
+def ticker_key(ticker: str) -> str:
+    """
+    >>> ticker_key("brk/b"), ticker_key("BRK-B"), ticker_key("JNJ US Equity")
+    ('BRK B', 'BRK B', 'JNJ US EQUITY')
+    """
+    return re.sub(r"[\s._/:-]+", " ", ticker.upper()).strip()
+
+
 def split_heading(heading: str) -> tuple[str, str] | None:
     """The field and the ticker of a heading that joins them.
 

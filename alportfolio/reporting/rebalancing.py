@@ -10,6 +10,7 @@ from alportfolio.allocation.constraints import RiskLimit
 from alportfolio.allocation.orders import Orders
 from alportfolio.allocation.portfolio import Portfolio
 from alportfolio.errors import DataError
+from alportfolio.io.vocabulary import ticker_key
 from alportfolio.reporting.account import Account
 from alportfolio.reporting.dataset import Dataset
 from alportfolio.reporting.plan import MODELS, Plan
@@ -23,10 +24,20 @@ def with_outsiders(dataset: Dataset, account: Account) -> Dataset:
     assets = dataset.returns.columns
     outside = account.shares.index.difference(assets)
     if len(outside):
-        hint = suggestion(outside[0], assets)
-        hint = f" If that is a spelling, correct it. {hint}" if "Did you mean" in hint else ""
+        hint = _spelling_hint(outside, assets.difference(account.shares.index))
         warn(f"{listing(outside)} is not among the assets used, so it is sold.{hint}")
     return replace(dataset, left_out=(*dataset.left_out, *outside))
+
+
+def _spelling_hint(outside: pd.Index, unheld: pd.Index) -> str:
+    def stem(name: object) -> str:
+        return ticker_key(str(name)).partition(" ")[0]
+
+    stems = {stem(asset): asset for asset in unheld}
+    if alike := [f"{name} may be {stems[stem(name)]}" for name in outside if stem(name) in stems]:
+        return f" But {listing(alike)}. If so, use one spelling, or it is sold and bought again."
+    hint = suggestion(outside[0], unheld)
+    return f" If that is a spelling, correct it. {hint}" if "Did you mean" in hint else ""
 
 
 @dataclass(frozen=True)

@@ -111,3 +111,11 @@ def test_a_name_that_no_font_has_gets_one_plain_warning(monkeypatch):
     monkeypatch.setattr(fonts, "_font_with", lambda _: None)
     with pytest.warns(alp.DataWarning, match="No installed font"):
         assert fonts.drawable("Société 例") == "Société □"
+
+
+def test_other_spellings_of_a_holding_are_matched_or_named(tmp_path):
+    text = EXAMPLE.read_text().replace("KO,", "ko,").replace("PG,", "PG.N,")
+    (tmp_path / "h.csv").write_text(text)
+    answer = run("rebalance", *DATA, "--holdings", tmp_path / "h.csv", "--json")
+    assert answer["orders"]["KO"]["held"] == 310.5
+    assert any("PG.N may be PG" in warning for warning in answer["warnings"])

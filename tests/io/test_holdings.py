@@ -147,3 +147,12 @@ def test_sides_and_cash_in_other_places():
 def test_a_units_worth_tells_the_ticker_cash_from_money(assets, line, label):
     held = read(f"Symbol,Quantity,Value|OAK,100,3050|{line}", assets=assets)
     assert held["weight"].to_dict() == pytest.approx({"OAK": 0.305, label: 0.695})
+
+
+def test_a_ticker_takes_the_callers_spelling_only_where_that_is_certain():
+    text = "Symbol,Value\nBRK/B,1\nko,2\nRIO.L,3\nBA.L,4\ntpc,5\nelm,6\nELM,7"
+    assets = ["BRK-B", "KO", "RIO", "BAL", "TPC", "TpC", "ELM"]
+    with pytest.warns(alp.DataWarning, match="Took BRK/B for BRK-B, ko for KO[.]"):
+        held = alp.read_holdings(io.StringIO(text), assets=assets)
+    names = ["BRK-B", "KO", "RIO.L", "BA.L", "tpc", "elm", "ELM"]
+    assert held["value"].to_dict() == dict(zip(names, range(1, 8), strict=True))

@@ -97,6 +97,23 @@ def test_real_assets_under_any_names_stay_assets(name):
         assert read(part.rename(columns="The {}".format).to_csv()).shape == part.shape
 
 
+@pytest.mark.parametrize("headings", ["Kurs,KGV,EPS,Rendita", "OAK,PE,EPS,DY", "Price,PE"])
+def test_ratios_to_earnings_are_no_assets(headings):
+    price, names = alp.load_sample("stocks")["KO"].iloc[-250:].round(2), headings.split(",")
+    earnings = pd.Series(np.repeat([2.1, 2.3, 2.2, 2.45], 63)[:250], price.index)
+    table = pd.concat([price, price / earnings, earnings, 80 * earnings / price], axis=1)
+    text = table.iloc[:, : len(names)].set_axis(names, axis=1).round(2).to_csv()
+    with pytest.raises(alp.DataError, match="keep in step between jumps"):
+        read(text)
+    assert read(text, column=names[0]).squeeze().tolist() == price.tolist()
+
+
+def test_share_classes_and_inverse_quotes_stay_assets():
+    price = alp.load_sample("stocks")["KO"].iloc[-250:]
+    table = pd.DataFrame({"OAKAX": price, "OAKIX": 1.7 * price, "INV": 900 / price}).round(2)
+    assert read(table.to_csv()).shape == (250, 3)
+
+
 def test_a_wild_and_dear_asset_is_no_volume():
     coin = 60_000 * np.exp(RNG.normal(0, 0.1, 90).cumsum())
     assert read(fields("cb", "Shares fund,Bond fund").assign(Bitcoin=coin).to_csv()).shape == (
