@@ -10,13 +10,15 @@ from alportfolio._base.types import Array, Panel
 from alportfolio.errors import DataError
 from alportfolio.models.horizons import COLUMNS
 from alportfolio.panel.checks import usable_returns
-from alportfolio.panel.matching import between, companion, shared_rows
+from alportfolio.panel.matching import between, companion, shared_rows, warn_if_shifted
 from alportfolio.panel.screening import one_period, warn_of_faults
 from alportfolio.panel.tails import risk_parts
 from alportfolio.panel.units import log_columns, percent_factor
 
 SPECIFIC = "specific"
 _SPARE_ROWS = 3
+# A slope hardly misses the few rows that another market's holidays cost.
+_USUAL_COVER = 0.9
 
 
 def exposures(returns: Panel, factors: Panel) -> pd.DataFrame:
@@ -31,7 +33,8 @@ def exposures(returns: Panel, factors: Panel) -> pd.DataFrame:
     >>> alp.exposures(returns[["AMD", "KO"]], market)["market"].round(1).to_dict()
     {'AMD': 2.0, 'KO': 0.6}
     """
-    assets, drivers = _matched(one_period(usable_returns(returns), [], keep_losses=True), factors)
+    usable = one_period(usable_returns(returns), [], keep_losses=True)
+    assets, drivers = _matched(usable, factors, _USUAL_COVER)
     values, seen = assets.to_numpy(), assets.notna().to_numpy()
     if (short := seen.sum(axis=0) < drivers.shape[1] + _SPARE_ROWS).any():
         raise DataError(
@@ -49,7 +52,7 @@ def attribute(
     history: pd.Series, returns: pd.DataFrame, factors: Panel, alpha: float
 ) -> pd.DataFrame:
     """`history` is a portfolio's return on some of the rows of `returns`."""
-    own, drivers = _matched(history.reindex(returns.index).to_frame(), factors)
+    own, drivers = _matched(history.reindex(returns.index).to_frame(), factors, 1)
     if SPECIFIC in drivers:
         raise DataError(f"A factor cannot be named {SPECIFIC!r}, which is the row for the rest.")
     slopes = _slopes(drivers, own.to_numpy(), "")[0]
@@ -63,7 +66,10 @@ def attribute(
     return table.drop(columns="value_at_risk")
 
 
-def _matched(returns: pd.DataFrame, factors: Panel) -> tuple[pd.DataFrame, pd.DataFrame]:
+def _matched(
+    returns: pd.DataFrame, factors: Panel, cover: float
+) -> tuple[pd.DataFrame, pd.DataFrame]:
+    """Warns if less than the share `cover` of the rows is left."""
     given = companion(factors, returns, "factors")
     drivers = one_period(given, [], keep_losses=True)
     if isinstance(factors, pd.Series) and factors.name is None:
@@ -83,8 +89,9 @@ def _matched(returns: pd.DataFrame, factors: Panel) -> tuple[pd.DataFrame, pd.Da
             f"Only {kept.sum()} date(s) have the returns and every factor; "
             f"{drivers.count().idxmin()} overlaps the least."
         )
-    if kept.sum() < 0.9 * wanted:
+    if kept.sum() < cover * wanted:
         warn(f"The factors cover {kept.sum()} of the {wanted} rows, and only those are used.")
+    warn_if_shifted(np.nanmean(assets.to_numpy()[kept], axis=1), values[kept], "The factors")
     return assets[kept], drivers[kept]
 
 

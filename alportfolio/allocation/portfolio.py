@@ -13,7 +13,7 @@ import pandas as pd
 
 from alportfolio._base import arguments
 from alportfolio._base.display import Printable, percent
-from alportfolio._base.labels import align, listing
+from alportfolio._base.labels import align_holdings, listing
 from alportfolio._base.notices import warn
 from alportfolio._base.types import Array, Panel, PerAsset
 from alportfolio.allocation.constraints import Constraint, Custom
@@ -39,7 +39,7 @@ from alportfolio.models.interface import (
     skew_follows_mean,
     warn_if_annual_rate,
 )
-from alportfolio.panel.calendar import warn_unless_like
+from alportfolio.panel.calendar import known_year, warn_unless_like
 from alportfolio.panel.checks import check_returns
 from alportfolio.panel.screening import warn_of_faults
 from alportfolio.panel.statistics import history_figures, weighted_history
@@ -55,7 +55,8 @@ SKEW_NOTE = (
 class Portfolio(Printable):
     """Weights under a model. Figures are per period, and after `costs` if there are any.
 
-    Assets that labelled weights leave out have weight zero.
+    Assets that labelled weights leave out have weight zero. An entry "cash" earns nothing, unless
+    the model has that asset.
 
     Attributes
     ----------
@@ -83,7 +84,7 @@ class Portfolio(Printable):
         self, model: Model, weights: PerAsset, *, costs: TradingCosts | None = None
     ) -> None:
         market = market_of(model, costs)
-        self._set(model, market, align(weights, model.assets, "weights", default=0.0), None, 0)
+        self._set(model, market, align_holdings(weights, model.assets, "weights"), None, 0)
 
     @classmethod
     def _solved(
@@ -285,8 +286,8 @@ class Portfolio(Printable):
         """
         frame, risky = _with_assets(self, check_returns(returns)), self._market.risky
         warn_of_faults(frame, self.model.assets[self._weights != 0])
-        warn_unless_like(frame.index, fitted_year(self.model) if cash_rate(self.model) else None)
-        return replay_of(frame, self.weights[risky], cash_rate(self.model) * self.weights[~risky])
+        rate = _cash_rate_on(frame.index, self.model)
+        return replay_of(frame, self.weights[risky], rate * self.weights[~risky])
 
     def attribution(self, returns: Panel, factors: Panel, *, alpha: float = 0.05) -> pd.DataFrame:
         """These weights' risk in `returns`, split among the `factors` and a `specific` rest.
@@ -404,12 +405,19 @@ def risks_alone(model: Model, risk: RiskMeasure) -> pd.Series:
 def past_returns(portfolio: Portfolio, returns: pd.DataFrame) -> pd.Series:
     """What its weights returned in checked `returns`, with interest on cash and after costs."""
     weights, risky = portfolio.weights, portfolio._market.risky
-    interest = cash_rate(portfolio.model) * weights[~risky].sum()
+    interest = _cash_rate_on(returns.index, portfolio.model) * weights[~risky].sum()
     return (
         weighted_history(_with_assets(portfolio, returns), weights[risky])
         + interest
         - portfolio.trading_cost()
     )
+
+
+def _cash_rate_on(rows: pd.Index, model: Model) -> float:
+    """The model's rate, restated if these rows have another frequency than those it was fit on."""
+    rate, fitted = cash_rate(model), fitted_year(model)
+    year = known_year(rows) if rate and len(rows) > 3 else None
+    return rate * fitted / year if fitted and year and not 0.6 < fitted / year < 1 / 0.6 else rate
 
 
 def _with_assets(portfolio: Portfolio, returns: pd.DataFrame) -> pd.DataFrame:

@@ -67,13 +67,14 @@ def replay_of(returns: pd.DataFrame, weights: pd.Series, interest: pd.Series) ->
     columns = positions(held.index, returns.columns, "The returns lack an asset that is held")
     table = for_compounding(returns.iloc[:, columns])
     require_fractional_returns(table, "a replay")
-    if (reopens := marked_spans(returns.iloc[:1, columns])[0]).any():
+    if table.isna().any(axis=None):
+        table = _once_all_trade(table)
+    spanning = marked_spans(returns.iloc[:, columns])[-len(table) :]
+    if (reopens := spanning[table.notna().to_numpy().argmax(axis=0), range(len(held))]).any():
         warn(
             f"The first return of {listing(held.index[reopens])} ends a gap in its prices, so the "
             "replay includes a move from before its start."
         )
-    if table.isna().any(axis=None):
-        table = _once_all_trade(table)
     parts = table.fillna(0) * held.to_numpy()
     for name, earned in interest.items():
         parts[name] = earned

@@ -16,6 +16,7 @@ from alportfolio._base.labels import (
     listing,
     without_cash,
 )
+from alportfolio._base.notices import warn
 from alportfolio.allocation.constraints import Bounds, Exposure, Group, TrackingError, Turnover
 from alportfolio.allocation.factors import exposures
 from alportfolio.allocation.objectives import RiskParity
@@ -102,7 +103,18 @@ def _(limit: Exposure, day: Day) -> Exposure:
     table, name = exposures(day.past, limit.factors), getattr(limit.loadings, "name", None)
     if table.shape[1] > 1 and name not in table:
         raise DataError(f"An Exposure's loadings must be named for one of {listing(table)}.")
-    return replace(limit, loadings=table if table.shape[1] == 1 else table[name])
+    fresh = table.iloc[:, 0] if table.shape[1] == 1 else table[name]
+    if name not in (None, fresh.name) or not _are_of_one_size(limit.loadings, fresh):
+        warn(
+            f"An Exposure's loadings do not look like slopes on {fresh.name}, but the limit is put "
+            "on those slopes. To limit the loadings as given, leave out `factors`."
+        )
+    return replace(limit, loadings=fresh)
+
+
+def _are_of_one_size(given: Any, fresh: pd.Series) -> bool:
+    sizes = pd.Series(given, dtype=float).abs().mean(), fresh.abs().mean()
+    return bool(max(sizes) <= 5 * min(sizes))
 
 
 @restated.register

@@ -11,7 +11,7 @@ from alportfolio._base.notices import warn
 from alportfolio.backtest.schedule import Schedule
 from alportfolio.errors import DataError
 from alportfolio.panel.dates import as_dates
-from alportfolio.panel.matching import between, companion, shared_rows
+from alportfolio.panel.matching import between, companion, shared_rows, warn_if_shifted
 from alportfolio.panel.performance import Record
 from alportfolio.panel.screening import warn_of_faults
 from alportfolio.panel.units import for_compounding, require_fractional_returns
@@ -32,7 +32,12 @@ def paired(own: pd.Series, benchmark: Any, schedule: Schedule, cash_rate: float)
     other = for_compounding(frame).dropna()
     if other.empty:
         raise DataError(f"{_WHAT} has no returns.")
-    ours, theirs = shared_rows(own.index, other.index, _WHAT, least=3)
+    # With the row before the test, a first Monday gets the benchmark's weekend too.
+    before = schedule.returns.index.get_loc(own.index[0]) - 1
+    dates = own.index.insert(0, schedule.returns.index[before])
+    ours, theirs = shared_rows(dates, other.index, _WHAT, least=3)
+    first_of_theirs = theirs[0] + 1 if ours[1] == 1 else theirs[ours > 0][0]
+    ours, theirs = ours[ours > 0] - 1, theirs[ours > 0]
     in_use = other.iloc[theirs[0] : theirs[-1] + 1]
     require_fractional_returns(in_use, "a benchmark")
     warn_of_faults(in_use)
@@ -47,8 +52,9 @@ def paired(own: pd.Series, benchmark: Any, schedule: Schedule, cash_rate: float)
         )
     columns = {
         "strategy": between(own.to_numpy(), ours),
-        "benchmark": between(other.to_numpy()[:, 0], theirs),
+        "benchmark": between(other.to_numpy()[:, 0], theirs, first=first_of_theirs),
     }
+    warn_if_shifted(columns["strategy"], columns["benchmark"], _WHAT)
     return pd.DataFrame(columns, own.index[ours])
 
 

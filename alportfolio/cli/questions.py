@@ -1,6 +1,7 @@
 """The flags of the `risk` command that ask more of a held portfolio."""
 
 from collections.abc import Callable
+from contextlib import nullcontext
 from dataclasses import dataclass, replace
 from functools import partial
 from pathlib import Path
@@ -64,7 +65,9 @@ class Questions:
             if len(self.replay) > 1:
                 raise DataError("Give --replay once. It also lists the worst such periods.")
             returns = _whole_history(held, data, files)
-            replay = history = held.replayed(returns)
+            # The title of the worst runs says where they start.
+            with nullcontext() if self.replay == ["worst"] else collected_warnings():
+                replay = history = held.replayed(returns)
             parts, periods = [], self.horizon or max(round(held.dataset.periods_per_year / 12), 1)
             if self.replay != ["worst"]:
                 replay = held.replayed(_period(self.replay[0], returns))

@@ -13,6 +13,7 @@ import scipy
 from alportfolio._base import arguments
 from alportfolio._base.labels import (
     align,
+    align_holdings,
     as_labels,
     is_labelled,
     listing,
@@ -133,7 +134,7 @@ class Model(Saveable):
 
     def law(self, weights: PerAsset) -> Law:
         """The law of a portfolio's return. Assets that are not named have weight zero."""
-        w = align(weights, self.assets, "weights", default=0.0)
+        w = align_holdings(weights, self.assets, "weights")
         variance = float(w @ self._scale @ w)
         if variance <= 0:
             raise DataError("These weights hold no risky asset, so their return has no density.")

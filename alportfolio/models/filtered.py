@@ -14,7 +14,7 @@ import pandas as pd
 
 from alportfolio._base import arguments
 from alportfolio._base.arguments import frozen
-from alportfolio._base.labels import align, is_labelled
+from alportfolio._base.labels import align_holdings, is_labelled
 from alportfolio._base.notices import warn
 from alportfolio._base.types import Array, Panel, PerAsset, Seed
 from alportfolio.errors import DataError
@@ -224,7 +224,7 @@ class FilteredLaplace(Saveable):
         >>> print(table["expected_shortfall"][10].round(2))
         0.08
         """
-        w = align(weights, self.assets, "weights", default=0.0)
+        w = align_holdings(weights, self.assets, "weights")
         steps, alpha = horizons.checked_steps(steps), arguments.tail_probability(alpha)
         paths = arguments.whole("paths", paths, math.ceil(1 / alpha))
         if not w.any():

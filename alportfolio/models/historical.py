@@ -8,7 +8,7 @@ import numpy as np
 import pandas as pd
 
 from alportfolio._base import arguments
-from alportfolio._base.labels import align, listing
+from alportfolio._base.labels import align, align_holdings, listing
 from alportfolio._base.notices import warn
 from alportfolio._base.types import Array, Panel, PerAsset, Seed
 from alportfolio.errors import DataError
@@ -105,7 +105,7 @@ class Historical(Model):
 
     def law(self, weights: PerAsset) -> Law:
         """The empirical law of a portfolio's return. Assets that are not named have weight zero."""
-        w = align(weights, self.assets, "weights", default=0.0)
+        w = align_holdings(weights, self.assets, "weights")
         if not w[~self._riskless].any():
             raise DataError("These weights hold no risky asset, so their return is a constant.")
         return Empirical.of(self._deviations @ w + self._location @ w, self._probabilities)

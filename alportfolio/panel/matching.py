@@ -7,7 +7,7 @@ from alportfolio._base.labels import when
 from alportfolio._base.notices import warn
 from alportfolio._base.types import Array, Panel
 from alportfolio.errors import DataError
-from alportfolio.panel.calendar import known_year, week_code
+from alportfolio.panel.calendar import known_year, period_words, week_code
 from alportfolio.panel.checks import check_returns
 from alportfolio.panel.dates import dates_of
 from alportfolio.panel.units import percent_factor
@@ -48,13 +48,38 @@ def shared_rows(own: pd.Index, other: pd.Index, what: str, least: int) -> tuple[
             f"{what} and the returns {overlap}, and at least {least} must overlap. The returns "
             f"run from {ours}, and the other from {theirs}."
         )
-    dates, others = dates_of(own), dates_of(other)
-    if dates is not None and others is not None and 40 < (known_year(own) or 0) <= 60:
-        # A week may be labelled by its Monday or its Friday, but a Wednesday ends another week.
+    dates, others, year = dates_of(own), dates_of(other), known_year(own)
+    if dates is not None and others is not None and year and year <= 60:
+        # A period may be labelled by its first day or its last, but one between ends another.
         apart = np.median(np.abs((dates[rows] - others[found[rows]]).days))
-        if 0 < apart < 4 and {1, 2, 3} & {dates[-1].day_of_week, others[-1].day_of_week}:
-            warn(f"{what} and the returns seem to end their weeks on different days.")
+        midweek = {1, 2, 3} & {dates[-1].day_of_week, others[-1].day_of_week}
+        if 0 < apart < 4 and midweek if year > 40 else 5 < apart < 365 / year - 7:
+            name = period_words(year)[0]
+            warn(f"{what} and the returns seem to end their {name}s on different days.")
     return rows, found[rows]
+
+
+def warn_if_shifted(own: Array, others: Array, what: str) -> None:
+    """Warn if a column of `others` goes with the neighbouring rows of `own` more than its own.
+
+    Dates cannot tell a period's first close from a label for its last. Ranks keep one crash from
+    deciding.
+    """
+    if len(own) < 20:
+        return
+    ranks = np.column_stack([own, others]).argsort(axis=0, kind="stable").argsort(axis=0)
+    scores = (ranks - ranks.mean(axis=0)) / ranks.std(axis=0) / np.sqrt(len(own))
+    scores[:, np.ptp(np.column_stack([own, others]), axis=0) == 0] = 0
+    ours, theirs = scores[:, 0], scores[:, 1:]
+    same = np.abs(ours @ theirs)
+    shifted = np.maximum(np.abs(ours[1:] @ theirs[:-1]), np.abs(ours[:-1] @ theirs[1:]))
+    if (found := shifted > np.maximum(1.2 * same, max(0.25, 4 / np.sqrt(len(own))))).any():
+        warn(
+            f"{what} and the returns seem to be a row apart: their correlation is "
+            f"{shifted[found][0]:.2f} with such a shift, and {same[found][0]:.2f} as dated. Betas "
+            "will be too small. Check that both take their closes on the same day, and date them "
+            "alike. For markets in different time zones, use weekly returns."
+        )
 
 
 def _keys(own: pd.Index, other: pd.Index, what: str) -> tuple[pd.Index, ...]:
@@ -76,9 +101,14 @@ def _keys(own: pd.Index, other: pd.Index, what: str) -> tuple[pd.Index, ...]:
     return dates[0].to_period(code), dates[1].to_period(code)
 
 
-def between(returns: Array, rows: Array, *, additive: bool = False) -> Array:
-    """The return up to each of the `rows`, since the one before."""
-    starts, values = np.append(rows[0], rows[:-1] + 1), returns[: rows[-1] + 1]
+def between(
+    returns: Array, rows: Array, *, additive: bool = False, first: int | None = None
+) -> Array:
+    """The return up to each of the `rows`, since the one before; at the start, from `first` on."""
+    starts, values = (
+        np.append(rows[0] if first is None else first, rows[:-1] + 1),
+        returns[: rows[-1] + 1],
+    )
     joined = (
         np.add.reduceat(values, starts)
         if additive

@@ -11,11 +11,10 @@ from alportfolio._base.labels import first_dates, listing, when
 from alportfolio._base.notices import warn
 from alportfolio._base.types import Array, Panel
 from alportfolio.errors import DataError
-from alportfolio.panel.calendar import holes
 from alportfolio.panel.checks import check_prices
 from alportfolio.panel.dates import dates_of
 from alportfolio.panel.frames import first_cell, shaped_like
-from alportfolio.panel.spans import describe_spans
+from alportfolio.panel.spans import after_gaps, describe_spans
 
 
 def to_returns(prices: Panel, log: bool = False) -> pd.DataFrame | pd.Series:
@@ -85,7 +84,7 @@ def returns_of(
             f"The last price of {listing(returns.columns[lost.any(axis=0)])} is 0, which is a "
             "total loss. If it is only missing, leave it empty."
         )
-    spanning = _spanning(frame)[first - 1 : last, frame.columns.get_indexer(returns.columns)]
+    spanning = after_gaps(frame)[first : last + 1, frame.columns.get_indexer(returns.columns)]
     returns.attrs = {"log": True} if log else {}
     if spanning.any():
         notes.append(_span_note(returns, spanning))
@@ -149,13 +148,6 @@ def _unshared_weekdays(prices: pd.DataFrame, dates: pd.DatetimeIndex) -> Array:
     closed = by_day <= 0.05 * busiest
     closed = closed[:, (busiest >= 20) & (closed.sum(axis=0) <= 2)]
     return (closed.any(axis=1) & ~closed.all(axis=1))[weekday]
-
-
-def _spanning(prices: pd.DataFrame) -> Array:
-    """The returns that follow a missing price, or a hole in the calendar."""
-    priced, dates = prices.notna().to_numpy(), dates_of(prices.index)
-    skipped = ~priced[:-1] if dates is None else ~priced[:-1] | holes(dates)[:, None]
-    return skipped & priced[1:] & np.maximum.accumulate(priced)[:-1]
 
 
 def _span_note(returns: pd.DataFrame, spanning: Array) -> str:

@@ -8,14 +8,14 @@ import pandas as pd
 
 from alportfolio._base.labels import when
 from alportfolio._base.types import Array
+from alportfolio.panel.calendar import holes
 from alportfolio.panel.dates import dates_of
 
 
 def describe_spans(frame: pd.DataFrame, spanning: Array) -> str:
     """The cells by asset and date, for ``attrs["spans"]``. pandas copies text at no cost."""
     keys = _keys(frame.index)
-    columns = np.flatnonzero(spanning.any(axis=0))
-    return json.dumps({str(frame.columns[c]): keys[spanning[:, c]].tolist() for c in columns})
+    return json.dumps({str(a): keys[spanning[:, c]].tolist() for c, a in enumerate(frame.columns)})
 
 
 def _keys(index: pd.Index) -> Array:
@@ -34,10 +34,24 @@ def marked_spans(frame: pd.DataFrame) -> Array:
     marks = _parsed(frame.attrs.get("spans", "{}"))
     if marks:
         keys = pd.Index(_keys(frame.index))
-        for column, asset in enumerate(frame.columns):
-            if str(asset) in marks:
-                spanning[:, column] = keys.isin(marks[str(asset)])
+        own = [marks.get(str(asset)) for asset in frame.columns]
+        for column, marked in enumerate(own):
+            if marked:
+                spanning[:, column] = keys.isin(marked)
+        # A renamed asset's own gaps say which of the marks are its.
+        if renamed := [column for column, marked in enumerate(own) if marked is None]:
+            rows = keys.isin([key for marked in marks.values() for key in marked])
+            spanning[:, renamed] = rows[:, None] & after_gaps(frame.iloc[:, renamed])
     return spanning
+
+
+def after_gaps(table: pd.DataFrame) -> Array:
+    """The values that follow a missing one, or a hole in the calendar."""
+    seen, dates = table.notna().to_numpy(), dates_of(table.index)
+    skipped = ~seen[:-1] if dates is None else ~seen[:-1] | holes(dates)[:, None]
+    found = np.zeros_like(seen)
+    found[1:] = skipped & seen[1:] & np.maximum.accumulate(seen)[:-1]
+    return found
 
 
 def likely_spans(frame: pd.DataFrame, known: Array) -> tuple[Array, list[str]]:

@@ -49,8 +49,9 @@ def risk_parts(parts: Array, probabilities: Array, alpha: float, *, smooth: bool
     totals, means = parts.sum(axis=1), probabilities @ parts
     centred = totals - means.sum()
     std = np.sqrt(probabilities @ centred**2)
+    std *= std > _TIE * np.abs(means).sum()  # Cash alone leaves only rounding.
     at, beyond = tail_shares(-totals, probabilities, alpha)
-    by_std = probabilities * centred @ parts / (std or 1)
+    by_std = probabilities * centred @ parts / (std or np.inf)
     by_var = -at @ parts
     if smooth and std:
         near = np.argsort(np.abs(totals - at @ totals))[: int(alpha * len(totals) / 2) + 1]

@@ -8,12 +8,13 @@ import pandas as pd
 
 from alportfolio._base.display import percent
 from alportfolio._base.labels import listing, positions, when
-from alportfolio._base.notices import collected_warnings
+from alportfolio._base.notices import collected_warnings, warn
 from alportfolio.allocation.factors import attribute
 from alportfolio.allocation.portfolio import Portfolio
 from alportfolio.allocation.replay import Replay, replay_of
 from alportfolio.errors import DataError
 from alportfolio.models.filtered import FilteredLaplace
+from alportfolio.panel.listings import Listings
 from alportfolio.panel.statistics import history_figures, weighted_history
 from alportfolio.reporting.dataset import Dataset
 from alportfolio.reporting.sections import Section
@@ -44,6 +45,11 @@ class Holdings:
     def today(self) -> Section:
         dataset, tail = self.dataset, percent(self.alpha)
         history = weighted_history(dataset.returns, self.weights).to_numpy()
+        if ended := Listings.of(dataset.returns.loc[:, self.weights != 0]).ended():
+            warn(
+                f"Prices have ended for {listing(f'{a} ({why})' for a, why in ended.items())}, so "
+                "the risk of that holding is as of then."
+            )
         rows = {"History": pd.Series(history_figures(history, self.alpha))[_RISKS]}
         try:
             rows = {"Filtered Laplace": self.portfolio.summary(self.alpha)[_RISKS]} | rows

@@ -44,15 +44,15 @@ class ScenarioMarket(MixtureMarket):
         return vectors[:, kept] * np.sqrt(values[kept])
 
     def outcomes(self, weights: Array) -> Array:
-        """The return on each row, after costs."""
-        return self.deviations @ weights / self.unit + self.reward().value(weights)
+        """The return on each row, before costs."""
+        return self.deviations @ weights / self.unit + float(self.mean @ weights)
 
     def rows(self, chosen: Array | slice = slice(None)) -> Array:
         return self.deviations[chosen] / self.unit + self.mean
 
-    def slope(self, shares: Array, weights: Array) -> Array:
+    def slope(self, shares: Array) -> Array:
         """The gradient of ``shares @ outcomes``."""
-        return shares @ self.deviations / self.unit + shares.sum() * self.reward().gradient(weights)
+        return shares @ self.deviations / self.unit + shares.sum() * self.mean
 
     def with_ridge(self, ridge: float) -> Self:
         return replace(super().with_ridge(ridge), has_ridge=True) if ridge else self
@@ -76,7 +76,8 @@ class ScenarioMarket(MixtureMarket):
         return self.law(weights).kurtosis()
 
     def law(self, weights: Array) -> Law:
-        return Empirical.of(self.unit * self.outcomes(weights), self.probabilities)
+        outcomes = self.outcomes(weights) - self.costs.value(weights)
+        return Empirical.of(self.unit * outcomes, self.probabilities)
 
 
 @dataclass(frozen=True)
@@ -94,15 +95,31 @@ class _OfScenarios(Function):
     def _shares(self, outcomes: Array) -> Array:
         """By how much it falls as each row's return rises."""
 
+    @abstractmethod
+    def _symbolic(self, x: Expressions) -> Any:
+        """Its expression before costs."""
+
+    def _of(self, outcomes: Array) -> float:
+        return -float(self._shares(outcomes) @ outcomes)
+
+    @property
+    def payments(self) -> float:
+        """How many periods' shares of the trading costs it bears."""
+        return 1.0
+
     def value(self, weights: Array) -> float:
-        outcomes = self.market.outcomes(weights)
-        return 0.0 - float(self._shares(outcomes) @ outcomes)
+        market = self.market
+        return self._of(market.outcomes(weights)) + self.payments * market.costs.value(weights)
 
     def gradient(self, weights: Array) -> Array:
-        return -self.market.slope(self._shares(self.market.outcomes(weights)), weights)
+        market, shares = self.market, self._shares(self.market.outcomes(weights))
+        return self.payments * market.costs.gradient(weights) - market.slope(shares)
+
+    def expression(self, x: Expressions) -> Any:
+        return self._symbolic(x) + self.payments * self.market.costs.expression(x)
 
     def by_costs(self, weights: Array) -> float:
-        return float(self._shares(self.market.outcomes(weights)).sum())
+        return self.payments
 
 
 @dataclass(frozen=True)
@@ -115,7 +132,7 @@ class _HistoricalVaR(_OfScenarios):
     def _shares(self, outcomes: Array) -> Array:
         return tail_shares(-outcomes, self.market.probabilities, self.alpha)[0]
 
-    def expression(self, x: Expressions) -> Any:
+    def _symbolic(self, x: Expressions) -> Any:
         raise SolverError(
             "Historical VaR is not convex in the weights, so no optimum can be certified with it "
             "as an objective or a limit. Use ES, which is never below it, or an AsymmetricLaplace "
@@ -153,7 +170,7 @@ class TailMean(_OfScenarios):
             return shares
         return np.cumsum(np.bincount(starts, shares, len(shares) + 1) - np.append(0, shares))[:-1]
 
-    def expression(self, x: Expressions) -> Any:
+    def _symbolic(self, x: Expressions) -> Any:
         losses = self._symbolic_losses(x)
         if not self.alpha:
             return x.cp.max(losses)
@@ -172,7 +189,7 @@ class _HistoricalES(TailMean):
         return self.market.rows(rows)
 
     def _symbolic_losses(self, x: Expressions) -> Any:
-        return _symbolic_losses(self.market, x)
+        return -self.market.rows() @ x.weights
 
 
 class _HistoricalDrawdown(TailMean):
@@ -180,6 +197,11 @@ class _HistoricalDrawdown(TailMean):
 
     def __str__(self) -> str:
         return "drawdown"
+
+    @property
+    def payments(self) -> float:
+        """The whole cost, once, as if the fall began on the day of the trade."""
+        return self.market.costs.periods
 
     def losses(self, outcomes: Array) -> tuple[Array, Array]:
         return falls(outcomes)
@@ -193,7 +215,7 @@ class _HistoricalDrawdown(TailMean):
 
     def _symbolic_losses(self, x: Expressions) -> Any:
         depths = x.cp.Variable(len(self.market.probabilities) + 1, nonneg=True)
-        x.cones.append(depths[1:] >= depths[:-1] + _symbolic_losses(self.market, x))
+        x.cones.append(depths[1:] >= depths[:-1] - self.market.rows() @ x.weights)
         return depths[1:]
 
 
@@ -207,22 +229,11 @@ class _HistoricalDisutility(_OfScenarios):
     def _shares(self, outcomes: Array) -> Array:
         return scipy.special.softmax(self._exponents(outcomes))
 
-    def value(self, weights: Array) -> float:
-        exponents = self._exponents(self.market.outcomes(weights))
-        return float(scipy.special.logsumexp(exponents)) / self.aversion
+    def _of(self, outcomes: Array) -> float:
+        return float(scipy.special.logsumexp(self._exponents(outcomes))) / self.aversion
 
-    def expression(self, x: Expressions) -> Any:
+    def _symbolic(self, x: Expressions) -> Any:
         if x.tangents:
             raise SolverError("Under a Historical model, MaxUtility cannot be used with MaxAssets.")
-        exponents = self._exponents(-_symbolic_losses(self.market, x))
+        exponents = self._exponents(self.market.rows() @ x.weights)
         return x.cp.log_sum_exp(exponents) / self.aversion
-
-
-def _symbolic_losses(market: ScenarioMarket, x: Expressions) -> Any:
-    """The costs get one variable, which keeps them out of every row."""
-    losses = -market.rows() @ x.weights
-    if not market.has_costs:
-        return losses
-    paid = x.cp.Variable()
-    x.cones.append(paid >= market.costs.expression(x))
-    return losses + paid

@@ -151,3 +151,69 @@ def test_untidy_sectors_cannot_split_a_limit():
     with pytest.raises(alp.DataError, match="Line 2 has more cells"):
         alp.read_sectors(io.StringIO("Ticker,Name,Sector\nA,Apple, Inc.,Tech\nB,Bank,Banks"))
     assert alp.Group.each({"A": 30.0}, upper=0.3)[0].name == "30"
+
+
+@pytest.mark.parametrize(
+    ("ours", "theirs", "message"),
+    [
+        (lambda p: p.resample("W-FRI").last(), lambda p: p.resample("W-MON").last(), "a row apart"),
+        (lambda p: p.resample("ME").last(), lambda p: p.resample("MS").first(), "a row apart"),
+        (lambda p: p.resample("ME").last(), lambda p: p[p.index.day == 15], "different days"),
+    ],
+)
+def test_closes_on_other_days_are_named(ours, theirs, message):
+    prices = alp.load_sample("stocks")[["KO", "PEP"]].loc["2010":].asfreq("D").ffill()
+    own, index = alp.to_returns(ours(prices)), alp.to_returns(theirs(prices))["KO"]
+    run = alp.walk_forward(own, lambda past: {"KO": 1}, window=24, rebalance=12)
+    for ask in (lambda f: alp.exposures(own, f), lambda f: run.summary(benchmark=f)):
+        with pytest.warns(alp.DataWarning) as told:
+            ask(index)
+        assert any(message in str(warning.message) for warning in told)
+        with warnings.catch_warnings(action="error"):
+            ask(own["PEP"])
+
+
+@pytest.mark.filterwarnings("ignore::alportfolio.DataWarning")
+def test_a_renamed_factor_keeps_its_gaps(returns):
+    prices = alp.load_sample("stocks")[["KO", "PEP"]].loc["2019":"2020"].copy()
+    prices.loc["2020-03-11":"2020-03-13", "KO"] = np.nan
+    market, own = alp.to_returns(prices)["KO"].rename("market"), returns[["KO"]].loc["2019":"2020"]
+    assert alp.exposures(own, market).iloc[0, 0] == pytest.approx(1)
+    with pytest.warns(alp.DataWarning, match="cover 500 of the 505 rows"):
+        alp.Portfolio(alp.Gaussian.fit(own), [1]).attribution(own, market)
+
+
+def test_loadings_that_are_not_the_factors_are_named(x, factors):
+    betas = alp.exposures(x, factors)
+    for loadings in (betas["oil"], 10 * betas["market"]):
+        limit = alp.Exposure(loadings, upper=9, factors=factors["market"])
+        with pytest.warns(alp.DataWarning, match="do not look like slopes on market"):
+            alp.Strategy(constraints=[limit], fit=alp.Gaussian.fit)(x)
+
+
+def test_cash_earns_by_the_rows_that_are_given(x, factors):
+    model = alp.Gaussian.fit(x.resample("ME").sum()).with_cash(0.06 / 12)
+    book, daily = alp.Portfolio(model, {"AAPL": 0.5, "cash": 0.5}), x["AAPL"] / 2 + 0.03 / 252
+    assert book.replay(x).returns.tolist() == pytest.approx(daily.tolist())
+    assert book.attribution(x, factors)["mean"].sum() == pytest.approx(daily.mean())
+    idle = alp.Portfolio(model, {"cash": 1}).replay(x)
+    assert idle.returns.tolist() == pytest.approx([0.06 / 252] * len(x))
+
+
+def test_a_seven_day_benchmark_has_its_first_weekend():
+    days = pd.date_range("2021-01-01", periods=60)
+    coin = pd.Series(np.exp(np.random.default_rng(0).normal(0, 0.02, 60).cumsum()), days, name="C")
+    own = alp.to_returns(coin[days.day_of_week < 5].to_frame())
+    run = alp.walk_forward(own, lambda past: [1], window=10, rebalance=5)
+    assert run.returns.index[0].day_name() == "Monday"
+    assert run.summary(benchmark=alp.to_returns(coin))["annual_tracking_error"] < 1e-12
+
+
+@pytest.mark.filterwarnings("ignore::alportfolio.DataWarning")
+def test_a_replay_that_starts_inside_a_halt_says_what_it_includes(x):
+    prices = alp.load_sample("stocks")[["AAPL", "AMD"]].loc["2020"].copy()
+    prices.loc["2020-03-02":"2020-03-20", "AMD"] = np.nan
+    book = alp.Portfolio(alp.Gaussian.fit(x), {"AAPL": 0.5, "AMD": 0.5})
+    for start in ("2020-03-16", "2020-03-20", "2020-03-23"):
+        with pytest.warns(alp.DataWarning, match="AMD ends a gap"):
+            book.replay(alp.to_returns(prices).loc[start:"2020-03-31"])

@@ -96,3 +96,31 @@ def test_holding_an_asset_whose_prices_have_ended_is_told(returns):
     x.iloc[80:, 1] = np.nan
     with pytest.warns(alp.DataWarning, match="counts XOM as riskless"):
         alp.Portfolio(alp.Historical.fit(x), {"XOM": 1})
+
+
+def test_a_drawdown_bears_a_trades_cost_once(returns):
+    model = alp.Historical.fit(returns.iloc[-300:, :3])
+    free = alp.Portfolio(model, [1, 0, 0])
+    for periods in (1, 21):
+        book = alp.Portfolio(
+            model, [1, 0, 0], costs=alp.TradingCosts([0, 1, 0], 0.001, periods=periods)
+        )
+        for risk in (alp.Drawdown(0.1), alp.WorstDrawdown()):
+            assert book.risk(risk) == pytest.approx(free.risk(risk) + 0.002)
+        assert book.expected_shortfall() == pytest.approx(
+            free.expected_shortfall() + 0.002 / periods
+        )
+
+
+def test_cash_alone_has_no_volatility_at_any_horizon(returns):
+    model = alp.Historical.fit(returns.iloc[-300:, :3]).with_cash(1e-4)
+    assert (alp.Portfolio(model, {"cash": 1}).horizon_risk(10)["std"] == 0).all()
+
+
+def test_a_cash_entry_is_idle_money_under_a_model_without_cash(returns):
+    x, plain = returns.iloc[-300:, :3], {"AAPL": 0.6}
+    for model in (alp.Historical.fit(x), alp.Gaussian.fit(x)):
+        assert alp.Portfolio(model, plain | {"cash": 0.4}).weights.tolist() == [0.6, 0, 0]
+        assert model.law(plain | {"cash": 0.4}).std() == model.law(plain).std()
+    risk = alp.FilteredLaplace.fit(x).horizon_risk
+    assert risk(plain | {"cash": 0.4}, 2, seed=0).equals(risk(plain, 2, seed=0))

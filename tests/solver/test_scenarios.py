@@ -65,7 +65,7 @@ def test_the_working_sets_agree_with_cvxpy(returns, seed):
         traded = np.abs(best.weights[x.columns] - current).sum()
         values.append(best.risk(risk) + rate * max(held.risk(risk), 0) * traded * current.any())
         assert best.contributions(risk).sum() == pytest.approx(best.risk(risk), abs=1e-11)
-        if solver == "auto" and "costs" not in options:
+        if solver == "auto":
             assert best.solution.solver == "HiGHS"
     assert values[0] == pytest.approx(values[1], abs=2e-8)
 

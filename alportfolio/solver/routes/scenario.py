@@ -45,10 +45,10 @@ def _parts(problem: Problem, objective: Function) -> _Parts | None:
     if isinstance(objective, Penalised):
         trading.append(Distance(price * objective.penalty.rates, objective.penalty.origin))
         objective = objective.smooth
-    if not isinstance(objective, TailMean) or (objective.has_peaks and not costs.is_zero):
+    if not isinstance(objective, TailMean):
         return None
     if not costs.is_zero:
-        trading.append(Distance((price + paid) * costs.rates, costs.origin))
+        trading.append(Distance((price * objective.payments + paid) * costs.rates, costs.origin))
     return _Parts(objective, price, linear, trading)
 
 
@@ -134,7 +134,7 @@ class ScenarioRoute(Route):
     def _add_days(self, weights: Array, border: float) -> bool:
         """The worst losses beyond the `border` that the program does not have; False if none."""
         risk, market = self.parts.risk, self.market
-        losses, starts = risk.losses(market.outcomes(weights) + market.costs.value(weights))
+        losses, starts = risk.losses(market.outcomes(weights))
         order, tail = worst_first(losses, market.probabilities, risk.alpha)
         beyond = order[losses[order] > border + _SLACK]
         pairs = zip(starts[beyond].tolist(), beyond.tolist(), strict=True)
