@@ -1,8 +1,9 @@
 """A standing mandate, restated for the assets on offer and the holdings of one day."""
 
+from collections.abc import Hashable, Iterable
 from dataclasses import dataclass, replace
 from functools import singledispatch
-from typing import Any
+from typing import Any, Self
 
 import numpy as np
 import pandas as pd
@@ -17,7 +18,16 @@ from alportfolio._base.labels import (
     without_cash,
 )
 from alportfolio._base.notices import warn
-from alportfolio.allocation.constraints import Bounds, Exposure, Group, TrackingError, Turnover
+from alportfolio.allocation.constraints import (
+    Bounds,
+    Budget,
+    Constraint,
+    Exposure,
+    Group,
+    Leverage,
+    TrackingError,
+    Turnover,
+)
 from alportfolio.allocation.factors import exposures
 from alportfolio.allocation.objectives import RiskParity
 from alportfolio.errors import DataError
@@ -36,6 +46,27 @@ class Day:
     @property
     def invested(self) -> bool:
         return self.holdings is not None and bool(self.holdings.any())
+
+    @property
+    def frozen(self) -> dict[Hashable, float]:
+        """A backtest's holdings that cannot be traded, as shares of the whole wealth."""
+        return {} if self.holdings is None else self.holdings.attrs.get("frozen_weights", {})
+
+    @property
+    def free(self) -> float:
+        """The share of the wealth that the day's weights are fractions of."""
+        free = 1 - (0 if self.holdings is None else self.holdings.attrs.get("frozen", 0))
+        return min(float(free), 1) if free > 1e-9 else 1.0
+
+    def left_of(self, limit: float | None, used: float) -> Any:
+        """A limit on the whole wealth, of which frozen holdings have `used` some."""
+        return (limit - used) / self.free if self.frozen and limit is not None else limit
+
+    def ignoring_frozen(self) -> Self:
+        assert self.holdings is not None
+        holdings = self.holdings.copy()
+        holdings.attrs["frozen_weights"] = {}
+        return replace(self, holdings=holdings)
 
     def on_offer(self, values: Any) -> Any:
         """Values by asset, or by position in the universe, without the absent assets."""
@@ -60,6 +91,17 @@ class Day:
         return held
 
 
+def pinned(constraints: Iterable[Constraint]) -> list[Hashable]:
+    """The assets that are named with one weight, other than 0, as both of their bounds."""
+    return [
+        asset
+        for bounds in constraints
+        if isinstance(bounds, Bounds) and is_labelled(bounds.lower) and is_labelled(bounds.upper)
+        for asset, weight in pd.Series(bounds.lower, dtype=object).items()
+        if weight and weight == pd.Series(bounds.upper, dtype=object).get(asset)
+    ]
+
+
 @singledispatch
 def restated(part: Any, day: Day) -> Any:
     """A constraint or objective for that day, or None if it does not apply then."""
@@ -78,26 +120,52 @@ def _(limit: Turnover, day: Day) -> Turnover | None:
 @restated.register
 def _(bounds: Bounds, day: Day) -> Bounds:
     lower, upper = day.on_offer(bounds.lower), day.on_offer(bounds.upper)
-    # The weights are shares of what is not frozen, and a cap is a share of all.
-    free = 1 - (0 if day.holdings is None else day.holdings.attrs.get("frozen", 0))
-    if 0 < free < 1 and upper is not None:
-        upper = (pd.Series(upper, dtype=float) if is_labelled(upper) else np.asarray(upper)) / free
-        upper = upper.fillna(np.inf) if is_labelled(upper) else upper
+    if day.free < 1:
+        lower = _over(lower, day.free, -np.inf) if day.frozen else lower
+        upper = _over(upper, day.free, np.inf)
     return replace(bounds, lower=lower, upper=upper)
+
+
+def _over(limits: Any, share: float, unlimited: float) -> Any:
+    if is_labelled(limits):
+        return pd.Series(limits, dtype=float).fillna(unlimited) / share
+    return None if limits is None else np.asarray(limits) / share
+
+
+@restated.register
+def _(budget: Budget, day: Day) -> Budget:
+    total = day.left_of(budget.total, sum(day.frozen.values()))
+    # Sizes outside this range are refused.
+    return Budget(float(np.clip(total, -100, 100)) * (abs(total) >= 0.01)) if day.frozen else budget
+
+
+@restated.register
+def _(leverage: Leverage, day: Day) -> Leverage:
+    return Leverage(max(day.left_of(leverage.limit, sum(map(abs, day.frozen.values()))), 0))
 
 
 @restated.register
 def _(group: Group, day: Day) -> Group | None:
     members = [asset for asset in as_labels(group.assets) if asset not in day.absent]
-    if not members and (group.lower or 0) > 0:
+    used = sum(day.frozen.get(asset, 0) for asset in as_labels(group.assets))
+    if not members and not used and (group.lower or 0) > 0:
         raise DataError(
             f"No asset of the group {group.name or listing(as_labels(group.assets))} is trading."
         )
-    return replace(group, assets=members) if members else None
+    if group.upper is not None and group.upper >= 0:  # Drift may have filled more than the cap.
+        used = min(used, group.upper)
+    lower, upper = day.left_of(group.lower, used), day.left_of(group.upper, used)
+    return replace(group, assets=members, lower=lower, upper=upper) if members else None
 
 
 @restated.register
 def _(limit: Exposure, day: Day) -> Exposure:
+    if day.frozen:
+        given = limit.loadings
+        loadings = pd.Series(given, None if is_labelled(given) else day.universe)
+        used = sum(weight * loadings.get(asset, 0) for asset, weight in day.frozen.items())
+        lower, upper = day.left_of(limit.lower, used), day.left_of(limit.upper, used)
+        limit = replace(limit, lower=lower, upper=upper)
     if limit.factors is None:
         return replace(limit, loadings=day.on_offer(limit.loadings))
     table, name = exposures(day.past, limit.factors), getattr(limit.loadings, "name", None)

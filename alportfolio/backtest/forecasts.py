@@ -38,7 +38,7 @@ def forecast_span(
     start, held, model = span
     status, owned = schedule.status(start), held.any().to_numpy()
     # A holding that has been frozen for most of the window leaves too little to fit.
-    unknown = (status.halted | status.gone) & (schedule.counts(start) < schedule.min_history)
+    unknown = (status.halted | status.gone) & (schedule.counts(start) < schedule.needed(start))
     past = schedule.past(start, status.offered | owned & ~unknown)
     known = held[past.columns].any(axis=1).to_numpy()
     if not known.any():

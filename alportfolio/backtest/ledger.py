@@ -26,14 +26,17 @@ class Decision(NamedTuple):
 
 def shown_holdings(current: Array, status: Status, assets: pd.Index) -> pd.Series:
     """The holdings of the assets on offer, as shares of the wealth that is not frozen elsewhere."""
-    free = 1 - current[status.halted & ~status.offered].sum()
+    stuck = status.halted & ~status.offered & (current != 0)
+    free = min(1 - current[stuck].sum(), 1)
     shares = current / free if free > 1e-9 else 0 * current
     holdings = pd.Series(shares, assets)[status.offered]
     proceeds = abs(float(shares[~status.halted & ~status.offered].sum()))
     if proceeds:
         holdings.attrs["proceeds"] = proceeds
-    if free != 1:
-        holdings.attrs["frozen"] = float(1 - free)
+    if stuck.any():
+        holdings.attrs["frozen"] = float(current[stuck].sum())
+    if stuck.any() and free > 1e-9:
+        holdings.attrs["frozen_weights"] = pd.Series(current, assets)[stuck].to_dict()
     return holdings
 
 

@@ -50,6 +50,8 @@ class Schedule:
     starts: tuple[int, ...]
     # Whether an asset is kept back until its price has moved, as a fit needs.
     needs_moves: bool = False
+    # Whether half of a window's rows will do, where that is less than `min_history`.
+    at_most_half: bool = False
 
     def spans(self) -> list[tuple[int, int]]:
         """The rows over which each choice of weights is held."""
@@ -59,6 +61,11 @@ class Schedule:
         """The rows of the window before `start`."""
         rows = self.returns.iloc[self._first(start) : start]
         return (rows if assets.all() else rows.loc[:, assets]).copy()
+
+    def needed(self, start: int) -> int:
+        """The returns that an asset must have in that window."""
+        half = (start - self._first(start) + 1) // 2
+        return min(self.min_history, half) if self.at_most_half else self.min_history
 
     def counts(self, start: int) -> Array:
         """Each asset's number of returns in that window, but for those of a price carried along."""
@@ -88,7 +95,7 @@ class Schedule:
         gone = silent & (self._last_rows < start) | carried & (self._last_moves < start)
         gone |= self._lost_rows < start
         recent = seen[max(start - _RECENT, first) : start].any(axis=0)
-        recent &= seen[first:start].sum(axis=0) >= self.min_history
+        recent &= seen[first:start].sum(axis=0) >= self.needed(start)
         halted = listed & ~self._priced[close] & ~gone
         offered = recent & ~(gone | silent | carried)
         if self.needs_moves:

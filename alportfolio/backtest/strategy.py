@@ -10,7 +10,7 @@ from alportfolio._base import arguments
 from alportfolio._base.labels import listing, snapshot
 from alportfolio._base.notices import collected_warnings, warn
 from alportfolio._base.types import Panel, PerAsset
-from alportfolio.allocation.constraints import Constraint, RiskLimit, Turnover, as_mandate
+from alportfolio.allocation.constraints import Budget, Constraint, RiskLimit, Turnover, as_mandate
 from alportfolio.allocation.costs import Inertia, TradingCosts, require_fractions
 from alportfolio.allocation.objectives import MinRisk, Objective, takes_inertia
 from alportfolio.allocation.portfolio import Portfolio
@@ -20,10 +20,10 @@ from alportfolio.allocation.solve import (
     solved,
     warn_of_optimism,
 )
-from alportfolio.allocation.standing import Day, restated
+from alportfolio.allocation.standing import Day, pinned, restated
 from alportfolio.backtest.allowance import holding_factor
 from alportfolio.backtest.schedule import Schedule
-from alportfolio.errors import DataError
+from alportfolio.errors import DataError, InfeasibleError
 from alportfolio.models.base import Model
 from alportfolio.models.filtered import FilteredLaplace
 from alportfolio.models.interface import require_model, stretched
@@ -140,6 +140,9 @@ def today(strategy: Strategy, returns: Panel, holdings: PerAsset | None) -> Day:
     offered = status.offered
     if not offered.any():
         raise DataError(f"No asset still trades and has {needed} returns. Lower min_history.")
+    if holdings is not None and (pins := pinned(strategy.constraints)):
+        held = Day(frame.columns, frame.columns[:0], None, frame).holding(holdings, "holdings")
+        offered = offered | frame.columns.isin(pins) & (held.to_numpy() != 0) & ~short
     day = Day(frame.columns, frame.columns[~offered], None, frame.loc[:, offered])
     if holdings is not None:
         day = replace(day, holdings=day.holding(holdings, "holdings"))
@@ -151,7 +154,7 @@ def today(strategy: Strategy, returns: Panel, holdings: PerAsset | None) -> Day:
                 f"Left out {listing(frame.columns[assets])}, as {reason}. "
                 "Any holding is taken as sold."
             )
-    if (halted := offered & status.halted).any():
+    if (halted := status.offered & status.halted).any():
         warn(
             f"{listing(frame.columns[halted])} has no new price on the last row. These weights "
             "take it that you can trade it; a backtest would leave such a holding as it is."
@@ -184,7 +187,16 @@ def calibrated_forecast(strategy: Strategy, fitted: Any, day: Day) -> Model:
 
 def choose(strategy: Strategy, model: Model, day: Day, *, alone: bool) -> Portfolio:
     """`alone` is outside a backtest, where no record shows how far the risk is understated."""
-    best, problem, objective = _solve(strategy, model, day)
+    try:
+        best, problem, objective = _solve(strategy, model, day)
+    except InfeasibleError:
+        if not day.frozen:
+            raise
+        best, problem, objective = _solve(strategy, model, day.ignoring_frozen())
+        warn(
+            f"The mandate cannot be met beside the frozen holding of {listing(day.frozen)}, so it "
+            "was applied to the rest of the wealth alone."
+        )
     if alone:
         warn_of_optimism(best, problem, objective, strategy.ridge)
     return best
@@ -195,7 +207,11 @@ def _widens(strategy: Strategy) -> bool:
 
 
 def _solve(strategy: Strategy, model: Model, day: Day) -> tuple[Portfolio, Problem, Objective]:
-    mandate = [part for c in strategy.constraints if (part := restated(c, day)) is not None]
+    given = list(strategy.constraints)
+    # A frozen short leaves more than the whole wealth to invest.
+    if sum(day.frozen.values()) < 0 and not any(isinstance(c, Budget) for c in given):
+        given.append(Budget())
+    mandate = [part for c in given if (part := restated(c, day)) is not None]
     costs = inertia = None
     if day.holdings is not None and day.invested:
         require_fractions(day.holdings.to_numpy(), "holdings")

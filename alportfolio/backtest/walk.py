@@ -97,8 +97,9 @@ def walk_forward(
     rates = align(cost, frame.columns, "cost", default=0.0, scalar=True)
     for rate in (rates.min(), rates.max()):
         arguments.number("cost, as a fraction of each trade,", rate, 0, 0.5)
+    at_most_half = False
     if min_history is None and isinstance(strategy, Strategy):
-        min_history = history_needed(strategy, frame.index[:window])
+        min_history, at_most_half = history_needed(strategy, frame.index), not strategy.min_history
     least = arguments.whole(
         "min_history", (window + 1) // 2 if min_history is None else min_history
     )
@@ -110,6 +111,7 @@ def walk_forward(
         least,
         rebalancing_rows(frame.index, window, rebalance),
         isinstance(strategy, Strategy),
+        at_most_half,
     )
     hold = arguments.choice("on_failure", on_failure, ("raise", "hold")) == "hold"
     jobs: dict[str, Any] = {"n_jobs": n_jobs, "title": "Walk-forward", "progress": progress}
@@ -235,7 +237,12 @@ def _trade_on_fit(
         start,
         lambda: _as_weights(choose(strategy, model, day, alone=False), status, assets),
     )
-    return Decision(*chosen, f"{notes} {text}".strip()) if chosen else Decision(None, 0, text)
+    if not chosen:
+        return Decision(None, 0, text)
+    weights, cash_rate = chosen
+    if day.frozen:  # As shares of the whole wealth, so that the account does not scale them.
+        weights = np.where(assets.isin(day.frozen), holdings, day.free * weights)
+    return Decision(weights, cash_rate, f"{notes} {text}".strip())
 
 
 def _as_weights(choice: Any, status: Status, assets: pd.Index) -> tuple[Array, float]:

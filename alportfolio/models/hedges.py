@@ -40,7 +40,7 @@ class Hedges:
         scaled = values[-max(_ROWS, 3 * len(sizes)) :] / sizes
         pairs = list(_pairs(scaled[-_ROWS:], np.lexsort((sizes, np.isnan(values).sum(axis=0)))))
         others = np.setdiff1d(np.arange(len(sizes)), [follower for follower, _, _ in pairs])
-        links = (*pairs, *_baskets(scaled, others))
+        links = (*pairs, *_all_baskets(scaled, others))
         return cls(tuple((f, k, float(slope * sizes[f] / sizes[k])) for f, k, slope in links))
 
     @cached_property
@@ -98,9 +98,20 @@ def _pairs(recent: Array, order: Array) -> Iterator[Link]:
             leading.append(asset)
 
 
+def _all_baskets(recent: Array, assets: Array) -> Iterator[Link]:
+    """Among the assets with few gaps; then, on ever fewer rows, for those that listed later."""
+    waiting = np.ones(recent.shape[1], dtype=bool)
+    while waiting[assets].any() and len(recent) > _LEAST_SPARE_ROWS:
+        ready = assets[np.isnan(recent[:, assets]).mean(axis=0) < 0.1]
+        if waiting[ready].any():
+            links = [link for link in _baskets(recent, ready) if waiting[link[0]]]
+            yield from links
+            assets = np.setdiff1d(assets, [follower for follower, _, _ in links])
+        waiting[ready], recent = False, recent[len(recent) // 3 :]
+
+
 def _baskets(recent: Array, assets: Array) -> Iterator[Link]:
-    """By regression, among the assets with few gaps: the best explained one first, and so on."""
-    assets = assets[np.isnan(recent[:, assets]).mean(axis=0) < 0.1]
+    """By regression: the best explained asset first, and so on."""
     x = recent[:, assets]
     x = x[~np.isnan(x).any(axis=1)]
     # Damping a whole row keeps the relations in it, and limits the harm of a wrong price.

@@ -71,7 +71,7 @@ def run_trial(
     for kind in kinds:
         with collected_warnings() as notes:
             strategy = plan.strategy(kind)
-            results[MODELS[kind]] = result = run(strategy, expanding=grows[kind])
+            results[MODELS[kind]] = result = run(strategy, expanding=grows[kind], min_history=None)
         for note in notes:
             if kind == kinds[-1] or "windows failed" in note:
                 warn(f"{MODELS[kind]}: {note}" if " windows " in note else note)

@@ -207,3 +207,58 @@ def test_an_old_slip_of_units_is_forgotten_and_a_new_one_is_named(returns):
     assert variance == pytest.approx(clean.forecast().cov().iloc[0, 0], rel=0.15)
     with pytest.warns(alp.DataWarning, match="Are they in percent"):
         clean.update(100 * x.iloc[-2:])
+
+
+@pytest.fixture(scope="module")
+def halted(returns):
+    """KO is frozen at the second and third rebalancing."""
+    x = returns[["KO", "PEP", "PG", "CVX", "MSFT"]].iloc[-270:].copy()
+    x.iloc[140:220, 0] = np.nan
+    return x
+
+
+@pytest.mark.parametrize(("total", "held"), [(1, 0.25), (1, -0.25), (0, 0.25), (0, -0.25)])
+def test_a_frozen_holding_counts_in_the_mandate(halted, total, held):
+    scores = pd.Series([2.0, 1, 0, -1, 0.5], halted.columns)
+    others = dict.fromkeys(halted.columns[1:], 1)
+    limits = [
+        alp.Bounds(dict.fromkeys(others, -1) | {"KO": held}, others | {"KO": held}),
+        alp.Group(["KO", "PEP"], 0.35, 0.35),
+        alp.Exposure(scores, 0.4, 0.4),
+        alp.Leverage(2.5),
+    ]
+    limits += [alp.Budget(0)] * (total == 0)
+    rich = alp.Strategy(alp.MaxReturn(), limits, fit=alp.Gaussian.fit, inertia=None)
+    run = walk(halted, rich, cost=0)
+    frozen = run.weights.iloc[1:3]
+    assert (frozen["KO"] != held).all()
+    assert run.notes.empty
+    assert frozen.sum(axis=1).tolist() == pytest.approx([total] * 2, abs=1e-9)
+    assert (frozen["KO"] + frozen["PEP"]).tolist() == pytest.approx([0.35] * 2)
+    assert (frozen @ scores).tolist() == pytest.approx([0.4] * 2)
+    assert frozen.abs().sum(axis=1).max() <= 2.5 + 1e-9
+
+
+def test_a_mandate_that_a_frozen_holding_rules_out_applies_to_the_rest(halted):
+    limits = [alp.Bounds(lower={"KO": 0.5}), alp.Group(["PEP", "PG"], lower=0.5)]
+    x = halted.copy()
+    x.iloc[125, 0] = 0.25
+    run = walk(x, alp.Strategy(constraints=limits, fit=alp.Gaussian.fit))
+    assert "frozen holding of KO" in run.notes.iloc[0]
+    assert run.weights.sum(axis=1).tolist() == pytest.approx([1] * 4)
+
+
+@pytest.mark.parametrize("days", [3, 8, 40])
+def test_a_pin_keeps_a_halted_holding(halted, days):
+    strategy = alp.Strategy(constraints=[alp.Bounds({"KO": 0.3}, {"KO": 0.3})])
+    best = strategy(halted.iloc[: 140 + days], {"KO": 0.3, "PG": 0.7})
+    assert best.weights["KO"] == pytest.approx(0.3)
+
+
+def test_a_young_asset_needs_as_many_returns_in_a_test_as_today(panel):
+    strategy = alp.Strategy(alp.RiskParity(), fit=alp.Gaussian.fit)
+    run = walk(panel.drop(columns="JNJ"), strategy, window=40, cost=0)
+    assert (run.weights["AAPL"] > 0).tolist() == [False] * 7 + [True] * 2
+    for date, weights in run.weights.iterrows():
+        today = strategy(panel.drop(columns="JNJ").loc[:date].iloc[:-1]).weights
+        assert today.to_dict() == pytest.approx(weights[weights > 0].to_dict())

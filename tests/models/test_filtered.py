@@ -228,3 +228,11 @@ def test_the_likelihood_is_that_of_the_returns(returns):
 def test_the_optimiser_asks_for_the_forecast(returns):
     with pytest.raises(alp.DataError, match=r"forecast\(\)"):
         alp.optimize(alp.FilteredLaplace.fit(returns.iloc[:100, :2]))
+
+
+@pytest.mark.parametrize("rows", [450, 260, 100, 65])
+def test_an_index_that_listed_late_keeps_its_hedge(returns, rows):
+    x = returns.iloc[-700:, :10].copy()
+    book = {"INDEX": -1} | dict.fromkeys(x.columns, 0.1)
+    x["INDEX"] = (x.mean(axis=1) + np.random.default_rng(0).normal(0, 2e-4, 700)).iloc[-rows:]
+    assert alp.FilteredLaplace.fit(x).forecast().law(book).std() == pytest.approx(2e-4, rel=0.3)
