@@ -123,6 +123,17 @@ class BoundsWithOthers(Bounds):
 
 
 @dataclass(frozen=True)
+class Untradable(Constraint):
+    """For backtests: these assets keep these weights, whatever their bounds."""
+
+    weights: pd.Series
+
+    def _canonical(self, market: Market) -> Iterator[BoxConstraint]:
+        columns = positions(self.weights.index, market.assets, "Halted")
+        yield BoxConstraint("Halted", "==", self.weights.to_numpy(), 1, columns, market.assets)
+
+
+@dataclass(frozen=True)
 class Budget(Constraint):
     """The weights sum to `total`; 0 makes a market-neutral book."""
 
@@ -477,9 +488,15 @@ def canonical_constraints(
         columns = np.flatnonzero(~market.trading)
         canonical.append(BoxConstraint(ENDED, "==", ended[columns], 1, columns, market.assets))
         given = [constraint._beside(market, ended) for constraint in given]
-    canonical += [part for constraint in given for part in constraint._canonical(market)]
+    pins = [part for c in given if isinstance(c, Untradable) for part in c._canonical(market)]
+    canonical += [p for c in given if not isinstance(c, Untradable) for p in c._canonical(market)]
     if not any(isinstance(constraint, Bounds) for constraint in given):
         canonical += Bounds()._canonical(market, "Default Bounds")
     if not any(isinstance(constraint, Budget) for constraint in given):
         canonical += Budget()._canonical(market, "Default Budget")
+    for pin in pins:
+        boxes = [c for c in canonical if isinstance(c, BoxConstraint)]
+        others = [c.only(~np.isin(c.columns, pin.columns)) for c in boxes]
+        canonical = [c for c in canonical if not isinstance(c, BoxConstraint)]
+        canonical += [c for c in others if len(c.columns)] + [pin]
     return canonical

@@ -25,6 +25,7 @@ from alportfolio.allocation.constraints import (
     Exposure,
     Group,
     Leverage,
+    MaxAssets,
     TrackingError,
     Turnover,
 )
@@ -42,6 +43,8 @@ class Day:
     holdings: pd.Series | None
     # The returns of the assets on offer, up to that day.
     past: pd.DataFrame
+    # In a backtest: the assets on offer that have no price at the close.
+    halted: tuple[Hashable, ...] = ()
 
     @property
     def invested(self) -> bool:
@@ -66,7 +69,7 @@ class Day:
         assert self.holdings is not None
         holdings = self.holdings.copy()
         holdings.attrs["frozen_weights"] = {}
-        return replace(self, holdings=holdings)
+        return replace(self, holdings=holdings, halted=())
 
     def on_offer(self, values: Any) -> Any:
         """Values by asset, or by position in the universe, without the absent assets."""
@@ -142,6 +145,11 @@ def _(budget: Budget, day: Day) -> Budget:
 @restated.register
 def _(leverage: Leverage, day: Day) -> Leverage:
     return Leverage(max(day.left_of(leverage.limit, sum(map(abs, day.frozen.values()))), 0))
+
+
+@restated.register
+def _(limit: MaxAssets, day: Day) -> MaxAssets:
+    return replace(limit, count=max(limit.count - len(day.frozen), 1))
 
 
 @restated.register

@@ -10,7 +10,14 @@ from alportfolio._base import arguments
 from alportfolio._base.labels import listing, snapshot
 from alportfolio._base.notices import collected_warnings, warn
 from alportfolio._base.types import Panel, PerAsset
-from alportfolio.allocation.constraints import Budget, Constraint, RiskLimit, Turnover, as_mandate
+from alportfolio.allocation.constraints import (
+    Budget,
+    Constraint,
+    RiskLimit,
+    Turnover,
+    Untradable,
+    as_mandate,
+)
 from alportfolio.allocation.costs import Inertia, TradingCosts, require_fractions
 from alportfolio.allocation.objectives import MinRisk, Objective, takes_inertia
 from alportfolio.allocation.portfolio import Portfolio
@@ -190,12 +197,12 @@ def choose(strategy: Strategy, model: Model, day: Day, *, alone: bool) -> Portfo
     try:
         best, problem, objective = _solve(strategy, model, day)
     except InfeasibleError:
-        if not day.frozen:
+        if not day.frozen and not day.halted:
             raise
         best, problem, objective = _solve(strategy, model, day.ignoring_frozen())
         warn(
-            f"The mandate cannot be met beside the frozen holding of {listing(day.frozen)}, so it "
-            "was applied to the rest of the wealth alone."
+            f"The mandate cannot be met while {listing([*day.frozen, *day.halted])} is halted. The "
+            "other weights were scaled to the rest of the wealth, and may break their limits."
         )
     if alone:
         warn_of_optimism(best, problem, objective, strategy.ridge)
@@ -212,6 +219,8 @@ def _solve(strategy: Strategy, model: Model, day: Day) -> tuple[Portfolio, Probl
     if sum(day.frozen.values()) < 0 and not any(isinstance(c, Budget) for c in given):
         given.append(Budget())
     mandate = [part for c in given if (part := restated(c, day)) is not None]
+    if day.holdings is not None and day.halted:
+        mandate.append(Untradable(day.holdings[list(day.halted)]))
     costs = inertia = None
     if day.holdings is not None and day.invested:
         require_fractions(day.holdings.to_numpy(), "holdings")

@@ -164,7 +164,9 @@ def _offered_past(schedule: Schedule, start: int, status: Status) -> pd.DataFram
 
 def _day(schedule: Schedule, start: int, status: Status, holdings: pd.Series | None) -> Day:
     assets = schedule.returns.columns
-    return Day(assets, assets[~status.offered], holdings, _offered_past(schedule, start, status))
+    past, halted = _offered_past(schedule, start, status), status.offered & status.halted
+    stuck = tuple(assets[halted]) if holdings is not None and halted.any() else ()
+    return Day(assets, assets[~status.offered], holdings, past, stuck)
 
 
 def _decide(

@@ -244,7 +244,7 @@ def test_a_mandate_that_a_frozen_holding_rules_out_applies_to_the_rest(halted):
     x = halted.copy()
     x.iloc[125, 0] = 0.25
     run = walk(x, alp.Strategy(constraints=limits, fit=alp.Gaussian.fit))
-    assert "frozen holding of KO" in run.notes.iloc[0]
+    assert "while KO is halted" in run.notes.iloc[0]
     assert run.weights.sum(axis=1).tolist() == pytest.approx([1] * 4)
 
 
@@ -262,3 +262,27 @@ def test_a_young_asset_needs_as_many_returns_in_a_test_as_today(panel):
     for date, weights in run.weights.iterrows():
         today = strategy(panel.drop(columns="JNJ").loc[:date].iloc[:-1]).weights
         assert today.to_dict() == pytest.approx(weights[weights > 0].to_dict())
+
+
+@pytest.mark.parametrize("days", [1, 3])
+@pytest.mark.parametrize("move", [-0.3, 0.3])
+def test_a_short_halt_breaks_no_limit_of_the_other_assets(returns, days, move):
+    x = returns[["KO", "PEP", "PG", "CVX", "MSFT"]].iloc[-200:].copy()
+    x.iloc[130, 0] = move
+    x.iloc[160 - days : 160, 0] = np.nan
+    caps = dict.fromkeys(x.columns, 0.27) | {"KO": 0.21}
+    limits = [alp.Bounds({"KO": 0.2}, caps), alp.Group(["CVX", "MSFT"], 0.35, 0.35)]
+    run = walk(x, alp.Strategy(constraints=limits, fit=alp.Gaussian.fit, inertia=None), cost=0)
+    held, after = run.holdings.iloc[39], run.weights.iloc[1]
+    assert after["KO"] == pytest.approx(held["KO"] / (1 + run.returns.iloc[39]))
+    assert not 0.2 <= after["KO"] <= 0.21
+    assert after.drop("KO").max() <= 0.27 + 1e-9
+    assert after["CVX"] + after["MSFT"] == pytest.approx(0.35)
+    assert after.sum() == pytest.approx(1)
+
+
+def test_a_frozen_holding_is_one_of_the_assets_allowed(halted):
+    x = halted.assign(KO=halted["KO"] / 3)
+    run = walk(x, alp.Strategy(constraints=[alp.MaxAssets(3)], fit=alp.Gaussian.fit, inertia=None))
+    assert (run.weights["KO"].iloc[:3] > 0).all()
+    assert (run.weights > 0).sum(axis=1).max() == 3
