@@ -22,6 +22,7 @@ from alportfolio.models.optimism import Evidence
 from alportfolio.models.preparation import fit_for_use, row_weights
 from alportfolio.models.shapes import NormalShape
 from alportfolio.panel.checks import require_distinct_assets, usable_returns
+from alportfolio.panel.holidays import warn_of_zero_rows
 from alportfolio.panel.listings import Listings
 from alportfolio.panel.screening import listings_of
 
@@ -74,6 +75,7 @@ class Historical(Model):
             listings_of(checked),
         )
         frame = fit_for_use(checked, [], keep_losses=True)
+        warn_of_zero_rows(frame)
         values, kept = frame.to_numpy(), shares > 0
         trading = ~frame.columns.isin(list(listings.ended()))
         if np.isnan(values.sum()):

@@ -128,10 +128,13 @@ class MultiScale(Dynamics):
         intensity, n = check_intensity("shrinkage", shrinkage), data.values.shape[1]
         weights = correlation.row_weights(len(data.values)) * data.weights
         first = _first_row(weights[-1], data.used)
-        weights, recent = weights[:, first:], data.values[first:]
+        # A closed day says nothing of volatility.
+        closed = ~data.used & (data.values == 0)
+        values = np.where(closed, np.nan, data.values) if closed.any() else data.values
+        weights, recent = weights[:, first:], values[first:]
         usual = _usual_variance(recent)
         hedges = Hedges.find(recent, np.sqrt(usual))
-        spreads = hedges.spreads(data.values)
+        spreads = hedges.spreads(values)
         level = _usual_variance(spreads[first:]) if hedges.links else usual
         # The market, for the skew, goes through the same recursion as one more column.
         market = _market(spreads[first:] / np.sqrt(level))
@@ -147,13 +150,12 @@ class MultiScale(Dynamics):
         # Lightly shrunk, a matrix of many assets would find its own rows calmer than new ones.
         steady = n / (n + _effective_rows(weights[-1]) / 4)
         model, record = data.fit_residuals(
-            residuals,
+            np.where(closed[first:], 0, residuals),  # As zeros, which the fit names as holidays.
             variances,
             weights[-1],
             shrinkage=steady if intensity is None else intensity,
             **{"tolerance": 1e-3} | options,
         )
-        residuals[~data.used[first:] & (residuals == 0)] = np.nan
         weights *= ~np.isnan(residuals).all(axis=1)
         weighted, free = options.get("method") != "moments", options["free_location"]
         reference = model._parameters
@@ -181,9 +183,9 @@ class MultiScale(Dynamics):
         return law.times((law.scale.diagonal() + law.asymmetry**2) ** -0.5)
 
     def steps(self, values: Array) -> Iterator[Self]:
-        spreads = self.hedges.spreads(values)
+        spreads = self.hedges.spreads(without_closed_markets(values))
         path = self.volatility.path(spreads, self.variances)
-        residuals = without_closed_markets(self.volatility.standardised(spreads, path)[0])
+        residuals = self.volatility.standardised(spreads, path)[0]
         state, decays = self, self.correlation.decays[:, None, None]
         for variances, product in zip(path[1:], self._products(residuals), strict=True):
             moments = decays * state.moments + product

@@ -15,7 +15,7 @@ from alportfolio.panel.calendar import require_one_pace
 from alportfolio.panel.checks import require_distinct_assets, usable_returns
 from alportfolio.panel.dates import as_dates
 from alportfolio.panel.frames import as_frame
-from alportfolio.panel.holidays import set_holidays_aside
+from alportfolio.panel.holidays import set_holidays_aside, warn_of_zero_rows
 from alportfolio.panel.listings import Listings
 from alportfolio.panel.quality import Fault, find_faults
 from alportfolio.panel.screening import listings_of, one_period
@@ -53,6 +53,8 @@ def prepare(
     shares, listings = row_weights(returns, checked.index, weights, half_life), listings_of(checked)
     record: list[str] = []
     given = fit_for_use(checked, record)
+    if not laplace:
+        warn_of_zero_rows(given)
     frame, notes = set_holidays_aside(given) if laplace else (given, [])
     empty = np.isnan(np.fmax.reduce(frame.to_numpy(), axis=1))
     if empty.any():

@@ -175,7 +175,11 @@ def require_one_pace(frame: pd.DataFrame) -> None:
         )
 
 
-def changes_of_pace(index: pd.Index) -> list[str]:
+def calendar_warnings(returns: pd.DataFrame) -> list[str]:
+    return _changes_of_pace(returns.index) + _mixed_weeks(returns)
+
+
+def _changes_of_pace(index: pd.Index) -> list[str]:
     """A note if the rows are daily in one stretch and, say, weekly in another."""
     dates = dates_of(index)
     if dates is None or len(dates) < 25:
@@ -193,6 +197,26 @@ def changes_of_pace(index: pd.Index) -> list[str]:
         f"{when(dates[12 * slow + 6])}, and every {usual[quick]:.0f} around "
         f"{when(dates[12 * quick + 6])}. Risk and annual figures will be wrong. Use one stretch, "
         "or resample the prices."
+    ]
+
+
+def _mixed_weeks(returns: pd.DataFrame) -> list[str]:
+    """A note if daily returns on different weeks were joined, which only their prices can mend."""
+    dates = dates_of(returns.index)
+    if dates is None or len(dates) < 40 or len(np.unique(weekday := dates.day_of_week)) < 6:
+        return []
+    moved = np.abs(returns.to_numpy()) > 0
+    by_day = np.array([moved[weekday == day].sum(axis=0) for day in range(7)])
+    busiest = by_day.max(axis=0)
+    closed, busy = by_day <= 0.05 * busiest, by_day >= 0.6 * busiest
+    regular = (busiest >= 5) & (busy.sum(axis=0) >= 5)
+    days = closed[:, regular].any(axis=1) & busy[:, regular].any(axis=1)
+    if not days.any():
+        return []
+    return [
+        f"{listing(returns.columns[regular & busy[days].any(axis=0)])} has returns on weekdays "
+        "when other assets have none, so the returns do not span the same periods, and its risk "
+        "is understated. Join the prices first, and then call to_returns."
     ]
 
 

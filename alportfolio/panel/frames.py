@@ -39,8 +39,10 @@ def as_frame(
             if what == "returns":
                 said[-1] += " If they came from prices in that order, use to_returns(prices)."
         frame = one_row_a_period(frame, said)
-    if not frame.index.is_unique:
-        repeated = map(when, frame.index[frame.index.duplicated()].unique())
+    # One day may have two labels, such as a date and a timestamp.
+    labels = frame.index if instants is None else instants_of(frame.index)
+    if labels is not None and not labels.is_unique:
+        repeated = map(when, frame.index[labels.duplicated()].unique())
         raise DataError(f"{what}: the date {listing(repeated)} is repeated. Keep one row for each.")
     infinite = np.isinf(frame.to_numpy())
     if infinite.any():
@@ -107,7 +109,9 @@ def _dated(frame: pd.DataFrame, what: str) -> pd.DataFrame:
     name, column = _date_column(frame, what)
     if column is not None:
         frame = frame.drop(columns=name)
-        if index is None and not frame.index.is_unique and not column.is_unique:
+        # Row numbers repeat too after a concat, and a column of names then has the tickers.
+        by_index = not frame.index.is_unique and not column.is_unique
+        if index is None and by_index and _ticker_column(frame.set_axis(column)) is None:
             return _unstacked(frame.set_axis(column), frame.index, what)
         index = column if index is None else index
     if index is None:

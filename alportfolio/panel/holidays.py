@@ -4,6 +4,7 @@ import numpy as np
 import pandas as pd
 
 from alportfolio._base.labels import first_dates, when
+from alportfolio._base.notices import warn
 from alportfolio._base.types import Array
 
 
@@ -33,6 +34,17 @@ def set_holidays_aside(frame: pd.DataFrame) -> tuple[pd.DataFrame, list[str]]:
             "over closed days, so their zero returns count as missing."
         )
     return frame[~still] if still.any() else frame, notes
+
+
+def warn_of_zero_rows(frame: pd.DataFrame) -> None:
+    """For models that count every row. A few holidays matter little, but weekends do."""
+    still = _holiday_rows(frame.to_numpy())
+    if still.mean() > 0.1:
+        warn(
+            f"{still.sum()} of the {len(still)} rows are all zeros, as on closed days: "
+            f"{first_dates(frame.index[still])}. This model counts them, which lowers the risk of "
+            "a trading day. Drop those rows."
+        )
 
 
 def _closed_markets(values: Array, used: Array) -> Array:

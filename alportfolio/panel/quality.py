@@ -20,6 +20,8 @@ KINDS = {
 _MOST_NAMED = 3
 _STALE_ZEROS = 6
 _BRIEF = 5
+# So many rows, each within this share of a usual move from the last, are made up.
+_FILLED_ROWS, _FLAT = 10, 0.03
 # A move of fewer usual ones than this is never a fault.
 _LEAST_SURPRISE = 4
 # The harm of a price that is wrong by two thirds. It spoils the whole fit, held or not.
@@ -40,7 +42,7 @@ class Fault(NamedTuple):
 
 
 def find_faults(returns: pd.DataFrame) -> list[Fault]:
-    return [*_Jumps(returns).faults(), *_stale_runs(returns)]
+    return [*_Jumps(returns).faults(), *_stale_runs(returns), *_filled_ends(returns)]
 
 
 def fault_warnings(
@@ -226,3 +228,31 @@ def _stale_runs(returns: pd.DataFrame) -> Iterator[Fault]:
             text = f"for {length + 1} rows from {when(returns.index[first])}"
             text += "" if start else " (as if filled back before its listing)"
             yield Fault("stale", column, rows[start : start + length], length, text)
+
+
+def _filled_ends(returns: pd.DataFrame) -> Iterator[Fault]:
+    """Nearly one return, other than zero, up to the last row or from the first.
+
+    Filling the gaps with a mean leaves that, and so does taking a bill rate from filled zeros.
+    """
+    values, order = returns.to_numpy(), np.arange(len(returns))
+    if len(values) < 4 * _FILLED_ROWS:
+        return
+    sample = np.abs(some_rows(values))
+    largest = np.fmax.reduce(sample, axis=0)
+    for rows in (order[::-1], order):
+        edge = values[rows[:_FILLED_ROWS]]
+        for column in np.flatnonzero((np.ptp(edge, axis=0) < _FLAT * largest) & edge.all(axis=0)):
+            own = values[rows, column]
+            steps = np.abs(np.diff(own))
+            tolerance = max(5 * steps[: _FILLED_ROWS - 1].max(), 1e-3 * largest[column])
+            length = int((~(steps <= tolerance)).argmax()) + 1
+            rest = own[length:][~np.isnan(own[length:])]
+            # A cash-like asset is flat by nature, and seldom loses.
+            risky = length >= _FILLED_ROWS and len(rest) >= 20 and (rest < 0).mean() > 0.25
+            if risky and np.ptp(edge[:, column]) < _FLAT * np.median(np.abs(rest)):
+                filled = np.sort(rows[:length])
+                text = (
+                    f"has nearly one return for {length} rows from {when(returns.index[filled[0]])}"
+                )
+                yield Fault("stale", int(column), filled, length, text)

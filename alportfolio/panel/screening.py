@@ -7,7 +7,7 @@ import pandas as pd
 
 from alportfolio._base.labels import listing
 from alportfolio._base.notices import warn
-from alportfolio.panel.calendar import changes_of_pace
+from alportfolio.panel.calendar import calendar_warnings
 from alportfolio.panel.frames import marked
 from alportfolio.panel.listings import Listings, total_losses
 from alportfolio.panel.quality import fault_warnings, find_faults
@@ -26,7 +26,7 @@ def untold_faults(returns: pd.DataFrame, held: Iterable[Hashable] = ()) -> list[
 
 def warn_of_faults(returns: pd.DataFrame, held: Iterable[Hashable] = ()) -> None:
     if not returns.attrs.get("screened"):
-        for message in untold_faults(returns, held) + changes_of_pace(returns.index):
+        for message in untold_faults(returns, held) + calendar_warnings(returns):
             warn(message)
 
 

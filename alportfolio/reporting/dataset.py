@@ -9,7 +9,7 @@ import pandas as pd
 from alportfolio._base.labels import when
 from alportfolio._base.notices import warn
 from alportfolio.panel import calendar
-from alportfolio.panel.calendar import changes_of_pace
+from alportfolio.panel.calendar import calendar_warnings
 from alportfolio.panel.quality import Fault, fault_warnings, find_faults
 from alportfolio.panel.screening import screened
 
@@ -31,7 +31,7 @@ class Dataset:
     def of(cls, returns: pd.DataFrame, periods_per_year: float | None = None) -> Self:
         """Warns of faulty prices in these rows, once for all that is then done with them."""
         faults = find_faults(returns)
-        for message in fault_warnings(returns, faults) + changes_of_pace(returns.index):
+        for message in fault_warnings(returns, faults) + calendar_warnings(returns):
             warn(message)
         year = calendar.periods_per_year(returns.index, periods_per_year)
         return cls(screened(returns), year, tuple(faults))

@@ -236,3 +236,14 @@ def test_an_index_that_listed_late_keeps_its_hedge(returns, rows):
     book = {"INDEX": -1} | dict.fromkeys(x.columns, 0.1)
     x["INDEX"] = (x.mean(axis=1) + np.random.default_rng(0).normal(0, 2e-4, 700)).iloc[-rows:]
     assert alp.FilteredLaplace.fit(x).forecast().law(book).std() == pytest.approx(2e-4, rel=0.3)
+
+
+@pytest.mark.filterwarnings("ignore::alportfolio.DataWarning")
+def test_weekends_filled_with_zeros_do_not_calm_the_forecast(returns):
+    x = returns.iloc[-900:, :5]
+    padded = x.asfreq("D", fill_value=0)
+    expected = np.diag(alp.FilteredLaplace.fit(x).forecast().cov()) ** 0.5
+    fitted = alp.FilteredLaplace.fit(padded)
+    updated = alp.FilteredLaplace.fit(padded.iloc[:-200]).update(padded.iloc[-200:])
+    for model in (fitted, updated):
+        assert np.diag(model.forecast().cov()) ** 0.5 == pytest.approx(expected, rel=0.06)

@@ -245,3 +245,30 @@ def test_later_rows_must_follow_on_at_the_same_pace():
 def test_a_fund_quoted_to_the_cent_is_not_a_weekly_one():
     prices = PRICES.iloc[-500:].assign(FUND=(10 * 1.0002 ** np.arange(500)).round(2))
     assert alp.Gaussian.fit(alp.to_returns(prices)).mean()["FUND"] == pytest.approx(2e-4, rel=0.02)
+
+
+@pytest.mark.parametrize("filler", [np.nan, 0])
+def test_returns_joined_across_different_weeks_are_named(returns, filler):
+    stocks = returns.iloc[-300:, :3]
+    days = pd.date_range(stocks.index[0], stocks.index[-1])
+    coin = pd.Series(np.random.default_rng(0).normal(0, 0.03, len(days)), days, name="COIN")
+    with pytest.warns(alp.DataWarning, match="COIN has returns on weekdays when other assets"):
+        alp.Gaussian.fit(stocks.reindex(days, fill_value=filler).join(coin))
+
+
+def test_a_day_under_two_kinds_of_label_is_a_repeat(returns):
+    x = returns.iloc[-100:, :3]
+    labels = pd.Index([*x.index[:-1], x.index[-2].date()], dtype=object)
+    with pytest.raises(alp.DataError, match="is repeated"):
+        alp.Gaussian.fit(x.set_axis(labels))
+
+
+def test_downloads_stacked_with_their_own_row_numbers_are_unstacked_by_ticker():
+    prices = PRICES.iloc[-60:]
+    stacked = pd.concat(
+        pd.DataFrame({"date": prices.index, "ticker": name, "close": column.to_numpy()})
+        for name, column in prices.items()
+    )
+    found = alp.to_returns(stacked)
+    assert list(found) == list(prices)
+    assert found.to_numpy() == pytest.approx(prices.pct_change().to_numpy()[1:])

@@ -138,3 +138,23 @@ def test_wild_draws_and_small_percentages_are_no_faults():
     truth = alp.AsymmetricLaplace([0.03, 0.06, 0.09], np.diag([0.003, 0.006, 0.009]))
     assert not said(lambda: [alp.Gaussian.fit(truth.sample(200, seed)) for seed in range(50)])
     assert not said(lambda: alp.describe(15 * alp.to_returns(PRICES)["KO"].iloc[:400]))
+
+
+@pytest.mark.parametrize("rows", [slice(None, 200), slice(-200, None)])
+def test_gaps_filled_with_a_mean_are_named_and_set_aside(returns, rows):
+    gappy = returns.iloc[-750:, :4].copy()
+    gappy.iloc[rows, 1] = np.nan
+    filled = gappy.fillna(gappy.mean())
+    assert "AMD has nearly one return for 200 rows" in said(lambda: alp.Gaussian.fit(filled))[0]
+    assert alp.set_aside(filled).equals(gappy)
+
+
+def test_a_steady_bill_rate_is_no_fault(returns):
+    x = returns.iloc[-750:, :4].assign(BILLS=np.repeat([1e-4, 1.5e-4, 2e-4], 250))
+    assert not said(lambda: alp.Historical.fit(x))
+
+
+@pytest.mark.parametrize("family", [alp.Gaussian, alp.Historical])
+def test_weekends_filled_with_zeros_are_named(returns, family):
+    x = returns.iloc[-500:, :4].asfreq("D", fill_value=0)
+    assert any(f"{len(x) - 500} of the {len(x)} rows" in s for s in said(lambda: family.fit(x)))
