@@ -12,14 +12,13 @@ from alportfolio._base.labels import CASH, listing, suggestion
 from alportfolio._base.notices import warn
 from alportfolio.errors import DataError
 from alportfolio.io import amounts
+from alportfolio.io.grids import Grid
 from alportfolio.io.numbers import is_missing
 from alportfolio.io.options import ReadOptions
-from alportfolio.io.position_rows import labels_of
-from alportfolio.io.positions import NAMES, Positions, find_positions, role
+from alportfolio.io.position_rows import MONEY, labels_of, shorts_of
+from alportfolio.io.positions import NAMES, Positions, find_positions, is_number, role
 from alportfolio.io.reading import undated_grids
 from alportfolio.io.vocabulary import key, looks_like_ticker, ticker_key
-
-_SIDES = {"long": 1, "l": 1, "buy": 1, "short": -1, "s": -1, "sell": -1}
 
 
 def read_holdings(
@@ -73,8 +72,8 @@ def read_holdings(
         labels = _respelt(labels_of(chosen, place, numbers, known), known)
         if unknown:
             roles |= amounts.by_content(chosen, numbers.loc[labels.index, used])
-        if chosen.cash_above and CASH not in labels.tolist():
-            warn("A line above the table mentions cash, which was not counted. Add it as a row.")
+        if CASH not in labels.tolist() and _cash_elsewhere(grids, chosen):
+            warn("A line outside the table mentions cash, which was not counted. Add it as a row.")
         held = _amounts(chosen, numbers.loc[labels.index], labels, roles, kind)
         return _by_ticker(chosen, held, labels)
 
@@ -99,6 +98,18 @@ def _chosen(tables: list[Positions], wish: int | str | None, known: set[str]) ->
             f"--holdings-table):{menu}"
         )
     return fitting[0]
+
+
+def _cash_elsewhere(grids: list[Grid], table: Positions) -> bool:
+    """Whether a line above the table, or on another sheet, has a number for cash."""
+    for grid in grids:
+        rows = grid.cells[: table.lines[0] - 1] if grid.sheet == table.title else grid.cells[:200]
+        titled = grid.sheet != table.title and "cash" in grid.sheet.lower()
+        if any(
+            (titled or "cash" in r[0].lower()) and any(map(is_number, r)) for r in rows.tolist()
+        ):
+            return True
+    return False
 
 
 def _counts_rows(table: Positions, place: int) -> bool:
@@ -206,37 +217,30 @@ def _amounts(
             weights = weights / np.where(np.array(signed) | (kind == "percent"), 100, 1)
         held["weight"] = weights
     signed_columns = held.columns.drop("price", errors="ignore")
-    short = _shorts(table)[held.index] | (held[signed_columns] < 0).any(axis=1)
+    short = shorts_of(table, labels, (held[signed_columns] < 0).any(axis=1))
     held.loc[short, signed_columns] = -held.loc[short, signed_columns].abs()
     if "value" in held and "weight" not in held:
-        _warn_of_currencies(table, held.index[~cash], roles.get("value"))
+        _warn_of_currencies(table, labels, roles.get("value"))
     return held
 
 
-def _shorts(table: Positions) -> Any:
-    """Some files give every amount as positive, and a column that says long or short."""
-    short = np.zeros(len(table.cells), dtype=bool)
-    for heading, cells in zip(table.headings, table.cells.T, strict=True):
-        sides = np.array([_SIDES.get(cell.lower(), 0) for cell in cells.tolist()])
-        said = re.search("side|direction|position|^long|^buy|^ls$|type$|^$", key(heading))
-        mostly = 2 * np.count_nonzero(sides) > (cells != "").sum()
-        if said and "term" not in key(heading):
-            short |= sides < 0 if mostly else np.strings.lower(cells) == "short"
-    side = False
-    for row, cells in enumerate(table.cells.tolist()):
-        if title := re.fullmatch(r"(long|short)s?( positions?)?\W*", "".join(cells).lower()):
-            side = title[1] == "short"
-        short[row] |= side
-    return short
-
-
-def _warn_of_currencies(table: Positions, rows: pd.Index, place: int | None) -> None:
-    if place is not None and re.search(r"[A-Z]{3}\b|[$€£]|[Bb]ase", table.headings[place]):
-        return
-    for heading, cells in zip(table.headings, table.cells[rows].T, strict=True):
-        named = key(heading) in ("currency", "ccy", "wahrung", "devise")
-        if named and len(found := sorted({*cells.tolist()} - {""})) > 1:
-            warn(f"The positions are in {listing(found)}, and their values were added as they are.")
+def _warn_of_currencies(table: Positions, labels: pd.Series, place: int | None) -> None:
+    rows = table.cells[labels.index]
+    if place is not None:
+        if len(signs := sorted({*re.findall("[$€£¥₹₩]", "".join(rows[:, place].tolist()))})) > 1:
+            raise DataError(f"The values are in {listing(signs)}. Convert them to one currency.")
+        if re.search(r"[A-Z]{3}\b|[$€£]|[Bb]ase", table.headings[place]):
+            return
+    money = " ".join(rows[(labels == CASH).to_numpy()].ravel().tolist())
+    found = {*re.findall(rf"(?<![A-Za-z])({MONEY})(?![A-Za-z])", money)}
+    for heading, cells in zip(table.headings, rows.T, strict=True):
+        if key(heading) in ("currency", "ccy", "wahrung", "devise"):
+            found |= {cell for cell in cells.tolist() if not is_missing(cell)}
+    if len(found) > 1:
+        warn(
+            f"The positions and cash are in {listing(sorted(found))}, and their values were added "
+            "as they are. They must all be in the account's currency."
+        )
 
 
 def _by_ticker(table: Positions, held: pd.DataFrame, labels: pd.Series) -> pd.DataFrame:
@@ -254,6 +258,9 @@ def _by_ticker(table: Positions, held: pd.DataFrame, labels: pd.Series) -> pd.Da
         if list(held) == ["weight"]:
             raise DataError(f"{listing(repeated)} needs exactly one weight, and is listed twice.")
         warn(f"{listing(repeated)} has several lines, which were added up.")
+    cash = held[labels == CASH].dropna(axis=1)
+    if cash[cash.any(axis=1)].duplicated().any():
+        warn("Two lines of cash have the same amount, and both were counted. Remove any repeat.")
     groups = held.groupby(labels.to_numpy(), sort=False)
     result = groups.sum().where(groups.count().eq(groups.size(), axis=0))
     if "price" in held:

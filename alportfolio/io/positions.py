@@ -68,8 +68,6 @@ class Positions:
     cells: Array
     lines: Array
     delimiter: str
-    # Whether a line above the headings gives some cash.
-    cash_above: bool = False
 
     def numeric(self) -> list[int]:
         """The columns in which most cells are numbers."""
@@ -140,8 +138,4 @@ def _table(grid: Grid, heading: int | None, rows: list[int]) -> Positions:
         (grid.cells[rows] == "Summary").any(axis=0) & (grid.cells[rows] == "Lot").any(axis=0)
     ).any():
         rows = [row for row in rows if "Lot" not in grid.cells[row].tolist()]
-    above = grid.cells[: heading or 0].tolist()
-    cash = any("cash" in row[0].lower() and any(map(is_number, row)) for row in above)
-    return Positions(
-        grid.sheet, headings, grid.cells[rows], np.array(rows) + 1, grid.delimiter, cash
-    )
+    return Positions(grid.sheet, headings, grid.cells[rows], np.array(rows) + 1, grid.delimiter)

@@ -138,7 +138,7 @@ def test_sides_and_cash_in_other_places():
     )
     assert table["value"].to_dict() == {"TOTAL": 80, "BIL": 20, "cash": 20, "ELM": -20}
     assert read("Ticker,Type,Value|A,Margin,9|B,Margin,9|C,Short,2")["value"].tolist() == [9, 9, -2]
-    with pytest.warns(alp.DataWarning, match="above the table mentions cash"):
+    with pytest.warns(alp.DataWarning, match="outside the table mentions cash"):
         read(f"Total cash:,500|{FORMS['plain']}")
 
 
@@ -156,3 +156,77 @@ def test_a_ticker_takes_the_callers_spelling_only_where_that_is_certain():
         held = alp.read_holdings(io.StringIO(text), assets=assets)
     names = ["BRK-B", "KO", "RIO.L", "BA.L", "tpc", "elm", "ELM"]
     assert held["value"].to_dict() == dict(zip(names, range(1, 8), strict=True))
+
+
+@pytest.mark.parametrize(
+    ("text", "column", "expected"),
+    [
+        ("Ticker,Shares,Price|OAK,100,7|elm,100,5", "shares", {"OAK": 100, "ELM": 100}),
+        ("Ticker,Shares|OAK,1|ELM,2|Fir Co,3|ASH,5", "shares", {"Fir Co": 3, "ASH": 5}),
+        ("Ticker,Weight|OAK,25%|ASH,25%|elm,50%", "weight", {"ELM": 0.5}),
+        ("Ticker,Value|OAK,25|ELM,25|Total,50", "weight", {"OAK": 0.5}),
+    ],
+)
+def test_a_position_that_equals_the_lines_above_is_no_total(text, column, expected):
+    found = read(text, assets=["OAK", "ELM", "TOTAL"])[column]
+    assert found[list(expected)].to_dict() == expected
+
+
+@pytest.mark.parametrize(
+    ("text", "named"),
+    [
+        ("Ticker,Value|OAK,30|ELM,10|Gold fund,40", r"line 4 \(Gold fund\)"),
+        (
+            "Ticker,Bought,Value|OAK,,30|OAK,2018-01-05,10|OAK,2019-03-05,20|ELM,,10",
+            r"line 2 \(OAK",
+        ),
+    ],
+)
+def test_a_line_that_is_only_guessed_to_be_a_sum_is_named(text, named):
+    with pytest.warns(alp.DataWarning, match=f"Left out {named}"):
+        assert read(text)["value"].to_dict() == {"OAK": 30, "ELM": 10}
+
+
+def test_lots_that_add_up_by_chance_are_all_counted():
+    text = "Ticker,Bought,Value|OAK,2017-01-03,30|OAK,2018-01-05,10|OAK,2019-03-05,20"
+    assert read(text)["value"].to_dict() == {"OAK": 60}
+
+
+@pytest.mark.parametrize("text", ["Account|OAK,5,Own|,7,Joint", "Name|OAK,5,Oak Co|,7,Oak Co"])
+def test_a_lot_without_its_ticker_is_not_another_asset(text):
+    with pytest.raises(alp.DataError, match="Line 3 has an amount but no ticker"):
+        read(f"Symbol,Shares,{text}")
+
+
+def test_a_section_of_shorts_takes_in_neither_cash_nor_the_next_account():
+    text = "Symbol,Value|Long positions|OAK,80|Short positions|ELM,{}|Total short,{}|{}|Cash,10"
+    assert read(text.format(20, 20, ""))["value"].tolist() == [80, -20, 10]
+    assert read(text.format(-20, -20, "Account 2|FIR,5"))["value"].tolist() == [80, -20, 5, 10]
+    with pytest.raises(alp.DataError, match=r"whether FIR .* is still among the short"):
+        read(text.format(20, 20, "Account 2|FIR,5"))
+
+
+@pytest.mark.parametrize("name", ["USD", "Verrechnungskonto"])
+def test_other_names_of_cash(name):
+    held = read(f"Symbol,Shares,Value|OAK,2,30|{name},,70", assets=["OAK"])
+    assert held["weight"].to_dict() == {"OAK": 0.3, "cash": 0.7}
+
+
+def test_cash_in_several_currencies_or_on_another_sheet_is_told():
+    for lines in ("Cash,USD,10|Cash,JPY,500", "Cash (USD),,10|Cash (JPY),,500"):
+        with pytest.warns(alp.DataWarning, match="JPY, USD"):
+            read(f"Ticker,Currency,Value|OAK,USD,20|{lines}")
+    with pytest.raises(alp.DataError, match="Convert them to one currency"):
+        read("Ticker,Value|OAK,$20|Cash,¥500")
+    book = openpyxl.Workbook()
+    for row in [["Ticker", "Value"], *WEIGHTS.items()]:
+        book.active.append(row)
+    book.create_sheet("Cash").append(["Balance", 5000])
+    book.save(file := io.BytesIO())
+    with pytest.warns(alp.DataWarning, match="outside the table mentions cash"):
+        alp.read_holdings(io.BytesIO(file.getvalue()), assets=WEIGHTS)
+
+
+def test_cash_that_may_be_stated_twice_is_told():
+    with pytest.warns(alp.DataWarning, match="Two lines of cash have the same amount"):
+        assert read("Ticker,Value|OAK,20|Cash,5|Cash balance,5")["value"]["cash"] == 10
