@@ -28,4 +28,6 @@ def limit_levels(mandate: Iterable[Constraint], market: Market, weights: Array) 
             for i, name in items.items()
         ]
     table = pd.DataFrame(rows, columns=["constraint", "level", "sense", "limit", "broken"])
+    # An ended asset's bound is stated twice.
+    table = table[~(table["broken"] & table.duplicated(["constraint", "level", "limit"]))]
     return table.astype({"level": float, "limit": float, "broken": bool}).set_index("constraint")

@@ -94,14 +94,16 @@ class Day:
         return held
 
 
-def pinned(constraints: Iterable[Constraint]) -> list[Hashable]:
-    """The assets that are named with one weight, other than 0, as both of their bounds."""
+def insisted_on(constraints: Iterable[Constraint]) -> list[Hashable]:
+    """The assets that are named with a bound that rules out a weight of 0."""
     return [
         asset
         for bounds in constraints
-        if isinstance(bounds, Bounds) and is_labelled(bounds.lower) and is_labelled(bounds.upper)
-        for asset, weight in pd.Series(bounds.lower, dtype=object).items()
-        if weight and weight == pd.Series(bounds.upper, dtype=object).get(asset)
+        if isinstance(bounds, Bounds)
+        for limits, sign in ((bounds.lower, 1), (bounds.upper, -1))
+        if is_labelled(limits)
+        for asset, weight in pd.Series(limits, dtype=float).items()
+        if sign * weight > 0
     ]
 
 

@@ -27,7 +27,7 @@ from alportfolio.allocation.solve import (
     solved,
     warn_of_optimism,
 )
-from alportfolio.allocation.standing import Day, pinned, restated
+from alportfolio.allocation.standing import Day, insisted_on, restated
 from alportfolio.backtest.allowance import holding_factor
 from alportfolio.backtest.schedule import Schedule
 from alportfolio.errors import DataError, InfeasibleError
@@ -147,9 +147,10 @@ def today(strategy: Strategy, returns: Panel, holdings: PerAsset | None) -> Day:
     offered = status.offered
     if not offered.any():
         raise DataError(f"No asset still trades and has {needed} returns. Lower min_history.")
-    if holdings is not None and (pins := pinned(strategy.constraints)):
+    wanted = frame.columns.isin(insisted_on(strategy.constraints))
+    if holdings is not None and wanted.any():
         held = Day(frame.columns, frame.columns[:0], None, frame).holding(holdings, "holdings")
-        offered = offered | frame.columns.isin(pins) & (held.to_numpy() != 0) & ~short
+        offered = offered | wanted & (held.to_numpy() != 0) & ~short
     day = Day(frame.columns, frame.columns[~offered], None, frame.loc[:, offered])
     if holdings is not None:
         day = replace(day, holdings=day.holding(holdings, "holdings"))
@@ -157,9 +158,12 @@ def today(strategy: Strategy, returns: Panel, holdings: PerAsset | None) -> Day:
     reasons[f"it has fewer than {needed} returns (see min_history)"] = short
     for reason, assets in reasons.items():
         if assets.any():
+            unmet = assets & wanted
             warn(
                 f"Left out {listing(frame.columns[assets])}, as {reason}. "
                 "Any holding is taken as sold."
+                + f" The bound on {listing(frame.columns[unmet])} is not met."
+                * bool(unmet.any())
             )
     if (halted := status.offered & status.halted).any():
         warn(

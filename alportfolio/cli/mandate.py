@@ -169,7 +169,10 @@ class Mandate:
     def holding(self, account: Account) -> "Mandate":
         """With the account's weights as the current ones."""
         if self.current is not None:
-            raise DataError("The holdings are the current weights, so leave out --current.")
+            raise DataError(
+                "The holdings are the current weights, so leave out --current, and any current in "
+                "the mandate file."
+            )
         weights: Any = account.weights().to_dict()
         return replace(self, current=weights or None)
 

@@ -87,7 +87,22 @@ def weights_in(text: str, what: str, dataset: Dataset, kind: str | None = None) 
     except DataError as error:
         form = "" if os.path.exists(text) else " must be like AAPL=0.6,MSFT=0.4, or a file"
         raise DataError(f"{what}{form}: {error}") from None
+    if "shares" in table and dataset.prices is not None:
+        _warn_of_drift(table, dataset.prices, what)
     return table["weight"].to_dict()
+
+
+def _warn_of_drift(table: pd.DataFrame, prices: pd.DataFrame, what: str) -> None:
+    values = (table["shares"] * prices.iloc[-1]).dropna()
+    stated = table["weight"][values.index]
+    now = values / values.abs().sum() * stated.abs().sum()
+    if (apart := (now - stated).abs()).max() > 0.01:
+        name = apart.idxmax()
+        warn(
+            f"{what}: the file's own weights or values are used, but they are not those of its "
+            f"share counts at the last prices, where {name} is about {now[name]:.1%} and not "
+            f"{stated[name]:.1%}. To use the last prices, keep only the column of share counts."
+        )
 
 
 def held_weights(text: str | None, dataset: Dataset) -> pd.Series:

@@ -48,7 +48,7 @@ class Account:
         elif value is not None:
             raise DataError("--account-value is only for holdings that are weights.")
         own, share = table.reindex([CASH]).iloc[0][["value", "weight"]]
-        table = table.drop(CASH, errors="ignore")
+        listed, table = table["weight"].sum(), table.drop(CASH, errors="ignore")
         table = table[(table["shares"] != 0) & (table["shares"].notna() | (table["value"] != 0))]
         prices = _priced(table, dataset)
         counted = table["value"] / prices.iloc[-1].loc[table.index]
@@ -61,6 +61,11 @@ class Account:
         ):  # Only its weight is given.
             own = share / table["weight"].sum() * (shares @ prices.iloc[-1].loc[shares.index])
             warn(f"The cash, {own:,.2f}, was worked out from its weight. Give --cash to be exact.")
+        elif cash is None and value is None and 0 < listed < 0.995:
+            warn(
+                f"The holdings' weights sum to {listed:.1%}, and the rest of the account is in no "
+                "line, so it was not counted. If it is cash, give the whole cash with --cash."
+            )
         own = float(np.nan_to_num(own))
         if cash is not None and abs(own) > 0.005 and own != cash:
             warn(f"The cash is taken as {cash:,.2f}, in place of the holdings' {own:,.2f}.")
@@ -99,7 +104,7 @@ def _priced(holdings: pd.DataFrame, dataset: Dataset) -> pd.DataFrame:
     for name in held[carried.loc[held].isna() & stated.isna()]:
         raise DataError(
             f"{name} is held, but neither the prices nor the holdings have its price. Add it to "
-            "one of them, or remove its line if it is no position. "
+            "one of them, call the line Cash if it is money, or remove it if it is no position. "
             f"{suggestion(name, known.columns)}"
         )
     quotes = last.fillna(stated).fillna(carried)

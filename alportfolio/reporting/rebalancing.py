@@ -25,7 +25,10 @@ def with_outsiders(dataset: Dataset, account: Account) -> Dataset:
     outside = account.shares.index.difference(assets)
     if len(outside):
         hint = _spelling_hint(outside, assets.difference(account.shares.index))
-        warn(f"{listing(outside)} is not among the assets used, so it is sold.{hint}")
+        warn(
+            f"{listing(outside)} is not among the assets used, so it is sold, outside any limit on "
+            f"turnover.{hint}"
+        )
     return replace(dataset, left_out=(*dataset.left_out, *outside))
 
 

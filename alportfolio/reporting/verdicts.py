@@ -7,6 +7,7 @@ import pandas as pd
 from alportfolio._base.display import percent
 from alportfolio.backtest.result import WalkForward
 from alportfolio.backtest.statistics import kupiec
+from alportfolio.backtest.verdicts import backtest_risk
 
 # The model's risk is too low to pass without a word if it is below this share of the history's.
 _NEAR_ENOUGH = 0.9
@@ -69,6 +70,8 @@ def backtest_verdict(
         mood, verdict = "open", "is too short to confirm these risk figures"
     elif rejected:
         mood, verdict = "open", "finds these risk figures too cautious"
+    elif backtest_risk(forecasts)["verdict"].str.contains("ES is too low|exceed ES").any():
+        mood, verdict = "open", "supports the VaR, but the losses beyond it were above the ES"
     else:
         mood, verdict = "good", "supports these risk figures"
     ratio = own.returns.std() / equal.returns.std()

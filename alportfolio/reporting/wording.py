@@ -103,7 +103,12 @@ def _sentence(limit: Any, dataset: Dataset) -> str:
         case limits.Leverage():
             return f"Longs plus shorts are at most {_percent(limit.limit)}."
         case limits.Turnover():
-            return f"Purchases plus sales are at most {_percent(limit.limit)} at a rebalancing."
+            forced = getattr(limit.current, "attrs", {}).get("proceeds", 0)
+            beside = ", beside selling what is not in the model and reinvesting the proceeds"
+            return (
+                f"Purchases plus sales are at most {_percent(limit.limit)} at a rebalancing"
+                f"{beside if forced else ''}."
+            )
         case limits.TrackingError():
             return f"The annual tracking error is at most {_percent(limit.limit * year**0.5)}."
         case limits.MaxAssets():

@@ -286,3 +286,10 @@ def test_a_frozen_holding_is_one_of_the_assets_allowed(halted):
     run = walk(x, alp.Strategy(constraints=[alp.MaxAssets(3)], fit=alp.Gaussian.fit, inertia=None))
     assert (run.weights["KO"].iloc[:3] > 0).all()
     assert (run.weights > 0).sum(axis=1).max() == 3
+
+
+def test_a_named_floor_keeps_a_halted_holding_or_is_said_to_be_unmet(halted):
+    strategy = alp.Strategy(constraints=[alp.Bounds({"KO": 0.1})])
+    assert strategy(halted.iloc[:170], {"KO": 0.3, "PG": 0.7}).weights["KO"] == pytest.approx(0.1)
+    with pytest.warns(alp.DataWarning, match="The bound on KO is not met"):
+        assert "KO" not in strategy(halted.iloc[:170], {"PG": 1}).weights

@@ -119,3 +119,20 @@ def test_other_spellings_of_a_holding_are_matched_or_named(tmp_path):
     answer = run("rebalance", *DATA, "--holdings", tmp_path / "h.csv", "--json")
     assert answer["orders"]["KO"]["held"] == 310.5
     assert any("PG.N may be PG" in warning for warning in answer["warnings"])
+
+
+def test_orders_read_back_as_holdings_say_that_they_lack_the_cash(tmp_path):
+    file, flags = tmp_path / "o.csv", ["rebalance", *DATA, "--assets", "KO,PEP", "--budget", 0.8]
+    first = run(*flags, "--cash", 1e6, "--csv", file, "--json")["totals"]["account"]
+    assert any("sum to 80.0%" in w for w in run(*flags, "--holdings", file, "--json")["warnings"])
+    again = run(*flags, "--holdings", file, "--cash", first["cash_after"], "--json")
+    assert again["totals"]["account"]["turnover"] < 0.002
+    assert not any("sum to" in warning for warning in again["warnings"])
+
+
+@pytest.mark.parametrize("stale", [False, True])
+def test_values_that_are_not_the_last_prices_are_named(tmp_path, stale):
+    ko, xom = PRICES[["KO", "XOM"]].iloc[-300 if stale else -1]
+    (tmp_path / "h.csv").write_text(f"Symbol,Qty,Value\nKO,100,{100 * ko}\nXOM,100,{100 * xom}")
+    answer = run("optimize", *DATA, "--current", tmp_path / "h.csv", "--json")
+    assert any("share counts at the last prices" in w for w in answer["warnings"]) == stale

@@ -97,3 +97,12 @@ def test_a_mix_of_one_asset_is_that_assets_stress():
     table = stress_of_mixes(book.model, book.weights.to_numpy(), {"JPM": np.eye(4)[0]}, -0.1)
     expected = book.stress({"JPM": -0.1})[["contribution", "std_contribution"]].sum()
     assert table.loc["JPM"].tolist() == pytest.approx(expected.tolist())
+
+
+@pytest.mark.parametrize(("loss", "verdict"), [(1.5, "these risk figures"), (3, "the VaR, but")])
+def test_the_verdict_claims_no_es_that_its_test_rejects(loss, verdict):
+    losses = np.append(loss + np.linspace(-0.3, 0.3, 20), np.zeros(1980))
+    frame = pd.DataFrame({"realized": -losses, "value_at_risk": 1.0, "expected_shortfall": 1.5})
+    frame.attrs["alpha"] = 0.01
+    run = alp.walk_forward(RETURNS, lambda _: {"KO": 1}, window=200, rebalance=50)
+    assert f"supports {verdict}" in backtest_verdict(frame, run, run, "day")[1]
