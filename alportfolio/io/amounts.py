@@ -68,6 +68,9 @@ def by_heading(table: Positions, places: list[int], column: str | None) -> dict[
             raise DataError(f"Any of {_names(table, best)} could be the {wanted}. {_ASK}")
         if best:
             found[wanted] = best[0]
+    aim = "weight" in found and re.search("target|model|ziel", key(names[found["weight"]]))
+    if aim and {"value", "shares"} & set(found):
+        del found["weight"]
     # Beside a value and a price, an amount is a count.
     counts = [place for place, name in names.items() if key(name) == "amount"]
     if counts and {"value", "price"} <= set(found):

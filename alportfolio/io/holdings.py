@@ -15,8 +15,8 @@ from alportfolio.io import amounts
 from alportfolio.io.grids import Grid
 from alportfolio.io.numbers import is_missing
 from alportfolio.io.options import ReadOptions
-from alportfolio.io.position_rows import MONEY, labels_of, shorts_of
-from alportfolio.io.positions import NAMES, Positions, find_positions, is_number, role
+from alportfolio.io.position_rows import MONEY, labels_of, mentions_cash, shorts_of
+from alportfolio.io.positions import NAMES, Positions, find_positions, role
 from alportfolio.io.reading import undated_grids
 from alportfolio.io.vocabulary import key, looks_like_ticker, ticker_key
 
@@ -72,8 +72,10 @@ def read_holdings(
         labels = _respelt(labels_of(chosen, place, numbers, known), known)
         if unknown:
             roles |= amounts.by_content(chosen, numbers.loc[labels.index, used])
-        if CASH not in labels.tolist() and _cash_elsewhere(grids, chosen):
-            warn("A line outside the table mentions cash, which was not counted. Add it as a row.")
+        if CASH not in labels.tolist() and _cash_elsewhere(grids, chosen, labels):
+            warn(
+                "A line that is no position mentions cash, which was not counted. Add it as a row."
+            )
         held = _amounts(chosen, numbers.loc[labels.index], labels, roles, kind)
         return _by_ticker(chosen, held, labels)
 
@@ -97,17 +99,21 @@ def _chosen(tables: list[Positions], wish: int | str | None, known: set[str]) ->
             f"There are {len(tables)} tables. Keep one, or choose it with table (for rebalance, "
             f"--holdings-table):{menu}"
         )
+    others = [t for t in tables if t is not fitting[0] and any(map(role, filter(None, t.headings)))]
+    if others and wish is None:
+        places = listing(t.title or f"the one from line {t.lines[0]}" for t in others)
+        warn(f"Only the table with your assets was read, and not: {places}.")
     return fitting[0]
 
 
-def _cash_elsewhere(grids: list[Grid], table: Positions) -> bool:
-    """Whether a line above the table, or on another sheet, has a number for cash."""
+def _cash_elsewhere(grids: list[Grid], table: Positions, labels: pd.Series) -> bool:
     for grid in grids:
-        rows = grid.cells[: table.lines[0] - 1] if grid.sheet == table.title else grid.cells[:200]
-        titled = grid.sheet != table.title and "cash" in grid.sheet.lower()
-        if any(
-            (titled or "cash" in r[0].lower()) and any(map(is_number, r)) for r in rows.tolist()
-        ):
+        rows = grid.cells
+        if grid.sheet == table.title:
+            rows = np.delete(rows, table.lines[labels.index] - 1, axis=0)
+        elif "cash" in grid.sheet.lower():
+            return True
+        if any(map(mentions_cash, rows[:2000].tolist())):
             return True
     return False
 
@@ -137,14 +143,14 @@ def _ticker_place(table: Positions, wish: str | None, known: set[str]) -> int:
         # Bare codes are told from amounts by having no decimals.
         kind = 2 if place not in numeric else "." not in "".join(distinct)
         return (
-            len(known & distinct),
+            len(spellings & {*map(ticker_key, distinct)}),
             rank,
             kind,
             sum(map(looks_like_ticker, distinct)),
             len(distinct),
         )
 
-    fullest = max(map(len, cells))
+    fullest, spellings = max(map(len, cells)), {*map(ticker_key, known)}
     options = [p for p in range(len(keys)) if cells[p] and not _counts_rows(table, p)]
     options = [p for p in options if p not in numeric or not role(table.headings[p] or "-")]
     if not options:
@@ -194,6 +200,9 @@ def _amounts(
         # An amount of cash may stand in any column.
         held["shares"] = held["shares"].fillna(price.where(cash))
         price = price.mask(cash, 1.0)
+        bonds = (labels.str.len() >= 9) & (held["shares"] % 1000 == 0) & price.between(50, 150)
+        if "value" not in held and bonds.any():
+            warn(f"If {listing(labels[bonds])} is a bond, priced in percent, give its value too.")
         if "value" in held or price[~cash].notna().all():
             held["value"] = held.get("value", np.nan * price).fillna(held["shares"] * price)
         elif cash.any():
@@ -234,7 +243,7 @@ def _warn_of_currencies(table: Positions, labels: pd.Series, place: int | None) 
     money = " ".join(rows[(labels == CASH).to_numpy()].ravel().tolist())
     found = {*re.findall(rf"(?<![A-Za-z])({MONEY})(?![A-Za-z])", money)}
     for heading, cells in zip(table.headings, rows.T, strict=True):
-        if key(heading) in ("currency", "ccy", "wahrung", "devise"):
+        if key(heading) in ("currency", "ccy", "wahrung", "devise", "marketvaluecurrency"):
             found |= {cell for cell in cells.tolist() if not is_missing(cell)}
     if len(found) > 1:
         warn(

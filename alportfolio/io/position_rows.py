@@ -1,8 +1,8 @@
 """Which rows of a table of holdings are positions, and which are shorts, cash, totals or words."""
 
 import re
-from collections.abc import Iterable
-from typing import Any
+from collections import Counter
+from functools import cached_property
 
 import numpy as np
 import pandas as pd
@@ -11,13 +11,17 @@ from alportfolio._base.labels import CASH, listing
 from alportfolio._base.notices import warn
 from alportfolio.errors import DataError
 from alportfolio.io.numbers import is_missing
+from alportfolio.io.position_sums import Totals, repeats
 from alportfolio.io.positions import NAMES, Positions, is_number, role
-from alportfolio.io.vocabulary import key, looks_like_ticker, ticker_key
+from alportfolio.io.vocabulary import key, looks_like_ticker, ticker_key, words
 
 _TOTALS = r"totals?|totale|totaal|sum|summe|somme|gesamt\w*|итого|всего|合计|合計|总计|합계"
 _TOTAL = re.compile(
-    rf"(grand|sub|account|portfolio|positions)?[ -]?({_TOTALS})( (long|short)s?)?\W*", re.IGNORECASE
+    rf"(grand|sub|account|portfolio|positions)?[ -]?({_TOTALS})"
+    r"( (longs?|shorts?|portfolio|account|value))?\W*",
+    re.IGNORECASE,
 )
+_WHOLE = re.compile(rf"(grand )?({_TOTALS})\W*", re.IGNORECASE)
 _SOME_TOTAL = re.compile(rf"(\b|sub)({_TOTALS})\b", re.IGNORECASE)
 MONEY = "USD|EUR|GBP|JPY|CHF|CAD|AUD|CNY|HKD|INR|SEK|NOK|DKK|SGD|KRW"
 _CASH = re.compile(
@@ -30,127 +34,155 @@ _CASH = re.compile(
 # A unit of foreign money is seldom worth more than this.
 _DEAREST_MONEY = 2
 _SIDES = {"long": 1, "l": 1, "buy": 1, "short": -1, "s": -1, "sell": -1}
+# Words that may stand beside Long or Short in the title of a section.
+_KINDS = {
+    *words("position positions holding holdings security securities equity equities common stock"),
+    *words("stocks shares etf etfs sold sale sales"),
+}
+_OPTION = re.compile("put|call|options?", re.IGNORECASE)
 # Figures of the whole account, which are no positions.
-_SUMMARY = re.compile("(net liquidation|account|net asset) value|buying power", re.IGNORECASE)
+_SUMMARY = re.compile(
+    "(net liquidation|account|portfolio|net asset) value|(total )?net assets|buying power",
+    re.IGNORECASE,
+)
 
 
 def labels_of(table: Positions, place: int, numbers: pd.DataFrame, known: set[str]) -> pd.Series:
     """Each position's ticker, by row. Titles, footers and totals are not among them."""
-    rows = table.cells.tolist()
+    rows = _Rows(table, place, numbers, known)
+    for row in range(len(table.cells)):
+        rows.read(row)
+    if rows.guessed:
+        warn(f"Left out {listing(rows.guessed)}, as other lines have the same sum. Check that.")
+    return pd.Series(rows.labels, dtype=object)
+
+
+class _Rows:
+    """What is known of each row, and the positions found so far."""
+
+    def __init__(
+        self, table: Positions, place: int, numbers: pd.DataFrame, known: set[str]
+    ) -> None:
+        self.table, self.cells, self.places = table, table.cells.tolist(), numbers.columns
+        self.names, self.known = _names(self.cells, place, known)
+        quotes, values, counts = (
+            numbers[[p for p in numbers if role(table.headings[p]) == wanted]]
+            for wanted in ("price", "value", "shares")
+        )
+        self.counted, self.quoted, self.sized = (
+            part.notna().any(axis=1).to_numpy() for part in (numbers, quotes, counts)
+        )
+        unit_prices = quotes.max(axis=1).fillna(values.max(axis=1) / counts.max(axis=1))
+        lines = zip(self.names, self.cells, unit_prices, strict=True)
+        self.cash = np.array([_is_cash(*line, self.known) for line in lines])
+        self.usual = np.array([n in self.known or looks_like_ticker(n) for n in self.names])
+        securities = self.counted & ~self.cash
+        tickers = securities & self.usual
+        self.mostly_tickers = 2 * tickers.sum() > securities.sum()
+        # A title or total fills fewer cells than any position does.
+        filled = np.array([sum(not is_missing(cell) for cell in cells) for cells in self.cells])
+        self.thin = filled < (filled[tickers].min() if tickers.any() else 0)
+        self.repeated = repeats(table, numbers, pd.Series(self.names)[securities])
+        tickers[list(self.repeated)] = False
+        self.totals = Totals(numbers, tickers, counts.columns)
+        self.labels: dict[int, str] = {}
+        self.guessed: list[str] = []
+
+    def read(self, row: int) -> None:
+        name, cells, line = self.names[row], self.cells[row], self.table.lines[row]
+        if _SUMMARY.fullmatch(name):
+            return
+        if not self.counted[row]:
+            if self._lacks_its_number(row):
+                self.labels[row] = name
+            self.totals.restart()
+            return
+        worded = self._says_total(row)
+        fund = self.quoted[row] and self.sized[row] and not any(map(_TOTAL.fullmatch, cells))
+        if row in self.repeated or self._is_sum(row, worded):
+            bare = all(is_missing(cell) or is_number(cell) for cell in cells)
+            if not worded and (self.quoted[row] or not bare):
+                self.guessed.append(f"line {line}" + f" ({name})" * bool(name))
+        elif worded and name != "SUM" and (_TOTAL.fullmatch(name) or not (name or fund)):
+            warn(f"The total on line {line} is not the sum of the positions above it.")
+        else:
+            self.totals.add(row)
+            self.labels[row] = CASH if self.cash[row] else name or self._other_name(row)
+
+    @cached_property
+    def _naming(self) -> dict[int, set[str]]:
+        """The columns that may hold a name, and the names in them of lines with a ticker."""
+        numeric, ticked = self.table.numeric(), self.counted & self.usual
+        return {
+            p: {*self.table.cells[ticked, p].tolist()}
+            for p, word in enumerate(map(key, self.table.headings))
+            if p not in numeric
+            if not word or word in NAMES or re.search("(?<!account)name$|descri", word)
+        }
+
+    def _other_name(self, row: int) -> str:
+        """The name of a line with no ticker, unless a line with a ticker has it too."""
+        cells = self.cells[row]
+        places = [p for p in self._naming if not is_missing(cells[p])]
+        place = max(places, key=lambda p: sum(map(str.isalpha, cells[p])), default=None)
+        if place is None or cells[place] in self._naming[place]:
+            raise DataError(
+                f"Line {self.table.lines[row]} has an amount but no ticker. Give it one, even if "
+                "it is another lot of the line above."
+            )
+        return CASH if re.fullmatch(MONEY, cells[place]) else str(cells[place])
+
+    def _lacks_its_number(self, row: int) -> bool:
+        """Such a position is kept, for the error that names it."""
+        name, lines, before_last = self.names[row], self.table.lines, self.counted[row:].any()
+        written = any(re.search(r"\d", self.cells[row][p]) for p in self.places)
+        adjoining = before_last or (row and lines[row] == lines[row - 1] + 1)
+        ticker = self.usual[row] and adjoining and " " not in name
+        misspelt = written and (before_last or _CASH.fullmatch(name))
+        return name in self.known or bool((ticker or misspelt) and not _SOME_TOTAL.search(name))
+
+    def _says_total(self, row: int) -> bool:
+        name = self.names[row]
+        said = any(map(_SOME_TOTAL.search, [name] if name else self.cells[row]))
+        if not said or name in self.known or self.cash[row]:
+            return False
+        # TOTAL is a company, but KO TOTAL is not.
+        return not (self.usual[row] and self.quoted[row]) or name.split()[0] in self.labels.values()
+
+    def _is_sum(self, row: int, worded: bool) -> bool:
+        name, thin, totals = self.names[row], self.thin[row], self.totals
+        if name in self.known or self.cash[row]:
+            return False
+        if not self.usual[row] and thin and totals.opens(row):
+            return True
+        whole = not self.counted[row + 1 :].any() and totals.is_whole(row)
+        odd = not self.usual[row] and (thin or self.mostly_tickers or whole)
+        anywhere, doubted = worded and not _WHOLE.fullmatch(name), not (worded or thin or not name)
+        return (worded or odd or not name) and totals.closes(row, anywhere, doubted)
+
+
+def _names(rows: list[list[str]], place: int, known: set[str]) -> tuple[list[str], set[str]]:
+    """Each row's ticker or "", and the caller's labels with the file's spellings of them."""
     # Undo the apostrophe that keeps a name such as =A from being a formula.
     names = [re.sub(r"^'(?=[-=+@])", "", " ".join(row[place].split())) for row in rows]
-    counted = numbers.notna().any(axis=1).to_numpy()
-    tickers = sum(looks_like_ticker(n) for n, c in zip(names, counted, strict=True) if c)
-    labels: dict[int, str] = {}
-    totals, guessed, keys = _Totals(numbers), [], set(map(ticker_key, known))
-    respelt = (n for n in names if ticker_key(n) in keys)
+    names = ["" if is_missing(n) and n != "NA" and n not in known else n for n in names]
+    keys = set(map(ticker_key, known))
+    respelt = (n for n in names if n and ticker_key(n) in keys)
     known = known | {n for n in respelt if not (_CASH.fullmatch(n) or _TOTAL.fullmatch(n))}
-    quotes, values, counts = (
-        numbers[[p for p in numbers if role(table.headings[p]) == wanted]]
-        for wanted in ("price", "value", "shares")
-    )
-    unit_prices = quotes.max(axis=1).fillna(values.max(axis=1) / counts.max(axis=1))
+    lines = Counter(names)
     for row, (name, cells) in enumerate(zip(names, rows, strict=True)):
-        blank = is_missing(name) and name != "NA" and name not in known
-        usual = name in known or looks_like_ticker(name)
-        if _SUMMARY.fullmatch(name):
-            continue
-        if not counted[row]:
-            # A position without its number is kept for the error that names it.
-            before_last, written = (
-                counted[row:].any(),
-                any(re.search(r"\d", cells[p]) for p in numbers),
-            )
-            adjoining = before_last or (row and table.lines[row] == table.lines[row - 1] + 1)
-            ticker = usual and adjoining and " " not in name
-            misspelt = written and (before_last or _CASH.fullmatch(name))
-            if name in known or ((ticker or misspelt) and not _SOME_TOTAL.search(name)):
-                labels[row] = name
-            totals.restart()
-            continue
-        worded = name not in known and any(map(_SOME_TOTAL.search, cells if blank else [name]))
-        worded &= blank or not (usual and quotes.loc[row].notna().any())  # TOTAL is a company.
-        last = not counted[row + 1 :].any()
-        odd = not usual and (2 * tickers > counted.sum() or (last and totals.is_whole(row)))
-        cash = _is_cash(name, cells, blank, unit_prices[row], known)
-        # Round lots often add up by chance, so a total that has a name needs a sum of money.
-        ignored = counts.columns if odd and not (worded or blank) else ()
-        if not cash and name not in known:
-            opens = odd and totals.opens(row)
-            if opens or ((worded or blank or odd) and totals.closes(row, ignored)):
-                bare = all(is_missing(cell) or is_number(cell) for cell in cells)
-                if not worded and (not bare or quotes.loc[row].notna().any()):
-                    guessed.append(f"line {table.lines[row]}" + f" ({name})" * (not blank))
-                continue
-        if worded and (blank or _TOTAL.fullmatch(name)) and name != "SUM" and not cash:
-            warn(f"The total on line {table.lines[row]} is not the sum of the positions above it.")
-            continue
-        totals.add(row)
-        labels[row] = CASH if cash else _other_name(table, row, labels) if blank else name
-    for row in _sums_of_lots(table, numbers, labels):
-        guessed.append(f"line {table.lines[row]} ({labels.pop(row)})")
-    if guessed:
-        warn(f"Left out {listing(guessed)}, as it equals the sum of other lines. Check that.")
-    return pd.Series(labels, dtype=object)
+        kinds = [c for c in cells if c != cells[place] and _OPTION.fullmatch(c)]
+        if kinds and name and (name in known or lines[name] > 1):  # Under its share's ticker.
+            names[row] = f"{name} {kinds[-1].lower()}"
+    return names, known
 
 
-def _sums_of_lots(table: Positions, numbers: pd.DataFrame, labels: dict[int, str]) -> list[int]:
-    """A ticker's first or last line, if it sums the others and lacks a detail that they have."""
-    sizes = numbers[[p for p in numbers if role(table.headings[p]) != "price"]].to_numpy()
-    names, found = pd.Series(labels, dtype=object), []
-    repeated = names[names.duplicated(keep=False) & (names != CASH)]
-    for _, lines in repeated.groupby(repeated):
-        for row in lines.index[[0, -1]]:
-            others = lines.index.drop(row)
-            empty = np.vectorize(is_missing)(table.cells[[row, *others]].astype(object))
-            lacks = (empty[0] & ~empty[1:].any(axis=0)).any()
-            if lacks and np.allclose(sizes[others].sum(axis=0), sizes[row], 0.005, 0):
-                found.append(row)
-                break
-    return found
+def mentions_cash(cells: list[str]) -> bool:
+    titled = any(map(_CASH.fullmatch, cells[:3]))
+    return titled or ("cash" in cells[0].lower() and any(map(is_number, cells)))
 
 
-class _Totals:
-    """Tells whether a row sums the positions above it: all, or since a subtotal or a title."""
-
-    def __init__(self, numbers: pd.DataFrame) -> None:
-        self.values, self.places = numbers.to_numpy(), numbers.columns
-        self.sums = np.zeros((3, numbers.shape[1]))
-
-    def restart(self) -> None:
-        self.sums[2] = 0
-
-    def add(self, row: int) -> None:
-        self.sums += np.nan_to_num(self.values[row])
-
-    def _matches(self, row: int) -> Any:
-        own = self.values[row]
-        return (np.abs(self.sums - own) <= 0.005 * np.abs(own)) & (own != 0)
-
-    def is_whole(self, row: int) -> bool:
-        """Whether it is 1 or 100, as is the sum above it."""
-        return bool((self._matches(row)[0] & np.isin(self.values[row], (1, 100))).any())
-
-    def opens(self, row: int) -> bool:
-        """Whether it has fewer numbers than the rows after it, and is the sum of the first few."""
-        own, later = self.values[row], self.values[row + 1 :]
-        given = np.isfinite(own)
-        if not len(later) or given.sum() >= np.isfinite(later[0]).sum():
-            return False
-        sums = np.nancumsum(later[:, given], axis=0)
-        return bool((np.abs(sums - own[given]) <= 1e-4 * np.abs(own[given])).all(axis=1).any())
-
-    def closes(self, row: int, ignored: Iterable[int]) -> bool:
-        matches = self._matches(row).any(axis=0)
-        # One match among many numbers is chance, as when two positions have the same count.
-        found = 2 * matches.sum() >= np.isfinite(self.values[row]).sum()
-        found &= (matches & ~self.places.isin(ignored)).any()
-        if found:
-            self.sums[1:] = 0
-        return bool(found)
-
-
-def _is_cash(name: str, cells: list[str], blank: bool, price: float, known: set[str]) -> bool:
+def _is_cash(name: str, cells: list[str], price: float, known: set[str]) -> bool:
     """CASH and USD are tickers too, and a fund's name may well have the word in it."""
     if _CASH.fullmatch(name):
         is_ticker = name in known or (name == "CASH" and price > _DEAREST_MONEY)
@@ -159,30 +191,7 @@ def _is_cash(name: str, cells: list[str], blank: bool, price: float, known: set[
         return False
     if re.fullmatch(MONEY, name) and (price == 1 or (np.isnan(price) and known)):
         return True
-    return (blank or len(name) == 3 or name.endswith("**")) and any(map(_CASH.fullmatch, cells))
-
-
-def _letters(text: str) -> int:
-    return sum(map(str.isalpha, text))
-
-
-def _other_name(table: Positions, row: int, labels: dict[int, str]) -> str:
-    """The name of a line with no ticker, unless an earlier line with a ticker has it too."""
-    numeric, keys = table.numeric(), [key(heading) for heading in table.headings]
-    naming = [
-        p
-        for p, word in enumerate(keys)
-        if p not in numeric and not is_missing(table.cells[row, p])
-        if not word or word in NAMES or re.search("(?<!account)name$|descri", word)
-    ]
-    if naming:
-        names = table.cells[:, max(naming, key=lambda p: _letters(table.cells[row, p]))]
-        if all(label == names[row] for r, label in labels.items() if names[r] == names[row]):
-            return str(names[row])
-    raise DataError(
-        f"Line {table.lines[row]} has an amount but no ticker. Give it one, even if it is another "
-        "lot of the line above."
-    )
+    return (not name or len(name) == 3 or name.endswith("**")) and any(map(_CASH.fullmatch, cells))
 
 
 def shorts_of(table: Positions, labels: pd.Series, negative: pd.Series) -> pd.Series:
@@ -190,19 +199,21 @@ def shorts_of(table: Positions, labels: pd.Series, negative: pd.Series) -> pd.Se
     short = np.zeros(len(table.cells), dtype=bool)
     for heading, cells in zip(table.headings, table.cells.T, strict=True):
         sides = np.array([_SIDES.get(cell.lower(), 0) for cell in cells.tolist()])
-        said = re.search("side|direction|position|^long|^buy|^ls$|type$|^$", key(heading))
+        headed = re.search("side|direction|position|^long|^buy|^ls$|type$|^$", key(heading))
         mostly = 2 * np.count_nonzero(sides) > (cells != "").sum()
-        if said and "term" not in key(heading):
+        if headed and "term" not in key(heading):
             short |= sides < 0 if mostly else np.strings.lower(cells) == "short"
     marked = negative | short[labels.index]
     section: list[int] | None = None
     for row, cells in enumerate(table.cells.tolist()):
-        if title := re.fullmatch(r"(long|short)s?( positions?)?\W*", "".join(cells).lower()):
-            section = [] if title[1] == "short" else None
+        said = {*re.findall(r"[^\W\d]+", " ".join(cells).lower())} - _KINDS
+        titled = said and (said <= {"long", "longs"} or said <= {"short", "shorts"})
+        if titled and row not in labels:
+            # The title again is the section's subtotal.
+            section = (section or []) if said & {"short", "shorts"} else None
         elif section is not None and labels.get(row, CASH) != CASH:
             if negative[row]:  # The signs say it all.
-                section = None
-                continue
+                break
             if section and not marked[row] and not {*range(section[-1], row)} <= {*labels.index}:
                 raise DataError(
                     f"It is not clear whether {labels[row]} (line {table.lines[row]}) is still "

@@ -28,7 +28,7 @@ _ROLES = {
     "|^of(net|total)?(portfolio|account|acct|assets|fund|nav)$",
     "shares": "shares|quantit|^qty|units|^position$|^pos$|stuck|anzahl|anteile|aantal|antal"
     "|cantidad|titulos|volym|数量|股数|股票余额|株数|수량|количество",
-    "price": "price|^last$|^ltp$|^close$|^px|kurs$|^cours|precio|koers"
+    "price": "price|^last$|^mark$|^ltp$|^close$|^px|kurs$|^cours|precio|koers"
     "|现价|最新价|現在値|현재가|цена",
     "value": "value|^(cur|mkt|market)?val$|^mv$|wert(in...)?$|valeur|valor|waarde|varde"
     "|^efectivo$|市值|評価額|평가금액|стоимость",
@@ -38,7 +38,7 @@ _PATTERNS = {role: re.compile(plain(pattern)) for role, pattern in _ROLES.items(
 _OTHER = re.compile(
     "cost|avg|average|purchase|book|gain|loss|pnl|profit|change|chg|return|yield|outstanding|date"
     "|^par|^face|prev|open|risk|einstand|kauf|achat|revient|pledged|成本|取得|可用"
-    "|term$|discrepant|local|lokal|carico|latent|plusvalue|unreali"
+    "|term$|discrepant|local|lokal|carico|latent|plusvalue|unreali|^tradeprice|entry|paid"
 )
 
 
@@ -134,8 +134,7 @@ def _table(grid: Grid, heading: int | None, rows: list[int]) -> Positions:
     names = [""] * grid.cells.shape[1] if heading is None else grid.cells[heading].tolist()
     headings = [" ".join(name.split()) for name in names]
     # Interactive Brokers lists each position, and then its lots again.
-    if (
-        (grid.cells[rows] == "Summary").any(axis=0) & (grid.cells[rows] == "Lot").any(axis=0)
-    ).any():
-        rows = [row for row in rows if "Lot" not in grid.cells[row].tolist()]
+    lower = np.strings.lower(grid.cells[rows])
+    if ((lower == "summary").any(axis=0) & (lower == "lot").any(axis=0)).any():
+        rows = [row for row, cells in zip(rows, lower, strict=True) if "lot" not in cells]
     return Positions(grid.sheet, headings, grid.cells[rows], np.array(rows) + 1, grid.delimiter)

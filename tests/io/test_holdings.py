@@ -2,6 +2,8 @@ import io
 
 import openpyxl
 import pytest
+from hypothesis import given, settings
+from hypothesis import strategies as st
 
 import alportfolio as alp
 
@@ -38,6 +40,17 @@ FORMS = {
     "a gain called value": "Ticker;Valorisation;+/- value|OAK;20;5|ELM;30;-2|FIR;50;1",
     "lots under a summary": "Kind,Symbol,Value|Summary,OAK,20|Lot,OAK,5|Lot,OAK,15|Summary,ELM,30|"
     "Summary,FIR,50",
+    "capitals": "Symbol,Value,Level|OAK,20,SUMMARY|OAK,20,LOT|ELM,30,SUMMARY|FIR,50,SUMMARY",
+    "nameless lots": "Symbol,Bought,Value|OAK,,20|,2019-01-02,5|,2020-01-02,15|ELM,,30|FIR,,50",
+    "unmarked summaries": "Symbol,Value|OAK,20|OAK,5|OAK,15|ELM,30|ELM,9|ELM,21|FIR,50|"
+    "Total Portfolio,100",
+    "a ticker's total": "Symbol,Qty,Price,Value|OAK,4,5,20|ELM,1,10,10|ELM,2,10,20|"
+    "ELM Total,3,10,30|FIR,1,25,25|FIR,1,25,25|FIR TOTAL,2,25,50|Net Assets,,,100",
+    "a cost beside the mark": "Symbol,Qty,Trade Price,Mark|OAK,1,9,20|ELM,1,9,30|FIR,1,9,50",
+    "titles with sums": "Symbol,Name,Value|Trees,,50|OAK,Oak,20|ELM,Elm,30|Others,,50|FIR,Fir,50",
+    "summaries in two accounts": "Symbol,Bought,Value|Own|OAK,,8|OAK,May,3|OAK,June,5|ELM,May,30|"
+    "Joint|OAK,,12|OAK,May,5|OAK,June,7|FIR,May,50",
+    "targets": "Ticker,Value,Target Weight|OAK,20,0.4|ELM,30,0.4|FIR,50,0.2",
     "two currencies": "Product,Lokale waarde,Waarde in EUR|OAK,1,20|ELM,2,30|FIR,3,50",
     "account figures": "Symbol,Value|OAK,20|ELM,30|FIR,50|Buying Power,7|Net Liquidation Value,99",
     "sums above": "Symbol,Shares,Value|Trees,,50|OAK,1,20|ELM,1,30|Others,,50|FIR,1,50",
@@ -138,7 +151,7 @@ def test_sides_and_cash_in_other_places():
     )
     assert table["value"].to_dict() == {"TOTAL": 80, "BIL": 20, "cash": 20, "ELM": -20}
     assert read("Ticker,Type,Value|A,Margin,9|B,Margin,9|C,Short,2")["value"].tolist() == [9, 9, -2]
-    with pytest.warns(alp.DataWarning, match="outside the table mentions cash"):
+    with pytest.warns(alp.DataWarning, match="no position mentions cash"):
         read(f"Total cash:,500|{FORMS['plain']}")
 
 
@@ -223,10 +236,79 @@ def test_cash_in_several_currencies_or_on_another_sheet_is_told():
         book.active.append(row)
     book.create_sheet("Cash").append(["Balance", 5000])
     book.save(file := io.BytesIO())
-    with pytest.warns(alp.DataWarning, match="outside the table mentions cash"):
+    with pytest.warns(alp.DataWarning, match="no position mentions cash"):
         alp.read_holdings(io.BytesIO(file.getvalue()), assets=WEIGHTS)
 
 
 def test_cash_that_may_be_stated_twice_is_told():
     with pytest.warns(alp.DataWarning, match="Two lines of cash have the same amount"):
         assert read("Ticker,Value|OAK,20|Cash,5|Cash balance,5")["value"]["cash"] == 10
+
+
+@pytest.mark.parametrize(
+    ("title", "sign"),
+    [("Equities - Short", -1), ("Securities Sold Short", -1), ("Short-Term Funds", 1)],
+)
+def test_titles_of_short_sections(title, sign):
+    assert read(f"Symbol,Value|OAK,80|{title}|ELM,20")["value"].tolist() == [80, 20 * sign]
+
+
+def test_options_and_nameless_funds_are_holdings_of_their_own():
+    held = read(
+        "Symbol,Description,Type,Quantity,Price,Value|OAK,Oak,Stock,100,5,500|"
+        "OAK,Oak,Call,-1,2,-200|,Elm Total Return,Fund,10,7,70|,USD,,,,30"
+    )
+    expected = {"OAK": 500, "OAK call": -200, "Elm Total Return": 70, "cash": 30}
+    assert held["value"].to_dict() == expected
+
+
+@pytest.mark.parametrize(
+    ("rest", "message"),
+    [
+        ("Symbol,Name,Shares,Value|FUND,A fund,1,9", "not: the one from line 4"),
+        ("Cash|Description,Balance|Bank Sweep,3000", "no position mentions cash"),
+        ("912828YK0,A note,10000,98.5", "912828YK0 is a bond"),
+    ],
+)
+def test_money_that_may_be_missed_or_misread_is_told(rest, message):
+    with pytest.warns(alp.DataWarning, match=message):
+        read(f"Symbol,Name,Quantity,Price|OAK,Oak,1,5|{rest}", assets=["OAK"])
+
+
+def test_a_total_shows_up_a_position_that_was_counted_twice():
+    text = "Symbol,Bought,Value|OAK,{},30|OAK,2018-01-05,10|OAK,2019-03-05,20|ELM,,5|Total,,35"
+    assert read(text.format("Multiple"))["value"].tolist() == [30, 5]
+    with pytest.warns(alp.DataWarning, match="not the sum"):
+        read(text.format("2017-01-03"))
+
+
+def test_a_short_sections_subtotal_opens_no_new_section():
+    text = "Symbol,Qty,Value|OAK,1,80|Short positions|ELM,1,{0}|Short positions,,{0}|FIR,1,5"
+    assert read(text.format(-20))["value"].tolist() == [80, -20, 5]
+    with pytest.raises(alp.DataError, match="still among the short"):
+        read(text.format(20))
+
+
+LOTS = st.lists(st.sampled_from([50, 100, 200]), min_size=1, max_size=3)
+SECTION = st.dictionaries(st.sampled_from(["OAK", "ELM", "FIR", "ASH"]), LOTS, min_size=1)
+
+
+@settings(max_examples=60)
+@given(
+    st.lists(SECTION, min_size=1, max_size=3),
+    st.sampled_from(["none", "above", "below"]),
+    st.sampled_from([None, "Total {}", "{}", ""]),
+)
+def test_round_lots_are_counted_once_under_any_sums(sections, summary, subtotal):
+    lines, expected = ["Symbol,Bought,Quantity,Price,Value"], {}
+    for title, section in zip(("Own account", "Joint account", "Trust"), sections, strict=False):
+        lines.append(title)
+        for name, lots in section.items():
+            whole = f",,{sum(lots)},10,{10 * sum(lots)}"
+            lines += [name + whole] * (summary == "above")
+            lines += [f"{name},201{n}-01-05,{lot},10,{10 * lot}" for n, lot in enumerate(lots)]
+            lines += [f"{name} Total{whole}"] * (summary == "below")
+            expected[name] = expected.get(name, 0) + sum(lots)
+        if subtotal is not None:
+            lines.append(f"{subtotal.format(title)},,,,{10 * sum(map(sum, section.values()))}")
+    assert read("|".join(lines))["shares"].to_dict() == expected
