@@ -1,6 +1,7 @@
 """One panel means the same in every spelling of its dates, and on every calendar."""
 
 import io
+from functools import cache
 
 import numpy as np
 import pandas as pd
@@ -51,6 +52,11 @@ def figures(returns):
     return np.concatenate([best.weights, best.check(returns).std(), run.summary(), run.returns])
 
 
+@cache
+def plain_figures(start):
+    return figures(alp.to_returns(PRICES.iloc[start : start + 130]))
+
+
 @pytest.mark.parametrize("spelling", SPELLINGS)
 @pytest.mark.parametrize("layout", LAYOUTS)
 @settings(max_examples=3)
@@ -60,7 +66,7 @@ def test_a_panel_gives_the_same_figures_however_it_is_written(
 ):
     prices = PRICES.iloc[start : start + 130]
     returns = alp.to_returns(prices)
-    expected = pytest.approx(figures(returns), rel=1e-9)
+    expected = pytest.approx(plain_figures(start), rel=1e-9)
     assert figures(alp.to_returns(spelt(prices, spelling, layout, newest_first))) == expected
     if layout != "file":
         assert figures(spelt(returns, spelling, layout, newest_first)) == expected
