@@ -33,15 +33,12 @@ from alportfolio.solver.constraints import (
     LinearConstraint,
     Sense,
     SkewnessConstraint,
-    box,
     mean_constraint,
     single,
 )
 from alportfolio.solver.functions import Distance
 from alportfolio.solver.market import Market
 from alportfolio.solver.mixture import require_mixture
-
-ENDED = "Prices have ended"
 
 
 @dataclass(frozen=True)
@@ -470,33 +467,3 @@ def as_mandate(constraints: Iterable[Constraint] | Constraint | None) -> list[Co
     if constraints is None:
         return []
     return list(constraints) if isinstance(constraints, Iterable) else [constraints]
-
-
-def canonical_constraints(
-    constraints: Iterable[Constraint], market: Market
-) -> list[CanonicalConstraint]:
-    """A mandate for the solvers, with the defaults for what it leaves out."""
-    given = as_mandate(constraints)
-    for constraint in given:
-        arguments.instance(
-            "Each constraint", constraint, Constraint, "one such as Bounds(upper=0.2)"
-        )
-    canonical: list[CanonicalConstraint] = []
-    if market.ended:
-        bounds = [part for c in given if isinstance(c, Bounds) for part in c._canonical(market)]
-        ended = np.where(market.trading, np.nan, np.clip(0, *box(bounds, len(market.assets))))
-        columns = np.flatnonzero(~market.trading)
-        canonical.append(BoxConstraint(ENDED, "==", ended[columns], 1, columns, market.assets))
-        given = [constraint._beside(market, ended) for constraint in given]
-    pins = [part for c in given if isinstance(c, Untradable) for part in c._canonical(market)]
-    canonical += [p for c in given if not isinstance(c, Untradable) for p in c._canonical(market)]
-    if not any(isinstance(constraint, Bounds) for constraint in given):
-        canonical += Bounds()._canonical(market, "Default Bounds")
-    if not any(isinstance(constraint, Budget) for constraint in given):
-        canonical += Budget()._canonical(market, "Default Budget")
-    for pin in pins:
-        boxes = [c for c in canonical if isinstance(c, BoxConstraint)]
-        others = [c.only(~np.isin(c.columns, pin.columns)) for c in boxes]
-        canonical = [c for c in canonical if not isinstance(c, BoxConstraint)]
-        canonical += [c for c in others if len(c.columns)] + [pin]
-    return canonical

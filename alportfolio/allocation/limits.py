@@ -6,7 +6,8 @@ import numpy as np
 import pandas as pd
 
 from alportfolio._base.types import Array
-from alportfolio.allocation.constraints import Constraint, canonical_constraints
+from alportfolio.allocation.canonical import canonical_constraints
+from alportfolio.allocation.constraints import Constraint
 from alportfolio.solver.constraints import BoxConstraint, is_budget
 from alportfolio.solver.market import Market
 

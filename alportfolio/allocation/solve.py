@@ -9,7 +9,8 @@ from alportfolio._base import arguments
 from alportfolio._base.labels import listing
 from alportfolio._base.notices import warn
 from alportfolio._base.types import Array
-from alportfolio.allocation.constraints import Constraint, as_mandate, canonical_constraints
+from alportfolio.allocation.canonical import canonical_constraints
+from alportfolio.allocation.constraints import Constraint, as_mandate
 from alportfolio.allocation.costs import Inertia, TradingCosts
 from alportfolio.allocation.markets import market_of
 from alportfolio.allocation.objectives import MinRisk, Objective, RiskParity, takes_inertia

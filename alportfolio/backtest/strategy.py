@@ -158,13 +158,11 @@ def today(strategy: Strategy, returns: Panel, holdings: PerAsset | None) -> Day:
     reasons[f"it has fewer than {needed} returns (see min_history)"] = short
     for reason, assets in reasons.items():
         if assets.any():
-            unmet = assets & wanted
-            warn(
-                f"Left out {listing(frame.columns[assets])}, as {reason}. "
-                "Any holding is taken as sold."
-                + f" The bound on {listing(frame.columns[unmet])} is not met."
-                * bool(unmet.any())
-            )
+            text = f"Left out {listing(frame.columns[assets])}, as {reason}. "
+            text += "Any holding is taken as sold."
+            if (unmet := assets & wanted).any():
+                text += f" The bound on {listing(frame.columns[unmet])} is not met."
+            warn(text)
     if (halted := status.offered & status.halted).any():
         warn(
             f"{listing(frame.columns[halted])} has no new price on the last row. These weights "

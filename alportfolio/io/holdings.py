@@ -15,7 +15,8 @@ from alportfolio.io import amounts
 from alportfolio.io.grids import Grid
 from alportfolio.io.numbers import is_missing
 from alportfolio.io.options import ReadOptions
-from alportfolio.io.position_rows import MONEY, labels_of, mentions_cash, shorts_of
+from alportfolio.io.position_rows import MONEY, labels_of, mentions_cash
+from alportfolio.io.position_sides import shorts_of
 from alportfolio.io.positions import NAMES, Positions, find_positions, role
 from alportfolio.io.reading import undated_grids
 from alportfolio.io.vocabulary import key, looks_like_ticker, ticker_key
@@ -229,11 +230,11 @@ def _amounts(
     short = shorts_of(table, labels, (held[signed_columns] < 0).any(axis=1))
     held.loc[short, signed_columns] = -held.loc[short, signed_columns].abs()
     if "value" in held and "weight" not in held:
-        _warn_of_currencies(table, labels, roles.get("value"))
+        _check_currencies(table, labels, roles.get("value"))
     return held
 
 
-def _warn_of_currencies(table: Positions, labels: pd.Series, place: int | None) -> None:
+def _check_currencies(table: Positions, labels: pd.Series, place: int | None) -> None:
     rows = table.cells[labels.index]
     if place is not None:
         if len(signs := sorted({*re.findall("[$€£¥₹₩]", "".join(rows[:, place].tolist()))})) > 1:

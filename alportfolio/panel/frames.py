@@ -31,7 +31,8 @@ def as_frame(
     if set(frame.dtypes) != {np.dtype(float)}:
         numbers = [_to_floats(column, what) for _, column in frame.items()]
         frame = pd.DataFrame(np.column_stack(numbers), frame.index, frame.columns)
-    instants = instants_of(frame.index)
+    given = frame.index
+    instants = instants_of(given)
     if sort and instants is not None:
         if not instants.is_monotonic_increasing:
             frame = frame.iloc[instants.argsort(kind="stable")]
@@ -39,9 +40,11 @@ def as_frame(
             if what == "returns":
                 said[-1] += " If they came from prices in that order, use to_returns(prices)."
         frame = one_row_a_period(frame, said)
+        if frame.index is not given:
+            instants = instants_of(frame.index)
     # One day may have two labels, such as a date and a timestamp.
-    labels = frame.index if instants is None else instants_of(frame.index)
-    if labels is not None and not labels.is_unique:
+    labels = frame.index if instants is None else instants
+    if not labels.is_unique:
         repeated = map(when, frame.index[labels.duplicated()].unique())
         raise DataError(f"{what}: the date {listing(repeated)} is repeated. Keep one row for each.")
     infinite = np.isinf(frame.to_numpy())

@@ -67,7 +67,9 @@ def answer_of(subject: Subject, dataset: Dataset, plan: Plan, trial: Trial | Non
     mood, verdict = "open", "There is no backtest, so these risk figures are untested."
     if trial:
         own, equal = trial.results[subject.name], trial.results["Equal weights"]
-        mood, verdict = backtest_verdict(trial.forecasts, own, equal, dataset.period)
+        mood, verdict = backtest_verdict(
+            trial.forecasts, trial.tests.table, own, equal, dataset.period
+        )
     cards = _cards(subject, dataset, plan.alpha, trial.correction if trial else 1)
     table = _trades(subject) if subject.step else _weights(subject)
     return Answer(lead, mood, verdict, cards, *table)

@@ -7,7 +7,6 @@ import pandas as pd
 from alportfolio._base.display import percent
 from alportfolio.backtest.result import WalkForward
 from alportfolio.backtest.statistics import kupiec
-from alportfolio.backtest.verdicts import backtest_risk
 
 # The model's risk is too low to pass without a word if it is below this share of the history's.
 _NEAR_ENOUGH = 0.9
@@ -59,9 +58,12 @@ def understatement(
 
 
 def backtest_verdict(
-    forecasts: pd.DataFrame, own: WalkForward, equal: WalkForward, period: str
+    forecasts: pd.DataFrame, tests: pd.DataFrame, own: WalkForward, equal: WalkForward, period: str
 ) -> tuple[str, str]:
-    """Whether the record supports the risk figures: good, bad or open; and one sentence."""
+    """Whether the record supports the risk figures: good, bad or open; and one sentence.
+
+    `tests` is the table that `backtest_risk` gave for the forecasts.
+    """
     alpha, hits = forecasts.attrs["alpha"], forecasts["realized"] < -forecasts["value_at_risk"]
     rejected = kupiec(hits.to_numpy(), alpha).p_value < 0.05
     if rejected and hits.mean() > alpha:
@@ -70,7 +72,7 @@ def backtest_verdict(
         mood, verdict = "open", "is too short to confirm these risk figures"
     elif rejected:
         mood, verdict = "open", "finds these risk figures too cautious"
-    elif backtest_risk(forecasts)["verdict"].str.contains("ES is too low|exceed ES").any():
+    elif tests["verdict"].str.contains("ES is too low|exceed ES").any():
         mood, verdict = "open", "supports the VaR, but the losses beyond it were above the ES"
     else:
         mood, verdict = "good", "supports these risk figures"

@@ -85,7 +85,7 @@ def test_the_verdict_follows_the_record(days, hits, verdict):
         alp.walk_forward(RETURNS, lambda _, w=w: {"KO": w}, window=200, rebalance=1)
         for w in (0.5, 1)
     )
-    sentence = backtest_verdict(frame, half, whole, "day")[1]
+    sentence = backtest_verdict(frame, alp.backtest_risk(frame), half, whole, "day")[1]
     assert sentence.startswith(f"The backtest {verdict}")
     assert "50% below" in sentence
 
@@ -105,4 +105,7 @@ def test_the_verdict_claims_no_es_that_its_test_rejects(loss, verdict):
     frame = pd.DataFrame({"realized": -losses, "value_at_risk": 1.0, "expected_shortfall": 1.5})
     frame.attrs["alpha"] = 0.01
     run = alp.walk_forward(RETURNS, lambda _: {"KO": 1}, window=200, rebalance=50)
-    assert f"supports {verdict}" in backtest_verdict(frame, run, run, "day")[1]
+    assert (
+        f"supports {verdict}"
+        in backtest_verdict(frame, alp.backtest_risk(frame), run, run, "day")[1]
+    )
