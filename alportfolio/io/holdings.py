@@ -13,7 +13,7 @@ from alportfolio._base.notices import warn
 from alportfolio.errors import DataError
 from alportfolio.io import amounts
 from alportfolio.io.grids import Grid
-from alportfolio.io.numbers import is_missing
+from alportfolio.io.numbers import CURRENCY_SIGN, is_missing
 from alportfolio.io.options import ReadOptions
 from alportfolio.io.position_rows import MONEY, labels_of, mentions_cash
 from alportfolio.io.position_sides import shorts_of
@@ -237,7 +237,8 @@ def _amounts(
 def _check_currencies(table: Positions, labels: pd.Series, place: int | None) -> None:
     rows = table.cells[labels.index]
     if place is not None:
-        if len(signs := sorted({*re.findall("[$€£¥₹₩]", "".join(rows[:, place].tolist()))})) > 1:
+        written = "".join(rows[:, place].tolist()).replace("￥", "¥")
+        if len(signs := sorted({*re.findall(CURRENCY_SIGN, written)})) > 1:
             raise DataError(f"The values are in {listing(signs)}. Convert them to one currency.")
         if re.search(r"[A-Z]{3}\b|[$€£]|[Bb]ase", table.headings[place]):
             return

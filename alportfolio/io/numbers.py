@@ -19,8 +19,9 @@ _MISSING = re.compile(
 COMMON_MISSING = ("", "N/A", "NA", "null")
 _FULL_WIDTH = str.maketrans("０１２３４５６７８９．，－％", "0123456789.,-%")
 _MISSING_NUMBERS = (-99.99, -999.0)
+CURRENCY_SIGN = "[$€£¥￥₹₩₽₺₪]"
 CURRENCY = (
-    r"(?:[A-Z]{0,2}[$€£¥￥₹₩₽₺₪]|Rs\.?|kr\.?|zł|"
+    rf"(?:[A-Z]{{0,2}}{CURRENCY_SIGN}|Rs\.?|kr\.?|zł|"
     r"USD|EUR|GBP|GBp|JPY|CHF|CAD|AUD|CNY|HKD|INR|SEK|NOK|DKK)"
 )
 _DRESSED = re.compile(

@@ -312,3 +312,9 @@ def test_round_lots_are_counted_once_under_any_sums(sections, summary, subtotal)
         if subtotal is not None:
             lines.append(f"{subtotal.format(title)},,,,{10 * sum(map(sum, section.values()))}")
     assert read("|".join(lines))["shares"].to_dict() == expected
+
+
+@pytest.mark.parametrize("sign", "€£￥₹₩₽₺₪")
+def test_every_currency_sign_that_is_read_is_told_from_the_dollar(sign):
+    with pytest.raises(alp.DataError, match="Convert them to one currency"):
+        read(f"Ticker,Value|OAK,$20|ELM,{sign}500")
