@@ -3,8 +3,11 @@
 import json
 import re
 import shlex
+import shutil
 from pathlib import Path
 
+import numpy as np
+import pandas as pd
 import pytest
 from typer.testing import CliRunner
 
@@ -12,6 +15,7 @@ import alportfolio as alp
 from alportfolio.cli.app import app
 from tests.released import surface
 
+ROOT = Path(__file__).parents[2]
 RELEASES = sorted(path.parent for path in Path(__file__).parent.glob("*/surface.json"))
 each_release = pytest.mark.parametrize("release", RELEASES, ids=lambda path: path.name)
 
@@ -81,12 +85,22 @@ def test_flags_keep_their_defaults_and_choices(release):
             assert set(choices) <= set(now[command][flag][1:]), (command, flag)
 
 
+def write_companions(prices):
+    """The files that the commands in the docs name beside the prices."""
+    index = prices["MSFT"].rename("SPY")
+    index.to_csv("index.csv")
+    sectors = np.resize(["Energy", "Banks", "Food", "Drugs", "Shops"], prices.shape[1])
+    pd.Series(sectors, prices.columns.rename("ticker"), name="sector").to_csv("sectors.csv")
+    Path("weights.csv").write_text("ticker,weight\nKO,0.6\nXOM,0.4\n")
+
+
 def pages():
     for release in RELEASES:
         for page in (release / "examples.md").read_text("utf-8").split("\n## ")[1:]:
             yield pytest.param(page, id=f"{release.name}-{page.split()[0]}")
 
 
+@pytest.mark.slow
 @pytest.mark.filterwarnings("ignore::alportfolio.DataWarning")
 @pytest.mark.parametrize("page", list(pages()))
 def test_the_examples_in_its_docs_run(page, tmp_path, monkeypatch):
@@ -94,11 +108,18 @@ def test_the_examples_in_its_docs_run(page, tmp_path, monkeypatch):
         return "".join(re.findall(rf"```{language}\n(.*?)```", page, re.DOTALL))
 
     monkeypatch.chdir(tmp_path)
-    prices = alp.load_sample("stocks").iloc[-300:]
+    prices = alp.load_sample("stocks").iloc[-800:]
+    if "--shock SPY" in page:
+        prices = prices.assign(SPY=prices.mean(axis=1))
     prices.to_csv("prices.csv")
     Path("downloads").mkdir()
     prices.to_csv("downloads/prices.csv")
     Path("mandate.toml").write_text(blocks("toml"))
+    if "SPY" in page:
+        write_companions(prices)
+    if "positions.csv" in page:
+        shutil.copytree(ROOT / "data", "data")
+        shutil.copy("data/positions.csv", ".")
     exec(blocks("python"), {"__name__": "example"})
     for line in blocks("sh").splitlines():
         result = CliRunner().invoke(app, shlex.split(line, comments=True)[1:])
