@@ -4,15 +4,20 @@ BIN := $(VENV)/bin
 # A folder that holds panels/ and series/ (see docs/benchmarks.md); empty uses the samples.
 DATA ?=
 
-.PHONY: demo test test-oldest notebooks bench
+.PHONY: demo lint quick test test-oldest notebooks bench
 
 demo: $(VENV)/.core
 	$(BIN)/alportfolio demo
 
-test: $(VENV)/.test
+lint: $(VENV)/.test
 	$(BIN)/ruff check .
 	$(BIN)/ruff format --check .
 	$(BIN)/mypy
+
+quick: lint
+	OPENBLAS_NUM_THREADS=1 $(BIN)/pytest -q -n auto -m "not slow"
+
+test: lint
 	OPENBLAS_NUM_THREADS=1 $(BIN)/pytest -q -n auto
 
 # The same tests on the lowest version of each dependency that pyproject.toml allows.

@@ -17,6 +17,7 @@ ROOT = Path(__file__).parents[1]
 PAGES = [ROOT / "README.md", *sorted((ROOT / "docs").glob("*.md"))]
 
 
+@pytest.mark.slow
 def test_import_is_light_and_nothing_needs_the_extras(tmp_path):
     script = """
 import sys
@@ -65,6 +66,7 @@ def test_help_has_something_to_say_of_every_public_name():
                 assert inspect.getdoc(member), (path, name)
 
 
+@pytest.mark.slow
 @pytest.mark.filterwarnings("ignore::alportfolio.DataWarning")
 @pytest.mark.parametrize("page", PAGES, ids=lambda page: page.name)
 def test_the_pages_examples_run_and_links_lead_somewhere(page, tmp_path, monkeypatch):
@@ -76,6 +78,7 @@ def test_the_pages_examples_run_and_links_lead_somewhere(page, tmp_path, monkeyp
     exec("\n".join(re.findall(r"```python\n(.*?)```", text, re.DOTALL)), {"__name__": "example"})
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(
     "path", sorted((ROOT / "notebooks").glob("*.ipynb")), ids=lambda path: path.stem
 )

@@ -23,6 +23,7 @@ def dask_threads():
         yield
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(
     "backend", [lambda: joblib.parallel_config(backend="threading"), dask_threads]
 )
@@ -54,6 +55,7 @@ def test_another_threads_warning_is_not_taken(returns):
     assert run.notes.empty
 
 
+@pytest.mark.slow
 def test_fits_in_threads_leave_the_blas_limit_alone(returns):
     def counts():
         return [pool["num_threads"] for pool in threadpoolctl.threadpool_info()]
@@ -68,6 +70,7 @@ def test_fits_in_threads_leave_the_blas_limit_alone(returns):
             assert counts() == before
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("terminal", [False, True])
 def test_a_progress_bar_goes_only_to_a_terminal(returns, terminal):
     class Stream(io.StringIO):

@@ -66,6 +66,7 @@ def solve(models):
     return lambda function: alp.optimize(model, constraints=[alp.Custom(function)]).weights
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("form", FORMS)
 def test_labels_decide_and_not_positions(solve, form):
     expected = solve(lambda w: FORMS[form](w, np.asarray))

@@ -9,6 +9,7 @@ from alportfolio.solver.program import ConicProgram
 RISKS = [alp.Volatility(), alp.VaR(0.05), alp.ES(0.01)]
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("risk", RISKS, ids=str)
 def test_a_frontier_runs_from_its_own_minimum_and_matches_cvxpy(model, risk):
     mandate = [alp.Bounds(upper=0.3), alp.Group(["AAPL", "MSFT", "AMD"], 0.1, 0.5)]
@@ -40,6 +41,7 @@ def test_a_conic_frontier_is_compiled_once(models, monkeypatch):
     assert built[-1].compiled.is_dpp()
 
 
+@pytest.mark.slow
 @settings(max_examples=40)
 @given(
     seed=st.integers(0, 10_000),
@@ -115,6 +117,7 @@ def test_compare_judges_each_allocation_three_ways(returns, models):
         assert shortfall.loc[name, "History"] == pytest.approx(-history.nsmallest(63).mean())
 
 
+@pytest.mark.slow
 def test_bootstrap_intervals(returns):
     x = returns.iloc[:400, :4]
 

@@ -77,6 +77,7 @@ def test_a_historys_horizon_is_its_runs_of_rows(x):
     assert table.loc[10].tolist() == pytest.approx(tail_figures(sums.to_numpy(), 0.05))
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("options", [{}, {"reaction": 0.1}, {"shrinkage": 0.3}])
 def test_the_filtered_horizon_starts_at_the_forecast_and_follows_it(x, options):
     y = x.assign(KO_B=x["KO"] + np.random.default_rng(0).normal(0, 5e-4, len(x)))
@@ -91,6 +92,7 @@ def test_the_filtered_horizon_starts_at_the_forecast_and_follows_it(x, options):
     assert parts.sum().tolist() == pytest.approx(table.loc[10].tolist())
 
 
+@pytest.mark.slow
 def test_the_filtered_horizon_is_that_of_updating_the_model(x):
     fitted = alp.FilteredLaplace.fit(x[["KO"]], reaction=0.5, leverage=1)
     levels = (np.arange(600) + 0.5) / 600

@@ -14,6 +14,7 @@ TECH = ["AAPL", "AMD", "MSFT"]
 EQUAL = np.full(20, 0.05)
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("first", range(0, 80, 10))
 def test_random_mandates(first):
     faults = {seed: mandates.check(seed)[1] for seed in range(first, first + 10)}
@@ -62,6 +63,7 @@ def test_custom_constraints_by_label_position_and_series(model):
         alp.optimize(model, constraints=[alp.Custom(lambda w: cp.norm(w) >= 0.5)])
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("solver", ["auto", "CLARABEL"])
 def test_unheld_assets_are_exactly_zero_on_the_general_route(model, solver):
     mandate = [
@@ -150,6 +152,7 @@ def test_a_skewness_floor(models):
         alp.optimize(models["gaussian"], constraints=[alp.MinSkewness(0.1)])
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(
     ("objective", "merit"),
     [
@@ -206,6 +209,7 @@ def test_the_smaller_of_two_conflicts_is_named(models):
         assert caught.value.conflict == ("Group(a) >= 0.3", "Group(b) <= 0.2")
 
 
+@pytest.mark.slow
 def test_impossible_targets_and_bounds_give_the_attainable_range(model):
     with pytest.raises(alp.InfeasibleError, match="attainable range") as caught:
         alp.optimize(model, alp.MinRisk(target_return=0.01))
@@ -216,6 +220,7 @@ def test_impossible_targets_and_bounds_give_the_attainable_range(model):
         alp.optimize(model, constraints=[alp.Bounds(upper=0.2), alp.MaxAssets(3)])
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("solver", ["auto", "CLARABEL"])
 @pytest.mark.parametrize(
     ("objective", "value"),

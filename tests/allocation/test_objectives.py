@@ -127,6 +127,7 @@ def brute_force(model, merit):
     return merit(alp.Portfolio(model, best))
 
 
+@pytest.mark.slow
 @pytest.mark.filterwarnings("ignore:Every portfolio of a Gaussian")
 @pytest.mark.parametrize("name", SMALL)
 @pytest.mark.parametrize("case", CASES)
@@ -142,6 +143,7 @@ def test_each_objective_against_brute_force(name, case):
         assert searched - 1e-7 <= merit(best) <= searched + 2e-3
 
 
+@pytest.mark.slow
 @both_routes
 @pytest.mark.parametrize("risk", RISKS, ids=str)
 @pytest.mark.parametrize("name", ["gaussian", "laplace", "free"])
@@ -176,6 +178,7 @@ def test_the_papers_theorem_and_closed_form(models):
         assert best.weights.to_numpy() == pytest.approx(formula, abs=1e-9)
 
 
+@pytest.mark.slow
 def test_shortfall_optimum_agrees_with_a_scenario_program(models):
     model = models["free"].marginal(["AAPL", "JNJ", "KO", "WMT", "XOM"])
     best, count = alp.optimize(model), 40_000
@@ -191,6 +194,7 @@ def test_shortfall_optimum_agrees_with_a_scenario_program(models):
     assert w.value == pytest.approx(best.weights.to_numpy(), abs=0.04)
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("extra", [[], [alp.Leverage(1.2)]], ids=["fast", "conic"])
 @pytest.mark.parametrize("free", [False, True])
 @pytest.mark.parametrize(
@@ -219,6 +223,7 @@ def test_risk_budgets_and_euler_contributions(model, risk):
         alp.optimize(model, alp.RiskParity(risk), [alp.Bounds(upper=0.055)])
 
 
+@pytest.mark.slow
 def test_objectives_that_have_no_answer_say_why(models):
     model = models["laplace"]
     with pytest.raises(

@@ -17,6 +17,7 @@ def exact(value):
     return Fraction(str(float(value)))
 
 
+@pytest.mark.slow
 @settings(max_examples=400)
 @given(
     seed=st.integers(0, 10**6),

@@ -25,6 +25,7 @@ def gaussian(percent):
     return alp.Gaussian(percent.mean(), percent.cov())
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(
     ("objective", "constraints", "options", "theirs"),
     [

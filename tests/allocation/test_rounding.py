@@ -22,6 +22,7 @@ def test_rounding_that_cannot_keep_them_is_refused(models):
         alp.optimize(models["gaussian"], constraints=[alp.Bounds(upper=0.08)]).rounded(1)
 
 
+@pytest.mark.slow
 @settings(max_examples=150)
 @given(
     seed=st.integers(0, 10**6),

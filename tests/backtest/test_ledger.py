@@ -53,6 +53,7 @@ def account(prices, every, week, invested):
     return values
 
 
+@pytest.mark.slow
 @settings(max_examples=30)
 @given(
     seed=st.integers(0, 10**6),

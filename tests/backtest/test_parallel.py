@@ -31,6 +31,7 @@ def client():
         client.wait_for_workers(len(cluster.workers))  # Lost ones are being restarted.
 
 
+@pytest.mark.slow
 def test_serial_parallel_and_dask_runs_agree(panel, client):
     def strategy(past):
         return alp.optimize(alp.FilteredLaplace.fit(past).forecast())
@@ -97,6 +98,7 @@ def test_a_strategy_on_dask_survives_the_loss_of_a_worker(panel, client, tmp_pat
     assert spread.returns.to_numpy() == pytest.approx(serial.returns.to_numpy(), abs=1e-12)
 
 
+@pytest.mark.slow
 def test_a_window_that_kills_every_worker_is_an_error(panel, client):
     client.cluster.scheduler.allowed_failures = 0
     with joblib.parallel_config(backend="dask"), pytest.raises(distributed.KilledWorker):

@@ -8,6 +8,7 @@ from alportfolio import backtest
 from benchmarks import sizes
 
 
+@pytest.mark.slow
 def test_each_test_has_about_its_size():
     table = pd.DataFrame([sizes.p_values(1500, 0.1, seed) for seed in range(250)])
     assert table.shape[1] == 10
@@ -56,6 +57,7 @@ def test_the_tail_test_is_a_censored_normal_fit():
     )
 
 
+@pytest.mark.slow
 def test_no_exceedances_and_very_long_samples():
     table = alp.backtest_risk(sizes.correct_forecasts(400, 0.01, 0, understated=0.2), 0.01)
     assert table.statistic["Kupiec"] == pytest.approx(-800 * np.log(0.99))

@@ -44,6 +44,7 @@ def test_it_is_the_forecast_the_optimiser_and_inertia(returns):
     assert alp.Strategy()(x).weights.equals(alp.optimize(model).weights)
 
 
+@pytest.mark.slow
 def test_a_risk_limit_holds_for_the_realised_risk(returns):
     x, limit = returns.iloc[-3000:, ::4], alp.RiskLimit(alp.ES(), 0.01)
     strategy = partial(alp.Strategy, alp.MaxReturn(), [limit], cash=0, periods=42)
@@ -70,6 +71,7 @@ def test_today_names_the_assets_that_it_leaves_out(panel):
     assert "AAPL, as it has fewer than 260" in text
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(
     "strategy",
     [
@@ -88,6 +90,7 @@ def test_any_mandate_copes_with_listings(panel, strategy):
     assert result.failures.empty
 
 
+@pytest.mark.slow
 @given(st.integers(170, 390))
 @settings(max_examples=4)
 def test_later_rows_change_no_earlier_weight_or_forecast(panel, day):
@@ -131,6 +134,7 @@ def test_calibration_is_the_documented_running_mean(panel):
     )
 
 
+@pytest.mark.slow
 def test_calibration_mends_an_optimisers_optimism():
     x = np.random.default_rng(0).laplace(0, 0.01, (1500, 60))
     fit = alp.AsymmetricLaplace.fit

@@ -45,6 +45,7 @@ def test_drift_costs_and_cash_match_an_account_in_shares(returns):
     )
 
 
+@pytest.mark.slow
 @pytest.mark.filterwarnings("ignore::alportfolio.DataWarning")
 @settings(max_examples=3)
 @given(day=st.integers(121, 399), delist=st.booleans())

@@ -103,6 +103,7 @@ def test_frontier_and_compare_outputs(returns, tmp_path):
     )
 
 
+@pytest.mark.slow
 def test_names_stay_text_and_weights_go_round(prices, tmp_path):
     prices.set_axis(HOSTILE, axis=1).to_csv("p.csv")
     printed = run(
@@ -139,6 +140,7 @@ def test_backtest_follows_late_listings_and_turnover_limits(prices):
     assert "Kupiec" in document["tests"]
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(
     ("arguments", "message"),
     [
@@ -182,6 +184,7 @@ class Page(HTMLParser):
         self.text += data
 
 
+@pytest.mark.slow
 def test_a_folder_becomes_a_self_contained_report(prices, tmp_path):
     (tmp_path / "downloads").mkdir()
     for number, (name, close) in enumerate(zip(HOSTILE, prices.to_numpy().T, strict=True)):
@@ -205,6 +208,7 @@ def test_a_folder_becomes_a_self_contained_report(prices, tmp_path):
     assert "could not be computed" not in page.text
 
 
+@pytest.mark.slow
 def test_the_report_function_says_what_it_could_not_do(prices):
     with pytest.warns(alp.DataWarning, match="Tail risk' could not"):
         path = alp.report(prices.iloc[:10, :1], "r.html")

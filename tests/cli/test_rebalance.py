@@ -95,6 +95,7 @@ def test_current_weights_from_share_counts_are_shown_with_the_changes(tmp_path):
     assert table["change"].tolist() == pytest.approx(list(table["weight"] - table["current"]))
 
 
+@pytest.mark.slow
 def test_wide_names_stay_whole_in_tables_and_pipes(tmp_path):
     names = ["例示自動車", "见本科技", "견본전자"]
     PRICES.iloc[-100:, :3].set_axis(names, axis=1).to_csv(tmp_path / "p.csv")

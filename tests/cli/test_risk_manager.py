@@ -21,6 +21,7 @@ def index(tmp_path):
     return tmp_path / "index.csv", alp.to_returns(prices)
 
 
+@pytest.mark.slow
 def test_risk_answers_each_question(whole, index):
     flags = [
         "--weights",
@@ -49,6 +50,7 @@ def test_risk_answers_each_question(whole, index):
     assert answers["attribution"]["INDEX"]["exposure"] == pytest.approx(beta)
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(
     "flags", [["--horizon", 3], ["--shock", "KO=-0.05"], ["--replay", "worst"], ["--factors", "KO"]]
 )
@@ -80,6 +82,7 @@ def test_a_mandate_file_takes_sectors_factors_and_drawdowns(whole, index, tmp_pa
     assert printed["risk"]["Historical"]["drawdown"] == pytest.approx(best.risk(alp.Drawdown()))
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("form", ["index", "asset", "weights", "weights file"])
 def test_a_backtest_is_measured_against_its_benchmark(whole, index, tmp_path, form):
     (tmp_path / "w.csv").write_text("asset,weight\nKO,0.6\nXOM,0.4\n")
@@ -105,12 +108,14 @@ def test_a_backtest_is_measured_against_its_benchmark(whole, index, tmp_path, fo
     }
 
 
+@pytest.mark.slow
 def test_the_csv_holds_the_answer_that_was_asked_for(tmp_path):
     answers = run("risk", *DATA, "--shock", "JPM=-0.1", "--csv", tmp_path / "out.csv", "--json")
     written = pd.read_csv(tmp_path / "out.csv", index_col=0)
     assert written.loc["KO"].to_dict() == pytest.approx(answers["stress"]["KO"])
 
 
+@pytest.mark.slow
 def test_repeated_shocks_add_up_and_limits_show_their_levels(index):
     apart, joined = (
         run("risk", *DATA, *flags, "--json")["stress"]

@@ -44,6 +44,7 @@ def test_a_general_floor_in_a_mandate_file_does_not_insist(messy, tmp_path):
     assert [weights[name]["weight"] for name in NAMES] == pytest.approx([0, 0.25, 0.5, 0.25])
 
 
+@pytest.mark.slow
 def test_a_backtest_under_a_turnover_limit_survives_a_delisting(messy):
     flags = ["--max-turnover", 0.05, "--window", 250, "--rebalance", 63]
     performance = run("backtest", messy, *flags, "--json")["performance"]
@@ -53,6 +54,7 @@ def test_a_backtest_under_a_turnover_limit_survives_a_delisting(messy):
     )
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("command", ["optimize", "frontier", "compare"])
 def test_an_understated_risk_is_said_plainly(command):
     printed = run(command, *STOCKS)

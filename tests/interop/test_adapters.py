@@ -47,6 +47,7 @@ def test_the_prior_keeps_a_tracking_error(returns):
         AsymmetricLaplacePrior().fit(x.mask(x > 0.1), x.mean(axis=1))
 
 
+@pytest.mark.slow
 @pytest.mark.filterwarnings("ignore::RuntimeWarning")
 @pytest.mark.parametrize("law", FAMILIES, ids=lambda law: law.__name__)
 def test_every_law_fits_inside_arch(returns, law):

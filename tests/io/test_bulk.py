@@ -62,6 +62,7 @@ def test_a_plain_file_is_read_in_bulk_to_the_same_bits(form, monkeypatch):
     assert outcome(PLAIN[form]) == general
 
 
+@pytest.mark.slow
 @pytest.mark.usefixtures("width")
 @pytest.mark.parametrize("line", FAULTS)
 @pytest.mark.parametrize("place", [77, 201])

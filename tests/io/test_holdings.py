@@ -63,6 +63,7 @@ def read(text, encoding="utf-8", **options):
     return alp.read_holdings(io.BytesIO(text.replace("|", "\r\n").encode(encoding)), **options)
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("encoding", ["utf-8-sig", "utf-16"])
 @pytest.mark.parametrize("form", FORMS)
 def test_every_form_gives_the_same_weights(form, encoding):
@@ -293,6 +294,7 @@ LOTS = st.lists(st.sampled_from([50, 100, 200]), min_size=1, max_size=3)
 SECTION = st.dictionaries(st.sampled_from(["OAK", "ELM", "FIR", "ASH"]), LOTS, min_size=1)
 
 
+@pytest.mark.slow
 @settings(max_examples=60)
 @given(
     st.lists(SECTION, min_size=1, max_size=3),

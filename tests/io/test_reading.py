@@ -105,6 +105,7 @@ def assert_clean(frame):
     assert (weights[0] - weights[1]).abs().max() < 1e-9
 
 
+@pytest.mark.slow
 @pytest.mark.filterwarnings("error::alportfolio.DataWarning")
 @pytest.mark.parametrize("form", TEXT_FORMS)
 def test_each_text_form_gives_the_same_prices_and_weights(form):
@@ -435,6 +436,7 @@ def test_limits_hold_for_every_container(name, limit, tmp_path, monkeypatch):
         alp.read_prices(tmp_path / name)
 
 
+@pytest.mark.slow
 @pytest.mark.filterwarnings("ignore::alportfolio.DataWarning")
 def test_fuzzed_files_raise_only_data_errors(tmp_path):
     rng, outcomes = np.random.default_rng(0), set()

@@ -87,6 +87,7 @@ def test_doubtful_fields_get_a_question_that_can_be_answered(letters):
     assert read(text, column="*").shape == (90, len(letters))
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("name", ["stocks", "currencies"])
 def test_real_assets_under_any_names_stay_assets(name):
     prices, rng = alp.load_sample(name), np.random.default_rng(0)

@@ -12,6 +12,7 @@ from benchmarks import likelihoods, monte_carlo
 every_law = pytest.mark.parametrize("family", likelihoods.NESTED, ids=lambda f: f.__name__)
 
 
+@pytest.mark.slow
 @every_law
 def test_fit_beats_the_truth_and_the_nested_laws(family, returns):
     for gaps in (
@@ -22,6 +23,7 @@ def test_fit_beats_the_truth_and_the_nested_laws(family, returns):
         assert max(gaps.values()) < likelihoods.TOLERANCE
 
 
+@pytest.mark.slow
 @every_law
 def test_fit_is_the_same_in_any_units(family, returns):
     x = returns["KO"].iloc[-600:]
@@ -33,6 +35,7 @@ def test_fit_is_the_same_in_any_units(family, returns):
     assert pickle.loads(pickle.dumps(plain)).estimation.aic == plain.estimation.aic
 
 
+@pytest.mark.slow
 @every_law
 def test_each_parameter_can_be_held(family):
     truth = family(*(np.mean(limits) for limits in likelihoods.RANGES[family]), loc=0.3, scale=2)
@@ -54,6 +57,7 @@ def test_fit_is_no_worse_than_scipy(family, peer, returns):
     assert family.fit(x).estimation.loglik > peer.logpdf(x, *peer.fit(x)).sum() - 1e-6
 
 
+@pytest.mark.slow
 def test_a_cusp_fit_is_the_best_of_all_observations():
     x = laws.APD(0.3, 0.7).sample(150, seed=5)
     best = max(laws.APD.fit(x, fixed={"loc": loc}).estimation.loglik for loc in np.sort(x)[5:-5])
@@ -93,6 +97,7 @@ def test_a_boundary_is_flagged():
     assert estimation.standard_errors["loc"] > 0
 
 
+@pytest.mark.slow
 def test_short_monte_carlo_studies():
     apd = monte_carlo.apd_study(0.25, 2, 60)
     assert apd.filter(like="mean").to_list() == pytest.approx([0.25, 2, 0, 1], abs=0.06)
@@ -101,6 +106,7 @@ def test_short_monte_carlo_studies():
     assert monte_carlo.gtl_study(0.1, -0.3, 150).abs().max() < 0.03
 
 
+@pytest.mark.slow
 def test_tests_of_nested_laws_have_their_size_and_power():
     def p_values(truth, seed):
         x = truth.sample(400, seed=seed)
@@ -120,6 +126,7 @@ def test_likelihood_ratio_refuses_unlike_fits(returns):
         laws.likelihood_ratio_test(laws.GED.fit(returns["KO"]), laws.Normal.fit(returns["KO"]))
 
 
+@pytest.mark.slow
 def test_tail_risk_table(returns):
     x = returns["PG"].iloc[-1000:]
     table = alp.tail_risk(x, alpha=0.025)
@@ -144,6 +151,7 @@ def test_tail_risk_keeps_the_row_of_a_failed_law(returns):
     assert "positive density" in table.note.iloc[1]
 
 
+@pytest.mark.slow
 def test_ties_and_outliers_fit_and_are_flagged():
     x = laws.StudentT(4).sample(600, seed=0)
     x[::5], x[1] = 0, -500

@@ -66,6 +66,7 @@ def expectation(law, function, low=0.0, high=1.0):
     )
 
 
+@pytest.mark.slow
 @every_law
 @settings(max_examples=12)
 @given(data=st.data())
@@ -79,6 +80,7 @@ def test_density_integrates_to_one_and_to_the_moments(family, data):
         assert moments == pytest.approx([1, law.skewness(), law.kurtosis()], rel=1e-6, abs=1e-6)
 
 
+@pytest.mark.slow
 @every_law
 @given(data=st.data())
 def test_quantile_inverts_the_cdf_in_both_tails(family, data):
@@ -89,6 +91,7 @@ def test_quantile_inverts_the_cdf_in_both_tails(family, data):
     assert law.cdf(law.ppf(1 - p)) == pytest.approx(1 - p, abs=1e-11)
 
 
+@pytest.mark.slow
 @every_law
 @settings(max_examples=12)
 @given(data=st.data(), alpha=between(0.001, 0.5))
@@ -104,6 +107,7 @@ def test_shortfall_matches_quadrature_on_both_sides(family, data, alpha):
     assert law.mean_excess(-var) == pytest.approx(long - var, **close)
 
 
+@pytest.mark.slow
 @every_law
 @settings(max_examples=4)
 @given(data=st.data(), order=st.sampled_from([0.5, 1, 1.5]), p=st.sampled_from([0.05, 0.9]))
@@ -114,6 +118,7 @@ def test_lower_partial_moments_match_quadrature(family, data, order, p):
     assert law.lower_partial_moment(order, threshold) == pytest.approx(expected, rel=1e-5)
 
 
+@pytest.mark.slow
 @every_law
 @settings(max_examples=10)
 @given(data=st.data())

@@ -108,6 +108,7 @@ def our_figures(entry):
     return gtl_figures(**inputs) if "delta" in inputs else gauss_laplace_figures(**inputs)
 
 
+@pytest.mark.slow
 def test_published_figures_that_need_no_prices(reference):
     # Komunjer's Table 4 is a Monte Carlo study: see benchmarks/monte_carlo.py and test_fitting.py.
     entries = [

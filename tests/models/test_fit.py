@@ -47,6 +47,7 @@ def bessel_k(order, u):
     )
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("n", [1, 2, 3, 4, 20, 49, 50, 51, 52, 501, 2000])
 def test_bessel_weights_match_mpmath(n, monkeypatch):
     monkeypatch.setattr(mpmath.mp, "dps", 25)
@@ -59,6 +60,7 @@ def test_bessel_weights_match_mpmath(n, monkeypatch):
         assert ours == pytest.approx([float(value) for value in exact], rel=1e-12, abs=0)
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("n", [1, 2, 5, 60])
 def test_density_is_the_mixture_integral(n):
     model = random_model(n, location=0.2)
@@ -98,6 +100,7 @@ def test_gaussian_and_moment_fits_equal_the_sample_moments(returns, models):
     assert gaussian.estimation.bic == pytest.approx(230 * np.log(2520) - 2 * expected.sum())
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("gaps", [0, 0.25])
 @pytest.mark.parametrize("kind", ["gaussian", "laplace", "free"])
 def test_em_reaches_the_maximum_that_a_general_optimiser_finds(kind, gaps):
@@ -140,6 +143,7 @@ def test_a_free_location_is_recovered():
     assert fitted.scale.to_numpy() == pytest.approx(truth.scale.to_numpy(), abs=0.06)
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(("n", "rows"), [(1, 50), (2, 50), (600, 1500), (2000, 4500)])
 def test_fit_stays_finite_with_holidays_in_any_dimension(n, rows):
     x = random_model(n).sample(rows, seed=0)

@@ -57,6 +57,7 @@ def plain_figures(start):
     return figures(alp.to_returns(PRICES.iloc[start : start + 130]))
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("spelling", SPELLINGS)
 @pytest.mark.parametrize("layout", LAYOUTS)
 @settings(max_examples=3)
@@ -72,6 +73,7 @@ def test_a_panel_gives_the_same_figures_however_it_is_written(
         assert figures(spelt(returns, spelling, layout, newest_first)) == expected
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("spelling", SPELLINGS)
 def test_update_and_filter_know_the_dates(returns, spelling):
     past, later = returns.iloc[:300, :3], returns.iloc[300:330, :3]

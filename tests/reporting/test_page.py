@@ -24,6 +24,7 @@ def words(source):
     )
 
 
+@pytest.mark.slow
 def test_the_first_screen_shows_what_the_backtest_tested(tmp_path):
     prices = PRICES.rename(columns={"KO": "例<b>\x1b"})
     limits = [alp.Bounds(-0.3, 0.8), alp.Leverage(1.5), alp.Group("JPM", upper=0.1, name="Banks")]
@@ -52,6 +53,7 @@ def test_the_first_screen_shows_what_the_backtest_tested(tmp_path):
     assert sum("例<b>" in "".join(ElementTree.fromstring(i).itertext()) for i in images) >= 3
 
 
+@pytest.mark.slow
 def test_given_holdings_are_reported_as_they_are(tmp_path):
     held = {"KO": 0.7, "AMD": -0.2, "cash": 0.5}
     page = alp.report(PRICES, tmp_path / "r.html", holdings=held, benchmark=RETURNS["JPM"])
@@ -63,6 +65,7 @@ def test_given_holdings_are_reported_as_they_are(tmp_path):
     assert "could not be computed" not in text
 
 
+@pytest.mark.slow
 def test_trades_without_a_backtest(tmp_path):
     flags = [*DATA, "--holdings", EXAMPLE, "--max-weight", 0.2]
     run("rebalance", *flags, "--csv", tmp_path / "o.csv")
@@ -74,6 +77,7 @@ def test_trades_without_a_backtest(tmp_path):
     assert "There is no backtest" in first
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(
     ("days", "hits", "verdict"),
     [(2000, 22, "supports"), (2000, 45, "does not"), (2000, 4, "finds"), (300, 3, "is too short")],

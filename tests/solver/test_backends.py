@@ -75,6 +75,7 @@ alp.optimize(model, constraints=[alp.Leverage(2)], solver="SCS")""",
 }
 
 
+@pytest.mark.slow
 @pytest.mark.skipif(sys.platform == "win32", reason="Windows cannot send Ctrl-C to one process.")
 @pytest.mark.parametrize("solver", LONG_SEARCHES)
 def test_ctrl_c_stops_the_program(solver):

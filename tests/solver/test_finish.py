@@ -15,6 +15,7 @@ OBJECTIVES = [
 ]
 
 
+@pytest.mark.slow
 @given(seed=st.integers(0, 10**6), objective=st.sampled_from(OBJECTIVES))
 @example(seed=589153, objective=OBJECTIVES[3])
 def test_a_weight_is_on_its_anchor_or_clear_of_it(models, seed, objective):

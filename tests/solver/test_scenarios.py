@@ -28,6 +28,7 @@ MANDATES = {
 }
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("risk", MEASURES, ids=str)
 @pytest.mark.parametrize("mandate", MANDATES)
 @pytest.mark.parametrize("rows", ["plain", "ties and repeats"])
@@ -41,6 +42,7 @@ def test_the_optimum_is_skfolios(returns, risk, mandate, rows):
     assert best.risk(risk) == pytest.approx(peer.problem_values_["risk"], rel=1e-7)
 
 
+@pytest.mark.slow
 @given(st.integers(0, 10**6))
 @settings(max_examples=60)
 def test_the_working_sets_agree_with_cvxpy(returns, seed):
@@ -75,6 +77,7 @@ def history(returns):
     return alp.Historical.fit(returns.iloc[-400:, :12])
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("risk", [*MEASURES, alp.Volatility()], ids=str)
 def test_frontiers_limits_ratios_and_shadow_prices_agree(history, risk):
     curve = alp.efficient_frontier(history, risk, points=6)
@@ -94,6 +97,7 @@ def test_frontiers_limits_ratios_and_shadow_prices_agree(history, risk):
     assert prices == pytest.approx((high.risk(risk) - low.risk(risk)) / 1e-6, rel=1e-3)
 
 
+@pytest.mark.slow
 def test_curved_and_integer_mandates_hold(history):
     even = np.full(12, 1 / 12)
     limits = [alp.Turnover(even, 0.3), alp.TrackingError(even, 0.002), alp.Leverage(1)]

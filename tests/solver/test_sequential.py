@@ -29,6 +29,7 @@ def mandate(rng, model, current):
     return [alp.Bounds(rng.choice([0, -0.1]), 0.2), *(c for c in optional if rng.random() < 0.4)]
 
 
+@pytest.mark.slow
 @settings(max_examples=30)
 @given(seed=st.integers(0, 10**6))
 def test_it_agrees_with_cvxpy_on_working_sets(seed):
@@ -69,6 +70,7 @@ def test_shadow_prices_are_slopes(model, limit, level):
     assert best.binding()["shadow_price"].iloc[0] == pytest.approx(slope, rel=1e-3)
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(
     "limits",
     [
@@ -107,6 +109,7 @@ def test_it_falls_back_to_cvxpy(model, monkeypatch):
     assert quick.weights.to_numpy() == pytest.approx(general.weights.to_numpy(), abs=1e-6)
 
 
+@pytest.mark.slow
 def test_swaps_find_the_best_holdings_when_scip_has_no_time(model, monkeypatch):
     limit = [alp.MaxAssets(4)]
     proven = alp.optimize(model, alp.MaxUtility(20), limit)

@@ -52,6 +52,7 @@ def test_likelihood_and_forecast_match_a_plain_loop(series):
     )
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("presample", ["sample", "unconditional", 2.0])
 @pytest.mark.parametrize("law", [laws.SkewT, laws.GTL])
 def test_gradients_match_finite_differences(series, presample, law):
@@ -75,6 +76,7 @@ def test_simulated_parameters_are_recovered():
         assert ((fit.params - pd.Series(truth)).abs() < 3.5 * fit.standard_errors()).all()
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("asset", ["JPM", "AMD", "WMT", "BBY"])
 @pytest.mark.parametrize(
     ("law", "dist"),
@@ -96,6 +98,7 @@ def test_robust_errors_match_archs(series):
     assert ours.standard_errors().to_numpy() == pytest.approx(theirs.std_err.to_numpy(), rel=0.02)
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("law", FAMILIES, ids=lambda law: law.__name__)
 def test_every_law_is_an_innovation_in_any_units(series, law):
     x = series.iloc[-700:]
