@@ -1,9 +1,13 @@
 """Portfolio optimisation and tail risk under asymmetric Laplace returns."""
 
 from alportfolio import backtest, laws, plot
-from alportfolio.allocation.bootstrap import Bootstrap, bootstrap
-from alportfolio.allocation.comparison import Comparison, compare
-from alportfolio.allocation.constraints import (
+from alportfolio._moved import keep_old_paths
+from alportfolio.allocation.analysis.bootstrap import Bootstrap, bootstrap
+from alportfolio.allocation.analysis.comparison import Comparison, compare
+from alportfolio.allocation.analysis.factors import exposures
+from alportfolio.allocation.analysis.replay import Replay
+from alportfolio.allocation.frontier import Frontier, efficient_frontier
+from alportfolio.allocation.mandate.constraints import (
     Bounds,
     Budget,
     Custom,
@@ -17,10 +21,8 @@ from alportfolio.allocation.constraints import (
     TrackingError,
     Turnover,
 )
-from alportfolio.allocation.costs import Inertia, TradingCosts
-from alportfolio.allocation.factors import exposures
-from alportfolio.allocation.frontier import Frontier, efficient_frontier
-from alportfolio.allocation.objectives import (
+from alportfolio.allocation.mandate.costs import Inertia, TradingCosts
+from alportfolio.allocation.mandate.objectives import (
     MaxKurtosis,
     MaxRatio,
     MaxReturn,
@@ -30,9 +32,8 @@ from alportfolio.allocation.objectives import (
     MinRisk,
     RiskParity,
 )
+from alportfolio.allocation.mandate.risks import ES, Drawdown, VaR, Volatility, WorstDrawdown
 from alportfolio.allocation.portfolio import Portfolio
-from alportfolio.allocation.replay import Replay
-from alportfolio.allocation.risks import ES, Drawdown, VaR, Volatility, WorstDrawdown
 from alportfolio.allocation.solve import optimize
 from alportfolio.backtest.result import WalkForward, compare_strategies
 from alportfolio.backtest.rolling import rolling_risk
@@ -48,25 +49,27 @@ from alportfolio.errors import (
     SolverError,
     UnboundedError,
 )
-from alportfolio.io.holdings import read_holdings
-from alportfolio.io.reading import read_prices, read_returns
+from alportfolio.io.holdings.reading import read_holdings
+from alportfolio.io.prices.reading import read_prices, read_returns
 from alportfolio.io.samples import load_sample
 from alportfolio.io.sectors import read_sectors
 from alportfolio.laws.tail_risk import tail_risk
-from alportfolio.models.filtered import FilteredLaplace
-from alportfolio.models.gaussian import Gaussian
-from alportfolio.models.historical import Historical
-from alportfolio.models.laplace import AsymmetricLaplace
-from alportfolio.models.selection import compare_models
-from alportfolio.models.storage import load_model
-from alportfolio.models.views import View, black_litterman
+from alportfolio.models.dynamic.filtered import FilteredLaplace
+from alportfolio.models.saving.storage import load_model
+from alportfolio.models.static.gaussian import Gaussian
+from alportfolio.models.static.historical import Historical
+from alportfolio.models.static.laplace import AsymmetricLaplace
+from alportfolio.models.static.selection import compare_models
+from alportfolio.models.static.views import View, black_litterman
+from alportfolio.panel.measures.statistics import describe
 from alportfolio.panel.repairs import set_aside
 from alportfolio.panel.returns import to_returns
-from alportfolio.panel.statistics import describe
 from alportfolio.reporting.page import report
 from alportfolio.volatility.diagnostics import arch_lm_test, select_arma
 from alportfolio.volatility.garch import Garch
 from alportfolio.volatility.intraday import IntradayGarch, intraday_returns
+
+keep_old_paths()
 
 __version__ = "0.1.0"
 __all__ = [

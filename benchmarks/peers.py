@@ -3,7 +3,7 @@
 import numpy as np
 from scipy import linalg
 
-from alportfolio.models.bessel import latent
+from alportfolio.models.estimation.bessel import latent
 
 
 def plain_em(x, target):

@@ -2,19 +2,18 @@
 
 import ast
 import graphlib
+from collections import Counter
 from pathlib import Path
 
 import pytest
 
+from alportfolio._moved import MOVED
+
 ROOT = Path(__file__).parents[1]
 LAYERS = [
     *("errors", "_base", "panel", "io", "laws", "volatility", "models", "solver", "allocation"),
-    *("backtest", "plot", "reporting", "interop", "cli"),
+    *("decision", "backtest", "workflow", "plot", "reporting", "interop", "cli"),
 ]
-# Each of these only keeps a released import path.
-MOVED = {
-    f"alportfolio.{n}" for n in ("io.returns", "io.statistics", "allocation.answer", "cli.report")
-}
 # What a law offers to GARCH and to the adapters, how results print, and named tuples' methods.
 SHARED = {"_shapes", "_mirror", "_moved", "_has_corner", "_sections", "_replace", "_asdict"}
 MODULES = {
@@ -35,6 +34,7 @@ def imports(module):
             assert not node.level, module
             names = (f"{node.module}.{alias.name}" for alias in node.names)
             found |= {name if name in MODULES else node.module for name in names}
+    assert not found & {f"alportfolio.{old}" for old in MOVED}, module
     return found & set(MODULES)
 
 
@@ -42,12 +42,11 @@ def folder(module):
     return module.split(".")[1]
 
 
-INNER = sorted(set(MODULES) - {"alportfolio", "alportfolio.__main__"})
+INNER = sorted(set(MODULES) - {"alportfolio", "alportfolio.__main__", "alportfolio._moved"})
 
 
 def test_a_folder_imports_only_from_those_above_it():
     for module in INNER:
-        assert not imports(module) & MOVED, module
         # The command prints the package's version.
         for target in imports(module) - ({"alportfolio"} if folder(module) == "cli" else set()):
             assert LAYERS.index(folder(target)) <= LAYERS.index(folder(module)), (module, target)
@@ -75,3 +74,13 @@ def test_a_folder_uses_only_its_own_private_names(layer):
 def test_no_two_classes_share_a_name():
     names = [n.name for tree in MODULES.values() for n in tree.body if isinstance(n, ast.ClassDef)]
     assert sorted(names) == sorted(set(names))
+
+
+def test_no_folder_is_crowded():
+    files = (path for path in (ROOT / "alportfolio").rglob("*.py") if path.stem != "__init__")
+    folder, count = Counter(path.parent for path in files).most_common(1)[0]
+    assert count <= 15, folder
+
+
+def test_an_old_import_path_hides_no_module():
+    assert not {f"alportfolio.{old}" for old in MOVED} & set(MODULES)

@@ -13,16 +13,22 @@ from numpy.typing import ArrayLike
 from alportfolio._base import arguments
 from alportfolio._base.display import Printable, percent
 from alportfolio._base.parallel import with_progress
-from alportfolio.allocation.constraints import Constraint, as_mandate
-from alportfolio.allocation.costs import TradingCosts
-from alportfolio.allocation.objectives import (
+from alportfolio.allocation.mandate.constraints import Constraint, as_mandate
+from alportfolio.allocation.mandate.costs import TradingCosts
+from alportfolio.allocation.mandate.objectives import (
     aiming_at,
     in_terms_of_risk,
     require_on_target,
     risk_objective,
 )
+from alportfolio.allocation.mandate.risks import (
+    ES,
+    RiskMeasure,
+    is_per_period,
+    require_risk,
+    tail_level,
+)
 from alportfolio.allocation.portfolio import Portfolio
-from alportfolio.allocation.risks import ES, RiskMeasure, is_per_period, require_risk, tail_level
 from alportfolio.allocation.solve import problem_of, to_portfolio
 from alportfolio.errors import DataError, InfeasibleError, SolverError, UnboundedError
 from alportfolio.models.base import Model

@@ -7,15 +7,15 @@ import numpy as np
 
 from alportfolio._base import arguments
 from alportfolio._base.types import Array
-from alportfolio.allocation.costs import TradingCosts
+from alportfolio.allocation.mandate.costs import TradingCosts
 from alportfolio.errors import DataError
 from alportfolio.models.base import Model
-from alportfolio.models.historical import Historical
 from alportfolio.models.interface import ended, mixture, require_model, riskless, scenarios
+from alportfolio.models.static.historical import Historical
 from alportfolio.solver.functions import Distance
-from alportfolio.solver.market import Market
-from alportfolio.solver.mixture import MixtureMarket
-from alportfolio.solver.scenarios import ScenarioMarket
+from alportfolio.solver.markets.base import Market
+from alportfolio.solver.markets.normal_mixture import MixtureMarket
+from alportfolio.solver.markets.scenarios import ScenarioMarket
 
 
 @singledispatch

@@ -16,34 +16,34 @@ from alportfolio._base.display import Printable, percent
 from alportfolio._base.labels import align_holdings, listing
 from alportfolio._base.notices import warn
 from alportfolio._base.types import Array, Panel, PerAsset
-from alportfolio.allocation.constraints import Constraint, Custom
-from alportfolio.allocation.costs import TradingCosts
-from alportfolio.allocation.factors import attribute
-from alportfolio.allocation.horizon import horizon_parts
-from alportfolio.allocation.limits import limit_levels
+from alportfolio.allocation.analysis.factors import attribute
+from alportfolio.allocation.analysis.horizon import horizon_parts
+from alportfolio.allocation.analysis.replay import Replay, replay_of
+from alportfolio.allocation.analysis.stress import stress_table
+from alportfolio.allocation.execution.orders import Orders
+from alportfolio.allocation.execution.rounding import round_weights
+from alportfolio.allocation.execution.trading import orders_for
+from alportfolio.allocation.mandate.constraints import Constraint, Custom
+from alportfolio.allocation.mandate.costs import TradingCosts
+from alportfolio.allocation.mandate.limits import limit_levels
+from alportfolio.allocation.mandate.risks import ES, RiskMeasure, VaR, Volatility, require_risk
 from alportfolio.allocation.markets import market_of
-from alportfolio.allocation.orders import Orders
-from alportfolio.allocation.replay import Replay, replay_of
-from alportfolio.allocation.risks import ES, RiskMeasure, VaR, Volatility, require_risk
-from alportfolio.allocation.rounding import round_weights
-from alportfolio.allocation.stress import stress_table
-from alportfolio.allocation.trading import orders_for
 from alportfolio.errors import DataError
 from alportfolio.laws.base import Law
 from alportfolio.models import horizons
 from alportfolio.models.base import Model
-from alportfolio.models.historical import Historical
 from alportfolio.models.interface import (
     cash_rate,
     fitted_year,
     skew_follows_mean,
     warn_if_annual_rate,
 )
-from alportfolio.panel.calendar import known_year, warn_unless_like
+from alportfolio.models.static.historical import Historical
 from alportfolio.panel.checks import check_returns
+from alportfolio.panel.measures.statistics import history_figures, weighted_history
 from alportfolio.panel.screening import warn_of_faults
-from alportfolio.panel.statistics import history_figures, weighted_history
-from alportfolio.solver.market import Market
+from alportfolio.panel.time.calendar import known_year, warn_unless_like
+from alportfolio.solver.markets.base import Market
 from alportfolio.solver.solution import Solution
 
 SKEW_NOTE = (

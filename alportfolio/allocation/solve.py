@@ -9,19 +9,19 @@ from alportfolio._base import arguments
 from alportfolio._base.labels import listing
 from alportfolio._base.notices import warn
 from alportfolio._base.types import Array
-from alportfolio.allocation.canonical import canonical_constraints
-from alportfolio.allocation.constraints import Constraint, as_mandate
-from alportfolio.allocation.costs import Inertia, TradingCosts
+from alportfolio.allocation.mandate.canonical import canonical_constraints
+from alportfolio.allocation.mandate.constraints import Constraint, as_mandate
+from alportfolio.allocation.mandate.costs import Inertia, TradingCosts
+from alportfolio.allocation.mandate.objectives import MinRisk, Objective, RiskParity, takes_inertia
 from alportfolio.allocation.markets import market_of
-from alportfolio.allocation.objectives import MinRisk, Objective, RiskParity, takes_inertia
 from alportfolio.allocation.portfolio import Portfolio
 from alportfolio.errors import ConvergenceWarning, DataError, SolverError
 from alportfolio.models.base import Model
 from alportfolio.models.interface import evidence
-from alportfolio.solver.backends import ladder
 from alportfolio.solver.constraints import box, broken
-from alportfolio.solver.market import Market
+from alportfolio.solver.markets.base import Market
 from alportfolio.solver.problem import Problem
+from alportfolio.solver.programs.backends import ladder
 from alportfolio.solver.routes.integer import TIMED_OUT
 from alportfolio.solver.solution import Solution
 

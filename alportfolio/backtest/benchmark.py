@@ -10,10 +10,10 @@ from alportfolio._base.labels import align, first_dates, when, without_cash
 from alportfolio._base.notices import warn
 from alportfolio.backtest.schedule import Schedule
 from alportfolio.errors import DataError
-from alportfolio.panel.dates import as_dates
-from alportfolio.panel.matching import between, companion, shared_rows, warn_if_shifted
-from alportfolio.panel.performance import Record
+from alportfolio.panel.measures.performance import Record
 from alportfolio.panel.screening import warn_of_faults
+from alportfolio.panel.time.dates import as_dates
+from alportfolio.panel.time.matching import between, companion, shared_rows, warn_if_shifted
 from alportfolio.panel.units import for_compounding, require_fractional_returns
 
 _WHAT = "The benchmark"

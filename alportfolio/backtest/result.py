@@ -21,13 +21,13 @@ from alportfolio.backtest.rolling import COLUMNS
 from alportfolio.backtest.schedule import Schedule
 from alportfolio.errors import DataError
 from alportfolio.laws.base import Law
-from alportfolio.models.filtered import FilteredLaplace
-from alportfolio.models.plausibility import warn_if_annual
-from alportfolio.panel import calendar
-from alportfolio.panel.dates import dates_of
-from alportfolio.panel.performance import Record, active_figures, by_year, ratio
+from alportfolio.models.dynamic.filtered import FilteredLaplace
+from alportfolio.models.estimation.plausibility import warn_if_annual
+from alportfolio.panel.measures.performance import Record, active_figures, by_year, ratio
+from alportfolio.panel.measures.statistics import historical_risk
 from alportfolio.panel.spans import marked_spans
-from alportfolio.panel.statistics import historical_risk
+from alportfolio.panel.time import calendar
+from alportfolio.panel.time.dates import dates_of
 
 
 @dataclass(frozen=True, repr=False, eq=False)

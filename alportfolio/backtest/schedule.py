@@ -16,9 +16,9 @@ from alportfolio._base.labels import as_labels, first_dates
 from alportfolio._base.notices import warn
 from alportfolio._base.types import Array
 from alportfolio.errors import DataError
-from alportfolio.panel.calendar import known_year, week_code
-from alportfolio.panel.dates import as_dates, dates_of
 from alportfolio.panel.listings import silence_limit, standing_still
+from alportfolio.panel.time.calendar import known_year, week_code
+from alportfolio.panel.time.dates import as_dates, dates_of
 
 Rebalance: TypeAlias = int | str | pd.DateOffset | Iterable[Any]
 _PERIODS = {"daily": "D", "weekly": "W", "monthly": "M", "quarterly": "Q", "yearly": "Y"}

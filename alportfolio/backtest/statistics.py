@@ -14,9 +14,9 @@ from numpy.typing import ArrayLike
 from alportfolio._base import arguments
 from alportfolio._base.types import Array, Seed
 from alportfolio.errors import DataError
-from alportfolio.laws.apd import APD
 from alportfolio.laws.comparison import Verdict, chi_squared
-from alportfolio.laws.normal import Normal
+from alportfolio.laws.families.apd import APD
+from alportfolio.laws.families.normal import Normal
 
 _PIT_MARGIN = 1e-15
 # With this many hits the t statistic is normal, and resampling would only cost memory.

@@ -10,7 +10,7 @@ from alportfolio._base import arguments
 from alportfolio._base.labels import listing, snapshot
 from alportfolio._base.notices import collected_warnings, warn
 from alportfolio._base.types import Panel, PerAsset
-from alportfolio.allocation.constraints import (
+from alportfolio.allocation.mandate.constraints import (
     Budget,
     Constraint,
     RiskLimit,
@@ -18,8 +18,8 @@ from alportfolio.allocation.constraints import (
     Untradable,
     as_mandate,
 )
-from alportfolio.allocation.costs import Inertia, TradingCosts, require_fractions
-from alportfolio.allocation.objectives import MinRisk, Objective, takes_inertia
+from alportfolio.allocation.mandate.costs import Inertia, TradingCosts, require_fractions
+from alportfolio.allocation.mandate.objectives import MinRisk, Objective, takes_inertia
 from alportfolio.allocation.portfolio import Portfolio
 from alportfolio.allocation.solve import (
     optimism_of,
@@ -27,15 +27,15 @@ from alportfolio.allocation.solve import (
     solved,
     warn_of_optimism,
 )
-from alportfolio.allocation.standing import Day, insisted_on, restated
-from alportfolio.backtest.allowance import holding_factor
 from alportfolio.backtest.schedule import Schedule
+from alportfolio.decision.calibration import holding_factor
+from alportfolio.decision.restatement import Day, insisted_on, restated
 from alportfolio.errors import DataError, InfeasibleError
 from alportfolio.models.base import Model
-from alportfolio.models.filtered import FilteredLaplace
+from alportfolio.models.dynamic.filtered import FilteredLaplace
 from alportfolio.models.interface import require_model, stretched
-from alportfolio.panel.calendar import known_year
 from alportfolio.panel.checks import usable_returns
+from alportfolio.panel.time.calendar import known_year
 from alportfolio.panel.units import for_compounding
 from alportfolio.solver.problem import Problem
 

@@ -17,15 +17,15 @@ from alportfolio._base.notices import collected_warnings
 from alportfolio._base.parallel import blas_threads_for, job_results, run_jobs
 from alportfolio._base.types import Array, Panel, PerAsset
 from alportfolio.allocation.portfolio import Portfolio
-from alportfolio.allocation.standing import Day
 from alportfolio.backtest.ledger import Decision, keep_account, shown_holdings
 from alportfolio.backtest.result import WalkForward
 from alportfolio.backtest.rolling import require_rows_after
 from alportfolio.backtest.schedule import Rebalance, Schedule, Status, rebalancing_rows
 from alportfolio.backtest.strategy import Strategy, calibrated_forecast, choose, history_needed
+from alportfolio.decision.restatement import Day
 from alportfolio.errors import AlportfolioError, DataError
 from alportfolio.models.base import Model
-from alportfolio.models.filtered import FilteredLaplace
+from alportfolio.models.dynamic.filtered import FilteredLaplace
 from alportfolio.panel.checks import usable_returns
 from alportfolio.panel.units import for_compounding, require_fractional_returns
 

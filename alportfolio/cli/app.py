@@ -26,16 +26,16 @@ from alportfolio.cli.schedule import Backtest
 from alportfolio.errors import AlportfolioError, DataError, InfeasibleError
 from alportfolio.laws.tail_risk import tail_risk
 from alportfolio.panel.holidays import set_holidays_aside
+from alportfolio.panel.measures.statistics import weighted_history
 from alportfolio.panel.screening import screened
-from alportfolio.panel.statistics import weighted_history
 from alportfolio.plot.allocations import bars
 from alportfolio.reporting import sections
 from alportfolio.reporting.holdings import Holdings
 from alportfolio.reporting.page import build_page
-from alportfolio.reporting.plan import MODELS
 from alportfolio.reporting.rebalancing import Rebalancing, with_outsiders
 from alportfolio.reporting.subject import Subject
 from alportfolio.reporting.trial import run_trial
+from alportfolio.workflow.plan import MODELS
 
 app = typer.Typer(
     no_args_is_help=True,

@@ -12,13 +12,13 @@ from alportfolio._base.labels import listing, positions
 from alportfolio._base.notices import warn
 from alportfolio.cli.flags import flag
 from alportfolio.errors import DataError
-from alportfolio.io.options import ReadOptions
-from alportfolio.io.reading import read_table
+from alportfolio.io.files.options import ReadOptions
+from alportfolio.io.prices.reading import read_table
 from alportfolio.io.samples import load_sample
 from alportfolio.panel.quality import KINDS
 from alportfolio.panel.repairs import set_aside
 from alportfolio.panel.returns import returns_of
-from alportfolio.reporting.dataset import Dataset
+from alportfolio.workflow.dataset import Dataset
 
 
 @dataclass(frozen=True)

@@ -11,17 +11,24 @@ import pandas as pd
 
 from alportfolio._base import arguments
 from alportfolio._base.labels import as_labels, suggestion, without_cash
-from alportfolio.allocation import constraints as limits
-from alportfolio.allocation import objectives
-from alportfolio.allocation.costs import TradingCosts
-from alportfolio.allocation.risks import ES, Drawdown, RiskMeasure, VaR, Volatility, WorstDrawdown
+from alportfolio.allocation.mandate import constraints as limits
+from alportfolio.allocation.mandate import objectives
+from alportfolio.allocation.mandate.costs import TradingCosts
+from alportfolio.allocation.mandate.risks import (
+    ES,
+    Drawdown,
+    RiskMeasure,
+    VaR,
+    Volatility,
+    WorstDrawdown,
+)
 from alportfolio.cli import references
 from alportfolio.cli.flags import flag
 from alportfolio.cli.positions import weights_in
 from alportfolio.errors import DataError
-from alportfolio.reporting.account import Account
-from alportfolio.reporting.dataset import Dataset
-from alportfolio.reporting.plan import USUAL_COST, Plan
+from alportfolio.workflow.account import Account
+from alportfolio.workflow.dataset import Dataset
+from alportfolio.workflow.plan import USUAL_COST, Plan
 
 ObjectiveName = Literal[
     "min-risk",

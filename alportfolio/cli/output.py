@@ -20,9 +20,9 @@ from alportfolio._base import arguments
 from alportfolio._base.files import write_atomically
 from alportfolio.cli.flags import flag
 from alportfolio.errors import DataError
-from alportfolio.reporting.dataset import Dataset
 from alportfolio.reporting.figures import render
 from alportfolio.reporting.sections import Section
+from alportfolio.workflow.dataset import Dataset
 
 
 @dataclass(frozen=True)

@@ -13,11 +13,11 @@ from alportfolio._base.notices import collected_warnings, warn
 from alportfolio.cli.flags import flag
 from alportfolio.cli.inputs import names_in
 from alportfolio.errors import DataError
-from alportfolio.io.holdings import read_holdings
-from alportfolio.io.numbers import readings
+from alportfolio.io.files.numbers import readings
+from alportfolio.io.holdings.reading import read_holdings
 from alportfolio.panel.listings import Listings
-from alportfolio.reporting.account import Account
-from alportfolio.reporting.dataset import Dataset
+from alportfolio.workflow.account import Account
+from alportfolio.workflow.dataset import Dataset
 
 
 @dataclass(frozen=True)

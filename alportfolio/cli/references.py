@@ -8,17 +8,17 @@ from typing import Any
 import pandas as pd
 
 from alportfolio._base.labels import as_name, listing, suggestion
-from alportfolio.allocation.constraints import Constraint, Exposure, Group
-from alportfolio.allocation.factors import exposures
+from alportfolio.allocation.analysis.factors import exposures
+from alportfolio.allocation.mandate.constraints import Constraint, Exposure, Group
 from alportfolio.cli.inputs import names_in
 from alportfolio.cli.positions import weights_in
 from alportfolio.errors import DataError
-from alportfolio.io.options import ReadOptions
-from alportfolio.io.reading import read_table
+from alportfolio.io.files.options import ReadOptions
+from alportfolio.io.prices.reading import read_table
 from alportfolio.io.sectors import read_sectors
 from alportfolio.panel.repairs import set_aside
 from alportfolio.panel.returns import returns_of
-from alportfolio.reporting.dataset import Dataset
+from alportfolio.workflow.dataset import Dataset
 
 
 def factors_in(text: str, dataset: Dataset, what: str = "--factors") -> pd.DataFrame:

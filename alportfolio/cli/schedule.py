@@ -7,8 +7,8 @@ from typing import Any, Literal
 from alportfolio.cli.flags import flag
 from alportfolio.cli.inputs import names_in
 from alportfolio.cli.mandate import Mandate
-from alportfolio.reporting.dataset import Dataset
-from alportfolio.reporting.plan import Plan
+from alportfolio.workflow.dataset import Dataset
+from alportfolio.workflow.plan import Plan
 
 
 @dataclass(frozen=True)

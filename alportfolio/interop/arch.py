@@ -9,8 +9,8 @@ import numpy as np
 from alportfolio._base.types import Array
 from alportfolio.errors import DataError
 from alportfolio.laws.base import Law
-from alportfolio.laws.coordinates import Coordinates
 from alportfolio.laws.distribution import Shape
+from alportfolio.laws.estimation.coordinates import Coordinates
 from alportfolio.volatility.garch import Garch
 
 try:

@@ -7,8 +7,8 @@ import numpy as np
 from alportfolio._base.notices import warn
 from alportfolio._base.types import Panel
 from alportfolio.errors import DataError
-from alportfolio.models.laplace import AsymmetricLaplace
-from alportfolio.models.shrinkage import Intensity
+from alportfolio.models.covariance.shrinkage import Intensity
+from alportfolio.models.static.laplace import AsymmetricLaplace
 from alportfolio.panel.checks import check_returns
 
 try:

@@ -8,11 +8,11 @@ import pandas as pd
 from alportfolio._base.labels import listing, require_unique, suggestion
 from alportfolio._base.types import Array
 from alportfolio.errors import DataError
-from alportfolio.io import vocabulary
-from alportfolio.io.grids import Grid, require_no_longer
-from alportfolio.io.numbers import decimal_mark, is_missing, parse_column, readings
-from alportfolio.io.options import ReadOptions
-from alportfolio.io.reading import undated_grids
+from alportfolio.io.files import vocabulary
+from alportfolio.io.files.grids import Grid, require_no_longer
+from alportfolio.io.files.numbers import decimal_mark, is_missing, parse_column, readings
+from alportfolio.io.files.options import ReadOptions
+from alportfolio.io.prices.reading import undated_grids
 
 
 def read_sectors(

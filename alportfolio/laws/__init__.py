@@ -1,18 +1,18 @@
 """Univariate laws with exact VaR and ES, their fits, and tests between them."""
 
-from alportfolio.laws.apd import APD
 from alportfolio.laws.base import Law
 from alportfolio.laws.comparison import ks_test, l1_distance, likelihood_ratio_test, wald_test
-from alportfolio.laws.gauss_laplace_sum import GaussLaplaceSum
-from alportfolio.laws.ged import GED
-from alportfolio.laws.gtl import GTL
-from alportfolio.laws.hyperbolic import NIG, Hyperbolic
-from alportfolio.laws.laplace import Laplace
-from alportfolio.laws.maepd import MAEPD
-from alportfolio.laws.mixture import GaussLaplaceMixture
-from alportfolio.laws.normal import Normal
-from alportfolio.laws.sep import SEP
-from alportfolio.laws.student import SkewT, StudentT
+from alportfolio.laws.families.apd import APD
+from alportfolio.laws.families.gauss_laplace_sum import GaussLaplaceSum
+from alportfolio.laws.families.ged import GED
+from alportfolio.laws.families.gtl import GTL
+from alportfolio.laws.families.hyperbolic import NIG, Hyperbolic
+from alportfolio.laws.families.laplace import Laplace
+from alportfolio.laws.families.maepd import MAEPD
+from alportfolio.laws.families.mixture import GaussLaplaceMixture
+from alportfolio.laws.families.normal import Normal
+from alportfolio.laws.families.sep import SEP
+from alportfolio.laws.families.student import SkewT, StudentT
 
 __all__ = [
     "APD",

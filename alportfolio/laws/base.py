@@ -7,8 +7,8 @@ from dataclasses import dataclass, field
 from typing import Self
 
 from alportfolio._base.types import Panel
-from alportfolio.laws.fitting import Searchable, fit_law
-from alportfolio.laws.inference import LawEstimation
+from alportfolio.laws.estimation.fitting import Searchable, fit_law
+from alportfolio.laws.estimation.inference import LawEstimation
 
 
 @dataclass(frozen=True, repr=False)

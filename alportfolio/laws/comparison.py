@@ -14,7 +14,7 @@ from alportfolio._base.labels import suggestion
 from alportfolio._base.types import Panel
 from alportfolio.errors import DataError
 from alportfolio.laws.base import Law
-from alportfolio.laws.inference import LawEstimation
+from alportfolio.laws.estimation.inference import LawEstimation
 from alportfolio.panel.checks import check_series
 
 

@@ -12,22 +12,22 @@ import scipy
 from alportfolio._base import arguments
 from alportfolio._base.types import Array, Panel
 from alportfolio.errors import AlportfolioError, DataError
-from alportfolio.laws.apd import APD
 from alportfolio.laws.base import Law
-from alportfolio.laws.fitting import FEWEST_OBSERVATIONS, Sample
-from alportfolio.laws.gauss_laplace_sum import GaussLaplaceSum
-from alportfolio.laws.ged import GED
-from alportfolio.laws.gtl import GTL
-from alportfolio.laws.hyperbolic import NIG, Hyperbolic
-from alportfolio.laws.inference import normal_multiplier
-from alportfolio.laws.laplace import Laplace
-from alportfolio.laws.maepd import MAEPD
-from alportfolio.laws.mixture import GaussLaplaceMixture
-from alportfolio.laws.normal import Normal
-from alportfolio.laws.sep import SEP
-from alportfolio.laws.student import SkewT, StudentT
+from alportfolio.laws.estimation.fitting import FEWEST_OBSERVATIONS, Sample
+from alportfolio.laws.estimation.inference import normal_multiplier
+from alportfolio.laws.families.apd import APD
+from alportfolio.laws.families.gauss_laplace_sum import GaussLaplaceSum
+from alportfolio.laws.families.ged import GED
+from alportfolio.laws.families.gtl import GTL
+from alportfolio.laws.families.hyperbolic import NIG, Hyperbolic
+from alportfolio.laws.families.laplace import Laplace
+from alportfolio.laws.families.maepd import MAEPD
+from alportfolio.laws.families.mixture import GaussLaplaceMixture
+from alportfolio.laws.families.normal import Normal
+from alportfolio.laws.families.sep import SEP
+from alportfolio.laws.families.student import SkewT, StudentT
 from alportfolio.panel.checks import check_return_series
-from alportfolio.panel.statistics import historical_risk
+from alportfolio.panel.measures.statistics import historical_risk
 
 FAMILIES: tuple[type[Law], ...] = (
     *(APD, GTL, MAEPD, GaussLaplaceMixture, GaussLaplaceSum, GED, SEP, Hyperbolic),

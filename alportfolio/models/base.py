@@ -24,13 +24,13 @@ from alportfolio._base.linalg import cholesky, first_dependent, scale_factor
 from alportfolio._base.types import Array, Panel, PerAsset, Seed
 from alportfolio.errors import DataError
 from alportfolio.laws.base import Law
-from alportfolio.laws.estimation import Estimation
-from alportfolio.models.documents import Document, Saveable
-from alportfolio.models.expectation import LOG_TWO_PI, Parameters
-from alportfolio.models.optimism import Evidence
-from alportfolio.models.plausibility import warn_if_annual
-from alportfolio.models.shapes import PortfolioShape
-from alportfolio.models.shrinkage import Intensity, check_intensity, shrunk_mean
+from alportfolio.laws.estimation.record import Estimation
+from alportfolio.models.covariance.optimism import Evidence
+from alportfolio.models.covariance.shrinkage import Intensity, check_intensity, shrunk_mean
+from alportfolio.models.estimation.expectation import LOG_TWO_PI, Parameters
+from alportfolio.models.estimation.plausibility import warn_if_annual
+from alportfolio.models.saving.documents import Document, Saveable
+from alportfolio.models.static.shapes import PortfolioShape
 from alportfolio.panel.frames import as_frame
 from alportfolio.panel.listings import Listings
 

@@ -11,11 +11,11 @@ from alportfolio._base.types import Array
 from alportfolio.errors import DataError
 from alportfolio.laws.base import Law
 from alportfolio.models.base import Model
-from alportfolio.models.expectation import Parameters
-from alportfolio.models.filtered import FilteredLaplace
-from alportfolio.models.historical import Historical
-from alportfolio.models.optimism import Evidence
-from alportfolio.models.shapes import PortfolioShape
+from alportfolio.models.covariance.optimism import Evidence
+from alportfolio.models.dynamic.filtered import FilteredLaplace
+from alportfolio.models.estimation.expectation import Parameters
+from alportfolio.models.static.historical import Historical
+from alportfolio.models.static.shapes import PortfolioShape
 
 
 class Mixture(NamedTuple):

@@ -9,9 +9,9 @@ from alportfolio._base.labels import first_dates, listing, when
 from alportfolio._base.notices import warn
 from alportfolio._base.types import Array, Panel
 from alportfolio.errors import DataError
-from alportfolio.panel.dates import is_in_order, require_time_order
 from alportfolio.panel.frames import as_frame, first_cell
 from alportfolio.panel.screening import one_period, screen, warn_of_faults
+from alportfolio.panel.time.dates import is_in_order, require_time_order
 
 # A level below this may be a small price, or the return of a money-market fund.
 _SMALL_LEVEL = 0.02

@@ -9,9 +9,9 @@ from alportfolio._base.labels import listing, require_unique, when
 from alportfolio._base.notices import warn
 from alportfolio._base.types import Array, Panel
 from alportfolio.errors import DataError
-from alportfolio.panel.calendar import one_row_a_period
-from alportfolio.panel.dates import as_dates, instants_of, names_dates
-from alportfolio.panel.spelling import UNIT
+from alportfolio.panel.time.calendar import one_row_a_period
+from alportfolio.panel.time.dates import as_dates, instants_of, names_dates
+from alportfolio.panel.time.spelling import UNIT
 
 
 def as_frame(

@@ -10,7 +10,7 @@ import pandas as pd
 
 from alportfolio._base.labels import when
 from alportfolio._base.types import Array
-from alportfolio.panel.calendar import known_year
+from alportfolio.panel.time.calendar import known_year
 from alportfolio.panel.units import percent_factor, some_rows
 
 # A price has also ended if it stands still for this long, and chance could hardly explain that.

@@ -12,9 +12,9 @@ from alportfolio._base.notices import warn
 from alportfolio._base.types import Array, Panel
 from alportfolio.errors import DataError
 from alportfolio.panel.checks import check_prices
-from alportfolio.panel.dates import dates_of
 from alportfolio.panel.frames import first_cell, shaped_like
 from alportfolio.panel.spans import after_gaps, describe_spans
+from alportfolio.panel.time.dates import dates_of
 
 
 def to_returns(prices: Panel, log: bool = False) -> pd.DataFrame | pd.Series:

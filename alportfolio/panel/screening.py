@@ -7,11 +7,11 @@ import pandas as pd
 
 from alportfolio._base.labels import listing
 from alportfolio._base.notices import warn
-from alportfolio.panel.calendar import calendar_warnings
 from alportfolio.panel.frames import marked
 from alportfolio.panel.listings import Listings, total_losses
 from alportfolio.panel.quality import fault_warnings, find_faults
 from alportfolio.panel.spans import likely_spans, marked_spans
+from alportfolio.panel.time.calendar import calendar_warnings
 
 
 def untold_faults(returns: pd.DataFrame, held: Iterable[Hashable] = ()) -> list[str]:

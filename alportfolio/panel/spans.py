@@ -8,8 +8,8 @@ import pandas as pd
 
 from alportfolio._base.labels import when
 from alportfolio._base.types import Array
-from alportfolio.panel.calendar import holes
-from alportfolio.panel.dates import dates_of
+from alportfolio.panel.time.calendar import holes
+from alportfolio.panel.time.dates import dates_of
 
 
 def describe_spans(frame: pd.DataFrame, spanning: Array) -> str:

@@ -6,9 +6,9 @@ import numpy as np
 import pandas as pd
 
 from alportfolio._base import arguments
-from alportfolio.allocation.comparison import Comparison
+from alportfolio.allocation.analysis.comparison import Comparison
+from alportfolio.allocation.mandate.risks import ES, RiskMeasure
 from alportfolio.allocation.portfolio import Portfolio
-from alportfolio.allocation.risks import ES, RiskMeasure
 from alportfolio.errors import DataError
 from alportfolio.plot.style import Axes, as_percent, colour, finish, named, new_axes, text
 

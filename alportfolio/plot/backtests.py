@@ -8,7 +8,7 @@ import pandas as pd
 from alportfolio._base import arguments
 from alportfolio._base.display import percent
 from alportfolio.backtest.result import WalkForward, beside, yearly_table
-from alportfolio.panel.dates import dates_of
+from alportfolio.panel.time.dates import dates_of
 from alportfolio.panel.units import percent_factor
 from alportfolio.plot.style import GREY, Axes, as_percent, colour, finish, named, new_axes
 

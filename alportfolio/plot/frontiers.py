@@ -7,10 +7,10 @@ import numpy as np
 
 from alportfolio._base import arguments
 from alportfolio.allocation.frontier import Frontier
+from alportfolio.allocation.mandate.risks import ES, RiskMeasure, VaR, Volatility, is_per_period
 from alportfolio.allocation.portfolio import risks_alone
-from alportfolio.allocation.risks import ES, RiskMeasure, VaR, Volatility, is_per_period
 from alportfolio.models.base import Model
-from alportfolio.panel.calendar import period_words
+from alportfolio.panel.time.calendar import period_words
 from alportfolio.plot.style import (
     ASSET_COLOURS,
     GREY,

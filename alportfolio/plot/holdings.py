@@ -7,7 +7,7 @@ import pandas as pd
 from alportfolio._base import arguments
 from alportfolio._base.display import percent
 from alportfolio._base.labels import listing
-from alportfolio.allocation.replay import Replay
+from alportfolio.allocation.analysis.replay import Replay
 from alportfolio.errors import DataError
 from alportfolio.plot.allocations import bars
 from alportfolio.plot.backtests import lines

@@ -10,12 +10,12 @@ from alportfolio._base.labels import when
 from alportfolio._base.notices import collected_warnings
 from alportfolio.errors import DataError
 from alportfolio.plot.style import LIGHT_GREY
-from alportfolio.reporting.dataset import Dataset
-from alportfolio.reporting.plan import Plan
 from alportfolio.reporting.subject import MOST_NAMED, Subject
 from alportfolio.reporting.trial import VAR_ALPHA, Trial
 from alportfolio.reporting.verdicts import backtest_verdict
 from alportfolio.reporting.wording import aim
+from alportfolio.workflow.dataset import Dataset
+from alportfolio.workflow.plan import Plan
 
 _MODEL_WORDS = {
     "filtered": "the filtered Laplace model, which follows recent volatility",

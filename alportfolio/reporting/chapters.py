@@ -8,24 +8,24 @@ import pandas as pd
 
 from alportfolio import plot
 from alportfolio._base.display import percent
+from alportfolio.allocation.analysis.stress import stress_of_mixes
+from alportfolio.allocation.mandate.risks import ES, is_per_period
 from alportfolio.allocation.portfolio import past_returns
-from alportfolio.allocation.risks import ES, is_per_period
-from alportfolio.allocation.stress import stress_of_mixes
 from alportfolio.backtest.result import WalkForward
 from alportfolio.laws import APD, GTL, Laplace, Normal
 from alportfolio.laws.tail_risk import tail_risk
-from alportfolio.panel.dates import dates_of
 from alportfolio.panel.screening import screened
+from alportfolio.panel.time.dates import dates_of
 from alportfolio.reporting import charts, sections
 from alportfolio.reporting.answer import largest
-from alportfolio.reporting.dataset import Dataset
 from alportfolio.reporting.figures import Drawing
 from alportfolio.reporting.holdings import Holdings
-from alportfolio.reporting.plan import Plan
 from alportfolio.reporting.sections import Section
 from alportfolio.reporting.subject import MOST_NAMED, Subject
 from alportfolio.reporting.trial import Trial
 from alportfolio.reporting.wording import aim, mandate_in_words, risk_name
+from alportfolio.workflow.dataset import Dataset
+from alportfolio.workflow.plan import Plan
 
 _SHOCK = -0.1
 

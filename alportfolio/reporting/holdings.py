@@ -9,15 +9,15 @@ import pandas as pd
 from alportfolio._base.display import percent
 from alportfolio._base.labels import listing, positions, when
 from alportfolio._base.notices import collected_warnings, warn
-from alportfolio.allocation.factors import attribute
+from alportfolio.allocation.analysis.factors import attribute
+from alportfolio.allocation.analysis.replay import Replay, replay_of
 from alportfolio.allocation.portfolio import Portfolio
-from alportfolio.allocation.replay import Replay, replay_of
 from alportfolio.errors import DataError
-from alportfolio.models.filtered import FilteredLaplace
+from alportfolio.models.dynamic.filtered import FilteredLaplace
 from alportfolio.panel.listings import Listings
-from alportfolio.panel.statistics import history_figures, weighted_history
-from alportfolio.reporting.dataset import Dataset
+from alportfolio.panel.measures.statistics import history_figures, weighted_history
 from alportfolio.reporting.sections import Section
+from alportfolio.workflow.dataset import Dataset
 
 _RISKS = ["value_at_risk", "expected_shortfall"]
 _MOST_SHOWN = 10

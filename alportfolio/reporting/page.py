@@ -15,22 +15,22 @@ from alportfolio._base import arguments
 from alportfolio._base.files import write_atomically
 from alportfolio._base.labels import align, listing, without_cash
 from alportfolio._base.notices import collected_warnings, warn
-from alportfolio.allocation.constraints import Constraint, as_mandate
-from alportfolio.allocation.objectives import MinRisk, Objective
-from alportfolio.allocation.risks import ES, tail_level
+from alportfolio.allocation.mandate.constraints import Constraint, as_mandate
+from alportfolio.allocation.mandate.objectives import MinRisk, Objective
+from alportfolio.allocation.mandate.risks import ES, tail_level
 from alportfolio.errors import AlportfolioError
-from alportfolio.io.holdings import read_holdings
-from alportfolio.io.options import ReadOptions
-from alportfolio.io.reading import read_table
+from alportfolio.io.files.options import ReadOptions
+from alportfolio.io.holdings.reading import read_holdings
+from alportfolio.io.prices.reading import read_table
 from alportfolio.panel.returns import returns_of
 from alportfolio.reporting import chapters
 from alportfolio.reporting.answer import answer_of
 from alportfolio.reporting.chapters import Chapter
-from alportfolio.reporting.dataset import Dataset
 from alportfolio.reporting.figures import for_page
-from alportfolio.reporting.plan import MODELS, USUAL_COST, Plan
 from alportfolio.reporting.subject import Subject
 from alportfolio.reporting.trial import Trial, run_trial
+from alportfolio.workflow.dataset import Dataset
+from alportfolio.workflow.plan import MODELS, USUAL_COST, Plan
 
 
 def report(

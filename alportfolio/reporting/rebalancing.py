@@ -6,15 +6,15 @@ import pandas as pd
 
 from alportfolio._base.labels import listing, suggestion
 from alportfolio._base.notices import collected_warnings, warn
-from alportfolio.allocation.constraints import RiskLimit
-from alportfolio.allocation.orders import Orders
+from alportfolio.allocation.execution.orders import Orders
+from alportfolio.allocation.mandate.constraints import RiskLimit
 from alportfolio.allocation.portfolio import Portfolio
 from alportfolio.errors import DataError
-from alportfolio.io.vocabulary import ticker_key
-from alportfolio.reporting.account import Account
-from alportfolio.reporting.dataset import Dataset
-from alportfolio.reporting.plan import MODELS, Plan
+from alportfolio.io.files.vocabulary import ticker_key
 from alportfolio.reporting.sections import Section, annualised
+from alportfolio.workflow.account import Account
+from alportfolio.workflow.dataset import Dataset
+from alportfolio.workflow.plan import MODELS, Plan
 
 _SHOWN = ["mean", "std", "value_at_risk", "expected_shortfall"]
 

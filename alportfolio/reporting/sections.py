@@ -9,17 +9,17 @@ import pandas as pd
 
 from alportfolio._base.display import percent
 from alportfolio._base.notices import collected_warnings, warn
-from alportfolio.allocation.comparison import Comparison
+from alportfolio.allocation.analysis.comparison import Comparison
 from alportfolio.allocation.frontier import Frontier
+from alportfolio.allocation.mandate.risks import RiskMeasure, is_per_period
 from alportfolio.allocation.portfolio import SKEW_NOTE, Portfolio, limits_reached
-from alportfolio.allocation.risks import RiskMeasure, is_per_period
 from alportfolio.backtest.result import WalkForward, compare_strategies, yearly_table
 from alportfolio.errors import DataError
 from alportfolio.models.interface import skew_follows_mean
-from alportfolio.panel.dates import dates_of
-from alportfolio.reporting.dataset import Dataset
-from alportfolio.reporting.plan import MODELS, Plan
+from alportfolio.panel.time.dates import dates_of
 from alportfolio.reporting.verdicts import understatement
+from alportfolio.workflow.dataset import Dataset
+from alportfolio.workflow.plan import MODELS, Plan
 
 # How each figure is headed and printed. {each} is "daily" or the like, and {tail} is "5%".
 _FIGURES = {

@@ -11,13 +11,13 @@ from alportfolio._base.notices import warn
 from alportfolio.allocation.portfolio import Portfolio
 from alportfolio.errors import AlportfolioError, DataError
 from alportfolio.models.base import Model
-from alportfolio.models.filtered import FilteredLaplace
+from alportfolio.models.dynamic.filtered import FilteredLaplace
 from alportfolio.models.interface import stretched
 from alportfolio.plot.style import ASSET_COLOURS
-from alportfolio.reporting.account import Account
-from alportfolio.reporting.dataset import Dataset
-from alportfolio.reporting.plan import MODELS, Plan
 from alportfolio.reporting.rebalancing import Rebalancing
+from alportfolio.workflow.account import Account
+from alportfolio.workflow.dataset import Dataset
+from alportfolio.workflow.plan import MODELS, Plan
 
 MOST_NAMED = 10
 

@@ -16,9 +16,9 @@ from alportfolio.backtest.strategy import history_needed, inertia_rate
 from alportfolio.backtest.verdicts import backtest_risk
 from alportfolio.backtest.walk import walk_forward
 from alportfolio.errors import DataError
-from alportfolio.reporting.dataset import Dataset
-from alportfolio.reporting.plan import MODELS, USUAL_COST, Plan, equal_weights
 from alportfolio.reporting.sections import Section
+from alportfolio.workflow.dataset import Dataset
+from alportfolio.workflow.plan import MODELS, USUAL_COST, Plan, equal_weights
 
 VAR_ALPHA = 0.01
 

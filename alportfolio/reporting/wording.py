@@ -8,12 +8,12 @@ import numpy as np
 import pandas as pd
 
 from alportfolio._base.labels import as_labels, listing
-from alportfolio.allocation import constraints as limits
-from alportfolio.allocation import objectives
+from alportfolio.allocation.mandate import constraints as limits
+from alportfolio.allocation.mandate import objectives
+from alportfolio.allocation.mandate.risks import RiskMeasure, Volatility, is_per_period
 from alportfolio.allocation.portfolio import Portfolio
-from alportfolio.allocation.risks import RiskMeasure, Volatility, is_per_period
-from alportfolio.reporting.dataset import Dataset
-from alportfolio.reporting.plan import Plan
+from alportfolio.workflow.dataset import Dataset
+from alportfolio.workflow.plan import Plan
 
 
 def _percent(value: float) -> str:

@@ -12,11 +12,11 @@ import pandas as pd
 from alportfolio._base.labels import listing
 from alportfolio._base.types import Array
 from alportfolio.errors import DataError
-from alportfolio.solver.backends import run
 from alportfolio.solver.expressions import Expressions
 from alportfolio.solver.functions import Function
-from alportfolio.solver.market import Market
-from alportfolio.solver.mixture import MixtureMarket
+from alportfolio.solver.markets.base import Market
+from alportfolio.solver.markets.normal_mixture import MixtureMarket
+from alportfolio.solver.programs.backends import run
 
 Sense = Literal["<=", ">=", "=="]
 # Solutions meet their constraints to this, in weights or in units of a typical asset's volatility.

@@ -5,7 +5,7 @@ import numpy as np
 from alportfolio._base.types import Array
 from alportfolio.errors import InfeasibleError, SolverError
 from alportfolio.solver.functions import Function
-from alportfolio.solver.mixture import MixtureMarket
+from alportfolio.solver.markets.normal_mixture import MixtureMarket
 
 
 def budget_weights(market: MixtureMarket, risk: Function, budgets: Array) -> Array:

@@ -7,7 +7,7 @@ from typing import Self
 from alportfolio._base.types import Array
 from alportfolio.solver.constraints import BoxConstraint, CanonicalConstraint, LinearConstraint
 from alportfolio.solver.functions import Distance, Function, Penalised
-from alportfolio.solver.market import Market
+from alportfolio.solver.markets.base import Market
 
 
 @dataclass(frozen=True)

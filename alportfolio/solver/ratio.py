@@ -9,9 +9,9 @@ import numpy as np
 from alportfolio.errors import SolverError, UnboundedError
 from alportfolio.solver.functions import Function, MixtureTerms, Negated, Reward, Tradeoff
 from alportfolio.solver.problem import Problem
+from alportfolio.solver.programs.selection import split_count
 from alportfolio.solver.routes.quadratic import QuadraticRoute
 from alportfolio.solver.search import minimise
-from alportfolio.solver.selection import split_count
 from alportfolio.solver.solution import Solution, repriced
 
 _LEAST_RATIO = 1e-3

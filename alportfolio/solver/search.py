@@ -8,9 +8,9 @@ import numpy as np
 
 from alportfolio._base.labels import listing
 from alportfolio.errors import DataError, SolverError
-from alportfolio.solver.backends import LARGEST, OutOfRange
 from alportfolio.solver.functions import Function
 from alportfolio.solver.problem import Problem
+from alportfolio.solver.programs.backends import LARGEST, OutOfRange
 from alportfolio.solver.solution import Solution
 
 

@@ -14,12 +14,12 @@ from alportfolio._base.display import Printable
 from alportfolio._base.types import Array, Panel, Seed
 from alportfolio.errors import DataError
 from alportfolio.laws.base import Law
-from alportfolio.laws.estimation import Estimation
-from alportfolio.panel.calendar import known_year, warn_unless_like
-from alportfolio.panel.dates import last_date, require_after
+from alportfolio.laws.estimation.record import Estimation
 from alportfolio.panel.frames import as_frame
+from alportfolio.panel.measures.statistics import historical_risk
 from alportfolio.panel.screening import screen
-from alportfolio.panel.statistics import historical_risk
+from alportfolio.panel.time.calendar import known_year, warn_unless_like
+from alportfolio.panel.time.dates import last_date, require_after
 from alportfolio.volatility.likelihood import GarchLikelihood, covariance
 from alportfolio.volatility.recursion import Path
 

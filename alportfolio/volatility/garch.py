@@ -15,10 +15,10 @@ from alportfolio._base.notices import warn
 from alportfolio._base.types import Panel, Seed
 from alportfolio.errors import ConvergenceWarning, DataError
 from alportfolio.laws.base import Law
-from alportfolio.laws.coordinates import Coordinates
-from alportfolio.laws.estimation import Estimation
-from alportfolio.laws.fitting import check_fixed
-from alportfolio.laws.normal import Normal
+from alportfolio.laws.estimation.coordinates import Coordinates
+from alportfolio.laws.estimation.fitting import check_fixed
+from alportfolio.laws.estimation.record import Estimation
+from alportfolio.laws.families.normal import Normal
 from alportfolio.panel.checks import check_return_series
 from alportfolio.volatility.fitted import GarchFit
 from alportfolio.volatility.likelihood import GarchLikelihood, maximise

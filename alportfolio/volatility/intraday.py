@@ -13,10 +13,10 @@ from alportfolio._base.notices import warn
 from alportfolio._base.types import Array
 from alportfolio.errors import DataError
 from alportfolio.laws.base import Law
-from alportfolio.laws.estimation import Estimation
-from alportfolio.laws.student import StudentT
+from alportfolio.laws.estimation.record import Estimation
+from alportfolio.laws.families.student import StudentT
 from alportfolio.panel.checks import check_prices, check_return_series, check_series
-from alportfolio.panel.dates import dates_of, last_date
+from alportfolio.panel.time.dates import dates_of, last_date
 from alportfolio.volatility.fitted import GarchFit, later_series
 from alportfolio.volatility.garch import FEWEST_OBSERVATIONS, Garch
 

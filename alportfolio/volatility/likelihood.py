@@ -12,10 +12,10 @@ import scipy
 from alportfolio._base.types import Array
 from alportfolio.errors import DataError
 from alportfolio.laws.base import Law
-from alportfolio.laws.coordinates import Coordinates
-from alportfolio.laws.fitting import Sample
-from alportfolio.laws.likelihood import Likelihood
-from alportfolio.laws.normal import Normal
+from alportfolio.laws.estimation.coordinates import Coordinates
+from alportfolio.laws.estimation.fitting import Sample
+from alportfolio.laws.estimation.likelihood import Likelihood
+from alportfolio.laws.families.normal import Normal
 from alportfolio.laws.numerics import Region, Summit, ascend
 from alportfolio.volatility.recursion import Lags, Path, is_stable
 

@@ -4,7 +4,7 @@ from hypothesis import given, settings
 from hypothesis import strategies as st
 
 import alportfolio as alp
-from alportfolio.solver.program import ConicProgram
+from alportfolio.solver.programs.conic import ConicProgram
 
 RISKS = [alp.Volatility(), alp.VaR(0.05), alp.ES(0.01)]
 

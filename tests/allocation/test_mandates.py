@@ -7,7 +7,7 @@ import pandas as pd
 import pytest
 
 import alportfolio as alp
-from alportfolio.solver import backends
+from alportfolio.solver.programs import backends
 from benchmarks import mandates
 
 TECH = ["AAPL", "AMD", "MSFT"]
@@ -255,7 +255,7 @@ def test_an_inaccurate_solve_is_retried_and_recorded(models, monkeypatch):
     expected = alp.optimize(models["free"], constraints=mandate)
     hobbled = ("SCS", {"max_iters": 5})
     monkeypatch.setattr(backends, "LADDER", (hobbled, *backends.LADDER))
-    monkeypatch.setattr("alportfolio.solver.diagnosis.Diagnosis.feasible", lambda *_: True)
+    monkeypatch.setattr("alportfolio.solver.checks.diagnosis.Diagnosis.feasible", lambda *_: True)
     best = alp.optimize(models["free"], constraints=mandate)
     assert best.solution.solver == "CLARABEL"
     assert best.solution.attempts[0].startswith("SCS: ")

@@ -5,9 +5,9 @@ import pandas as pd
 import pytest
 
 import alportfolio as alp
-from alportfolio.io import bulk
-from alportfolio.io.options import ReadOptions
-from alportfolio.io.sources import Source
+from alportfolio.io.files.options import ReadOptions
+from alportfolio.io.files.sources import Source
+from alportfolio.io.prices import bulk
 
 pytestmark = pytest.mark.filterwarnings("ignore::alportfolio.DataWarning")
 PRICES = alp.load_sample("stocks").iloc[-200:, :4].set_axis(["NA", "0005", "Café", "LOW"], axis=1)

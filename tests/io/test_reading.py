@@ -7,7 +7,7 @@ import pandas as pd
 import pytest
 
 import alportfolio as alp
-from alportfolio.io import limits
+from alportfolio.io.files import limits
 
 DATES = pd.bdate_range("2024-01-25", periods=40, name="date")
 STEPS = np.random.default_rng(0).normal(0, 0.02, (40, 4))

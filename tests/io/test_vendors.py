@@ -12,7 +12,7 @@ import pytest
 from openpyxl.utils.datetime import CALENDAR_MAC_1904, to_excel
 
 import alportfolio as alp
-from alportfolio.io import limits
+from alportfolio.io.files import limits
 
 pytestmark = pytest.mark.filterwarnings("ignore::alportfolio.DataWarning")
 RNG = np.random.default_rng(3)
@@ -254,7 +254,9 @@ def test_excels_own_rules():
 
 
 def test_spaces_and_folders_meet_the_limits_before_they_are_read(tmp_path, monkeypatch):
-    monkeypatch.setattr("alportfolio.io.formats.rectangle", lambda _: pytest.fail("It was read."))
+    monkeypatch.setattr(
+        "alportfolio.io.files.formats.rectangle", lambda _: pytest.fail("It was read.")
+    )
     monkeypatch.setattr(limits, "MOST_CELLS", 200)
     monkeypatch.setattr(limits, "MOST_FILES", 3)
     packed = gzip.compress(fields("cb").to_csv(sep=" ").encode())

@@ -6,7 +6,7 @@ from hypothesis import given, settings
 from hypothesis import strategies as st
 
 import alportfolio as alp
-from alportfolio.models.shrinkage import as_correlation, shrink_spectrum
+from alportfolio.models.covariance.shrinkage import as_correlation, shrink_spectrum
 
 
 def test_the_single_recursion_is_as_documented(returns):

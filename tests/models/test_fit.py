@@ -9,8 +9,8 @@ from hypothesis import strategies as st
 from scipy import integrate, optimize, stats
 
 import alportfolio as alp
-from alportfolio.models import em
-from alportfolio.models.bessel import latent
+from alportfolio.models.estimation import em
+from alportfolio.models.estimation.bessel import latent
 
 
 def random_model(n, seed=0, location=0.0):

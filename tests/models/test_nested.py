@@ -22,7 +22,7 @@ def test_regressions_reach_the_top_that_filling_the_gaps_does(returns, fit, hole
     x = x.mask(np.random.default_rng(0).random(x.shape) < holes)
     x.iloc[:500, 0] = x.iloc[:200, [3, 6]] = x.iloc[:90, 4] = x.iloc[570:, 5] = np.nan
     nested = fit(x, tolerance=1e-13)
-    monkeypatch.setattr("alportfolio.models.fitting.is_nested", lambda _: False)
+    monkeypatch.setattr("alportfolio.models.estimation.fitting.is_nested", lambda _: False)
     filled = fit(x, tolerance=1e-13)
     assert nested.estimation.loglik == pytest.approx(filled.estimation.loglik, abs=1e-6)
     assert nested.cov().to_numpy() == pytest.approx(filled.cov().to_numpy(), abs=1e-8)

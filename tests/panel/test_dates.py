@@ -10,7 +10,7 @@ from hypothesis import given, settings
 from hypothesis import strategies as st
 
 import alportfolio as alp
-from alportfolio.panel.calendar import periods_per_year
+from alportfolio.panel.time.calendar import periods_per_year
 
 pytestmark = pytest.mark.filterwarnings("ignore::alportfolio.DataWarning")
 PRICES = alp.load_sample("stocks")[["JPM", "KO", "MSFT"]]

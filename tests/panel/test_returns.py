@@ -6,7 +6,7 @@ from hypothesis import strategies as st
 from scipy import stats
 
 import alportfolio as alp
-from alportfolio.panel.calendar import periods_per_year
+from alportfolio.panel.time.calendar import periods_per_year
 
 
 def walk(index, columns, seed=0):

@@ -21,7 +21,10 @@ each_release = pytest.mark.parametrize("release", RELEASES, ids=lambda path: pat
 
 
 def recorded(release, part):
-    return json.loads((release / "surface.json").read_text("utf-8"))[part]
+    text = (release / "surface.json").read_text("utf-8")
+    # A default that is a class must be the same class, wherever that now lives.
+    text = re.sub(r"<class '(alportfolio[\w.]+)'>", lambda m: repr(surface.resolve(m[1])), text)
+    return json.loads(text)[part]
 
 
 def still_accepts(old, new):

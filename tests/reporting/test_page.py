@@ -8,7 +8,7 @@ import pandas as pd
 import pytest
 
 import alportfolio as alp
-from alportfolio.allocation.stress import stress_of_mixes
+from alportfolio.allocation.analysis.stress import stress_of_mixes
 from alportfolio.reporting.verdicts import backtest_verdict
 from tests.cli.test_commands import run
 from tests.cli.test_rebalance import DATA, EXAMPLE

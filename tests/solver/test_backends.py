@@ -69,7 +69,7 @@ def strategy(past):
 with joblib.parallel_config(backend="threading"):
     alp.walk_forward(model.sample(9, 0), strategy, window=3, rebalance=1, n_jobs=2)""",
     "SCS": """
-from alportfolio.solver import backends
+from alportfolio.solver.programs import backends
 backends.LADDER = (("SCS", {"eps_abs": 0, "eps_rel": 0, "max_iters": 10**8}), *backends.LADDER)
 alp.optimize(model, constraints=[alp.Leverage(2)], solver="SCS")""",
 }

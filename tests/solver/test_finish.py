@@ -7,7 +7,7 @@ from hypothesis import example, given
 from hypothesis import strategies as st
 
 import alportfolio as alp
-from alportfolio.solver import backends
+from alportfolio.solver.programs import backends
 
 OBJECTIVES = [
     *(alp.MinRisk(), alp.MinRisk(alp.Volatility())),

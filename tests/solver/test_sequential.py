@@ -4,8 +4,8 @@ from hypothesis import given, settings
 from hypothesis import strategies as st
 
 import alportfolio as alp
+from alportfolio.solver.programs.selection import Selection
 from alportfolio.solver.routes.sequential import SequentialRoute
-from alportfolio.solver.selection import Selection
 
 pytestmark = pytest.mark.filterwarnings("ignore::alportfolio.DataWarning")
 
@@ -125,7 +125,9 @@ def test_a_conflict_that_cannot_be_narrowed_is_still_a_conflict(model, monkeypat
     def undecided(_):
         raise alp.SolverError("Undecided.")
 
-    monkeypatch.setattr("alportfolio.solver.diagnosis.Diagnosis._smallest_conflict", undecided)
+    monkeypatch.setattr(
+        "alportfolio.solver.checks.diagnosis.Diagnosis._smallest_conflict", undecided
+    )
     with pytest.raises(alp.InfeasibleError, match="Turnover"):
         alp.optimize(
             model, constraints=[alp.Turnover(np.full(20, 0.05), 0.1), alp.Group("KO", 0.5)]

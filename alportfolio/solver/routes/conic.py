@@ -8,17 +8,17 @@ import numpy as np
 
 from alportfolio._base.types import Array
 from alportfolio.errors import InfeasibleError, SolverError, UnboundedError
-from alportfolio.solver import backends
+from alportfolio.solver.checks.diagnosis import Diagnosis
+from alportfolio.solver.checks.finish import ActiveSet
 from alportfolio.solver.constraints import (
     BoxConstraint,
     CardinalityConstraint,
     CurvedConstraint,
 )
-from alportfolio.solver.diagnosis import Diagnosis
-from alportfolio.solver.finish import ActiveSet
 from alportfolio.solver.functions import Function
 from alportfolio.solver.problem import Problem
-from alportfolio.solver.program import ConicProgram
+from alportfolio.solver.programs import backends
+from alportfolio.solver.programs.conic import ConicProgram
 from alportfolio.solver.search import Route
 from alportfolio.solver.solution import Solution
 

@@ -8,15 +8,15 @@ import numpy as np
 
 from alportfolio._base.labels import listing
 from alportfolio.errors import DataError, InfeasibleError, SolverError
+from alportfolio.solver.checks.diagnosis import Diagnosis
 from alportfolio.solver.constraints import CardinalityConstraint, broken
-from alportfolio.solver.diagnosis import Diagnosis
 from alportfolio.solver.expressions import Expressions
 from alportfolio.solver.functions import Function
 from alportfolio.solver.problem import Problem
+from alportfolio.solver.programs.selection import select, split_count, weight_ranges
+from alportfolio.solver.routes.swaps import Swaps
 from alportfolio.solver.search import Route, Search
-from alportfolio.solver.selection import select, split_count, weight_ranges
 from alportfolio.solver.solution import Solution, with_last_replaced
-from alportfolio.solver.swaps import Swaps
 
 TIMED_OUT = "SCIP: reached the time limit"
 

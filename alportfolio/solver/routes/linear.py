@@ -1,8 +1,8 @@
 """The greatest reward under linear constraints, by HiGHS's simplex method."""
 
 from alportfolio.solver.functions import Function, Negated
-from alportfolio.solver.polytope import Polytope, solve_linear
 from alportfolio.solver.problem import Problem
+from alportfolio.solver.programs.polytope import Polytope, solve_linear
 from alportfolio.solver.search import Route
 from alportfolio.solver.solution import Solution
 

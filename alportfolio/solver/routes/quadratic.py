@@ -11,9 +11,9 @@ import scipy
 
 from alportfolio._base.types import Array
 from alportfolio.solver.functions import Function, Negated, Penalised
-from alportfolio.solver.mixture import MixtureMarket, require_moments
-from alportfolio.solver.polytope import KKTPoint, Polytope, QuadraticProgram
+from alportfolio.solver.markets.normal_mixture import MixtureMarket, require_moments
 from alportfolio.solver.problem import Problem
+from alportfolio.solver.programs.polytope import KKTPoint, Polytope, QuadraticProgram
 from alportfolio.solver.search import Route
 from alportfolio.solver.solution import Solution
 

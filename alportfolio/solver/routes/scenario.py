@@ -12,12 +12,12 @@ from typing import NamedTuple
 import numpy as np
 
 from alportfolio._base.types import Array
-from alportfolio.panel.tails import worst_first
+from alportfolio.panel.measures.tails import worst_first
 from alportfolio.solver.functions import Distance, Function, Penalised, Tradeoff
-from alportfolio.solver.growing import GrowingProgram
-from alportfolio.solver.polytope import KKTPoint, Polytope, QuadraticProgram
+from alportfolio.solver.markets.scenarios import TailMean
 from alportfolio.solver.problem import Problem
-from alportfolio.solver.scenarios import TailMean
+from alportfolio.solver.programs.incremental_lp import GrowingProgram
+from alportfolio.solver.programs.polytope import KKTPoint, Polytope, QuadraticProgram
 from alportfolio.solver.search import Route
 from alportfolio.solver.solution import Solution
 

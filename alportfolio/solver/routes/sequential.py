@@ -10,20 +10,20 @@ from typing import Any
 import numpy as np
 
 from alportfolio._base.types import Array
-from alportfolio.solver.backends import LARGEST
+from alportfolio.solver.checks.finish import snap
 from alportfolio.solver.constraints import (
     BoxConstraint,
     CurvedConstraint,
     LinearConstraint,
     box,
 )
-from alportfolio.solver.finish import snap
 from alportfolio.solver.functions import Distance, Function, Local
-from alportfolio.solver.mixture import MixtureMarket, require_moments
-from alportfolio.solver.polytope import shared_out
+from alportfolio.solver.markets.normal_mixture import MixtureMarket, require_moments
 from alportfolio.solver.problem import Problem
+from alportfolio.solver.programs.backends import LARGEST
+from alportfolio.solver.programs.polytope import shared_out
+from alportfolio.solver.programs.segments import Optimality, Piecewise, SegmentProgram
 from alportfolio.solver.search import Route
-from alportfolio.solver.segments import Optimality, Piecewise, SegmentProgram
 from alportfolio.solver.solution import Solution
 
 _MOST_STEPS = 50

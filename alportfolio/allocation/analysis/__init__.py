@@ -1,0 +1,1 @@
+"""Questions about a portfolio, other than what to hold."""

@@ -1,0 +1,48 @@
+"""A held portfolio's risk over several periods, under a static model."""
+
+from functools import singledispatch
+
+import numpy as np
+
+from alportfolio._base.types import Array
+from alportfolio.errors import DataError
+from alportfolio.panel.measures.tails import risk_parts
+from alportfolio.solver.markets.base import Market
+from alportfolio.solver.markets.normal_mixture import require_mixture
+from alportfolio.solver.markets.scenarios import ScenarioMarket
+
+
+def horizon_parts(market: Market, weights: Array, steps: int, alpha: float) -> Array:
+    """By asset, the contributions to the sum's mean, volatility, VaR and ES, after costs."""
+    costs = min(steps, market.costs.periods) * market.costs.by_asset(weights)
+    parts = _before_costs(market, weights, steps, alpha) + np.outer(costs, [-1, 0, 1, 1])
+    return market.unit * parts
+
+
+@singledispatch
+def _before_costs(market: Market, weights: Array, steps: int, alpha: float) -> Array:
+    market = require_mixture(market, "horizon_risk")
+    _, mu, sigma = market.exposure(weights)
+    by_t, by_mu = steps * weights * market.location, weights * market.asymmetry
+    if not sigma:
+        return np.outer(by_t, [1, 0, -1, -1])
+    by_sigma, nudge = weights * market.pull(weights) / sigma, 1e-5 * sigma
+    below, risks, above = (
+        np.array(market.shape.summed_risk(mu + d, sigma, steps, alpha)) for d in (-nudge, 0, nudge)
+    )
+    slopes = (above - below) / (2 * nudge)
+    # The risks are homogeneous in mu and sigma, so one slope gives the other.
+    tails = np.outer(by_mu, slopes) + np.outer(by_sigma, (risks - mu * slopes) / sigma)
+    by_std = (mu * by_mu + sigma * by_sigma) * np.sqrt(steps / (mu**2 + sigma**2))
+    return np.column_stack([by_t + steps * by_mu, by_std, tails - by_t[:, None]])
+
+
+@_before_costs.register
+def _(market: ScenarioMarket, weights: Array, steps: int, alpha: float) -> Array:
+    """Over every run of consecutive rows, each as likely as its last row."""
+    rows = len(market.probabilities)
+    if 2 * steps > rows:
+        raise DataError(f"A history of {rows} rows is too short for the risk of {steps} periods.")
+    paths = np.pad((market.rows() * weights).cumsum(axis=0), ((1, 0), (0, 0)))
+    chances = market.probabilities[steps - 1 :]
+    return risk_parts(paths[steps:] - paths[:-steps], chances / chances.sum(), alpha)

@@ -1,0 +1,73 @@
+"""What a portfolio does when some assets make given moves."""
+
+from collections.abc import Mapping
+
+import numpy as np
+import pandas as pd
+
+from alportfolio._base.labels import align, is_labelled, listing, positions
+from alportfolio._base.types import Array, PerAsset
+from alportfolio.errors import DataError
+from alportfolio.models.base import Model
+from alportfolio.models.estimation.expectation import Parameters
+from alportfolio.models.interface import mixture
+from alportfolio.models.static.conditional import given_moves
+from alportfolio.models.static.historical import Historical
+
+
+def stress_table(model: Model, weights: Array, shocks: PerAsset) -> pd.DataFrame:
+    if isinstance(model, Historical):
+        raise DataError(
+            "A history says nothing of moves that it never had. Use replay(returns) for those "
+            "that it did, or stress the weights under an AsymmetricLaplace model."
+        )
+    location, asymmetry, scale, shape = mixture(model)
+    cov = scale + np.outer(asymmetry, asymmetry)
+    known, moves = _checked(shocks, model.assets, np.sqrt(cov.diagonal()))
+    laws = {
+        "": (Parameters(location, asymmetry, scale), shape.skewed),
+        "gaussian_": (Parameters(location + asymmetry, 0 * asymmetry, cov), False),
+    }
+    columns = {"weight": weights}
+    for prefix, (law, laplace) in laws.items():
+        mean, spread = given_moves(law, known, moves, laplace=laplace)
+        shares = weights * (spread @ weights)
+        columns |= {
+            f"{prefix}expected_return": mean,
+            f"{prefix}std": np.sqrt(spread.diagonal().clip(0)),
+            f"{prefix}contribution": weights * mean,
+            f"{prefix}std_contribution": shares / (max(shares.sum(), 0) ** 0.5 or 1),
+        }
+    table = pd.DataFrame(columns, model.assets) + 0.0
+    table.attrs["shocks"] = dict(zip(map(str, model.assets[known]), moves.tolist(), strict=True))
+    return table
+
+
+def stress_of_mixes(
+    model: Model, weights: Array, mixes: Mapping[str, Array], move: float
+) -> pd.DataFrame:
+    """The portfolio's expected return and spread when each mix of the assets makes that move."""
+    location, asymmetry, scale, shape = mixture(model)
+    rows = {}
+    for name, mix in mixes.items():
+        both = np.array([mix, weights])
+        law = Parameters(both @ location, both @ asymmetry, both @ scale @ both.T)
+        mean, spread = given_moves(law, np.array([0]), np.array([move]), laplace=shape.skewed)
+        rows[name] = mean[1], max(spread[1, 1], 0) ** 0.5
+    return pd.DataFrame(rows, ["expected_return", "standard_deviation"]).T
+
+
+def _checked(shocks: PerAsset, assets: pd.Index, sizes: Array) -> tuple[Array, Array]:
+    if not is_labelled(shocks) or not len(named := pd.Series(shocks, dtype=object)):
+        raise DataError("shocks must give at least one asset's move by name, as in {'SPY': -0.1}.")
+    known = positions(named.index, assets, "shocks")
+    moves = align(named, assets[known], "shocks")
+    if not sizes[known].all():
+        raise DataError(f"{listing(assets[known][sizes[known] == 0])} has no risk to shock.")
+    if (wild := (np.abs(moves) > 1) & (np.abs(moves) > 50 * sizes[known])).any():
+        move = moves[wild][0]
+        raise DataError(
+            f"shocks are in the units of the returns, and {move:g} for {assets[known][wild][0]} "
+            f"is over 50 volatilities. For {move:g}%, give {move / 100:g}."
+        )
+    return known, moves

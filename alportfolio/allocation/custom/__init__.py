@@ -1,0 +1,1 @@
+"""The labels of `Custom` constraints. Nothing else may build on this folder."""

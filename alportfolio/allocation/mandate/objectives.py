@@ -1,0 +1,353 @@
+"""What to optimise."""
+
+from __future__ import annotations
+
+import math
+from abc import ABC, abstractmethod
+from dataclasses import dataclass, replace
+from typing import ClassVar
+
+import numpy as np
+
+from alportfolio._base import arguments
+from alportfolio._base.labels import align, listing, snapshot
+from alportfolio._base.notices import warn
+from alportfolio._base.types import PerAsset
+from alportfolio.allocation.mandate.risks import ES, RiskMeasure, Volatility, require_risk
+from alportfolio.errors import DataError, InfeasibleError, SolverError, UnboundedError
+from alportfolio.solver.constraints import (
+    TOLERANCE,
+    LinearConstraint,
+    box,
+    broken,
+    is_budget,
+    mean_constraint,
+    single,
+)
+from alportfolio.solver.functions import Function, Negated
+from alportfolio.solver.markets.normal_mixture import (
+    MixtureMarket,
+    Sigma,
+    require_mixture,
+    require_moments,
+)
+from alportfolio.solver.parity import budget_weights
+from alportfolio.solver.problem import Problem
+from alportfolio.solver.ratio import greatest_reward, maximise_ratio
+from alportfolio.solver.search import minimise
+from alportfolio.solver.solution import Solution, repriced
+
+_NEGLIGIBLE = 1e-9
+
+
+@dataclass(frozen=True)
+class Objective(ABC):
+    """What `optimize` seeks, such as `MinRisk` or `MaxRatio`."""
+
+    # Whether it can be weighed against a price on trading.
+    _takes_inertia: ClassVar[bool] = True
+
+    @abstractmethod
+    def _solve(self, problem: Problem) -> Solution:
+        """With shadow prices in this objective's own terms, and in the caller's units."""
+
+
+def takes_inertia(objective: Objective) -> bool:
+    return objective._takes_inertia
+
+
+def risk_objective(problem: Problem, risk: RiskMeasure) -> Function:
+    return problem.ridged.variance() if _as_variance(problem, risk) else _risk(problem, risk)
+
+
+def _as_variance(problem: Problem, risk: RiskMeasure) -> bool:
+    return isinstance(risk, Volatility) and problem.inertia is None
+
+
+def _risk(problem: Problem, risk: RiskMeasure) -> Function:
+    return problem.with_inertia(risk._on(problem.ridged), risk._on(problem.market).value)
+
+
+def in_terms_of_risk(problem: Problem, risk: RiskMeasure, solution: Solution) -> Solution:
+    """Restate the gap and shadow prices of a solution for `risk_objective`."""
+    if not _as_variance(problem, risk):
+        return repriced(solution, problem.market.unit)
+    std = problem.ridged.volatility().value(solution.weights)
+    gap = 1 - math.sqrt(max(1 - solution.gap, 0))
+    return repriced(replace(solution, gap=gap), problem.market.unit / (2 * std) if std else 0.0)
+
+
+def aiming_at(problem: Problem, target: float | None) -> Problem:
+    if target is None:
+        return problem
+    return problem.adding(mean_constraint(problem.market, "target_return", "==", target))
+
+
+def require_on_target(problem: Problem, target: float | None, solution: Solution) -> None:
+    """With costs a target is solved as a floor, which is the same only if it binds."""
+    if target is None or not problem.market.has_costs:
+        return
+    reached = problem.market.reward().value(solution.weights)
+    if abs(reached - target / problem.market.unit) > 10 * TOLERANCE:
+        raise SolverError(
+            f"With trading costs, a target_return below the optimum's own "
+            f"{reached * problem.market.unit:.6g} is not a convex problem. Use MinReturn instead."
+        )
+
+
+def _check_target(target: float | None) -> None:
+    arguments.number("target_return", 0 if target is None else target)
+
+
+@dataclass(frozen=True)
+class MinRisk(Objective):
+    """The least risk, at exactly `target_return` per period if one is given.
+
+    >>> import alportfolio as alp
+    >>> model = alp.Gaussian({"A": 0.01, "B": 0.02}, [[0.01, 0], [0, 0.03]])
+    >>> alp.optimize(model, alp.MinRisk(alp.ES(0.01), target_return=0.016)).rounded(2).to_dict()
+    {'A': 0.4, 'B': 0.6}
+    """
+
+    risk: RiskMeasure = ES()
+    target_return: float | None = None
+
+    def __post_init__(self) -> None:
+        require_risk(self.risk)
+        _check_target(self.target_return)
+
+    def _solve(self, problem: Problem) -> Solution:
+        solution = minimise(
+            aiming_at(problem, self.target_return), risk_objective(problem, self.risk)
+        )
+        require_on_target(problem, self.target_return, solution)
+        return in_terms_of_risk(problem, self.risk, solution)
+
+
+@dataclass(frozen=True)
+class MaxReturn(Objective):
+    """The greatest mean return, usually under a `RiskLimit`."""
+
+    def _solve(self, problem: Problem) -> Solution:
+        if problem.ridged is not problem.market:
+            raise DataError("A ridge acts on the risk in the objective, and MaxReturn has none.")
+        market = problem.market
+        excess = market.mean - market.mean[~market.risky].sum()
+        loss = problem.with_inertia(Negated(market.reward()), lambda w: abs(excess @ w))
+        return repriced(minimise(problem, loss), -market.unit)
+
+
+@dataclass(frozen=True)
+class MaxRatio(Objective):
+    """The greatest ``(mean - risk_free) / risk``: with `Volatility`, the Sharpe ratio.
+
+    `risk_free` is per period, like the mean.
+
+    >>> import alportfolio as alp
+    >>> model = alp.Gaussian({"A": 0.01, "B": 0.02}, [[0.01, 0], [0, 0.03]])
+    >>> alp.optimize(model, alp.MaxRatio()).rounded(2).to_dict()
+    {'A': 0.6, 'B': 0.4}
+    """
+
+    risk: RiskMeasure = Volatility()
+    risk_free: float = 0
+
+    def __post_init__(self) -> None:
+        require_risk(self.risk)
+        arguments.number("risk_free", self.risk_free)
+
+    def _solve(self, problem: Problem) -> Solution:
+        market = problem.market
+        excess = market.reward(self.risk_free / market.unit)
+        best = greatest_reward(problem, excess)
+        if best > _NEGLIGIBLE:
+            return repriced(maximise_ratio(problem, excess, _risk(problem, self.risk)), -1)
+        lows = box(problem.constraints, len(market.assets))[0]
+        if (lows >= 0).all() and any(
+            is_budget(c) and c.limits[0] == 0 for c in problem.constraints
+        ):
+            raise InfeasibleError(
+                "With Budget(0) and no short sales every weight is 0, so there is no ratio. Allow "
+                "shorts with Bounds(lower=None) and a Leverage limit, or a negative lower bound."
+            )
+        if market.mean.max() <= excess.hurdle:
+            subject, highest = "Every asset's mean return", market.mean.max() * market.unit
+        else:
+            subject, highest = "Every allowed portfolio's mean", best * market.unit + self.risk_free
+        raise InfeasibleError(
+            f"{subject} is at or below the risk-free rate of {self.risk_free:.6g} (the highest "
+            f"is {highest:.6g}), so no ratio is positive. Both are per period: is yours annual?"
+        )
+
+
+@dataclass(frozen=True)
+class MaxUtility(Objective):
+    """The greatest expected utility ``-exp(-risk_aversion * return)``.
+
+    For a Gaussian model this is ``mean - risk_aversion * variance / 2``.
+    """
+
+    risk_aversion: float
+
+    def __post_init__(self) -> None:
+        arguments.positive("risk_aversion", self.risk_aversion)
+
+    def _solve(self, problem: Problem) -> Solution:
+        aversion, variance = self.risk_aversion * problem.market.unit, problem.market.variance()
+        disutility = problem.with_inertia(
+            problem.ridged.disutility(aversion), lambda w: aversion * variance.value(w)
+        )
+        return repriced(minimise(problem, disutility), -problem.market.unit)
+
+
+@dataclass(frozen=True)
+class _ShapeObjective(Objective):
+    """Skewness rises with mu / sigma, and kurtosis with its size. Ties go to the least variance."""
+
+    _takes_inertia = False
+    target_return: float | None = None
+
+    def __post_init__(self) -> None:
+        _check_target(self.target_return)
+
+    def _solve(self, problem: Problem) -> Solution:
+        aimed = aiming_at(problem, self.target_return)
+        market = require_mixture(problem.ridged, type(self).__name__)
+        if market.shape.skewed:
+            solution = self._solve_skewed(aimed, market)
+        else:
+            warn(
+                "Every portfolio of a Gaussian model has skewness 0 and kurtosis 3, so "
+                f"{type(self).__name__} gives the one with the least variance."
+            )
+            solution = repriced(minimise(aimed, market.variance()), 0)
+        require_on_target(problem, self.target_return, solution)
+        return solution
+
+    @abstractmethod
+    def _solve_skewed(self, problem: Problem, market: MixtureMarket) -> Solution: ...
+
+    def _symmetric(
+        self, problem: Problem, market: MixtureMarket, signs: tuple[int, ...]
+    ) -> Solution:
+        """The least variance without skew, if each of `signs` leaves room for that."""
+        if any(greatest_reward(problem, market.skew(sign)) < -_NEGLIGIBLE for sign in signs):
+            raise SolverError(
+                f"{type(self).__name__} is not a convex problem here: every allowed portfolio is "
+                "skewed the same way, so it would maximise risk, and a local optimum could pass "
+                "for the best. Allow short sales, drop the target, or fit with free_location=True."
+            )
+        level = LinearConstraint("Zero skewness", "==", single(0), market.unit, market.asymmetry)
+        return repriced(minimise(problem.adding(level), market.variance()), 0)
+
+    def _most_skewed(
+        self, problem: Problem, market: MixtureMarket, sign: int
+    ) -> tuple[Solution, float] | None:
+        """The solution with the greatest ``sign * mu / sigma``, and that ratio, if positive."""
+        if greatest_reward(problem, market.skew(sign)) <= _NEGLIGIBLE:
+            return None
+        solution = maximise_ratio(problem, market.skew(sign), Sigma(market))
+        at = market.exposure(solution.weights)
+        return solution, sign * at.mu / at.sigma
+
+
+@dataclass(frozen=True)
+class MaxSkewness(_ShapeObjective):
+    """The greatest skewness. It is refused as not convex if every portfolio skews left."""
+
+    def _solve_skewed(self, problem: Problem, market: MixtureMarket) -> Solution:
+        found = self._most_skewed(problem, market, 1)
+        if found is None:
+            return self._symmetric(problem, market, (1,))
+        return repriced(found[0], -3 / (1 + found[1] ** 2) ** 2.5)
+
+
+@dataclass(frozen=True)
+class MinKurtosis(_ShapeObjective):
+    """The least kurtosis, 6. It is refused as not convex if no portfolio is free of skew."""
+
+    def _solve_skewed(self, problem: Problem, market: MixtureMarket) -> Solution:
+        return self._symmetric(problem, market, (1, -1))
+
+
+@dataclass(frozen=True)
+class MaxKurtosis(_ShapeObjective):
+    """The greatest kurtosis. At a positive target and zero location, that is the least risk."""
+
+    def _solve_skewed(self, problem: Problem, market: MixtureMarket) -> Solution:
+        found, unbounded = [], None
+        for sign in (1, -1):
+            try:
+                found.append(self._most_skewed(problem, market, sign))
+            except UnboundedError as error:
+                unbounded = error
+        best = max(filter(None, found), key=lambda pair: pair[1], default=None)
+        # A side with no maximum matters unless the other reaches the ratio that no weights exceed.
+        if unbounded and (best is None or best[1] < market.steepest * (1 - 1e-7)):
+            raise unbounded
+        if best is None:
+            return self._symmetric(problem, market, ())
+        return repriced(best[0], -12 * best[1] / (1 + best[1] ** 2) ** 3)
+
+
+@dataclass(frozen=True)
+class RiskParity(Objective):
+    """Long weights whose risk contributions are equal, or in proportion to `budgets`.
+
+    There is only one such portfolio, so other constraints are checked, not traded against it.
+    A cash asset gets no weight, nor does one whose prices have ended.
+
+    >>> import alportfolio as alp
+    >>> model = alp.Gaussian({"A": 0.01, "B": 0.02}, [[0.01, 0], [0, 0.03]])
+    >>> alp.optimize(model, alp.RiskParity(alp.Volatility())).rounded(2).to_dict()
+    {'A': 0.63, 'B': 0.37}
+    """
+
+    _takes_inertia = False
+    risk: RiskMeasure = ES()
+    budgets: PerAsset | None = None
+
+    def __post_init__(self) -> None:
+        require_risk(self.risk)
+        vars(self)["budgets"] = snapshot(self.budgets)
+
+    def _solve(self, problem: Problem) -> Solution:
+        market = require_moments(problem.ridged, "RiskParity")
+        if not market.is_mixture and not isinstance(self.risk, Volatility):
+            raise SolverError(
+                f"The contributions to a history's {self.risk} jump as days enter and leave the "
+                "tail, so no weights need make them equal. Use RiskParity(Volatility())."
+            )
+        if market.has_costs:
+            raise DataError("RiskParity fixes the weights, so it cannot weigh trading costs.")
+        budgets = market.risky.astype(float)
+        if self.budgets is not None:
+            budgets[market.risky] = align(self.budgets, market.assets[market.risky], "budgets")
+        budgets[~market.trading] = 0
+        if (budgets < 0).any() or not budgets.any():
+            raise DataError("budgets must not be negative, and at least one must be positive.")
+        total = next(
+            constraint.limits[0] for constraint in problem.constraints if is_budget(constraint)
+        )
+        weights = arguments.positive("RiskParity's Budget", total) * budget_weights(
+            market, self.risk._on(market), budgets
+        )
+        missed = broken(problem.constraints, weights)
+        if missed:
+            misses = {
+                str(constraint): constraint.excess(weights).max() * constraint.unit
+                for constraint in missed
+            }
+            raise InfeasibleError(
+                "Only one portfolio has these risk budgets, and it breaks "
+                + listing(f"{name} (by {miss:.6g})" for name, miss in misses.items())
+                + ". Loosen that, or change the budgets.",
+                conflict=["RiskParity", str(missed[0])],
+                moves={
+                    str(r): misses[str(r)] * (-1 if r.sense == ">=" else 1)
+                    for r in missed
+                    if r.sense != "=="
+                },
+            )
+        slopes = [np.zeros(len(constraint.limits)) for constraint in problem.constraints]
+        return Solution.of(weights, problem.constraints, slopes, "Newton")

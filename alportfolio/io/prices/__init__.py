@@ -1,0 +1,1 @@
+"""From grids to tables of prices or returns, by date and asset."""

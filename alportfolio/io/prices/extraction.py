@@ -1,0 +1,165 @@
+"""From a table whose layout is known to a frame of numbers, with one column per asset."""
+
+import unicodedata
+from dataclasses import dataclass
+from typing import NamedTuple
+
+import numpy as np
+import pandas as pd
+
+from alportfolio._base.labels import listing, option, require_unique, when
+from alportfolio._base.notices import Log
+from alportfolio._base.types import Array
+from alportfolio.errors import DataError
+from alportfolio.io.files import limits
+from alportfolio.io.files.numbers import Column, decimal_mark, is_text, parse_column
+from alportfolio.io.files.options import ReadOptions
+from alportfolio.io.files.vocabulary import key
+from alportfolio.io.prices import crsp
+from alportfolio.io.prices.tables import Table
+
+
+class Values(NamedTuple):
+    """`percent` says, by asset, whether its cells had percent signs."""
+
+    frame: pd.DataFrame
+    percent: pd.Series
+    # Headings and titles, which may say that the numbers are percentages.
+    captions: str
+
+
+@dataclass(frozen=True)
+class Extraction:
+    """`dates` has one for each row, and `places` are the other columns that are in use."""
+
+    table: Table
+    dates: pd.Index
+    places: list[int]
+    options: ReadOptions
+    log: Log
+
+    @property
+    def names(self) -> list[str]:
+        return self.table.headings[-1]
+
+    def wide(self, assets: dict[int, str], field: str) -> Values:
+        names = pd.Index(list(assets.values()))
+        limits.require_within(len(names), limits.MOST_ASSETS, "assets")
+        require_unique(names, "The headings")
+        values, signs = self._numbers(assets, field)
+        frame = pd.DataFrame(values, self.dates, names, copy=False)
+        if not self.dates.is_unique and frame.notna().groupby(level=0).sum().max(axis=None) <= 1:
+            frame = frame.groupby(level=0, sort=False).first()  # Each zone has its own line.
+        self._require_once(frame.index)
+        if frame.index.is_monotonic_decreasing and len(frame) > 1:
+            self.log.notes.append("The newest row came first.")
+        elif not frame.index.is_monotonic_increasing:
+            self.log.warnings.append(
+                "The rows were out of date order, and were sorted. Check the dates."
+            )
+        return Values(frame.sort_index(), pd.Series(signs, names), f"{self.table.title} {field}")
+
+    def long(self, ticker: int, place: int) -> Values:
+        """The numbers in column `place`, for the assets named in column `ticker`."""
+        codes, spellings = self.table.factorized(ticker)
+        tidy, first = [" ".join(str(name).split()) for name in spellings], dict[str, str]()
+        # An accent can be coded in two ways that look the same.
+        tidy = [first.setdefault(unicodedata.normalize("NFC", name), name) for name in tidy]
+        merged, assets = pd.factorize(np.array(tidy, dtype=object))
+        columns = merged[codes]
+        tickers = assets[columns]
+        if "" in tidy:
+            raise DataError(
+                f"Line {self.table.lines[(tickers == '').argmax()]} has no {self.names[ticker]}."
+            )
+        values, signs = self._numbers({place: ""}, self.names[place], tickers)
+        rows, dates = self.dates.factorize(sort=True)
+        limits.require_within(len(assets), limits.MOST_ASSETS, "assets")
+        limits.require_within(len(assets) * len(dates), limits.MOST_CELLS, "cells, once aligned")
+        if np.bincount(cells := rows * len(assets) + columns).max() > 1:
+            self._require_once(pd.Index(cells), tickers)
+        names = pd.Index([str(asset) for asset in assets])
+        alike = names[names.str.casefold().duplicated(keep=False)]
+        if len(alike):
+            raise DataError(
+                f"The tickers {listing(alike)} differ only in case. Spell each one way."
+            )
+        table = np.full((len(dates), len(assets)), np.nan)
+        table[rows, columns] = values[:, 0]
+        self.log.notes.append(f"Assets are named by the column {self.names[ticker]}.")
+        frame = pd.DataFrame(table, dates.rename(self.dates.name), names, copy=False)
+        return Values(frame, pd.Series(signs[0], names), f"{self.table.title} {self.names[place]}")
+
+    def _numbers(
+        self, assets: dict[int, str], field: str, tickers: Array | None = None
+    ) -> tuple[Array, list[bool]]:
+        table = self.table
+        evidence = (
+            table.columns[p]
+            for p in dict.fromkeys([*assets, *self.places])
+            if p in assets or not is_text(table.columns[p])
+        )
+        mark = self.options.decimal or decimal_mark(evidence, point_is_usual=table.point_is_usual)
+        self.log.notes += ["Decimal commas."] * (mark == ",") + [
+            f"Used the column {field.removeprefix('column ')}."
+        ] * bool(field)
+        values, signs = np.empty((len(assets), len(self.dates))), []
+        for number, (place, asset) in enumerate(assets.items()):
+            cells, coded = table.columns[place], self._crsp_field(field)
+            column = parse_column(crsp.without_codes(cells) if coded else cells, mark)
+            bad, fault = _first_fault(column)
+            if bad is not None:
+                raise DataError(
+                    f"{asset if tickers is None else tickers[bad]} on {when(self.dates[bad])} "
+                    f"(line {table.lines[bad]}) holds "
+                    f"{str(table.columns[place][bad])[:40]!r}, which {fault}. Correct it, or "
+                    "leave it empty."
+                )
+            values[number] = column.values
+            if coded:
+                values[number] = crsp.decoded(coded, column.values, self._beside, self.log)
+            signs.append(bool(column.percent.any()))
+        return values.T, signs
+
+    def _crsp_field(self, field: str) -> str:
+        """Its key if the table is CRSP's, and otherwise nothing."""
+        own = (
+            {"permno", "permco", "prc", "dlret", "retx"} & {*map(key, self.names[:99])}
+            if field
+            else ()
+        )
+        return key(field) if own and key(field) in crsp.PRICES | crsp.RETURNS else ""
+
+    def _beside(self, word: str) -> Array | None:
+        place = next((p for p in self.places if key(self.names[p]) == word), None)
+        if place is None:
+            return None
+        column = parse_column(crsp.without_codes(self.table.columns[place]), ".")
+        if column.bad is not None:
+            raise DataError(
+                f"{self.names[place]} is no number on line {self.table.lines[column.bad]}."
+            )
+        return column.values
+
+    def _require_once(self, keys: pd.Index, tickers: Array | None = None) -> None:
+        if keys.is_unique:
+            return
+        first, second = np.flatnonzero(keys == keys[keys.duplicated()][0])[:2]
+        subject = "" if tickers is None else f" for {tickers[first]}"
+        raise DataError(
+            f"The date {when(self.dates[first])} is repeated{subject}, on lines "
+            f"{self.table.lines[first]} and {self.table.lines[second]}. Keep one, or, if a column "
+            f"tells the assets apart, name it as in {option('ticker_column', 'Ticker')}."
+        )
+
+
+def _first_fault(column: Column) -> tuple[int | None, str]:
+    """The row of a cell that cannot be used, and why."""
+    if column.bad is not None or not column.percent.any():
+        return column.bad, "is not a number"
+    plain = ~column.percent & (np.abs(column.values) > 0)
+    if not plain.any():
+        return None, ""
+    if column.percent.sum() < plain.sum():
+        return int(column.percent.argmax()), "has a percent sign, unlike the other cells"
+    return int(plain.argmax()), "lacks the percent sign of the other cells"

@@ -1,0 +1,1 @@
+"""One family of laws to a file."""

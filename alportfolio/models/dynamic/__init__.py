@@ -1,0 +1,1 @@
+"""Models whose volatilities and correlations move from row to row."""

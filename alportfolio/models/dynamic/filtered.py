@@ -1,0 +1,278 @@
+"""The asymmetric Laplace model on volatility-filtered returns."""
+
+from __future__ import annotations
+
+import math
+from collections import deque
+from collections.abc import Iterator
+from dataclasses import dataclass, replace
+from itertools import chain, islice
+from typing import Any, Self
+
+import numpy as np
+import pandas as pd
+
+from alportfolio._base import arguments
+from alportfolio._base.arguments import frozen
+from alportfolio._base.labels import align_holdings, is_labelled
+from alportfolio._base.notices import warn
+from alportfolio._base.types import Array, Panel, PerAsset, Seed
+from alportfolio.errors import DataError
+from alportfolio.laws.estimation.record import Estimation
+from alportfolio.models import horizons
+from alportfolio.models.covariance.shrinkage import Intensity
+from alportfolio.models.dynamic import multi_scale
+from alportfolio.models.dynamic.dynamics import Dynamics, FilterInput
+from alportfolio.models.dynamic.multi_scale import MultiScale, VarianceScales
+from alportfolio.models.dynamic.scales import TimeScales
+from alportfolio.models.dynamic.single_scale import SingleScale, VolatilityFilter
+from alportfolio.models.dynamic.yields import first_yields, yield_path
+from alportfolio.models.estimation.preparation import fit_for_use, row_weights
+from alportfolio.models.saving.documents import Document, Saveable, decode, encode
+from alportfolio.models.static.laplace import AsymmetricLaplace
+from alportfolio.panel.checks import usable_returns
+from alportfolio.panel.frames import as_frame, marked
+from alportfolio.panel.holidays import set_holidays_aside
+from alportfolio.panel.measures.tails import risk_parts
+from alportfolio.panel.screening import listings_of, one_period, screen
+from alportfolio.panel.time.calendar import warn_unless_like
+from alportfolio.panel.time.dates import last_date, require_after
+
+# The settings of the single recursion, which giving any one of the first three selects.
+_SINGLE = {"reaction": 0.04, "persistence": 0.97, "leverage": 0.5}
+_SINGLE_HALF_LIFE = 252
+_CELLS_AT_ONCE = 500_000
+
+
+@dataclass(frozen=True, repr=False, eq=False)
+class FilteredLaplace(Saveable):
+    """Asymmetric Laplace returns whose volatilities and correlations move. Build one with `fit`.
+
+    Examples
+    --------
+    >>> import alportfolio as alp
+    >>> returns = alp.to_returns(alp.load_sample("stocks"))[["JPM", "KO", "XOM"]].iloc[-500:]
+    >>> model = alp.FilteredLaplace.fit(returns.iloc[:-1]).update(returns.iloc[-1])
+    >>> round(alp.optimize(model.forecast()).value_at_risk(0.01), 3)
+    0.027
+    """
+
+    _kind = "FilteredLaplace"
+
+    estimation: Estimation
+    # The law of the residuals at the fit, which also keeps the labels and who still trades.
+    _fitted: AsymmetricLaplace
+    _dynamics: Dynamics
+    # The current yield of each cash-like asset, and NaN for the others.
+    _yields: Array
+    _last_date: pd.Timestamp | None
+
+    @classmethod
+    def fit(
+        cls,
+        returns: Panel,
+        *,
+        reaction: float | None = None,
+        persistence: float | None = None,
+        leverage: float | None = None,
+        shock_limit: float = multi_scale.SHOCK_LIMIT,
+        free_location: bool = False,
+        shrinkage: Intensity = "auto",
+        mean_shrinkage: Intensity = "auto",
+        half_life: float | str | None = "auto",
+        **options: Any,
+    ) -> Self:
+        """Follow volatilities and correlations on three time scales each, with the EM weights.
+
+        Give it all the history that you have. The scales follow the dates' frequency; rows
+        without dates are taken as days.
+
+        Parameters
+        ----------
+        reaction, persistence, leverage
+            Giving any of these selects one GARCH recursion in place of the scales, and constant
+            correlations. They are the weight of the last squared return in the variance (0.04),
+            the share of a gap from the long-run variance that lasts to the next period (0.97),
+            and how much more a loss weighs, and how much less a gain (0.5).
+        shock_limit
+            A return counts for at most this many current volatilities.
+        free_location
+            Estimate each asset's own skew.
+        shrinkage
+            ``"auto"`` keeps true hedges. A number from 0 to 1 pulls every correlation that far
+            towards their average.
+        half_life
+            One half-life in rows for correlations and means, or None to weigh all rows alike.
+
+        The other options are those of `AsymmetricLaplace.fit`, applied to the residuals.
+        """
+        checked, record = usable_returns(returns), list[str]()
+        frame, year = fit_for_use(checked, record), listings_of(checked).periods_per_year
+        used = set_holidays_aside(frame)[0].reindex(frame.index).notna().to_numpy()
+        first = first_yields(frame.to_numpy())
+        yields = yield_path(frame.to_numpy(), first)
+        data = FilterInput(
+            checked,
+            frame.index,
+            # A holiday's zeros stay zeros, so that the fit still knows them.
+            frame.to_numpy() - np.where(used, yields[:-1], 0),
+            used,
+            row_weights(returns, frame.index, options.pop("weights", None), None),
+            ~np.isnan(first),
+        )
+        options.update(
+            free_location=free_location, shrinkage=shrinkage, mean_shrinkage=mean_shrinkage
+        )
+        named = zip(_SINGLE, (reaction, persistence, leverage), strict=True)
+        given = {name: value for name, value in named if value is not None}
+        automatic = isinstance(half_life, str) and half_life == "auto"
+        life: Any = (_SINGLE_HALF_LIFE if given else None) if automatic else half_life
+        one_scale = TimeScales((life,), (1,))
+        weights = data.weights * one_scale.row_weights(len(frame))[0]
+        fit: tuple[Dynamics, AsymmetricLaplace, Estimation]
+        if given:
+            recursion = VolatilityFilter(**_SINGLE | given, shock_limit=shock_limit)
+            fit = SingleScale.fit(data, recursion, weights, **options)
+        else:
+            correlation = multi_scale.CORRELATION.at_pace(year) if automatic else one_scale
+            volatility = VarianceScales(
+                multi_scale.VOLATILITY.at_pace(year), multi_scale.LEVERAGE, shock_limit
+            )
+            fit = MultiScale.fit(data, correlation, volatility, weights, **options)
+        dynamics, fitted, estimation = fit
+        return cls(
+            replace(estimation, notes=(*record, *estimation.notes)),
+            fitted,
+            dynamics,
+            frozen(np.where(np.isnan(first), np.nan, yields[-1])),
+            last_date(frame.index),
+        )
+
+    @property
+    def assets(self) -> pd.Index:
+        """The assets' labels."""
+        return self._fitted.assets
+
+    @property
+    def residual_model(self) -> AsymmetricLaplace:
+        """The law of the next returns, divided by their volatilities."""
+        return self._fitted._with(self._dynamics.residual_law(), None, self._fitted.estimation)
+
+    def forecast(self, periods: int = 1) -> AsymmetricLaplace:
+        """The law of one period's returns: of an average one among the next `periods`.
+
+        Give the time for which you will hold the weights. The further ahead, the less the last
+        few days count. The risks are still per period, not over the whole horizon.
+        """
+        periods = arguments.whole("periods", periods)
+        law = self._dynamics.forecast(periods)
+        law = law._replace(location=law.location + np.nan_to_num(self._yields))
+        evidence = self._dynamics.evidence(periods)
+        return AsymmetricLaplace._build(self.assets, law, self._fitted._listings, None, evidence)
+
+    def update(self, returns: Panel) -> Self:
+        """Move the volatilities and correlations on by one new row or several, without refitting.
+
+        One row is a Series or mapping by asset. An asset whose prices end gets no more weight.
+        """
+        by_label = is_labelled(returns) or hasattr(returns, "columns")
+        stacked = isinstance(getattr(returns, "index", None), pd.MultiIndex)
+        if is_labelled(returns) and not stacked:
+            returns = pd.Series(returns).to_frame().T
+        elif np.ndim(returns) == 1 and not stacked:
+            returns = np.reshape(returns, (1, -1))
+        frame, model = as_frame(returns, "returns"), self._fitted
+        message = "The model has seen returns up to {last}; got {first}. Pass only the new rows."
+        require_after(frame.index, self._last_date, message)
+        warn_unless_like(frame.index, model._listings.periods_per_year, self._last_date)
+        values = model._columns(frame, by_label=by_label)
+        sizes = (values - np.nan_to_num(self._yields)) / np.sqrt(self._dynamics.long_run())
+        if (sizes > 50).all():
+            raise DataError("These look like prices, not returns: each is over 50 volatilities.")
+        if 2 * (np.abs(sizes) > 25).sum() > max((np.abs(sizes) > 0).sum(), 2):
+            warn("Most of these returns are over 25 volatilities. Are they in percent?")
+        frame = screen(marked(pd.DataFrame(values, frame.index, self.assets), **frame.attrs))
+        dynamics, yields = deque(self._ahead(frame), maxlen=1)[0]
+        listings = model._listings.after(frame)
+        return replace(
+            self,
+            _fitted=model._build(
+                self.assets, model._parameters, listings, model.estimation, model._evidence
+            ),
+            _dynamics=dynamics,
+            _yields=frozen(np.where(np.isnan(self._yields), np.nan, yields)),
+            _last_date=last_date(frame.index),
+        )
+
+    def horizon_risk(
+        self,
+        weights: PerAsset,
+        steps: int,
+        alpha: float = 0.05,
+        *,
+        by_asset: bool = False,
+        paths: int = 50_000,
+        seed: Seed = None,
+    ) -> pd.DataFrame:
+        """Simulated risk of the summed return of constant `weights`, over 1 to `steps` periods.
+
+        Each path's volatilities respond to its own returns, so losses cluster. With `by_asset`,
+        the rows are the assets' contributions after all the steps.
+
+        >>> import alportfolio as alp
+        >>> returns = alp.to_returns(alp.load_sample("stocks"))[["JPM", "KO", "XOM"]].iloc[-500:]
+        >>> table = alp.FilteredLaplace.fit(returns).horizon_risk({"KO": 1}, 10, 0.025, seed=0)
+        >>> print(table["expected_shortfall"][10].round(2))
+        0.08
+        """
+        w = align_holdings(weights, self.assets, "weights")
+        steps, alpha = horizons.checked_steps(steps), arguments.tail_probability(alpha)
+        paths = arguments.whole("paths", paths, math.ceil(1 / alpha))
+        if not w.any():
+            raise DataError("These weights hold no asset, so there is no risk to forecast.")
+        held, rng = np.flatnonzero(w), np.random.default_rng(seed)
+        yields, batch = np.nan_to_num(self._yields[held]), max(_CELLS_AT_ONCE // len(held), 2000)
+        kept = np.empty((paths, len(held) if by_asset else steps))
+        for first in range(0, paths, batch):
+            rows = kept[first : first + batch]
+            simulated = islice(self._dynamics.simulate(held, len(rows), rng), steps)
+            if by_asset:
+                rows[:] = (sum(simulated) + steps * yields) * w[held]
+            else:
+                rows[:] = np.cumsum([(step + yields) @ w[held] for step in simulated], axis=0).T
+        chances = np.full(paths, 1 / paths)
+        if by_asset:
+            parts = risk_parts(kept, chances, alpha, smooth=True)
+            return horizons.by_holding(parts, held, self.assets)
+        return horizons.by_step((risk_parts(x[:, None], chances, alpha)[0] for x in kept.T), alpha)
+
+    def _document(self) -> Document:
+        return {
+            "residual_model": encode(self._fitted),
+            **self._dynamics.document(),
+            "next_yield": [None if np.isnan(y) else y for y in self._yields.tolist()],
+            "last_date": self._last_date.isoformat() if self._last_date else None,
+        }
+
+    @classmethod
+    def _from_document(cls, document: Document, estimation: Estimation | None) -> Self:
+        fitted = decode(document["residual_model"])
+        if not isinstance(fitted, AsymmetricLaplace) or estimation is None:
+            raise DataError("its residual model or estimation record is missing.")
+        kind = MultiScale if "multi_scale" in document else SingleScale
+        given = document.get("next_yield", np.full(len(fitted.assets), np.nan))
+        yields = frozen(arguments.floats("next_yield", given).reshape(len(fitted.assets)))
+        last = pd.Timestamp(document["last_date"]) if document["last_date"] else None
+        return cls(estimation, fitted, kind.from_document(document, fitted), yields, last)
+
+    def _ahead(self, later: pd.DataFrame) -> Iterator[tuple[Dynamics, Array]]:
+        """The state and the yields before each later row, and after the last."""
+        values = self._fitted._columns(one_period(later, []))
+        yields = yield_path(values, self._yields)
+        states = chain([self._dynamics], self._dynamics.steps(values - yields[:-1]))
+        return zip(states, yields, strict=True)
+
+    def _sections(self) -> list[tuple[str, pd.DataFrame | None]]:
+        variances = {"next": np.diag(self.forecast()._cov()), "long_run": self._dynamics.long_run()}
+        title = f"Filtered Laplace model of {len(self.assets)} assets: volatility per period"
+        return [(title, pd.DataFrame(variances, self.assets) ** 0.5), *self.estimation._sections()]

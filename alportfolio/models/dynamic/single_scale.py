@@ -1,0 +1,112 @@
+"""One GARCH recursion for the volatilities, and correlations that stay as they were fitted."""
+
+from collections.abc import Iterator
+from dataclasses import asdict, dataclass, replace
+from typing import Any, Self
+
+import numpy as np
+
+from alportfolio._base import arguments
+from alportfolio._base.labels import align
+from alportfolio._base.types import Array
+from alportfolio.laws.estimation.record import Estimation
+from alportfolio.models.covariance.optimism import Evidence
+from alportfolio.models.dynamic.dynamics import Dynamics, FilterInput, draws
+from alportfolio.models.estimation.expectation import Parameters
+from alportfolio.models.saving.documents import Document
+from alportfolio.models.static.laplace import AsymmetricLaplace
+
+
+@dataclass(frozen=True)
+class VolatilityFilter:
+    """A GJR-GARCH recursion around each asset's long-run variance, the same for every asset."""
+
+    reaction: float
+    persistence: float
+    leverage: float
+    shock_limit: float
+
+    def __post_init__(self) -> None:
+        arguments.number("persistence", self.persistence, 0, 1, closed=False)
+        arguments.number("reaction", self.reaction, 0, self.persistence)
+        arguments.number("leverage", self.leverage, -1, 1)
+        arguments.number("shock_limit", self.shock_limit, 1)
+
+    def path(self, values: Array, start: Array, long_run: Array) -> Array:
+        """The variance before each row, and after the last. A gap leaves it as it was."""
+        missing = np.isnan(values)
+        returns = np.where(missing, 0, values)
+        squares, weights = returns**2, self.reaction * (1 - self.leverage * np.sign(returns))
+        inflow = np.where(missing, 0, (1 - self.persistence) * long_run)
+        decay = np.where(missing, 1, self.persistence - self.reaction)
+        path = np.empty((len(values) + 1, len(start)))
+        path[0] = variance = start
+        for row in range(len(values)):
+            shock = np.minimum(squares[row], self.shock_limit**2 * variance)
+            path[row + 1] = variance = inflow[row] + weights[row] * shock + decay[row] * variance
+        return path
+
+
+@dataclass(frozen=True, eq=False)
+class SingleScale(Dynamics):
+    residuals: AsymmetricLaplace
+    recursion: VolatilityFilter
+    level: Array
+    variance: Array
+
+    @classmethod
+    def fit(
+        cls, data: FilterInput, recursion: VolatilityFilter, weights: Array, **options: Any
+    ) -> tuple[Self, AsymmetricLaplace, Estimation]:
+        level = np.nanmean(data.values**2, axis=0)
+        path = recursion.path(data.values, level, level)
+        model, record = data.fit_residuals(
+            data.values / np.sqrt(path[:-1]), path[:-1], weights, **options
+        )
+        if not options["free_location"]:
+            # Left as asymmetry, a lucky mean would also thin the loss tail.
+            centred = Parameters(model._location + model._asymmetry, 0 * level, model._cov())
+            model = model._with(centred)
+        return cls(model, recursion, level, path[-1]), model, record
+
+    @classmethod
+    def from_document(cls, document: Document, residuals: AsymmetricLaplace) -> Self:
+        level, variance = (
+            align(document[name], residuals.assets, name)
+            for name in ("long_run_variance", "next_variance")
+        )
+        arguments.positive("Each variance", min(level.min(), variance.min()))
+        return cls(residuals, VolatilityFilter(**document["filter"]), level, variance)
+
+    def document(self) -> Document:
+        return {
+            "filter": asdict(self.recursion),
+            "long_run_variance": self.level.tolist(),
+            "next_variance": self.variance.tolist(),
+        }
+
+    def forecast(self, periods: int) -> Parameters:
+        persistence = self.recursion.persistence
+        lasting = (1 - persistence**periods) / (1 - persistence) / periods
+        sizes = np.sqrt(lasting * self.variance + (1 - lasting) * self.level)
+        return self.residual_law().times(sizes)
+
+    def residual_law(self) -> Parameters:
+        return self.residuals._parameters
+
+    def steps(self, values: Array) -> Iterator[Self]:
+        for variance in self.recursion.path(values, self.variance, self.level)[1:]:
+            yield replace(self, variance=variance)
+
+    def simulate(self, assets: Array, paths: int, rng: np.random.Generator) -> Iterator[Array]:
+        variance, level = (np.tile(v[assets], paths) for v in (self.variance, self.level))
+        while True:
+            returns = draws(self.residual_law(), assets, paths, rng).ravel() * np.sqrt(variance)
+            yield returns.reshape(paths, -1)
+            variance = self.recursion.path(returns[None], variance, level)[-1]
+
+    def long_run(self) -> Array:
+        return self.level
+
+    def evidence(self, periods: int) -> Evidence | None:
+        return self.residuals._evidence

@@ -1,0 +1,1 @@
+"""EM for the Gaussian and asymmetric Laplace laws, with or without gaps."""

@@ -1,0 +1,63 @@
+"""Signs that a model does not describe an asset, or was given a figure in the wrong units."""
+
+import math
+
+import numpy as np
+import pandas as pd
+
+from alportfolio._base.labels import listing
+from alportfolio._base.notices import warn
+from alportfolio._base.types import Array
+from alportfolio.models.estimation.expectation import Parameters
+from alportfolio.models.estimation.preparation import PreparedReturns
+
+# A model's volatility is far off if it differs from the sample's by this factor.
+_FAR_OFF = 2
+
+
+def unsuited_assets(prepared: PreparedReturns, fitted: Parameters) -> list[str]:
+    """A note on the assets whose volatility the fit, in the prepared units, gets far wrong."""
+    variances = fitted.scale.diagonal() + fitted.asymmetry**2
+    ratios = np.sqrt(variances / np.maximum(1 - prepared.means**2, 1e-16))
+    errors = np.abs(np.log(ratios))
+    far = errors > math.log(_FAR_OFF)
+    if far.any():  # A wrong price has a warning of its own, and another remedy.
+        far[[f.column for f in prepared.faults() if f.kind == "spikes"]] = False
+    if not far.any():
+        return []
+    worst = np.flatnonzero(far)[np.argsort(-errors[far])]
+    named = listing((f"{prepared.assets[a]} {ratios[a]:.2g}" for a in worst), 5)
+    steady = (prepared.means[worst] ** 2 > 0.5).any()
+    remedy = (
+        "For an asset that earns steadily, use FilteredLaplace (--model filtered), or drop it and "
+        "use with_cash(rate) (--cash-rate)."
+        if steady
+        else "A peg, a stale price or rare jumps do this, and can inflate the other assets' risk. "
+        "Drop them, or use method='moments' (--method moments)."
+    )
+    return [
+        f"The Laplace law does not suit some assets. Their fitted volatility over the sample's is: "
+        f"{named}. {remedy}"
+    ]
+
+
+def warn_if_annual(
+    what: str, values: pd.Series, volatilities: Array, year: float | None, *, rate: bool = False
+) -> None:
+    """Warn of means, or a riskless `rate`, too large to be per period for assets of this size."""
+    sizes = values.abs().to_numpy()
+    if year is None:
+        large = sizes > volatilities
+    else:
+        # Over a year: beyond 30% and one volatility for a rate, or 100% and three for a mean.
+        least, ratio = (0.3, 1) if rate else (1, 3)
+        large = (
+            (sizes * year > least) & (sizes * math.sqrt(year) > ratio * volatilities) & (year > 1)
+        )
+    if large.any():
+        named = listing((f"{label} {value:.6g}" for label, value in values[large].items()), 3)
+        advice = "" if year is None else f" If so, divide it by {year:.6g}."
+        warn(
+            f"{what} ({named}) is very large beside a volatility of {volatilities[large][0]:.2g}. "
+            f"Both are per period: is yours annual?{advice}"
+        )

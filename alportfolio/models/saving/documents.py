@@ -1,0 +1,62 @@
+"""Versioned JSON documents of models. The format is described in docs/data.md."""
+
+import dataclasses
+import json
+import os
+from abc import abstractmethod
+from pathlib import Path
+from typing import Any, ClassVar, Self
+
+from alportfolio._base import arguments
+from alportfolio._base.display import Printable
+from alportfolio._base.files import write_atomically
+from alportfolio.laws.estimation.record import Estimation
+
+FORMAT = "alportfolio-model"
+VERSION = 2
+Document = dict[str, Any]
+_KINDS: dict[str, type["Saveable"]] = {}
+
+
+class Saveable(Printable):
+    """A model that can be saved. A class that sets `_kind` is loaded under that name."""
+
+    _kind: ClassVar[str]
+    estimation: Estimation | None
+
+    def __init_subclass__(cls) -> None:
+        if "_kind" in vars(cls):
+            _KINDS[cls._kind] = cls
+
+    def save(self, path: str | os.PathLike[str]) -> Path:
+        """Write versioned JSON that `load_model` reads back exactly, and give its path."""
+        document = {"format": FORMAT, "version": VERSION, **encode(self)}
+        return write_atomically(path, json.dumps(document, allow_nan=False) + "\n")
+
+    @abstractmethod
+    def _document(self) -> Document:
+        """The keys that are this kind's own."""
+
+    @classmethod
+    @abstractmethod
+    def _from_document(cls, document: Document, estimation: Estimation | None) -> Self: ...
+
+
+def encode(model: Saveable) -> Document:
+    estimation = dataclasses.asdict(model.estimation) if model.estimation else None
+    return {"kind": model._kind, **model._document(), "estimation": estimation}
+
+
+def decode(document: Document) -> Saveable:
+    estimation = _decode_estimation(document["estimation"]) if document["estimation"] else None
+    kind = _KINDS[arguments.choice("kind", document["kind"], _KINDS)]
+    return kind._from_document(document, estimation)
+
+
+def _decode_estimation(record: dict[str, Any]) -> Estimation:
+    arguments.number("loglik", record["loglik"])
+    for name in ("n_parameters", "observations"):
+        arguments.whole(name, record[name])
+    return dataclasses.replace(
+        Estimation(**record), trace=tuple(record["trace"]), notes=tuple(record["notes"])
+    )

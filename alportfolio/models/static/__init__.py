@@ -1,0 +1,1 @@
+"""Models whose law is the same in every period."""

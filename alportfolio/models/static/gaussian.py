@@ -1,0 +1,53 @@
+"""The multivariate normal model."""
+
+from __future__ import annotations
+
+from typing import Self
+
+from alportfolio._base.types import Panel, PerAsset
+from alportfolio.models.base import Model
+from alportfolio.models.covariance.optimism import Evidence
+from alportfolio.models.covariance.shrinkage import Intensity
+from alportfolio.models.estimation.em import Settings
+from alportfolio.models.estimation.fitting import estimate
+from alportfolio.models.estimation.preparation import prepare
+from alportfolio.models.static.shapes import NormalShape
+
+
+class Gaussian(Model):
+    """Normal returns with mean `location` and covariance `scale`.
+
+    >>> import alportfolio as alp
+    >>> model = alp.Gaussian({"A": 0.01, "B": 0.02}, [[0.01, 0], [0, 0.03]])
+    >>> model.mean().to_dict()
+    {'A': 0.01, 'B': 0.02}
+    """
+
+    name = _kind = "Gaussian"
+    _shape = NormalShape()
+
+    def __init__(self, location: PerAsset, scale: Panel) -> None:
+        self._set_checked(location, 0.0, scale)
+
+    @classmethod
+    def fit(
+        cls,
+        returns: Panel,
+        *,
+        shrinkage: Intensity = None,
+        mean_shrinkage: Intensity = None,
+        weights: PerAsset | None = None,
+        half_life: float | None = None,
+        tolerance: float = 1e-9,
+        max_iterations: int = 1000,
+    ) -> Self:
+        """Maximum likelihood, so the covariance divides by T, not T - 1. Gaps go through EM.
+
+        The options are those of `AsymmetricLaplace.fit`.
+        """
+        settings = Settings(True, tolerance=tolerance, max_iterations=max_iterations)
+        prepared = prepare(returns, weights, half_life, laplace=False)
+        parameters, estimation = estimate(prepared, settings, shrinkage, laplace=False)
+        evidence = Evidence(prepared.effective_rows, estimation.shrinkage)
+        model = cls._build(prepared.assets, parameters, prepared.listings, estimation, evidence)
+        return model._shrink_mean(mean_shrinkage, prepared.effective_rows)

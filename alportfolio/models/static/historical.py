@@ -1,0 +1,187 @@
+"""The history itself as a model."""
+
+from __future__ import annotations
+
+from typing import Any, NoReturn, Self
+
+import numpy as np
+import pandas as pd
+
+from alportfolio._base import arguments
+from alportfolio._base.labels import align, align_holdings, listing
+from alportfolio._base.notices import warn
+from alportfolio._base.types import Array, Panel, PerAsset, Seed
+from alportfolio.errors import DataError
+from alportfolio.laws.base import Law
+from alportfolio.laws.estimation.record import Estimation
+from alportfolio.laws.families.empirical import Empirical
+from alportfolio.models.base import Model
+from alportfolio.models.covariance.optimism import Evidence
+from alportfolio.models.estimation.expectation import Parameters
+from alportfolio.models.estimation.preparation import fit_for_use, row_weights
+from alportfolio.models.saving.documents import Document
+from alportfolio.models.static.shapes import NormalShape
+from alportfolio.panel.checks import require_distinct_assets, usable_returns
+from alportfolio.panel.holidays import warn_of_zero_rows
+from alportfolio.panel.listings import Listings
+from alportfolio.panel.screening import listings_of
+
+
+class Historical(Model):
+    """Each past row is one scenario, and no law is assumed. Build one with `fit`.
+
+    Its ES is the historical CVaR. Its `location` is the mean, and its `scale` the covariance.
+
+    >>> import alportfolio as alp
+    >>> returns = alp.to_returns(alp.load_sample("stocks"))[["JPM", "KO", "XOM"]].iloc[-500:]
+    >>> best = alp.optimize(alp.Historical.fit(returns), alp.MinRisk(alp.Drawdown(0.05)))
+    >>> round(best.risk(alp.WorstDrawdown()), 2)
+    0.13
+    """
+
+    name = _kind = "Historical"
+    _shape = NormalShape()
+    # The rows less their mean, in the order of time.
+    _deviations: Array
+    _probabilities: Array
+
+    def __init__(self, *_: Any, **__: Any) -> None:
+        raise DataError("Build a Historical model with Historical.fit(returns).")
+
+    def __eq__(self, other: object) -> bool:
+        return (
+            isinstance(other, Historical)
+            and super().__eq__(other)
+            and np.array_equal(self._deviations, other._deviations)
+        )
+
+    __hash__ = Model.__hash__
+
+    @classmethod
+    def fit(
+        cls, returns: Panel, *, weights: PerAsset | None = None, half_life: float | None = None
+    ) -> Self:
+        """Take the rows on which every asset that still trades has a return.
+
+        Other rows are left out, with a warning, and drawdowns run on as if they were not there.
+        An asset whose prices have ended gets no weight, and its gaps count as returns of zero.
+
+        `weights` are the rows' relative probabilities, and `half_life` is the number of rows
+        over which they halve.
+        """
+        checked = usable_returns(returns)
+        shares, listings = (
+            row_weights(returns, checked.index, weights, half_life),
+            listings_of(checked),
+        )
+        frame = fit_for_use(checked, [], keep_losses=True)
+        warn_of_zero_rows(frame)
+        values, kept = frame.to_numpy(), shares > 0
+        trading = ~frame.columns.isin(list(listings.ended()))
+        if np.isnan(values.sum()):
+            kept &= _complete_rows(frame.loc[:, trading], kept)
+        if not kept.all():
+            if kept.sum() < 3:
+                raise DataError(f"Too few rows: only {kept.sum()} have a weight.")
+            values, shares = values[kept], shares[kept]
+            require_distinct_assets(frame.loc[kept, trading])
+        values, shares = np.nan_to_num(values), shares / shares.sum()
+        if not values.any(axis=0).all():
+            raise DataError(
+                f"{listing(frame.columns[~values.any(axis=0)])} has no return on the rows that "
+                "the other assets share. Drop it."
+            )
+        mean = shares @ values
+        return cls._of(frame.columns, mean, values - mean, shares, listings)
+
+    def logpdf(self, x: Panel) -> NoReturn:
+        """A history has no density, so this raises `DataError`."""
+        raise DataError("A Historical model has no density, and so no likelihood.")
+
+    def sample(self, size: int, seed: Seed = None) -> pd.DataFrame:
+        """`size` of the rows, drawn independently. A `seed` makes them repeatable."""
+        rows = np.random.default_rng(seed).choice(
+            self._deviations, arguments.whole("size", size, 0), p=self._probabilities
+        )
+        return pd.DataFrame(self._location + rows, columns=self.assets)
+
+    def law(self, weights: PerAsset) -> Law:
+        """The empirical law of a portfolio's return. Assets that are not named have weight zero."""
+        w = align_holdings(weights, self.assets, "weights")
+        if not w[~self._riskless].any():
+            raise DataError("These weights hold no risky asset, so their return is a constant.")
+        return Empirical.of(self._deviations @ w + self._location @ w, self._probabilities)
+
+    @classmethod
+    def _of(
+        cls, assets: pd.Index, mean: Array, deviations: Array, shares: Array, listings: Listings
+    ) -> Self:
+        root = np.ascontiguousarray(deviations) * np.sqrt(shares)[:, None]
+        parameters = Parameters(mean, 0 * mean, root.T @ root)
+        model = cls._build(assets, parameters, listings, None, Evidence(1 / (shares @ shares), 0))
+        vars(model).update(
+            _deviations=arguments.frozen(deviations), _probabilities=arguments.frozen(shares)
+        )
+        return model
+
+    def _with(
+        self,
+        parameters: Parameters,
+        assets: pd.Index | None = None,
+        estimation: Estimation | None = None,
+    ) -> Self:
+        """Only the means can change. An asset that is new is cash."""
+        assets = self.assets if assets is None else assets
+        deviations = np.pad(self._deviations, ((0, 0), (0, 1)))[:, self.assets.get_indexer(assets)]
+        return self._of(
+            assets, parameters.location, deviations, self._probabilities, self._listings
+        )
+
+    def _document(self) -> Document:
+        own = {
+            "deviations": self._deviations.tolist(),
+            "probabilities": self._probabilities.tolist(),
+        }
+        shared = super()._document()
+        return {key: shared[key] for key in ("assets", "assets_name", "location", "listings")} | own
+
+    @classmethod
+    def _from_document(cls, document: Document, estimation: Estimation | None) -> Self:
+        assets, shares = (
+            cls._assets_in(document),
+            arguments.floats("probabilities", document["probabilities"]),
+        )
+        deviations = arguments.floats("deviations", document["deviations"])
+        arguments.positive("Each probability", shares.min())
+        arguments.number("The probabilities' sum", shares.sum(), 1 - 1e-9, 1 + 1e-9)
+        arguments.number("Each deviation", np.abs(deviations).max())
+        return cls._of(
+            assets,
+            align(document["location"], assets, "location"),
+            deviations.reshape(len(shares), len(assets)),
+            shares,
+            Listings.from_document(document["listings"]),
+        )
+
+    def _sections(self) -> list[tuple[str, pd.DataFrame | None]]:
+        return [*super()._sections(), (f"{len(self._probabilities)} scenarios", None)]
+
+
+def _complete_rows(frame: pd.DataFrame, wanted: Array) -> Array:
+    gaps = frame.isna()[wanted]
+    lost, counts = int(gaps.any(axis=1).sum()), gaps.sum().sort_values(ascending=False)
+    causes = listing((f"{asset} ({count})" for asset, count in counts[counts > 0].items()), 4)
+    advice = "Drop such assets, or use AsymmetricLaplace, which fits around gaps."
+    if lost and len(gaps) - lost < 3:
+        raise DataError(
+            f"Only {len(gaps) - lost} row(s) have a return for every asset. The most gaps are in "
+            f"{causes}. {advice}"
+        )
+    if lost:
+        warn(
+            f"The history leaves out {lost} of {len(gaps)} rows, on which an asset has no return "
+            f"of one period. The most gaps are in {causes}."
+            + f" {advice}"
+            * (20 * lost > len(gaps))
+        )
+    return frame.notna().all(axis=1).to_numpy()

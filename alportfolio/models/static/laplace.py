@@ -1,0 +1,102 @@
+"""The multivariate asymmetric Laplace model."""
+
+from __future__ import annotations
+
+from typing import Self
+
+import numpy as np
+import pandas as pd
+
+from alportfolio._base import arguments
+from alportfolio._base.types import Array, Panel, PerAsset
+from alportfolio.errors import DataError
+from alportfolio.models.base import Model
+from alportfolio.models.covariance.optimism import Evidence
+from alportfolio.models.covariance.shrinkage import Intensity
+from alportfolio.models.estimation.bessel import latent
+from alportfolio.models.estimation.em import Settings
+from alportfolio.models.estimation.fitting import estimate
+from alportfolio.models.estimation.preparation import prepare
+from alportfolio.models.static.shapes import LaplaceShape
+
+
+class AsymmetricLaplace(Model):
+    """``location + asymmetry * Z + sqrt(Z) * Y``, with Z exponential and Y normal.
+
+    The mean is ``location + asymmetry`` and the covariance ``scale + asymmetry asymmetry'``.
+
+    >>> model = AsymmetricLaplace({"A": 0.1, "B": 0.0}, [[1.0, 0.2], [0.2, 2.0]])
+    >>> round(model.law({"A": 0.5, "B": 0.5}).expected_shortfall(0.05), 4)
+    2.0475
+    """
+
+    name = "Asymmetric Laplace"
+    _kind = "AsymmetricLaplace"
+    _shape = LaplaceShape()
+
+    def __init__(self, asymmetry: PerAsset, scale: Panel, location: PerAsset = 0) -> None:
+        self._set_checked(location, asymmetry, scale)
+
+    @property
+    def asymmetry(self) -> pd.Series:
+        """By asset, the part of the mean that comes with skew; negative for a heavier left tail."""
+        return self._series(self._asymmetry, "asymmetry")
+
+    @classmethod
+    def fit(
+        cls,
+        returns: Panel,
+        *,
+        method: str = "em",
+        free_location: bool = False,
+        shrinkage: Intensity = None,
+        mean_shrinkage: Intensity = None,
+        weights: PerAsset | None = None,
+        half_life: float | None = None,
+        tolerance: float = 1e-9,
+        max_iterations: int = 1000,
+    ) -> Self:
+        """Fit to returns, which may have gaps. Rows of zeros are left out, with a warning.
+
+        Parameters
+        ----------
+        method
+            ``"em"`` for maximum likelihood, or ``"moments"``.
+        free_location
+            Estimate the location too, so that mean and skew are separate. Otherwise it is zero.
+        shrinkage
+            ``"auto"``, or from 0 to 1: how far correlations are pulled towards their average.
+            Needed when there are more assets than rows.
+        mean_shrinkage
+            ``"auto"``, or from 0 to 1: how far means are pulled towards a common value.
+        weights, half_life
+            The relative weight of each row, and the number of rows over which it halves.
+        tolerance
+            EM stops when a step changes the log-likelihood per row by less than this.
+
+        Examples
+        --------
+        >>> import alportfolio as alp
+        >>> returns = alp.to_returns(alp.load_sample("stocks"))[["JPM", "KO", "XOM"]].iloc[-500:]
+        >>> (252 * alp.AsymmetricLaplace.fit(returns).mean()).round(2).to_dict()
+        {'JPM': 0.09, 'KO': 0.14, 'XOM': 0.59}
+        """
+        moments = arguments.choice("method", method, ("em", "moments")) == "moments"
+        if moments and free_location:
+            raise DataError("The moment estimate needs a zero location. Use method='em'.")
+        settings = Settings(free_location, tolerance=tolerance, max_iterations=max_iterations)
+        prepared = prepare(returns, weights, half_life, laplace=True)
+        parameters, estimation = estimate(
+            prepared, settings, shrinkage, laplace=True, moments=moments
+        )
+        evidence = Evidence(prepared.effective_rows, estimation.shrinkage)
+        model = cls._build(prepared.assets, parameters, prepared.listings, estimation, evidence)
+        return model._shrink_mean(mean_shrinkage, prepared.effective_rows)
+
+    def _log_radial(self, chi: Array, psi: float) -> Array:
+        n = len(self.assets)
+        values = latent(np.maximum(chi, 1e-300), psi, n).log_radial
+        return values if n == 1 else np.where(chi > 0, values, np.inf)
+
+    def _mixing(self, rng: np.random.Generator, size: int) -> Array:
+        return rng.exponential(size=size)

@@ -1,0 +1,1 @@
+"""Figures of a history of returns, with no model."""

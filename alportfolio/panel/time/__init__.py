@@ -1,0 +1,1 @@
+"""Which labels are dates, and what calendar they make."""

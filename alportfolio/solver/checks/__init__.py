@@ -1,0 +1,1 @@
+"""What is done with an answer before it is believed, and with a mandate that has none."""

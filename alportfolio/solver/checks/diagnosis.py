@@ -1,0 +1,240 @@
+"""Why no portfolio meets a mandate: a smallest conflict, and how far each limit must move."""
+
+import math
+from collections.abc import Collection, Sequence
+from itertools import combinations, islice
+from typing import Any, NamedTuple
+
+import numpy as np
+
+from alportfolio._base.types import Array
+from alportfolio.errors import InfeasibleError, SolverError
+from alportfolio.solver.constraints import (
+    BoxConstraint,
+    CanonicalConstraint,
+    CardinalityConstraint,
+    CustomConstraint,
+    LinearConstraint,
+    SkewnessConstraint,
+)
+from alportfolio.solver.expressions import Expressions
+from alportfolio.solver.markets.base import Market
+from alportfolio.solver.programs.backends import attempts
+from alportfolio.solver.programs.conic import ConicProgram
+from alportfolio.solver.programs.selection import holding_only, select, split_count, weight_ranges
+
+# Constraints that miss each other by less than this count as met.
+_TOUCHING = 2e-9
+_MOST_SUBSETS = 300
+_MOST_SINGLE_BOUNDS = 24
+# Stands in for a missing bound when only a part of the mandate is tried.
+_FAR = 100.0
+
+
+class _Relaxation(NamedTuple):
+    """The least amount by which some constraints must give, with the weights and dual values."""
+
+    amount: float
+    weights: Array | None = None
+    duals: dict[CanonicalConstraint, Array] | None = None
+
+
+class Diagnosis:
+    def __init__(self, market: Market, constraints: Sequence[CanonicalConstraint]) -> None:
+        self.market, self.constraints = market, list(constraints)
+        self._verdicts: dict[frozenset[CanonicalConstraint], bool] = {}
+
+    def feasible(self, constraints: Sequence[CanonicalConstraint]) -> bool:
+        key = frozenset(constraints)
+        if key not in self._verdicts:
+            self._verdicts[key] = (
+                not constraints or self._relax(constraints, constraints).amount <= _TOUCHING
+            )
+        return self._verdicts[key]
+
+    def error(self) -> InfeasibleError:
+        """The explanation, for a mandate that is known to be infeasible."""
+        try:
+            return self._explained()
+        except SolverError:  # Some smaller set is on the very edge of being feasible.
+            conflict = [str(constraint) for constraint in self.constraints]
+            heading = (
+                "No portfolio meets these constraints. The solvers could not narrow them down."
+            )
+            return InfeasibleError("\n  ".join([heading, *conflict]), conflict=conflict)
+
+    def _explained(self) -> InfeasibleError:
+        # Lead with what the user most likely wants to change: a target, and no default.
+        blocks = sorted(
+            self._smallest_conflict(),
+            key=lambda r: (not getattr(r, "is_mean", False), r.title.startswith("Default")),
+        )
+        conflict = list(blocks)
+        for place, block in enumerate(blocks):
+            if isinstance(block, BoxConstraint):
+                conflict[place] = self._narrow(block, conflict)
+        lines, moves, ranges = [], {}, {}
+        for block, constraint in zip(blocks, conflict, strict=True):
+            rest = [other for other in self.constraints if other is not block]
+            if isinstance(block, BoxConstraint) and isinstance(constraint, BoxConstraint):
+                spared = block.only(~np.isin(block.columns, constraint.columns))
+                rest += [spared] if len(spared.columns) else []
+            enough = self.feasible(rest)
+            rest = rest if enough else [other for other in conflict if other is not constraint]
+            move = self._move(constraint, rest)
+            if move is None:
+                remedy = "drop or loosen it"
+            else:
+                moves[str(constraint)] = move * constraint.unit
+                remedy = (
+                    f"{'raise' if move > 0 else 'lower'} it by {abs(move) * constraint.unit:.6g}"
+                )
+            if isinstance(constraint, LinearConstraint) and not split_count(rest)[0]:
+                ranges[constraint] = low, high = self._range(constraint, rest)
+                remedy += f"; the attainable range is {low:.6g} to {high:.6g}"
+            lines.append(
+                f"  {constraint}: {remedy}{'' if enough else ' (another conflict then remains)'}"
+            )
+        heading = "These cannot hold together" if len(lines) > 1 else "This cannot hold"
+        return InfeasibleError(
+            f"No portfolio meets the constraints. {heading}; any one change ends the conflict.\n"
+            + "\n".join(lines),
+            conflict=[str(constraint) for constraint in conflict],
+            moves=moves,
+            attainable=ranges[max(ranges, key=lambda constraint: constraint.is_mean)]
+            if ranges
+            else None,
+        )
+
+    def _smallest_conflict(self) -> list[CanonicalConstraint]:
+        conflict = list(self.constraints)
+        for constraint in self.constraints:
+            fewer = [other for other in conflict if other is not constraint]
+            conflict = conflict if self.feasible(fewer) else fewer
+        # That set has no spare member, but a smaller one may exist. It holds every constraint
+        # whose removal alone would rescue the mandate.
+        core = [r for r in conflict if self.feasible([o for o in self.constraints if o is not r])]
+        optional = [constraint for constraint in self.constraints if constraint not in core]
+        extras = (
+            e for size in range(len(conflict) - len(core)) for e in combinations(optional, size)
+        )
+        for extra in islice(extras, _MOST_SUBSETS):
+            trial = [
+                constraint
+                for constraint in self.constraints
+                if constraint in core or constraint in extra
+            ]
+            if not self.feasible(trial):
+                return trial
+        return conflict
+
+    def _narrow(
+        self, constraint: BoxConstraint, conflict: list[CanonicalConstraint]
+    ) -> CanonicalConstraint:
+        """Keep only the assets whose bounds take part."""
+        rest = [other for other in conflict if other is not constraint]
+        duals = self._relax(conflict, conflict).duals
+        if duals is not None and not split_count(conflict)[0]:
+            pressed = np.abs(duals[constraint]) > 1e-6 * np.abs(duals[constraint]).max()
+            if pressed.any() and not self.feasible([*rest, constraint.only(pressed)]):
+                constraint = constraint.only(pressed)
+        if len(constraint.columns) <= _MOST_SINGLE_BOUNDS and np.ptp(constraint.limits) > 0:
+            for column in constraint.columns:
+                fewer = constraint.only(constraint.columns != column)
+                if len(fewer.columns) and not self.feasible([*rest, fewer]):
+                    constraint = fewer
+        return constraint
+
+    def _move(
+        self, constraint: CanonicalConstraint, rest: list[CanonicalConstraint]
+    ) -> float | None:
+        if isinstance(constraint, CardinalityConstraint | SkewnessConstraint):
+            return self._move_by_bisection(constraint, rest)
+        if isinstance(constraint, CustomConstraint):
+            return None
+        amount, weights, _ = self._relax([*rest, constraint], [constraint])
+        if weights is None or not math.isfinite(amount):
+            return None
+        below = constraint.sense == ">=" or (
+            constraint.sense == "==" and constraint.levels(weights)[0] < constraint.limits[0]
+        )
+        return -amount if below else amount
+
+    def _move_by_bisection(
+        self,
+        constraint: CardinalityConstraint | SkewnessConstraint,
+        rest: list[CanonicalConstraint],
+    ) -> float | None:
+        whole = isinstance(constraint, CardinalityConstraint)
+        bad, good = constraint.limits[0], float(len(self.market.assets) if whole else 0)
+        if not self.feasible([*rest, constraint.at(good)]):
+            return None
+        while abs(good - bad) > (1 if whole else 1e-6):
+            middle = (good + bad) // 2 if whole else (good + bad) / 2
+            good, bad = (
+                (middle, bad) if self.feasible([*rest, constraint.at(middle)]) else (good, middle)
+            )
+        return good - constraint.limits[0]
+
+    def _range(
+        self, constraint: LinearConstraint, rest: list[CanonicalConstraint]
+    ) -> tuple[float, float]:
+        ends = []
+        for sign in (1, -1):
+            row = sign * constraint.row
+            problem = ConicProgram(self.market, lambda x: row @ x.weights, rest).compiled  # noqa: B023
+            solved = _settle(problem) == "optimal"
+            ends.append(
+                sign * (round(float(problem.value), 10) * constraint.unit if solved else -math.inf)
+                + 0.0
+            )
+        return ends[0], ends[1]
+
+    def _relax(
+        self, constraints: Sequence[CanonicalConstraint], soft: Collection[CanonicalConstraint]
+    ) -> _Relaxation:
+        count, convex = split_count(constraints)
+        groups: dict[CanonicalConstraint, list[Any]] = {}
+
+        def build(x: Expressions) -> tuple[Any, list[Any]]:
+            slack = x.cp.Variable(nonneg=True)
+            groups.update({r: r.to_cvxpy(x, slack=slack if r in soft else None) for r in convex})
+            anchor = 0 * x.cp.sum(x.weights)  # Gives the weights a value under any constraints.
+            return slack + anchor, [constraint for group in groups.values() for constraint in group]
+
+        if count is None or count.limits[0] >= len(count.columns):
+            x = Expressions(len(self.market.assets))
+            slack, built = build(x)
+            problem = x.cp.Problem(x.cp.Minimize(slack), built + x.cones)
+            if _settle(problem) != "optimal":
+                return _Relaxation(math.inf)
+            weights = x.weights.value
+            duals: dict[CanonicalConstraint, Array] = {
+                r: r.sensitivities(groups[r], weights)
+                for r in convex
+                if isinstance(r, BoxConstraint)
+            }
+            return _Relaxation(float(problem.value), weights, duals)
+
+        hard = (
+            [constraint for constraint in convex if constraint not in soft]
+            if len(soft) < len(constraints)
+            else convex
+        )
+        if not self.feasible(hard):
+            return _Relaxation(math.inf)
+        low, high = weight_ranges(self.market, hard)
+        ranges = low.clip(-_FAR), high.clip(max=_FAR)
+        selection = select(self.market, build, count, ranges, count.time_limit)
+        if selection.held is None:
+            # Out of time, nothing is proven; counting that as met keeps a conflict true.
+            return _Relaxation(math.inf if selection.finished else 0.0)
+        found = self._relax([*convex, holding_only(selection.held, count, self.market)], soft)
+        return found if selection.finished or selection.bound > 1e-6 else found._replace(amount=0.0)
+
+
+def _settle(problem: Any) -> str:
+    for _, status in attempts(problem):
+        if status in ("optimal", "infeasible", "unbounded"):
+            return status
+    raise SolverError("The solvers could not tell whether the constraints can be met.")

@@ -1,0 +1,1 @@
+"""The linear, quadratic, conic and integer programs that the routes solve."""

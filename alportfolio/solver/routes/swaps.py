@@ -1,0 +1,57 @@
+"""A local search among sets of holdings, for when there is no time to prove the best."""
+
+import time
+from collections.abc import Iterable, Iterator
+from contextlib import suppress
+from dataclasses import replace
+
+import numpy as np
+
+from alportfolio._base.types import Array
+from alportfolio.errors import InfeasibleError, SolverError
+from alportfolio.solver.constraints import CardinalityConstraint
+from alportfolio.solver.functions import Function
+from alportfolio.solver.problem import Problem
+from alportfolio.solver.programs.selection import holding_only
+from alportfolio.solver.search import minimise
+from alportfolio.solver.solution import Solution
+
+
+class Swaps:
+    """`problem` is without the limit on the `count`."""
+
+    def __init__(self, problem: Problem, objective: Function, count: CardinalityConstraint) -> None:
+        self.problem, self.objective, self.count = replace(problem, explain=False), objective, count
+        self._tried: set[frozenset[int]] = set()
+
+    def solve(self, held: Iterable[int]) -> Solution | None:
+        """The optimum among these holdings; None if there is none, or they were tried before."""
+        assets = frozenset(map(int, held))
+        if assets not in self._tried:
+            self._tried.add(assets)
+            only = holding_only(np.array(sorted(assets), int), self.count, self.problem.market)
+            with suppress(InfeasibleError):
+                return minimise(self.problem.adding(only), self.objective)
+        return None
+
+    def improve(self, best: Solution, relaxed: Solution, deadline: float) -> Solution:
+        """Take the first swap that helps, until none does or the time is up."""
+        value, neighbours = self.objective.value, self._neighbours(best.weights, relaxed.weights)
+        while (held := next(neighbours, None)) is not None and time.monotonic() < deadline:
+            with suppress(SolverError):
+                found = self.solve(held)
+                if found and value(found.weights) < value(best.weights):
+                    best, neighbours = found, self._neighbours(found.weights, relaxed.weights)
+        return best
+
+    def _neighbours(self, weights: Array, relaxed: Array) -> Iterator[list[int]]:
+        """Likely swaps first: a small holding for an asset that the relaxed optimum wants."""
+        columns, gradient = self.count.columns, self.objective.gradient(weights)
+        held, others = columns[weights[columns] != 0], columns[weights[columns] == 0]
+        leaving = held[np.argsort(np.abs(weights[held]))].tolist()
+        appeal = np.lexsort((gradient[others], -np.abs(relaxed[others])))
+        joining = others[appeal].tolist()
+        if len(leaving) < self.count.limits[0]:
+            yield from ([*leaving, asset] for asset in joining)
+        for out, into in sorted(np.ndindex(len(leaving), len(joining)), key=sum):
+            yield [*leaving[:out], *leaving[out + 1 :], joining[into]]

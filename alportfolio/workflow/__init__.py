@@ -1,0 +1,1 @@
+"""What the commands and the report do, apart from reading flags and laying out results."""
