@@ -40,7 +40,8 @@ def measure(returns):
         "one GARCH recursion": fit_with(reaction=0.04),
         "no skew": {"fit": partial(without_skew, fit)},
     }
-    rows, usual = {}, {}
+    rows = {}
+    usual = {}
     for book, limits in league.BOOKS.items():
         for name, options in settings.items():
             strategy = alp.Strategy(constraints=limits, **{"fit": fit} | options)

@@ -102,7 +102,8 @@ def general_electric(folder):
 def intraday(folder):
     bars = alp.intraday_returns(data.prices(folder, "spy_5min").iloc[:, 0])
     daily = alp.to_returns(data.prices(folder, "spy_daily").iloc[:, 0], log=True)["2015":]
-    day, rows = bars.groupby(bars.index.date).size().max(), {}
+    day = bars.groupby(bars.index.date).size().max()
+    rows = {}
     for law in (laws.Normal, laws.APD, laws.MAEPD):
         model = alp.IntradayGarch(daily, daily=alp.Garch(law, leverage=True))
         for alpha in (0.01, 0.025):

@@ -12,14 +12,16 @@ from joblib import Parallel, delayed
 import alportfolio as alp
 from benchmarks import league, rivals
 
-STEPS, ALPHA = 10, 0.025
+STEPS = 10
+ALPHA = 0.025
 SPANS_A_FIT = 6
 
 
 def forecasts(returns):
     """For each span, its summed return and each method's VaR and ES from the rows before it."""
     warnings.simplefilter("ignore")
-    weights, rows = pd.Series(1 / returns.shape[1], returns.columns), {}
+    weights = pd.Series(1 / returns.shape[1], returns.columns)
+    rows = {}
     for number, start in enumerate(range(rivals.WINDOW, len(returns) - STEPS + 1, STEPS)):
         past = returns.iloc[:start]
         if number % SPANS_A_FIT == 0:

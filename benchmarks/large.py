@@ -13,7 +13,8 @@ from pathlib import Path
 import numpy as np
 import pandas as pd
 
-ASSETS, DAYS = 3000, 2520
+ASSETS = 3000
+DAYS = 2520
 
 
 def write_files(folder):

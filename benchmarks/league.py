@@ -67,7 +67,8 @@ def remembered(fit):
 
 
 def rival_runs(returns):
-    starts, runs = range(rivals.WINDOW, len(returns), 21), {}
+    starts = range(rivals.WINDOW, len(returns), 21)
+    runs = {}
     for name, covariances in COVARIANCES.items():
         models = [
             alp.Gaussian(np.zeros(len(c)), c) for c in covariances(returns.to_numpy(), starts)
@@ -85,7 +86,9 @@ def rival_runs(returns):
 def play(name, returns):
     """By book and strategy, the daily returns and figures; and the risk forecasts by book."""
     warnings.simplefilter("ignore")
-    runs, fit, forecasts = rival_runs(returns), remembered(alp.FilteredLaplace.fit), {}
+    runs = rival_runs(returns)
+    fit = remembered(alp.FilteredLaplace.fit)
+    forecasts = {}
     static = remembered(
         partial(alp.AsymmetricLaplace.fit, shrinkage="auto" if returns.shape[1] > 400 else None)
     )
@@ -95,7 +98,8 @@ def play(name, returns):
             returns, strategy(fit=static, inertia=None), expanding=False
         )
         runs[book, "Without inertia"] = walk(returns, strategy(fit=fit, inertia=None))
-        runs[book, "Strategy"] = result = walk(returns, strategy(fit=fit))
+        result = walk(returns, strategy(fit=fit))
+        runs[book, "Strategy"] = result
         garch = rivals.garch_forecasts(returns, result, ALPHAS)
         for alpha in ALPHAS:
             for method, calibrate in (("Uncalibrated", False), ("Calibrated", True)):
@@ -131,7 +135,9 @@ def interval(pairs):
     Calendar quarters are resampled, the same ones in each panel, since crises are shared.
     """
     quarters = [{k: g.to_numpy() for k, g in p.groupby(p.index.to_period("Q"))} for p in pairs]
-    every, rng, ratios = sorted(set().union(*quarters)), np.random.default_rng(0), []
+    every = sorted(set().union(*quarters))
+    rng = np.random.default_rng(0)
+    ratios = []
     for _ in range(1000):
         drawn = [every[i] for i in rng.integers(len(every), size=len(every))]
         sizes = np.log([shortfall(np.vstack([q[k] for k in drawn if k in q])) for q in quarters])

@@ -20,9 +20,11 @@ TOLERANCE = 1e-7
 
 def random_problem(seed):
     rng = np.random.default_rng(seed)
-    n, unit = rng.integers(2, 9), rng.choice([0.01, 0.01, 1])
+    n = rng.integers(2, 9)
+    unit = rng.choice([0.01, 0.01, 1])
     names = [f"A{i}" for i in range(n)]
-    loadings, sizes = rng.normal(0.5, 0.5, (n, 2)), unit * np.exp(rng.normal(0, 0.5, n))
+    loadings = rng.normal(0.5, 0.5, (n, 2))
+    sizes = unit * np.exp(rng.normal(0, 0.5, n))
     scale = (loadings @ loadings.T + np.eye(n)) * np.outer(sizes, sizes) / 2
     drift = dict(zip(names, sizes * rng.normal(0.04, 0.06, n), strict=True))
     model = [
@@ -30,16 +32,15 @@ def random_problem(seed):
         alp.AsymmetricLaplace(drift, scale),
         alp.AsymmetricLaplace(drift, scale, sizes * rng.normal(0, 0.05, n)),
     ][rng.integers(3)]
-    equal, uniform = alp.Portfolio(model, np.full(n, 1 / n)), rng.uniform
+    equal = alp.Portfolio(model, np.full(n, 1 / n))
+    uniform = rng.uniform
 
     def risk():
         return [alp.Volatility(), alp.VaR(0.05), alp.ES(0.05), alp.ES(0.01)][rng.integers(4)]
 
     def group():
-        members, low = (
-            rng.choice(names, rng.integers(1, n + 1), replace=False).tolist(),
-            uniform(0, 0.6),
-        )
+        members = rng.choice(names, rng.integers(1, n + 1), replace=False).tolist()
+        low = uniform(0, 0.6)
         return alp.Group(
             members, *[(low, None), (None, low + 0.2), (low, low + 0.2)][rng.integers(3)]
         )
@@ -85,12 +86,15 @@ def random_problem(seed):
 
 def varied_problem(seed):
     """Every second problem also has some of: another model, cash, costs, inertia, drawdowns."""
-    (model, objective, constraints), options = random_problem(seed), {}
-    rng, history = np.random.default_rng([seed, 1]), None
+    (model, objective, constraints) = random_problem(seed)
+    options = {}
+    rng = np.random.default_rng([seed, 1])
+    history = None
     if seed % 2 == 0 or isinstance(objective, alp.MaxSkewness):
         return model, objective, constraints, options, history
     constraints = [c for c in constraints if not isinstance(c, alp.MinSkewness)]
-    unit, kind = np.sqrt(np.diag(model.cov()).mean()), rng.choice(["same", "filtered", "history"])
+    unit = np.sqrt(np.diag(model.cov()).mean())
+    kind = rng.choice(["same", "filtered", "history"])
     current = dict(zip(model.assets, rng.dirichlet(np.ones(len(model.assets))), strict=True))
     if kind == "filtered":
         model = alp.FilteredLaplace.fit(model.sample(200, seed=seed)).forecast(5)
@@ -117,18 +121,17 @@ class Referee:
     """The mandate as plain functions of the weights, with the risks written out afresh."""
 
     def __init__(self, model, objective, constraints, options=None, history=None):
-        self.history, self.assets, self.options = history, model.assets, options or {}
+        self.history = history
+        self.assets = model.assets
+        self.options = options or {}
         self.risky = model.assets != "cash"
-        self.n, self.mean, self.cov = (
-            len(model.assets),
-            model.mean().to_numpy(),
-            model.cov().to_numpy(),
-        )
-        self.location, self.scale = model.location.to_numpy(), model.scale.to_numpy()
-        self.gaussian, self.unit = (
-            isinstance(model, alp.Gaussian),
-            np.sqrt(self.cov.diagonal().mean()),
-        )
+        self.n = len(model.assets)
+        self.mean = model.mean().to_numpy()
+        self.cov = model.cov().to_numpy()
+        self.location = model.location.to_numpy()
+        self.scale = model.scale.to_numpy()
+        self.gaussian = isinstance(model, alp.Gaussian)
+        self.unit = np.sqrt(self.cov.diagonal().mean())
         kinds = {type(constraint) for constraint in constraints}
         self.constraints = [
             *constraints,
@@ -137,7 +140,8 @@ class Referee:
         self.count = min(
             [c.count for c in constraints if isinstance(c, alp.MaxAssets)], default=self.n
         )
-        self.objective, self.target = objective, getattr(objective, "target_return", None)
+        self.objective = objective
+        self.target = getattr(objective, "target_return", None)
 
     def current(self, name):
         return np.array([self.options[name].current.get(asset, 0) for asset in self.assets])
@@ -151,7 +155,8 @@ class Referee:
         return self.mean @ w - self.cost(w)
 
     def shape(self, w):
-        mu, variance = (self.mean - self.location) @ w, w @ self.scale @ w + 1e-30
+        mu = (self.mean - self.location) @ w
+        variance = w @ self.scale @ w + 1e-30
         spread = np.sqrt(mu**2 + 2 * variance)
         return (spread + mu) / 2, (spread - mu) / 2
 
@@ -297,15 +302,18 @@ def _check(model, objective, constraints, options, history):
         best = alp.optimize(model, objective, constraints, **options)
     except alp.AlportfolioError as error:
         return _check_refusal(error, referee)
-    w, solved = best.weights.to_numpy(), f"solved by {best.solution.solver.split(',')[0]}"
-    excess, gain = referee.excesses(w).max() * max(referee.unit, 1), referee.improvement(w)
+    w = best.weights.to_numpy()
+    solved = f"solved by {best.solution.solver.split(',')[0]}"
+    excess = referee.excesses(w).max() * max(referee.unit, 1)
+    gain = referee.improvement(w)
     if excess > TOLERANCE or np.count_nonzero(w) > referee.count:
         return solved, f"breaks a constraint by {excess:.1e}"
     return solved, f"can be improved by {gain:.1e}" if gain > 1e-5 else ""
 
 
 def _check_refusal(error, referee):
-    text, violation = str(error), referee.least_violation()
+    text = str(error)
+    violation = referee.least_violation()
     no_ratio = "risk-free" in text or "there is no ratio" in text
     if isinstance(error, alp.InfeasibleError) and not no_ratio:
         return "infeasible", "" if violation > 1e-8 and error.conflict else f"is feasible: {text}"

@@ -9,7 +9,8 @@ from alportfolio.models.estimation.bessel import latent
 def plain_em(x, target):
     """Shi, Ng and Yiu's iteration, with our Bessel terms, until it is as high as `target`."""
     rows, n = x.shape
-    mean = asymmetry = x.mean(axis=0)
+    mean = x.mean(axis=0)
+    asymmetry = mean
     scale = np.cov(x, rowvar=False)
     for _ in range(100_000):
         factor = linalg.cholesky(scale, lower=True)
@@ -68,7 +69,8 @@ def critical_line(returns):
     """cvxcla gives the turning points, between which the frontier is a straight line."""
     from cvxcla import CLA
 
-    x, n = returns.to_numpy(), returns.shape[1]
+    x = returns.to_numpy()
+    n = returns.shape[1]
     bounds = {"lower_bounds": np.zeros(n), "upper_bounds": np.ones(n)}
     return CLA(
         x.mean(axis=0), np.cov(x, rowvar=False), a=np.ones((1, n)), b=np.ones(1), **bounds

@@ -22,9 +22,12 @@ def real_mandates(returns):
     """By name: our solve, and the options of skfolio's nearest variance problem."""
     from skfolio.optimization import ObjectiveFunction
 
-    model, n = alp.AsymmetricLaplace.fit(returns), returns.shape[1]
-    equal, error = np.full(n, 1 / n), 0.04 / 252**0.5
-    solve, held = partial(alp.optimize, model), {"previous_weights": equal}
+    model = alp.AsymmetricLaplace.fit(returns)
+    n = returns.shape[1]
+    equal = np.full(n, 1 / n)
+    error = 0.04 / 252**0.5
+    solve = partial(alp.optimize, model)
+    held = {"previous_weights": equal}
     greatest = {"objective_function": ObjectiveFunction.MAXIMIZE_RETURN}
     costs = {"objective_function": ObjectiveFunction.MAXIMIZE_UTILITY, "risk_aversion": 100}
     return {
@@ -99,10 +102,8 @@ def mandates(panels):
 
 def turnover_frontier(panels):
     returns = panels[-1]
-    model, equal = (
-        alp.AsymmetricLaplace.fit(returns),
-        np.full(returns.shape[1], 1 / returns.shape[1]),
-    )
+    model = alp.AsymmetricLaplace.fit(returns)
+    equal = np.full(returns.shape[1], 1 / returns.shape[1])
     ours = partial(alp.efficient_frontier, model, alp.ES(), [alp.Turnover(equal, 0.5)], points=20)
     rival = {"one skfolio solve": skfolio_solve(returns, turnover_of(equal))}
     race(f"20-point frontier with a turnover limit, {len(equal)} assets", ours, rival)
@@ -132,7 +133,8 @@ def gaps(folder):
     ragged = alp.to_returns(data.prices(folder, "us_large")).iloc[-2520:]
     ragged = ragged.loc[:, ragged.count() > 600]
     complete = alp.AsymmetricLaplace.fit(ragged).sample(len(ragged), seed=0).set_axis(ragged.index)
-    fit, missing = alp.AsymmetricLaplace.fit, ragged.isna().mean(axis=None)
+    fit = alp.AsymmetricLaplace.fit
+    missing = ragged.isna().mean(axis=None)
     steps = fit(ragged).estimation.iterations
     title = f"EM on {ragged.shape[1]} stocks, {missing:.1%} missing, {steps} steps"
     race(title, partial(fit, ragged), {"a complete panel": partial(fit, complete)})

@@ -23,7 +23,8 @@ def ledoit_wolf_covariances(x, starts):
 
 def iterated_ewma_covariances(x, starts):
     """Half-lives of 63 and 250. Squares are capped at 32 variances, and residuals clipped at 6."""
-    variance, rate = (x[:250] ** 2).mean(axis=0), 1 - 0.5 ** (1 / 63)
+    variance = (x[:250] ** 2).mean(axis=0)
+    rate = 1 - 0.5 ** (1 / 63)
     variances = [variance]
     for row in x:
         variance = variance + rate * (np.minimum(row**2, 32 * variance) - variance)
@@ -49,7 +50,8 @@ def least_historical_cvar(past, long_only):
     """By the dual linear program, whose multipliers are the weights."""
     x = 100 * past.to_numpy()[-WINDOW:]
     days, n = x.shape
-    rows, total = np.column_stack([x.T, np.ones(n)]), [[1] * days + [0]]
+    rows = np.column_stack([x.T, np.ones(n)])
+    total = [[1] * days + [0]]
     limits = (
         {"A_ub": rows, "b_ub": np.zeros(n), "A_eq": total, "b_eq": [1]}
         if long_only
@@ -66,7 +68,8 @@ def garch_forecasts(returns, result, alphas):
     The model is refitted at each rebalancing, on what those weights would have returned. Each day
     it then filters what that day's holdings would have returned.
     """
-    x, rows = 100 * returns.to_numpy(), []
+    x = 100 * returns.to_numpy()
+    rows = []
     for date, held in zip(result.holdings.index, result.holdings.to_numpy(), strict=True):
         history = x[: returns.index.get_loc(date)][-2000:] @ held
         if date in result.weights.index:
@@ -80,7 +83,8 @@ def garch_forecasts(returns, result, alphas):
         shocks = history / unit - mu
         inflow = omega + (alpha + gamma * (shocks < 0)) * shocks**2
         sizes = np.sqrt(scipy.signal.lfilter([1], [1, -beta], inflow, zi=[beta])[0])
-        residuals, row = shocks[1:] / sizes[:-1], {}
+        residuals = shocks[1:] / sizes[:-1]
+        row = {}
         for a in alphas:
             cut = np.quantile(residuals, a)
             laws = {

@@ -20,7 +20,8 @@ def batch(work):
 def medians(first, second):
     """Take turns, so that a busy moment slows both. Work of over 15 seconds runs once."""
     first()
-    own, theirs = batch(first), []
+    own = batch(first)
+    theirs = []
     for _ in range(7):
         theirs += batch(second)
         own += batch(first)

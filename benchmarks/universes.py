@@ -32,10 +32,12 @@ def panels(folder):
 
 
 def found_of_planted(returns, trials=200):
-    rng, found = np.random.default_rng(0), Counter()
+    rng = np.random.default_rng(0)
+    found = Counter()
     recent = returns.iloc[-500:].dropna(axis=1, thresh=495).fillna(0)
     for _ in range(trials):
-        table, row = recent.sample(8, axis=1, random_state=rng), rng.integers(20, 480)
+        table = recent.sample(8, axis=1, random_state=rng)
+        row = rng.integers(20, 480)
         for name, (factor, rows) in PLANTED.items():
             growth = 1 + table
             growth.iloc[row, 0] *= factor
@@ -48,7 +50,8 @@ def found_of_planted(returns, trials=200):
 
 def model_over_history(returns):
     """For equal weights in the nearly complete columns of the last 2,520 rows."""
-    table, row = returns.iloc[-2520:], {}
+    table = returns.iloc[-2520:]
+    row = {}
     table = table.loc[:, table.notna().mean() > 0.98]
     shrinkage = "auto" if table.shape[1] > len(table) / 2 else None
     fits = {
@@ -67,7 +70,9 @@ def model_over_history(returns):
 
 def main(folder):
     warnings.simplefilter("ignore", alp.DataWarning)
-    flags, found, risks = {}, {}, {}
+    flags = {}
+    found = {}
+    risks = {}
     for name, returns in panels(folder):
         faults = find_faults(returns)
         flags[name] = {"asset years": round(returns.count().sum() / 252)}

@@ -84,3 +84,14 @@ def test_no_folder_is_crowded():
 
 def test_an_old_import_path_hides_no_module():
     assert not {f"alportfolio.{old}" for old in MOVED} & set(MODULES)
+
+
+def test_one_assignment_to_a_line():
+    for module, tree in MODULES.items():
+        for node in ast.walk(tree):
+            if isinstance(node, ast.Assign):
+                packed = isinstance(node.targets[0], ast.Tuple) and isinstance(
+                    node.value, ast.Tuple
+                )
+                assert len(node.targets) == 1, (module, node.lineno)
+                assert not packed, (module, node.lineno)

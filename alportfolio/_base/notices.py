@@ -29,11 +29,13 @@ def warn(message: str, category: type[Warning] = DataWarning) -> None:
         if message in said:
             return
         said.add(message)
-    frame, level = inspect.currentframe(), 1
+    frame = inspect.currentframe()
+    level = 1
     while frame is not None and frame.f_code.co_filename.startswith(
         (_PACKAGE, contextlib.__file__)
     ):
-        frame, level = frame.f_back, level + 1
+        frame = frame.f_back
+        level = level + 1
     warnings.warn(message, category, stacklevel=level)
 
 

@@ -38,10 +38,8 @@ def job_results(function: Callable[[Any], T], items: Sequence[Any], n_jobs: int)
         return map(function, items)
     from joblib.parallel import Parallel, delayed, get_active_backend
 
-    backend, function = (
-        get_active_backend()[0],
-        partial(_with_portable_errors, function, os.getpid()),
-    )
+    backend = get_active_backend()[0]
+    function = partial(_with_portable_errors, function, os.getpid())
     if hasattr(backend, "client"):
         return _dask_results(backend, function, items)
     return Parallel(n_jobs, return_as="generator")(delayed(function)(item) for item in items)

@@ -12,7 +12,9 @@ def shared(
 
     If each thread saved and restored the state itself, they could leave in the wrong order.
     """
-    lock, undo, users = threading.Lock(), ExitStack(), 0
+    lock = threading.Lock()
+    undo = ExitStack()
+    users = 0
 
     @contextmanager
     def enter() -> Iterator[None]:

@@ -132,11 +132,13 @@ def _at_targets(
 
 
 def _sweep(problem: Problem, risk: RiskMeasure, points: int, progress: bool) -> list[Solution]:
-    market, objective = problem.market, risk_objective(problem, risk)
+    market = problem.market
+    objective = risk_objective(problem, risk)
     first = minimise(problem, objective)
     if points == 1:
         return [first]
-    lowest, richest = market.reward().value(first.weights), None
+    lowest = market.reward().value(first.weights)
+    richest = None
     try:
         richest = minimise(problem, Negated(market.reward()))
         highest = market.reward().value(richest.weights)

@@ -33,7 +33,8 @@ def _(model: Historical, costs: TradingCosts | None = None) -> Market:
 def _market(
     kind: type[MixtureMarket], model: Model, costs: TradingCosts | None, *more: Array
 ) -> Market:
-    current = rates = np.zeros(len(model.assets))
+    current = np.zeros(len(model.assets))
+    rates = np.zeros(len(model.assets))
     if costs is not None:
         arguments.instance("costs", costs, TradingCosts, "a TradingCosts(current, rate)")
         current, rates = costs._aligned(model)

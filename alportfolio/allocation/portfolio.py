@@ -178,7 +178,8 @@ class Portfolio(Printable):
     def contributions(self, risk: RiskMeasure = ES()) -> pd.Series:
         """Each asset's Euler contribution, with its trading cost. They sum to the risk."""
         require_risk(risk)
-        market, weights = self._market, self._weights
+        market = self._market
+        weights = self._weights
         function = risk._on(market)
         # Costs do not grow in proportion to the positions, so each asset bears its own.
         own_costs = market.costs.by_asset(weights) - weights * market.costs.gradient(weights)
@@ -227,7 +228,8 @@ class Portfolio(Printable):
         >>> best.check(returns)["expected_shortfall"].round(3).to_dict()
         {'model': 0.021, 'history': 0.025}
         """
-        figures, frame = self._figures(alpha), check_returns(returns)
+        figures = self._figures(alpha)
+        frame = check_returns(returns)
         warn_of_faults(frame, self.model.assets[self._weights != 0])
         warn_unless_like(frame.index, fitted_year(self.model))
         history = history_figures(past_returns(self, frame).to_numpy(), alpha)
@@ -248,7 +250,8 @@ class Portfolio(Printable):
         >>> book.horizon_risk(4, 0.025)["value_at_risk"].round(4).to_dict()
         {1: 0.0196, 2: 0.0277, 3: 0.0339, 4: 0.0392}
         """
-        steps, alpha = horizons.checked_steps(steps), arguments.tail_probability(alpha)
+        steps = horizons.checked_steps(steps)
+        alpha = arguments.tail_probability(alpha)
         parts = partial(horizon_parts, self._market, self._weights, alpha=alpha)
         last = pd.DataFrame(parts(steps) + 0.0, self.model.assets, horizons.COLUMNS)
         if by_asset:
@@ -284,7 +287,8 @@ class Portfolio(Printable):
         >>> print(book.replay(returns.loc["2020-02-20":"2020-03-23"]).summary().round(2).iloc[0])
         -0.42
         """
-        frame, risky = _with_assets(self, check_returns(returns)), self._market.risky
+        frame = _with_assets(self, check_returns(returns))
+        risky = self._market.risky
         warn_of_faults(frame, self.model.assets[self._weights != 0])
         rate = _cash_rate_on(frame.index, self.model)
         return replay_of(frame, self.weights[risky], rate * self.weights[~risky])
@@ -374,7 +378,8 @@ class Portfolio(Printable):
         return self._weights
 
     def _figures(self, alpha: float, risk_free: float | None = None) -> dict[str, float]:
-        mean, std = self.mean(), self.std()
+        mean = self.mean()
+        std = self.std()
         rate = self._risk_free if risk_free is None else arguments.number("risk_free", risk_free)
         return {
             "mean": mean,
@@ -395,7 +400,8 @@ class Portfolio(Printable):
 
 def risks_alone(model: Model, risk: RiskMeasure) -> pd.Series:
     """The risk of holding each asset by itself."""
-    market, n = market_of(model), len(model.assets)
+    market = market_of(model)
+    n = len(model.assets)
     function = risk._on(market)
     return market.unit * pd.Series(
         [function.value(np.eye(1, n, i)[0]) for i in range(n)], model.assets
@@ -404,7 +410,8 @@ def risks_alone(model: Model, risk: RiskMeasure) -> pd.Series:
 
 def past_returns(portfolio: Portfolio, returns: pd.DataFrame) -> pd.Series:
     """What its weights returned in checked `returns`, with interest on cash and after costs."""
-    weights, risky = portfolio.weights, portfolio._market.risky
+    weights = portfolio.weights
+    risky = portfolio._market.risky
     interest = _cash_rate_on(returns.index, portfolio.model) * weights[~risky].sum()
     return (
         weighted_history(_with_assets(portfolio, returns), weights[risky])
@@ -415,7 +422,8 @@ def past_returns(portfolio: Portfolio, returns: pd.DataFrame) -> pd.Series:
 
 def _cash_rate_on(rows: pd.Index, model: Model) -> float:
     """The model's rate, restated if these rows have another frequency than those it was fit on."""
-    rate, fitted = cash_rate(model), fitted_year(model)
+    rate = cash_rate(model)
+    fitted = fitted_year(model)
     year = known_year(rows) if rate and len(rows) > 3 else None
     return rate * fitted / year if fitted and year and not 0.6 < fitted / year < 1 / 0.6 else rate
 

@@ -111,10 +111,13 @@ def optimism_of(
 
     An optimiser picks the directions whose risk happens to be underestimated.
     """
-    basis, market, solution = evidence(best.model), problem.market, best.solution
+    basis = evidence(best.model)
+    market = problem.market
+    solution = best.solution
     if basis is None or solution is None or isinstance(objective, RiskParity):
         return 1.0, 0
-    weights, anchors = solution.weights, [*solution.bounds, *problem.kinks()]
+    weights = solution.weights
+    anchors = [*solution.bounds, *problem.kinks()]
     anchors += problem.inertia.kinks() if problem.inertia else []
     free = int((market.risky & (weights != 0) & (weights != np.array(anchors)).all(axis=0)).sum())
     noisy = (1 - basis.shrinkage) / (1 + ridge / market.unit**2)
@@ -122,7 +125,8 @@ def optimism_of(
 
 
 def warn_of_optimism(best: Portfolio, problem: Problem, objective: Objective, ridge: float) -> None:
-    (factor, free), basis = optimism_of(best, problem, objective, ridge), evidence(best.model)
+    (factor, free) = optimism_of(best, problem, objective, ridge)
+    basis = evidence(best.model)
     if basis and factor > _NOTABLE_OPTIMISM:
         size = f"about {factor:.1f}" if factor < 5 else "over 5"
         warn(

@@ -37,7 +37,8 @@ def paired(own: pd.Series, benchmark: Any, schedule: Schedule, cash_rate: float)
     dates = own.index.insert(0, schedule.returns.index[before])
     ours, theirs = shared_rows(dates, other.index, _WHAT, least=3)
     first_of_theirs = theirs[0] + 1 if ours[1] == 1 else theirs[ours > 0][0]
-    ours, theirs = ours[ours > 0] - 1, theirs[ours > 0]
+    theirs = theirs[ours > 0]
+    ours = ours[ours > 0] - 1
     in_use = other.iloc[theirs[0] : theirs[-1] + 1]
     require_fractional_returns(in_use, "a benchmark")
     warn_of_faults(in_use)
@@ -70,7 +71,8 @@ def _of_weights(given: Any, schedule: Schedule, cash_rate: float) -> pd.Series:
     """Constant weights, at no cost. The listed assets of each side share its whole weight."""
     returns = schedule.returns
     risky = without_cash(given, returns.columns)
-    w, has_cash = align(risky, returns.columns, "benchmark", default=0.0), len(risky) < len(given)
+    w = align(risky, returns.columns, "benchmark", default=0.0)
+    has_cash = len(risky) < len(given)
     if not has_cash and abs(w.sum() - 1) > 1e-3:
         warn(f"The benchmark's weights sum to {w.sum():.6g}, not 1, and are used as given.")
     interest = pd.Series(has_cash * (1 - w.sum()) * cash_rate, returns.index, name="benchmark")

@@ -36,7 +36,8 @@ def forecast_span(
     The `span` is its first row, those holdings, and any model that the strategy fitted there.
     """
     start, held, model = span
-    status, owned = schedule.status(start), held.any().to_numpy()
+    status = schedule.status(start)
+    owned = held.any().to_numpy()
     # A holding that has been frozen for most of the window leaves too little to fit.
     unknown = (status.halted | status.gone) & (schedule.counts(start) < schedule.needed(start))
     past = schedule.past(start, status.offered | owned & ~unknown)
@@ -46,14 +47,16 @@ def forecast_span(
     if model is None or not model.assets.equals(past.columns):
         with collected_warnings():  # They repeat those of the strategy's own fits.
             model = fit(past)
-    later, realized = schedule.returns.iloc[start : start + len(held)], np.full(len(held), np.nan)
+    later = schedule.returns.iloc[start : start + len(held)]
+    realized = np.full(len(held), np.nan)
     realized[: len(later)] = (later.fillna(0).to_numpy() * held.to_numpy()[: len(later)]).sum(
         axis=1
     )
     # Rows with nothing left to forecast borrow some weights, and are dropped below.
     weights = pd.DataFrame(np.where(known[:, None], held[past.columns], 1), columns=past.columns)
     laws = laws_ahead(model, weights, later[past.columns])
-    sizes, telling = held.abs().to_numpy()[: len(later)], realized != 0
+    sizes = held.abs().to_numpy()[: len(later)]
+    telling = realized != 0
     frozen = (sizes * schedule.unpriced(start, start + len(later))).sum(axis=1)
     telling[: len(later)] &= frozen <= 0.1 * sizes.sum(axis=1)
     days = np.flatnonzero(known).tolist()
@@ -62,7 +65,9 @@ def forecast_span(
 
 def corrections(days: list[DayAhead]) -> list[float]:
     """For each day, how large the earlier outcomes were beside their forecast volatilities."""
-    rate, level, factors = 1 - 0.5 ** (1 / _HALF_LIFE), 1.0, []
+    rate = 1 - 0.5 ** (1 / _HALF_LIFE)
+    level = 1.0
+    factors = []
     for day in days:
         factors.append(level**0.5)
         if day.telling:

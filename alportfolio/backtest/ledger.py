@@ -48,7 +48,8 @@ def _trade(
     A halted holding keeps its value, and the other weights share the rest of the wealth.
     """
     closed = status.halted | status.gone
-    free, meant = max(1 - current[status.halted].sum(), 0), 1 - wanted[closed].sum()
+    free = max(1 - current[status.halted].sum(), 0)
+    meant = 1 - wanted[closed].sum()
     scale = free / meant if meant > 1e-9 else free
     if (wanted < 0).any():  # Scaling a long-short book up would add leverage.
         scale = min(scale, 1)
@@ -64,14 +65,23 @@ def _trade(
 def keep_account(
     schedule: Schedule, decide: Callable[[int, Array], Decision], rates: Array, progress: bool
 ) -> WalkForward:
-    frame, window, moves = schedule.returns, schedule.window, schedule.moves
-    holdings, gains, interest = np.zeros_like(moves), np.zeros(len(frame)), np.zeros(len(frame))
-    current, cash_rate = np.zeros(frame.shape[1]), 0.0
-    turnover, failures, notes = [], {}, {}
+    frame = schedule.returns
+    window = schedule.window
+    moves = schedule.moves
+    holdings = np.zeros_like(moves)
+    gains = np.zeros(len(frame))
+    interest = np.zeros(len(frame))
+    current = np.zeros(frame.shape[1])
+    cash_rate = 0.0
+    turnover = []
+    failures = {}
+    notes = {}
     for start, end in with_progress(
         schedule.spans(), len(schedule.starts), "Walk-forward", progress
     ):
-        decision, traded, cost = decide(start, current.copy()), 0.0, 0.0
+        decision = decide(start, current.copy())
+        traded = 0.0
+        cost = 0.0
         if decision.weights is None:
             failures[frame.index[start]] = decision.text
         else:
@@ -102,7 +112,8 @@ def keep_account(
             f"{first_cell(frame, unpriced)}. It cannot be traded during a halt, and a loss on "
             "delisting counts only if the returns hold it."
         )
-    daily, starts = pd.DataFrame(holdings, frame.index, frame.columns), list(schedule.starts)
+    daily = pd.DataFrame(holdings, frame.index, frame.columns)
+    starts = list(schedule.starts)
     return WalkForward(
         pd.Series(gains, frame.index, name="return").iloc[window:],
         daily.iloc[starts],

@@ -93,7 +93,8 @@ class WalkForward(Record, Printable):
             warn("The rows have no dates, so a year is taken as 252 rows. Give periods_per_year.")
             periods_per_year = 252
         periods = calendar.periods_per_year(index, periods_per_year)
-        years, std = len(self.returns) / periods + self._years_in_holes(periods), self.returns.std()
+        years = len(self.returns) / periods + self._years_in_holes(periods)
+        std = self.returns.std()
         rate = self._cash_rate if risk_free is None else arguments.number("risk_free", risk_free)
         if risk_free:
             typical = self._schedule.returns.std().median()
@@ -142,7 +143,8 @@ class WalkForward(Record, Printable):
         With `calibrate`, each forecast is scaled by how the earlier ones came out. Use it for any
         optimised portfolio: an optimiser favours whatever the model thinks too calm.
         """
-        alpha, index = arguments.tail_probability(alpha), self._schedule.returns.index
+        alpha = arguments.tail_probability(alpha)
+        index = self._schedule.returns.index
         days = self._days_ahead(fit, n_jobs, progress)
         rows = {
             row: (x, law.value_at_risk(alpha), law.expected_shortfall(alpha), law.cdf(x), law.std())
@@ -202,7 +204,8 @@ class WalkForward(Record, Printable):
 
     def _years_in_holes(self, periods: float) -> float:
         """The time that a missing stretch of the calendar adds, if the returns span it."""
-        frame, window = self._schedule.returns, self._schedule.window
+        frame = self._schedule.returns
+        window = self._schedule.window
         dates = dates_of(frame.index)
         if dates is None:
             return 0.0

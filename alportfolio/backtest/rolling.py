@@ -49,7 +49,8 @@ def rolling_risk(
     """
     if not isinstance(garch, Garch | IntradayGarch):
         arguments.instance("garch", garch, Garch, "a Garch(...) or IntradayGarch(...)")
-    alpha, window = arguments.tail_probability(alpha), arguments.whole("window", window)
+    alpha = arguments.tail_probability(alpha)
+    window = arguments.whole("window", window)
     arguments.side_sign(side)
     returns = check_return_series(series, minimum=2, ordered=True)
     returns = screened(returns)  # Each window need not say the same again.
@@ -87,7 +88,8 @@ def _forecast_block(
     except AlportfolioError as error:
         error.args = (f"{where}: {error}",)
         raise
-    sign, z = arguments.side_sign(side), (future - mean) / volatility
+    sign = arguments.side_sign(side)
+    z = (future - mean) / volatility
     columns = [
         sign * future,
         volatility * fit.law.value_at_risk(alpha, side) - sign * mean,

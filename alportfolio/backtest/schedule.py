@@ -85,13 +85,15 @@ class Schedule:
         return {}
 
     def _status(self, start: int) -> Status:
-        seen, first = self._seen, self._first(start)
+        seen = self._seen
+        first = self._first(start)
         week = max(start - self._limit, 0)
         # A short run of rows without any return is a holiday, not a halt of everything.
         open_rows = np.flatnonzero(seen[week:start].any(axis=1))
         close = week + open_rows[-1] if len(open_rows) else start - 1
         listed = self._first_rows < start
-        silent, carried = listed & ~seen[week:start].any(axis=0), self._still[1][start - 1]
+        silent = listed & ~seen[week:start].any(axis=0)
+        carried = self._still[1][start - 1]
         gone = silent & (self._last_rows < start) | carried & (self._last_moves < start)
         gone |= self._lost_rows < start
         recent = seen[max(start - _RECENT, first) : start].any(axis=0)

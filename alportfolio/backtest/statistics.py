@@ -29,7 +29,8 @@ def kupiec(hits: ArrayLike, alpha: float) -> Verdict:
     >>> round(kupiec([True] * 177 + [False] * 16623, 0.01).statistic, 3)
     0.479
     """
-    flags, alpha = _hits(hits), arguments.tail_probability(alpha)
+    flags = _hits(hits)
+    alpha = arguments.tail_probability(alpha)
     counts = np.bincount(flags, minlength=2)
     return chi_squared(
         2 * scipy.special.rel_entr(counts, len(flags) * np.array([1 - alpha, alpha])).sum(), 1
@@ -53,7 +54,8 @@ def christoffersen(hits: ArrayLike, alpha: float) -> Verdict:
 
 def traffic_light(hits: ArrayLike, alpha: float) -> Verdict:
     """Basel's zones, in `note`: yellow from the 95% point of the count's law, red from 99.99%."""
-    flags, alpha = _hits(hits), arguments.tail_probability(alpha)
+    flags = _hits(hits)
+    alpha = arguments.tail_probability(alpha)
     count = int(flags.sum())
     level = scipy.special.bdtr(count, len(flags), alpha) if count else 0
     zone = "green" if level < 0.95 else "yellow" if level < 0.9999 else "red"
@@ -62,7 +64,8 @@ def traffic_light(hits: ArrayLike, alpha: float) -> Verdict:
 
 def costanzino_curran(pit: ArrayLike, alpha: float) -> Verdict:
     """Is ES right? Two-sided; a positive statistic means that risk is understated."""
-    u, alpha = _probabilities(pit), arguments.tail_probability(alpha)
+    u = _probabilities(pit)
+    alpha = arguments.tail_probability(alpha)
     depth = np.maximum(1 - u / alpha, 0).mean()
     z = math.sqrt(3 * len(u)) * (2 * depth - alpha) / math.sqrt(alpha * (4 - 3 * alpha))
     return Verdict(float(z), float(2 * scipy.special.ndtr(-abs(z))))
@@ -99,7 +102,8 @@ def berkowitz_tail(pit: ArrayLike, alpha: float) -> Verdict:
     """The same mean and variance test, looking only at outcomes in the `alpha` tail."""
     z, note = _normal_scores(pit, least=1)
     cut = scipy.special.ndtri(arguments.tail_probability(alpha))
-    tail, others = z[z < cut], int((z >= cut).sum())
+    tail = z[z < cut]
+    others = int((z >= cut).sum())
 
     def loglik(x: Array) -> float:
         """Over mean / sd and ln(1 / sd)."""
@@ -140,10 +144,8 @@ def joint_score(
     realized: ArrayLike, value_at_risk: ArrayLike, expected_shortfall: ArrayLike, alpha: float
 ) -> float:
     """The mean Fissler-Ziegel loss (FZ0) of VaR and ES together. Lower is better."""
-    var, es = (
-        _finite("value_at_risk", value_at_risk),
-        _finite("expected_shortfall", expected_shortfall),
-    )
+    var = _finite("value_at_risk", value_at_risk)
+    es = _finite("expected_shortfall", expected_shortfall)
     if (es <= 0).any():
         raise DataError("it needs every ES to be positive")
     beyond = np.maximum(-_finite("realized", realized) - var, 0) / arguments.tail_probability(alpha)

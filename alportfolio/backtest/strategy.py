@@ -141,9 +141,11 @@ def history_needed(strategy: Strategy, dates: pd.Index) -> int:
 def today(strategy: Strategy, returns: Panel, holdings: PerAsset | None) -> Day:
     """With the assets that a walk-forward test would offer after the last row."""
     frame = usable_returns(returns)
-    needed, moves = history_needed(strategy, frame.index), for_compounding(frame).fillna(0)
+    needed = history_needed(strategy, frame.index)
+    moves = for_compounding(frame).fillna(0)
     schedule = Schedule(frame, moves.to_numpy(), len(frame), True, needed, (), True)
-    status, short = schedule.status(len(frame)), frame.count().to_numpy() < needed
+    status = schedule.status(len(frame))
+    short = frame.count().to_numpy() < needed
     offered = status.offered
     if not offered.any():
         raise DataError(f"No asset still trades and has {needed} returns. Lower min_history.")
@@ -223,7 +225,8 @@ def _solve(strategy: Strategy, model: Model, day: Day) -> tuple[Portfolio, Probl
     mandate = [part for c in given if (part := restated(c, day)) is not None]
     if day.holdings is not None and day.halted:
         mandate.append(Untradable(day.holdings[list(day.halted)]))
-    costs = inertia = None
+    costs = None
+    inertia = None
     if day.holdings is not None and day.invested:
         require_fractions(day.holdings.to_numpy(), "holdings")
         inertia = Inertia(day.holdings, inertia_rate(strategy))

@@ -40,7 +40,8 @@ def backtest_risk(
             raise DataError(f"it needs the column {name}")
         return data[name].to_numpy()
 
-    realized, var = column("realized"), column("value_at_risk")
+    realized = column("realized")
+    var = column("value_at_risk")
     hits = realized < -var
 
     def excess() -> Array:
@@ -60,7 +61,8 @@ def backtest_risk(
         )
 
     expected = alpha * len(hits)
-    light, score = tests.traffic_light(hits, alpha), "lower is better, for the same returns"
+    light = tests.traffic_light(hits, alpha)
+    score = "lower is better, for the same returns"
     checks: dict[str, Callable[[], Row]] = {
         "Exceedance rate": lambda: (
             hits.mean(),

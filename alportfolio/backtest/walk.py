@@ -99,7 +99,8 @@ def walk_forward(
         arguments.number("cost, as a fraction of each trade,", rate, 0, 0.5)
     at_most_half = False
     if min_history is None and isinstance(strategy, Strategy):
-        min_history, at_most_half = history_needed(strategy, frame.index), not strategy.min_history
+        min_history = history_needed(strategy, frame.index)
+        at_most_half = not strategy.min_history
     least = arguments.whole(
         "min_history", (window + 1) // 2 if min_history is None else min_history
     )
@@ -164,7 +165,8 @@ def _offered_past(schedule: Schedule, start: int, status: Status) -> pd.DataFram
 
 def _day(schedule: Schedule, start: int, status: Status, holdings: pd.Series | None) -> Day:
     assets = schedule.returns.columns
-    past, halted = _offered_past(schedule, start, status), status.offered & status.halted
+    past = _offered_past(schedule, start, status)
+    halted = status.offered & status.halted
     stuck = tuple(assets[halted]) if holdings is not None and halted.any() else ()
     return Day(assets, assets[~status.offered], holdings, past, stuck)
 
@@ -172,7 +174,8 @@ def _day(schedule: Schedule, start: int, status: Status, holdings: pd.Series | N
 def _decide(
     schedule: Schedule, strategy: AnyStrategy, hold: bool, start: int, holdings: Array | None = None
 ) -> Decision:
-    status, assets = schedule.status(start), schedule.returns.columns
+    status = schedule.status(start)
+    assets = schedule.returns.columns
     extra = {} if holdings is None else {"holdings": shown_holdings(holdings, status, assets)}
 
     def work() -> tuple[Array, float]:
@@ -191,10 +194,8 @@ def _fit(
 
     def work() -> tuple[Model, FilteredLaplace | None]:
         day = _day(schedule, start, schedule.status(start), None)
-        fitted, cells = (
-            strategy.fit(day.past),
-            len(schedule.starts) * schedule.returns.shape[1] ** 2,
-        )
+        fitted = strategy.fit(day.past)
+        cells = len(schedule.starts) * schedule.returns.shape[1] ** 2
         keep = isinstance(fitted, FilteredLaplace) and cells <= _KEPT_CELLS
         return calibrated_forecast(strategy, fitted, day), fitted if keep else None
 
@@ -229,7 +230,9 @@ def _trade_on_fit(
     start: int,
     holdings: Array,
 ) -> Decision:
-    (model, notes), status, assets = next(fits), schedule.status(start), schedule.returns.columns
+    (model, notes) = next(fits)
+    status = schedule.status(start)
+    assets = schedule.returns.columns
     if model is None:
         return Decision(None, 0, notes)
     day = _day(schedule, start, status, shown_holdings(holdings, status, assets))
@@ -248,10 +251,13 @@ def _trade_on_fit(
 
 
 def _as_weights(choice: Any, status: Status, assets: pd.Index) -> tuple[Array, float]:
-    what, offered, cash_rate = "The strategy's weights", assets[status.offered], 0.0
+    what = "The strategy's weights"
+    offered = assets[status.offered]
+    cash_rate = 0.0
     numbered = False
     if isinstance(choice, Portfolio):
-        choice, numbered = choice.weights, offered.inferred_type != "integer"
+        choice = choice.weights
+        numbered = offered.inferred_type != "integer"
     usual = isinstance(choice, pd.Series) and choice.dtype == float and not choice.attrs
     if usual and choice.index.equals(offered) and np.isfinite(choice.to_numpy()).all():
         weights = np.zeros(len(assets))
@@ -260,7 +266,8 @@ def _as_weights(choice: Any, status: Status, assets: pd.Index) -> tuple[Array, f
     if is_labelled(choice):
         marked = getattr(choice, "attrs", {}).get("cash")
         if marked:
-            choice, cash_rate = choice[choice.index.astype(str) != marked[0]], marked[1]
+            choice = choice[choice.index.astype(str) != marked[0]]
+            cash_rate = marked[1]
         else:
             choice = without_cash(choice, assets)
         if numbered and list(choice.index) == list(range(len(choice))):

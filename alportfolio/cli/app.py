@@ -175,7 +175,8 @@ def rebalance(
         raise DataError("Give your positions with --holdings FILE, or --cash for a new account.")
     dataset = with_outsiders(dataset, account)
     plan = mandate.holding(account).plan(dataset, backtest=account.shares.empty, kind=model)
-    best, fee = plan.optimize(model, dataset.returns)[1], mandate.fee()
+    best = plan.optimize(model, dataset.returns)[1]
+    fee = mandate.fee()
     step = Rebalancing(account, best, account.orders(best, fee), fee)
     weights = step.orders.table[["current", "weight"]].set_axis(["Before", "After"], axis=1)
     output.deliver(
@@ -260,7 +261,8 @@ def risk(
     output: Output,
 ) -> None:
     """Today's VaR and ES of an asset or portfolio; also horizons, stress, replays and factors."""
-    dataset, warnings = data.load(files), _WARNINGS.get()
+    dataset = data.load(files)
+    warnings = _WARNINGS.get()
     held = held_weights(weights, dataset)
     # Holidays' zeros would reward whichever law has the sharpest peak.
     traded, notes = set_holidays_aside(dataset.returns)
@@ -270,7 +272,8 @@ def risk(
     book = Holdings(
         dataset, side_sign(side) * held, alpha, questions.shocks(dataset.returns.columns)
     )
-    today, laws = book.today(), sections.tail_section(table)
+    today = book.today()
+    laws = sections.tail_section(table)
     answers = questions.answers(book, data, files)
     last = answers[-1] if answers else Reply([laws], partial(plot.tail, series, table, side=side))
     if answers:  # The laws stay in JSON.
@@ -345,20 +348,23 @@ def report(
 ) -> None:
     """One HTML page to send: the weights or, with --holdings, the trades; risks; and a backtest."""
     check_target(page, [*(files or ()), *filter(None, [trading.holdings])])
-    dataset, warnings = data.load(files), _WARNINGS.get()
+    dataset = data.load(files)
+    warnings = _WARNINGS.get()
     say(note for note in dataset.notes() if note not in warnings)
     account = trading.account(dataset)
     if account and weights:
         raise DataError("Give --holdings for trades, or --weights for the weights as they are.")
     if account:
-        dataset, mandate = with_outsiders(dataset, account), mandate.holding(account)
+        dataset = with_outsiders(dataset, account)
+        mandate = mandate.holding(account)
     kind = model or "filtered"
     plan = schedule.paced(mandate.plan(dataset, backtest=True, kind=kind), mandate, dataset)
     if weights:
         subject = Subject.given(dataset, plan, kind, held_weights(weights, dataset))
     else:
         subject = Subject.optimised(dataset, plan, model, account, mandate.fee())
-    hurdle, options = mandate.hurdle(dataset.periods_per_year), schedule.options(mandate)
+    hurdle = mandate.hurdle(dataset.periods_per_year)
+    options = schedule.options(mandate)
     text = build_page(
         subject, dataset, plan, title, warnings, hurdle, options if with_backtest else None
     )

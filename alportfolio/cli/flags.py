@@ -22,7 +22,8 @@ def with_flag_groups(command: Callable[..., None]) -> Callable[..., None]:
         if not dataclasses.is_dataclass(parameter.annotation):
             parameters.append(parameter.replace(kind=parameter.KEYWORD_ONLY))
             continue
-        groups[name] = group = parameter.annotation
+        group = parameter.annotation
+        groups[name] = group
         for field in _flags(group):
             option = typer.Option(
                 field.default,

@@ -278,12 +278,11 @@ class Mandate:
     def _constraints(
         self, dataset: Dataset, risks: dict[str, RiskMeasure], current: pd.Series
     ) -> Iterator[limits.Constraint]:
-        year, root = dataset.periods_per_year, math.sqrt(dataset.periods_per_year)
+        year = dataset.periods_per_year
+        root = math.sqrt(dataset.periods_per_year)
         if any(x is not None for x in (self.min_weight, self.max_weight, self.lower, self.upper)):
-            least, most = (
-                self.min_weight or 0,
-                math.inf if self.max_weight is None else self.max_weight,
-            )
+            least = self.min_weight or 0
+            most = math.inf if self.max_weight is None else self.max_weight
             yield limits.BoundsWithOthers(self.lower or least, self.upper or most, (least, most))
         sectors = references.sectors_in(self.sectors, dataset.returns.columns)
         yield from (references.group_in(text, sectors) for text in self.group or ())
@@ -316,7 +315,8 @@ class Mandate:
 
 def _checked(name: str, value: Any, kind: Any, path: Path) -> Any:
     """Hold a TOML value to its flag's type."""
-    kind, what = get_args(kind)[0], f"{path}: {name}"
+    kind = get_args(kind)[0]
+    what = f"{path}: {name}"
     if get_origin(kind) is Literal:
         return arguments.choice(what, value, get_args(kind))
     if kind is float:
@@ -325,7 +325,8 @@ def _checked(name: str, value: Any, kind: Any, path: Path) -> Any:
         return str(value)
     if kind is str:  # Weights: a table, or a file beside the mandate.
         beside = isinstance(value, str) and "=" not in value
-        kind, value = (dict | str), str(path.parent / value) if beside else value
+        kind = dict | str
+        value = str(path.parent / value) if beside else value
     if not isinstance(value, get_origin(kind) if get_origin(kind) in (dict, list) else kind):
         raise DataError(f"{what} cannot be {value!r}. See docs/command-line.md for an example.")
     return value

@@ -67,11 +67,14 @@ class Questions:
             returns = _whole_history(held, data, files)
             # The title of the worst runs says where they start.
             with nullcontext() if self.replay == ["worst"] else collected_warnings():
-                replay = history = held.replayed(returns)
-            parts, periods = [], self.horizon or max(round(held.dataset.periods_per_year / 12), 1)
+                history = held.replayed(returns)
+            replay = history
+            parts = []
+            periods = self.horizon or max(round(held.dataset.periods_per_year / 12), 1)
             if self.replay != ["worst"]:
                 replay = held.replayed(_period(self.replay[0], returns))
-                parts, periods = [held.replay(replay)], len(replay.returns)
+                parts = [held.replay(replay)]
+                periods = len(replay.returns)
             parts.append(held.worst(history, periods))
             found.append(Reply(parts, partial(plot.replay, replay)))
         if self.factors:

@@ -39,7 +39,8 @@ class Backtest:
 
     def paced(self, plan: Plan, mandate: Mandate, dataset: Dataset) -> Plan:
         """The plan with a forecast for the time between rebalancings, unless one was given."""
-        year, pace = dataset.periods_per_year, self.rebalance or ""
+        year = dataset.periods_per_year
+        pace = self.rebalance or ""
         rows = {"daily": 1, "weekly": year / 52, "quarterly": year / 4, "yearly": year}
         periods = int(pace) if pace.isdecimal() else rows.get(pace)
         if periods is None or mandate.holding_periods or plan.costs:

@@ -124,7 +124,8 @@ def _(limit: Turnover, day: Day) -> Turnover | None:
 
 @restated.register
 def _(bounds: Bounds, day: Day) -> Bounds:
-    lower, upper = day.on_offer(bounds.lower), day.on_offer(bounds.upper)
+    lower = day.on_offer(bounds.lower)
+    upper = day.on_offer(bounds.upper)
     if day.free < 1:
         lower = _over(lower, day.free, -np.inf) if day.frozen else lower
         upper = _over(upper, day.free, np.inf)
@@ -164,7 +165,8 @@ def _(group: Group, day: Day) -> Group | None:
         )
     if group.upper is not None and group.upper >= 0:  # Drift may have filled more than the cap.
         used = min(used, group.upper)
-    lower, upper = day.left_of(group.lower, used), day.left_of(group.upper, used)
+    lower = day.left_of(group.lower, used)
+    upper = day.left_of(group.upper, used)
     return replace(group, assets=members, lower=lower, upper=upper) if members else None
 
 
@@ -174,11 +176,13 @@ def _(limit: Exposure, day: Day) -> Exposure:
         given = limit.loadings
         loadings = pd.Series(given, None if is_labelled(given) else day.universe)
         used = sum(weight * loadings.get(asset, 0) for asset, weight in day.frozen.items())
-        lower, upper = day.left_of(limit.lower, used), day.left_of(limit.upper, used)
+        lower = day.left_of(limit.lower, used)
+        upper = day.left_of(limit.upper, used)
         limit = replace(limit, lower=lower, upper=upper)
     if limit.factors is None:
         return replace(limit, loadings=day.on_offer(limit.loadings))
-    table, name = exposures(day.past, limit.factors), getattr(limit.loadings, "name", None)
+    table = exposures(day.past, limit.factors)
+    name = getattr(limit.loadings, "name", None)
     if table.shape[1] > 1 and name not in table:
         raise DataError(f"An Exposure's loadings must be named for one of {listing(table)}.")
     fresh = table.iloc[:, 0] if table.shape[1] == 1 else table[name]

@@ -56,11 +56,9 @@ class LawDistribution(Distribution):
 
     def constraints(self) -> tuple[Array, Array]:
         """Rows A and limits b, for ``A @ parameters >= b``."""
-        names, fixed, region = (
-            self._coordinates.names,
-            self._coordinates.fixed,
-            self._coordinates.region,
-        )
+        names = self._coordinates.names
+        fixed = self._coordinates.fixed
+        region = self._coordinates.region
         k = len(names)
         low, high = np.array(self.bounds(None)).reshape(k, 2).T
         rows = [*np.eye(k), *-np.eye(k), *region.rows, *-region.rows]

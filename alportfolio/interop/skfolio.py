@@ -54,12 +54,13 @@ class AsymmetricLaplacePrior(BasePrior):
                 "skfolio pairs y with the prior's returns row by row, so it gets the history in "
                 "place of draws from the fitted law. Give scenarios=None to accept that."
             )
-        self.model_ = model = AsymmetricLaplace.fit(
+        model = AsymmetricLaplace.fit(
             returns,
             free_location=self.free_location,
             shrinkage=self.shrinkage,
             half_life=self.half_life,
         )
+        self.model_ = model
         self.n_features_in_ = returns.shape[1]
         if returns.columns.inferred_type == "string":
             self.feature_names_in_ = returns.columns.to_numpy(dtype=object)

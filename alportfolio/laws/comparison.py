@@ -39,7 +39,8 @@ def likelihood_ratio_test(restricted: Any, general: Any) -> Verdict:
     The chi-squared p-value needs the first to be an interior special case of the second, as
     the normal and Laplace laws are of GED and APD. For a limit or a boundary it is conservative.
     """
-    small, large = _estimation(restricted), _estimation(general)
+    small = _estimation(restricted)
+    large = _estimation(general)
     both_laws = isinstance(small, LawEstimation) and isinstance(large, LawEstimation)
     if small.observations != large.observations or (both_laws and small._units != large._units):
         raise DataError("The two fits must be of the same data.")
@@ -57,7 +58,8 @@ def likelihood_ratio_test(restricted: Any, general: Any) -> Verdict:
 def wald_test(law: Law, hypothesis: Mapping[str, float]) -> Verdict:
     """Test values of a fitted law's parameters, such as ``{"alpha": 0.5}`` for APD's symmetry."""
     estimation = _estimation(law)
-    errors, names = estimation.standard_errors, list(hypothesis)
+    errors = estimation.standard_errors
+    names = list(hypothesis)
     if not names:
         raise DataError("The hypothesis must name at least one parameter.")
     for name in names:
@@ -91,11 +93,13 @@ def l1_distance(first: Law, second: Law) -> float:
     # Between crossings of the densities, the integral is a difference of distribution functions.
     above = first.logpdf(points) > second.logpdf(points)
     crossing = np.flatnonzero(above[1:] != above[:-1])
-    low, high = points[crossing], points[crossing + 1]
+    low = points[crossing]
+    high = points[crossing + 1]
     for _ in range(40):
         middle = (low + high) / 2
         same = (first.logpdf(middle) > second.logpdf(middle)) == above[crossing]
-        low, high = np.where(same, middle, low), np.where(same, high, middle)
+        low = np.where(same, middle, low)
+        high = np.where(same, high, middle)
     gaps = np.concatenate([[0], first.cdf(low) - second.cdf(low), [0]])
     return float(np.abs(np.diff(gaps)).sum())
 

@@ -21,14 +21,16 @@ def solve_increasing(
     roots = np.array(start, dtype=float)
     which = np.arange(roots.size)
     x = roots.copy()
-    low, high = np.full(x.size, -np.inf), np.full(x.size, np.inf)
+    low = np.full(x.size, -np.inf)
+    high = np.full(x.size, np.inf)
     previous = np.full(x.size, np.inf)
     with np.errstate(all="ignore"):
         for _ in range(1200):
             if not which.size:
                 return roots
             value, slope = function(x, which)
-            low, high = np.where(value < 0, x, low), np.where(value > 0, x, high)
+            low = np.where(value < 0, x, low)
+            high = np.where(value > 0, x, high)
             reach = 1 + 2 * np.abs(x)
             step = np.where(value == 0, 0, np.clip(-value / slope, -reach, reach))
             bracketed = np.isfinite(high - low)
@@ -39,9 +41,13 @@ def solve_increasing(
             stride = -np.sign(value) * np.minimum(3 * previous, reach)
             fallback = np.where(bracketed, (low + high) / 2 - x, stride)
             step = np.where(trusted, step, fallback)
-            x = roots[which] = x + step
+            x = x + step
+            roots[which] = x
             going = np.abs(step) > tolerance * reach
-            which, x, low, high = which[going], x[going], low[going], high[going]
+            which = which[going]
+            x = x[going]
+            low = low[going]
+            high = high[going]
             previous = np.abs(step[going])
     raise SolverError("A quantile search did not converge; the parameters are too extreme.")
 
@@ -96,7 +102,9 @@ def ascend(
     if not np.isfinite(value) or not len(x):
         return Summit(x, value, 0, bool(np.isfinite(value)))
     terms = scores(x)
-    gradient, curvature, fresh = terms.sum(axis=1), information(terms), True
+    gradient = terms.sum(axis=1)
+    curvature = information(terms)
+    fresh = True
     for iteration in range(1, max_iterations + 1):
         step = _bounded_newton_step(curvature, gradient, x, region)
         promise = float(gradient @ step)
@@ -106,11 +114,16 @@ def ascend(
         if not trial_value > value:
             if fresh:  # A corner of the likelihood, or the limit of the arithmetic.
                 return Summit(x, value, iteration, abs(promise) < 1e-3)
-            curvature, fresh = information(terms), True
+            curvature = information(terms)
+            fresh = True
             continue
         terms = scores(trial)
-        moved, change = trial - x, gradient - terms.sum(axis=1)
-        gain, x, value, gradient = trial_value - value, trial, trial_value, gradient - change
+        moved = trial - x
+        change = gradient - terms.sum(axis=1)
+        gain = trial_value - value
+        x = trial
+        value = trial_value
+        gradient = gradient - change
         if gain < tolerance and fresh:
             return Summit(x, value, iteration, True)
         bent = curvature @ moved
@@ -131,7 +144,8 @@ def _bounded_newton_step(curvature: Array, gradient: Array, x: Array, region: Re
     scaled = curvature * unit * unit[:, None]
     scaled.flat[:: len(x) + 1] += 1e-9
     levels = region.levels(x)
-    low, high = region.low - levels, region.high - levels
+    low = region.low - levels
+    high = region.high - levels
     # No coordinate moves by more than 2: flat directions would otherwise leap to a limit.
     low[: len(x)] = np.maximum(low[: len(x)], -2) / unit
     high[: len(x)] = np.minimum(high[: len(x)], 2) / unit

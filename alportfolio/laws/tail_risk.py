@@ -70,7 +70,8 @@ def tail_risk(
     >>> table["expected_shortfall"].round(3).to_dict()
     {'StudentT': 0.038, 'Normal': 0.029, 'Historical': 0.041}
     """
-    alpha, sign = arguments.tail_probability(alpha), arguments.side_sign(side)
+    alpha = arguments.tail_probability(alpha)
+    sign = arguments.side_sign(side)
     normal_multiplier(level)
     values = check_return_series(series, minimum=FEWEST_OBSERVATIONS).to_numpy()
     sample = Sample(values)

@@ -95,7 +95,8 @@ class Model(Saveable):
         single = is_labelled(x) or np.ndim(x) < 2
         by_label = is_labelled(x) or hasattr(x, "columns")
         if single and len(self.assets) == 1 and np.size(x) > 1:
-            single = by_label = False
+            single = False
+            by_label = False
         elif single:
             x = pd.Series(x).to_frame().T if is_labelled(x) else np.reshape(x, (1, -1))
         frame = as_frame(x, "x", sort=False)
@@ -124,7 +125,8 @@ class Model(Saveable):
 
     def sample(self, size: int, seed: Seed = None) -> pd.DataFrame:
         """`size` rows of independent random returns. A `seed` makes them repeatable."""
-        size, rng = arguments.whole("size", size, 0), np.random.default_rng(seed)
+        size = arguments.whole("size", size, 0)
+        rng = np.random.default_rng(seed)
         factor = scale_factor(self._scale)
         draws = rng.standard_normal((size, factor.shape[1])) @ factor.T
         mixing = self._mixing(rng, size)[:, None]
@@ -298,7 +300,8 @@ class Model(Saveable):
         factor = cholesky(self._scale)
         white = scipy.linalg.solve_triangular(factor, (values - self._location).T, lower=True)
         white_asymmetry = scipy.linalg.solve_triangular(factor, self._asymmetry, lower=True)
-        chi, psi = np.einsum("ij,ij->j", white, white), 2 + white_asymmetry @ white_asymmetry
+        chi = np.einsum("ij,ij->j", white, white)
+        psi = 2 + white_asymmetry @ white_asymmetry
         constant = np.log(factor.diagonal()).sum() + len(factor) * LOG_TWO_PI / 2
         return self._log_radial(chi, psi) + white_asymmetry @ white - constant
 

@@ -36,13 +36,12 @@ def gamma_difference_risk(up: float, down: float, steps: int, alpha: float) -> t
     Gamma variable of one sign, whose shape has a negative binomial law.
     """
     shapes = np.arange(1, steps + 1)
-    spent, log_gamma = steps - shapes, scipy.special.gammaln
+    spent = steps - shapes
+    log_gamma = scipy.special.gammaln
     ways = log_gamma(steps + spent) - log_gamma(steps) - log_gamma(spent + 1)
     own, other = np.log(np.array([down, up]) / (up + down))
-    losing, gaining = (
-        np.exp(ways + steps * own + spent * other),
-        np.exp(ways + steps * other + spent * own),
-    )
+    losing = np.exp(ways + steps * own + spent * other)
+    gaining = np.exp(ways + steps * other + spent * own)
 
     def below(x: float, moment: int) -> float:
         """E[X ** moment; X <= x], for the moments 0 and 1."""
@@ -52,7 +51,8 @@ def gamma_difference_risk(up: float, down: float, steps: int, alpha: float) -> t
         right = scipy.special.gammainc(shapes + moment, max(x, 0) / up) * (up * shapes) ** moment
         return float(losing @ left + gaining @ right)
 
-    mean, std = steps * (up - down), np.sqrt(steps * (up**2 + down**2))
+    mean = steps * (up - down)
+    std = np.sqrt(steps * (up**2 + down**2))
     # Cantelli's inequality brackets the quantile.
     quantile = scipy.optimize.brentq(
         lambda x: below(x, 0) - alpha,

@@ -81,7 +81,8 @@ def laws_ahead(
     if not isinstance(model, FilteredLaplace):
         require_model(model)
         return list(map(model.law, model._columns(holdings)))
-    laws, shape = [], model._fitted._shape
+    laws = []
+    shape = model._fitted._shape
     for w, (state, yields) in zip(
         model._fitted._columns(holdings), model._ahead(returns), strict=False
     ):

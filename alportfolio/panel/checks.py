@@ -90,7 +90,8 @@ def _looks_like_prices(values: Array, column: int) -> bool:
 def require_distinct_assets(frame: pd.DataFrame) -> None:
     """Refuse an asset that is empty, never moves, or repeats another."""
     values = frame.to_numpy()
-    low, high = np.fmin.reduce(values, axis=0), np.fmax.reduce(values, axis=0)
+    low = np.fmin.reduce(values, axis=0)
+    high = np.fmax.reduce(values, axis=0)
     span = f"from {when(frame.index[0])} to {when(frame.index[-1])}"
     if np.isnan(low).any():
         raise DataError(f"{listing(frame.columns[np.isnan(low)])} has no return {span}. Drop it.")
@@ -134,7 +135,8 @@ def check_series(series: Panel, *, minimum: int, ordered: bool = False) -> pd.Se
     if missing.any():
         dates = first_dates(column.index[missing])
         warn(f"Left out {missing.sum()} missing value(s) of the series: {dates}.")
-        column, values = column[~missing], values[~missing]
+        column = column[~missing]
+        values = values[~missing]
     if len(values) < minimum:
         raise DataError(f"Too few observations: {len(values)}, where {minimum} are needed.")
     if np.ptp(values) <= 1e-9 * np.abs(values).max():

@@ -21,13 +21,15 @@ def as_frame(
 
     What had to be rearranged is added to `notes`, or else given as a warning.
     """
-    frame, said = _to_pandas(data, what), []
+    frame = _to_pandas(data, what)
+    said = []
     if frame.empty:
         raise DataError(f"{what} is empty: {len(frame)} rows and {frame.shape[1]} assets.")
     if isinstance(frame.columns, pd.MultiIndex):
         raise DataError(f"{what} has several levels of column labels. Select one field first.")
     require_unique(frame.columns, what)
-    attrs, frame = frame.attrs, _dated(frame, what)
+    attrs = frame.attrs
+    frame = _dated(frame, what)
     if set(frame.dtypes) != {np.dtype(float)}:
         numbers = [_to_floats(column, what) for _, column in frame.items()]
         frame = pd.DataFrame(np.column_stack(numbers), frame.index, frame.columns)
@@ -169,7 +171,8 @@ def _unstacked(frame: pd.DataFrame, tickers: pd.Index, what: str) -> pd.DataFram
             f"{what} has a row for each date and ticker, and the columns {listing(frame.columns)}. "
             "Select the one to use."
         )
-    (rows, dates), (columns, assets) = frame.index.factorize(), tickers.factorize()
+    (rows, dates) = frame.index.factorize()
+    (columns, assets) = tickers.factorize()
     twice = pd.Index(rows * len(assets) + columns).duplicated() | (columns < 0)
     if twice.any():
         raise DataError(

@@ -21,7 +21,8 @@ def _holiday_rows(values: Array) -> Array:
 
 def set_holidays_aside(frame: pd.DataFrame) -> tuple[pd.DataFrame, list[str]]:
     """The returns without holidays, and notes on what was set aside."""
-    values, notes = frame.to_numpy(), []
+    values = frame.to_numpy()
+    notes = []
     still = _holiday_rows(values)
     closed = _closed_markets(values, ~still)
     if still.any():

@@ -40,7 +40,8 @@ def standing_still(values: Array, limit: int) -> tuple[Array, Array]:
     """
     moved = np.abs(values) > 0
     zeros = np.cumsum((values == 0) & moved.any(axis=1, keepdims=True), axis=0)
-    earlier, moves = np.maximum.accumulate(zeros * moved, axis=0), np.cumsum(moved, axis=0)
+    earlier = np.maximum.accumulate(zeros * moved, axis=0)
+    moves = np.cumsum(moved, axis=0)
     run = (zeros - earlier) * (moves > 0)
     chance = ((earlier + 1) / (earlier + moves + 2)) ** run
     return (run >= max(limit, 2)) & (chance < 1e-3), (run >= _STILL_WEEKS * limit) & (
@@ -69,7 +70,9 @@ class Listings:
 
     @classmethod
     def of(cls, returns: pd.DataFrame) -> Self:
-        values, patience, year = returns.to_numpy(), {}, known_year(returns.index)
+        values = returns.to_numpy()
+        patience = {}
+        year = known_year(returns.index)
         common = _SURPRISE ** (1 / (_STILL_WEEKS * silence_limit(year)))
         sample = some_rows(values)
         restless = np.count_nonzero(sample == 0, axis=0) <= common / 2 * np.isfinite(sample).sum(
@@ -83,16 +86,19 @@ class Listings:
 
     def after(self, returns: pd.DataFrame) -> Self:
         """With more rows."""
-        values, idle = returns.to_numpy(), {}
+        values = returns.to_numpy()
+        idle = {}
         lost = total_losses(values)[-1]
         # Earlier rows matter only if some asset has not moved of late.
         first = max(len(values) - 10, 0) if (np.abs(values[-10:]) > 0).any(axis=0).all() else 0
         rows = first + np.flatnonzero((np.abs(values[first:]) > 0).any(axis=1))
         quiet = ~(np.abs(values[rows[-1:]]) > 0).any(axis=0)
         for column in np.flatnonzero(quiet | lost).tolist():
-            asset, own = returns.columns[column], values[rows, column]
+            asset = returns.columns[column]
+            own = values[rows, column]
             before = self.idle.get(asset, Idle(self.last_row, 0, 0, False))
-            priced, moves = np.flatnonzero(~np.isnan(own)), np.flatnonzero(np.abs(own) > 0)
+            priced = np.flatnonzero(~np.isnan(own))
+            moves = np.flatnonzero(np.abs(own) > 0)
             idle[asset] = Idle(
                 when(returns.index[rows[moves[-1]]]) if len(moves) else before.since,
                 len(rows) - 1 - int(priced[-1]) if len(priced) else before.silent + len(rows),
@@ -104,7 +110,8 @@ class Listings:
 
     def ended(self) -> dict[Hashable, str]:
         """The assets whose prices have ended, each with the reason."""
-        limit, reasons = silence_limit(self.periods_per_year), {}
+        limit = silence_limit(self.periods_per_year)
+        reasons = {}
         for asset, (since, silent, still, lost) in self.idle.items():
             if lost:
                 reasons[asset] = f"lost everything on {since}"

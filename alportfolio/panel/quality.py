@@ -21,7 +21,8 @@ _MOST_NAMED = 3
 _STALE_ZEROS = 6
 _BRIEF = 5
 # So many rows, each within this share of a usual move from the last, are made up.
-_FILLED_ROWS, _FLAT = 10, 0.03
+_FILLED_ROWS = 10
+_FLAT = 0.03
 # A move of fewer usual ones than this is never a fault.
 _LEAST_SURPRISE = 4
 # The harm of a price that is wrong by two thirds. It spoils the whole fit, held or not.
@@ -60,7 +61,8 @@ def fault_warnings(
         order = sorted(harm, key=lambda asset: (asset in slight, asset not in held, -harm[asset]))
         names = []
         for asset in order:
-            worst, others = max(by_asset[asset], key=lambda f: f.harm), len(by_asset[asset]) - 1
+            worst = max(by_asset[asset], key=lambda f: f.harm)
+            others = len(by_asset[asset]) - 1
             names.append(f"{asset} {worst.text}" + f" and {others} more" * bool(others))
         if names:
             rest = listing(order[_MOST_NAMED:])
@@ -83,7 +85,8 @@ class _Jumps:
     """Moves far beyond an asset's usual ones at the time: undone again, or by a round factor."""
 
     def __init__(self, returns: pd.DataFrame) -> None:
-        self.index, self.values = returns.index, returns.to_numpy()
+        self.index = returns.index
+        self.values = returns.to_numpy()
         self.factor = percent_factor(self.values)
         sample = self.values[:: len(returns) // 40 + 1, :20]
         self.logs = self.factor == 1 and bool(are_logs(sample).any())
@@ -110,10 +113,15 @@ class _Jumps:
             rows[notable], columns[notable]
         )
         suspect = np.isin(columns, columns[notable]) & np.isfinite(moves)
-        rows, columns, moves = rows[suspect], columns[suspect], moves[suspect]
+        rows = rows[suspect]
+        columns = columns[suspect]
+        moves = moves[suspect]
         usual = self._nearby(rows, columns)
         wild = np.abs(moves) > _LEAST_SURPRISE * usual
-        rows, columns, moves, usual = rows[wild], columns[wild], moves[wild], usual[wild]
+        rows = rows[wild]
+        columns = columns[wild]
+        moves = moves[wild]
+        usual = usual[wild]
         # On a day when the whole market moves, so may an asset; but no market moves by 25%.
         days, day_of = np.unique(rows, return_inverse=True)
         market = self._median(self.values[days])[day_of]
@@ -208,14 +216,16 @@ def _stale_runs(returns: pd.DataFrame) -> Iterator[Fault]:
     suspects = np.flatnonzero(triples.any(axis=0))
     for column in suspects.tolist():
         own = values[:, column]
-        used, still = ~np.isnan(own), np.flatnonzero(own == 0)
+        used = ~np.isnan(own)
+        still = np.flatnonzero(own == 0)
         # Where there are several assets, a row on which none moves is a holiday.
         others = np.abs(values[still])
         used[still] = (others > 0).any(axis=1) | ((others == 0).sum(axis=1) < 2)
         rows = np.flatnonzero(used)
         zeros = own[rows] == 0
         edges = np.flatnonzero(np.diff(zeros, prepend=False, append=False))
-        starts, lengths = edges[::2], edges[1::2] - edges[::2]
+        starts = edges[::2]
+        lengths = edges[1::2] - edges[::2]
         if zeros.all() or lengths.max(initial=0) < _STALE_ZEROS:
             continue
         for start, length in zip(starts.tolist(), lengths.tolist(), strict=True):
@@ -235,7 +245,8 @@ def _filled_ends(returns: pd.DataFrame) -> Iterator[Fault]:
 
     Filling the gaps with a mean leaves that, and so does taking a bill rate from filled zeros.
     """
-    values, order = returns.to_numpy(), np.arange(len(returns))
+    values = returns.to_numpy()
+    order = np.arange(len(returns))
     if len(values) < 4 * _FILLED_ROWS:
         return
     sample = np.abs(some_rows(values))

@@ -51,7 +51,9 @@ def set_aside(
     frame = check_returns(returns)
     chosen = frame.columns if assets is None else as_labels(assets)
     columns = set(positions(chosen, frame.columns, "assets").tolist())
-    values, spanning, names = frame.to_numpy().copy(), marked_spans(frame), []
+    values = frame.to_numpy().copy()
+    spanning = marked_spans(frame)
+    names = []
     unit = percent_factor(values)
     # Where wrong prices crowd together, some show only once their neighbours are gone.
     for _ in range(_MOST_PASSES):
@@ -62,7 +64,8 @@ def set_aside(
         logs = log_columns(table)
         for fault in faults:
             names.append(frame.columns[fault.column])
-            own, spans = values[:, fault.column], spanning[:, fault.column]
+            own = values[:, fault.column]
+            spans = spanning[:, fault.column]
             _remove(fault, own, spans, None if logs[fault.column] else unit)
     note = f"Set aside {len(names)} fault(s) in the prices"
     note += f" of {listing(dict.fromkeys(names))}." if names else "."
@@ -79,7 +82,9 @@ def _remove(fault: Fault, own: Array, spanning: Array, unit: float | None) -> No
     if fault.kind == "spikes" and 0 < last - first <= 5:
         moves = own[first : last + 1]
         net = np.nansum(moves) if unit is None else unit * (np.nanprod(1 + moves / unit) - 1)
-        moves[:], own[last], spanning[last] = np.nan, net, True
+        moves[:] = np.nan
+        own[last] = net
+        spanning[last] = True
         return
     own[fault.rows] = np.nan
     if fault.kind == "stale" and not np.isnan(own[:first]).all():

@@ -51,7 +51,8 @@ def returns_of(
     zero = given.to_numpy() == 0
     if zero.any():
         given = given.mask(np.cumsum(zero, axis=0) > 1)
-    dates, empty = dates_of(given.index), given.isna().to_numpy().all(axis=1)
+    dates = dates_of(given.index)
+    empty = given.isna().to_numpy().all(axis=1)
     off, folding = (empty & False, "") if dates is None else _off_calendar(given, dates)
     unshared = off & False if dates is None else _unshared_weekdays(given, dates) & ~off & ~empty
     frame = given[~empty & ~off & ~unshared]
@@ -153,7 +154,8 @@ def _unshared_weekdays(prices: pd.DataFrame, dates: pd.DatetimeIndex) -> Array:
 def _span_note(returns: pd.DataFrame, spanning: Array) -> str:
     rows, columns = np.divmod(np.flatnonzero(spanning), spanning.shape[1])
     largest = np.abs(returns.to_numpy()[rows, columns]).argmax()
-    row, column = rows[largest], columns[largest]
+    row = rows[largest]
+    column = columns[largest]
     return (
         f"{spanning.sum()} return(s) span missing prices, so backtests count them and fits do not. "
         f"The largest is {returns.iloc[row, column]:+.1%}, for {returns.columns[column]} on "

@@ -47,7 +47,8 @@ def marked_spans(frame: pd.DataFrame) -> Array:
 
 def after_gaps(table: pd.DataFrame) -> Array:
     """The values that follow a missing one, or a hole in the calendar."""
-    seen, dates = table.notna().to_numpy(), dates_of(table.index)
+    seen = table.notna().to_numpy()
+    dates = dates_of(table.index)
     skipped = ~seen[:-1] if dates is None else ~seen[:-1] | holes(dates)[:, None]
     found = np.zeros_like(seen)
     found[1:] = skipped & seen[1:] & np.maximum.accumulate(seen)[:-1]
@@ -56,7 +57,9 @@ def after_gaps(table: pd.DataFrame) -> Array:
 
 def likely_spans(frame: pd.DataFrame, known: Array) -> tuple[Array, list[str]]:
     """In returns from elsewhere: a wild one that ends a rare gap of five rows or more."""
-    values, found, named = frame.to_numpy(), np.zeros_like(known), []
+    values = frame.to_numpy()
+    found = np.zeros_like(known)
+    named = []
     for column in np.flatnonzero(np.isnan(values.sum(axis=0))).tolist():
         rows = np.flatnonzero(~np.isnan(values[:, column]))
         reopenings = rows[1:][np.diff(rows) > 5]

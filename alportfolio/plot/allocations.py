@@ -46,12 +46,14 @@ def bars(
     """Largest first. The smallest `shares` are summed, and other small values are left out."""
     sizes = table.abs().max(axis=1).sort_values(ascending=False)
     table = table.loc[sizes.index[sizes > 0]]
-    labels, values = list(map(text, table.index[:_MOST_BARS])), table.to_numpy()[:_MOST_BARS]
+    labels = list(map(text, table.index[:_MOST_BARS]))
+    values = table.to_numpy()[:_MOST_BARS]
     if len(table) > _MOST_BARS and shares:
         labels.append(f"{len(table) - _MOST_BARS} others")
         values = np.vstack([values, table.iloc[_MOST_BARS:].sum()])
     ax = ax or new_axes(size=(7.5, max(2.5, 1.2 + 0.25 * len(labels))))
-    rows, height = np.arange(len(labels)), 0.8 / table.shape[1]
+    rows = np.arange(len(labels))
+    height = 0.8 / table.shape[1]
     for number, name in enumerate(table.columns):
         ax.barh(
             rows - 0.4 + (number + 0.5) * height,

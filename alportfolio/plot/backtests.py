@@ -43,7 +43,8 @@ def drawdown(results: Results, ax: Axes | None = None) -> Axes:
 
 def yearly_returns(results: Results, ax: Axes | None = None, *, benchmark: Any = None) -> Axes:
     """Each calendar year's return, side by side. `benchmark` is as for `summary`."""
-    table, ax = yearly_table(_named(results), benchmark), ax or new_axes()
+    table = yearly_table(_named(results), benchmark)
+    ax = ax or new_axes()
     width = 0.8 / table.shape[1]
     for number, (label, values) in enumerate(table.items()):
         shade = GREY if benchmark is not None and label == "Benchmark" else colour(number)
@@ -57,7 +58,8 @@ def exceedances(forecasts: pd.DataFrame, ax: Axes | None = None) -> Axes:
     """Returns against the VaR forecast for them, with the days beyond it marked."""
     arguments.instance("forecasts", forecasts, pd.DataFrame, "a table from rolling_risk")
     level = f"{percent(forecasts.attrs['alpha'])} " if "alpha" in forecasts.attrs else ""
-    realized, var = forecasts["realized"], forecasts["value_at_risk"]
+    realized = forecasts["realized"]
+    var = forecasts["value_at_risk"]
     hits = realized[realized < -var]
     ax = lines({f"{level}VaR": -var}, ax)
     ax.plot(

@@ -53,7 +53,8 @@ def qq(series: Panel, laws: Laws = None, ax: Axes | None = None) -> Axes:
 def tail(series: Panel, laws: Laws = None, ax: Axes | None = None, *, side: str = "long") -> Axes:
     """The chance of a loss beyond each size, in the worst tenth of outcomes."""
     values, curves = _prepare(series, laws)
-    sign, ax = arguments.side_sign(side), ax or new_axes()
+    sign = arguments.side_sign(side)
+    ax = ax or new_axes()
     losses = -values[::sign][: max(len(values) // 10, 5)] * sign
     shares = (np.arange(len(losses)) + 0.5) / len(values)
     ax.plot(losses, shares, ".", color=GREY, label="History")

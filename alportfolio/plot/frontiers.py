@@ -45,7 +45,8 @@ def frontier(
     curves = named(frontiers, Frontier, lambda curve: f"{curve.model.name}, {curve.risk}")
     ax = ax or new_axes()
     shown: list[RiskMeasure] = []
-    year, model = _year(periods_per_year), next(iter(curves.values())).model
+    year = _year(periods_per_year)
+    model = next(iter(curves.values())).model
     for number, (label, curve) in enumerate(curves.items()):
         kind = VaR if isinstance(curve.risk, VaR) else ES
         risks = (
@@ -100,7 +101,8 @@ def _percent_axes(model: Model, *axes: Any) -> None:
 def _mark_assets(
     ax: Axes, model: Model, risk: RiskMeasure, year: float | None, several: bool
 ) -> list[Any]:
-    x, y = risks_alone(model, risk) * _risk_factor(risk, year), model.mean() * (year or 1)
+    x = risks_alone(model, risk) * _risk_factor(risk, year)
+    y = model.mean() * (year or 1)
     few = len(x) <= _MOST_NAMED
     ax.scatter(
         x,
@@ -163,11 +165,15 @@ def frontier_weights(
     With `periods_per_year`, means are annual. `colours` gives some assets their own.
     """
     arguments.instance("frontier", frontier, Frontier, "a Frontier")
-    ax, year, own = ax or new_axes(), _year(periods_per_year), dict(colours or {})
+    ax = ax or new_axes()
+    year = _year(periods_per_year)
+    own = dict(colours or {})
     means = np.array([portfolio.mean() * (year or 1) for portfolio in frontier])
-    weights, means = frontier.weights.iloc[means.argsort()], np.sort(means)
+    weights = frontier.weights.iloc[means.argsort()]
+    means = np.sort(means)
     sizes = weights.abs().max().sort_values(ascending=False)
-    held, spare = sizes.index[sizes > 0], iter(sorted(ASSET_COLOURS, key=[*own.values()].count))
+    held = sizes.index[sizes > 0]
+    spare = iter(sorted(ASSET_COLOURS, key=[*own.values()].count))
     bands = [(text(a), weights[[a]], own.get(a) or next(spare)) for a in held[:_MOST_BANDS]]
     if len(held) > _MOST_BANDS:
         bands.append((f"{len(held) - _MOST_BANDS} others", weights[held[_MOST_BANDS:]], LIGHT_GREY))

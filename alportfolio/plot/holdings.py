@@ -42,7 +42,8 @@ def stress(table: pd.DataFrame, ax: Axes | None = None) -> Axes:
     """
     _require(table, ["contribution", "gaussian_std"], "Portfolio.stress")
     shown = table.iloc[(-table["contribution"].abs()).argsort()[:20]]
-    shown, total = shown[shown["weight"] != 0], table.sum()
+    shown = shown[shown["weight"] != 0]
+    total = table.sum()
     ax = ax or new_axes(size=(7.5, max(2.5, 1.5 + 0.3 * len(shown))))
     for number, (prefix, label) in enumerate({"": "Model", "gaussian_": "Gaussian"}.items()):
         means = [total[f"{prefix}contribution"], *shown[f"{prefix}expected_return"]]

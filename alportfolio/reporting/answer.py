@@ -64,9 +64,11 @@ def answer_of(subject: Subject, dataset: Dataset, plan: Plan, trial: Trial | Non
         f"{what}, under {_MODEL_WORDS[subject.kind]}. The data is {dataset.each} returns "
         f"of {dataset.returns.shape[1]} assets, from {first} to {last}."
     )
-    mood, verdict = "open", "There is no backtest, so these risk figures are untested."
+    mood = "open"
+    verdict = "There is no backtest, so these risk figures are untested."
     if trial:
-        own, equal = trial.results[subject.name], trial.results["Equal weights"]
+        own = trial.results[subject.name]
+        equal = trial.results["Equal weights"]
         mood, verdict = backtest_verdict(
             trial.forecasts, trial.tests.table, own, equal, dataset.period
         )
@@ -76,8 +78,11 @@ def answer_of(subject: Subject, dataset: Dataset, plan: Plan, trial: Trial | Non
 
 
 def _cards(subject: Subject, dataset: Dataset, alpha: float, correction: float) -> list[Card]:
-    held, root = subject.portfolio(correction), dataset.periods_per_year**0.5
-    now, each, cards = " today" * (subject.kind == "filtered"), dataset.each.capitalize(), []
+    held = subject.portfolio(correction)
+    root = dataset.periods_per_year**0.5
+    now = " today" * (subject.kind == "filtered")
+    each = dataset.each.capitalize()
+    cards = []
     for title, level, name, factor in (
         (f"{each} {percent(VAR_ALPHA)} VaR", VAR_ALPHA, "value_at_risk", 1),
         (f"{each} {percent(alpha)} ES", alpha, "expected_shortfall", 1),
@@ -94,7 +99,9 @@ def _cards(subject: Subject, dataset: Dataset, alpha: float, correction: float) 
 
 
 def _bars(subject: Subject, values: pd.Series, cells: list[list[str]]) -> list[Bar]:
-    low, high, colours = min([*values, 0]), max([*values, 0]), subject.colours()
+    low = min([*values, 0])
+    high = max([*values, 0])
+    colours = subject.colours()
     scale = 100 / (high - low or 1)
     return [
         Bar(
@@ -106,14 +113,16 @@ def _bars(subject: Subject, values: pd.Series, cells: list[list[str]]) -> list[B
 
 def largest(values: pd.Series) -> pd.Series:
     """The first few, then the sums of the others above and below zero."""
-    rest, rows = values.iloc[MOST_NAMED:], values.iloc[:MOST_NAMED].to_dict()
+    rest = values.iloc[MOST_NAMED:]
+    rows = values.iloc[:MOST_NAMED].to_dict()
     for part, words in ((rest[rest > 0], "others"), (rest[rest < 0], "others below zero")):
         rows |= part.to_dict() if len(part) < 2 else {f"{len(part)} {words}": part.sum()}
     return pd.Series(rows, dtype=float)
 
 
 def _weights(subject: Subject) -> tuple[str, list[str], list[Bar], str]:
-    held, shown = subject.weights, largest(subject.weights)
+    held = subject.weights
+    shown = largest(subject.weights)
     remark = f"It holds {len(held)} asset(s)"
     if (held < 0).any():
         remark += f", {held.clip(lower=0).sum():.0%} long and {-held.clip(upper=0).sum():.0%} short"

@@ -55,7 +55,8 @@ def mandate(subject: Subject, dataset: Dataset, plan: Plan) -> Chapter:
 
 
 def risk(subject: Subject, dataset: Dataset, plan: Plan) -> Chapter:
-    held, assets = subject.portfolio(), subject.weights.index
+    held = subject.portfolio()
+    assets = subject.weights.index
     measure = plan.risk if is_per_period(plan.risk) or subject.kind == "historical" else ES()
     shares = held.contributions(measure)[assets] / held.risk(measure)
     guide = (
@@ -63,7 +64,8 @@ def risk(subject: Subject, dataset: Dataset, plan: Plan) -> Chapter:
         "than its size suggests, and one with a negative share is a hedge. The correlations are "
         "the model's."
     )
-    title, top = f"Shares of the {risk_name(measure, dataset)}", assets[:MOST_NAMED]
+    title = f"Shares of the {risk_name(measure, dataset)}"
+    top = assets[:MOST_NAMED]
     draw = partial(charts.risk_shares, largest(shares), colours=subject.colours(), title=title)
     plots: dict[str, Drawing] = {title: draw}
     if len(top) > 1:
@@ -88,7 +90,8 @@ def backtest(subject: Subject, dataset: Dataset, plan: Plan, trial: Trial, rate:
         "Rolling risk": partial(charts.rolling_volatility, pair, year=dataset.periods_per_year),
         "VaR forecasts and outcomes": partial(plot.exceedances, trial.forecasts),
     }
-    tables, details = sections.performance_sections(results, dataset, plan, rate), [trial.tests]
+    tables = sections.performance_sections(results, dataset, plan, rate)
+    details = [trial.tests]
     if dates_of(dataset.returns.index) is not None:
         plots["Yearly returns"] = partial(plot.yearly_returns, pair, benchmark=plan.benchmark)
         details.insert(0, tables.pop())
@@ -122,7 +125,8 @@ def stress(subject: Subject, dataset: Dataset, plan: Plan) -> Chapter:
 
 def frontier(subject: Subject, dataset: Dataset, plan: Plan) -> Chapter:
     assert subject.optimum is not None
-    curve, year = plan.frontier_at(subject.optimum.model, dataset.returns), dataset.periods_per_year
+    curve = plan.frontier_at(subject.optimum.model, dataset.returns)
+    year = dataset.periods_per_year
     guide = (
         f"The curve is the least {risk_name(plan.risk, dataset)} that the mandate allows at each "
         "mean, apart from costs and turnover. Means are estimated with much error, so trust the "

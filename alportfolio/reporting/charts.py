@@ -32,11 +32,14 @@ def risk_shares(shares: pd.Series, ax: Axes, *, colours: Mapping[Any, str], titl
 
 
 def correlations(cov: pd.DataFrame, ax: Axes) -> Axes:
-    sizes, names = np.sqrt(np.diag(cov)), [text(str(name)[:16]) for name in cov.index]
-    values, places = cov.to_numpy() / np.outer(sizes, sizes), range(len(cov))
+    sizes = np.sqrt(np.diag(cov))
+    names = [text(str(name)[:16]) for name in cov.index]
+    values = cov.to_numpy() / np.outer(sizes, sizes)
+    places = range(len(cov))
     ax.pcolormesh(places, places, values, cmap="RdBu_r", vmin=-1, vmax=1)
     for (row, column), value in np.ndenumerate(values):
-        shade, label = "white" if abs(value) > 0.6 else "black", f"{value:z.1f}"
+        shade = "white" if abs(value) > 0.6 else "black"
+        label = f"{value:z.1f}"
         ax.text(column, row, label, ha="center", va="center", color=shade, fontsize="x-small")
     ax.set_xticks(places, names, rotation=45, ha="right", rotation_mode="anchor")
     ax.set_yticks(places, names)

@@ -21,7 +21,8 @@ def render(
     from matplotlib.backends.backend_agg import FigureCanvasAgg
     from matplotlib.figure import Figure
 
-    figure, image = Figure(figsize=size, layout="constrained"), io.BytesIO()
+    figure = Figure(figsize=size, layout="constrained")
+    image = io.BytesIO()
     FigureCanvasAgg(figure)
     draw(figure.subplots())
     figure.savefig(image, format=kind, dpi=dpi)

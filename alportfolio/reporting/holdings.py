@@ -43,7 +43,8 @@ class Holdings:
         return Portfolio(self.model.forecast(), self.weights[self.model.assets])
 
     def today(self) -> Section:
-        dataset, tail = self.dataset, percent(self.alpha)
+        dataset = self.dataset
+        tail = percent(self.alpha)
         history = weighted_history(dataset.returns, self.weights).to_numpy()
         if ended := Listings.of(dataset.returns.loc[:, self.weights != 0]).ended():
             warn(
@@ -68,7 +69,8 @@ class Holdings:
         return Section("today", "Risk today", table, self.alpha, remarks=[headline, why])
 
     def horizon(self, steps: int) -> list[Section]:
-        weights, tail = self.portfolio.weights, percent(self.alpha)
+        weights = self.portfolio.weights
+        tail = percent(self.alpha)
         path = self.model.horizon_risk(weights, steps, self.alpha, seed=0)
         parts = self.model.horizon_risk(weights, steps, self.alpha, seed=0, by_asset=True)
         names = {
@@ -77,7 +79,8 @@ class Holdings:
             "std": "volatility",
         }
         shown = path.loc[sorted({1, steps} | {h for h in (5, 10, 21, 63) if h < steps})]
-        parts, span = parts[weights != 0].rename_axis("asset"), f"{steps} {self.dataset.period}(s)"
+        parts = parts[weights != 0].rename_axis("asset")
+        span = f"{steps} {self.dataset.period}(s)"
         largest = _largest(parts, "expected_shortfall")
         title = f"Risk of the summed return over up to {span}, simulated from the filtered model"
         return [
@@ -92,10 +95,8 @@ class Holdings:
 
     def stress(self) -> Section:
         table = self.portfolio.stress(self.shocks).rename_axis("asset")
-        total, moves = (
-            table.sum(),
-            listing(f"{a} moves {x:+.4g}%" for a, x in (100 * pd.Series(self.shocks)).items()),
-        )
+        total = table.sum()
+        moves = listing(f"{a} moves {x:+.4g}%" for a, x in (100 * pd.Series(self.shocks)).items())
         answer = (
             f"If {moves} in one {self.dataset.period}, expect the portfolio to return "
             f"{total['contribution']:+.2%}, with a standard deviation of "

@@ -55,7 +55,8 @@ def report(
     `fit_options`, such as `shrinkage`, go to every fit.
     """
     arguments.choice("model", model, (None, *MODELS))
-    risk, method = getattr(objective, "risk", ES()), fit_options.pop("method", "em")
+    risk = getattr(objective, "risk", ES())
+    method = fit_options.pop("method", "em")
     mandate = as_mandate(constraints)
     plan = Plan(
         objective, risk, tail_level(risk), mandate, free_location, fit_options, method=method
@@ -101,11 +102,14 @@ def build_page(
     """`warnings` is the list that is collecting them. Without a `schedule` there is no backtest."""
     import jinja2
 
-    alerts, given = _alerts(subject, dataset, warnings), (subject, dataset, plan)
+    alerts = _alerts(subject, dataset, warnings)
+    given = (subject, dataset, plan)
     trial = None if schedule is None else _trial(*given, schedule)
     if trial is None:  # A backtest's record corrects for this.
         alerts += [w.split(". ")[0] + "." for w in warnings if "risk is understated" in w]
-    optimised, invested, wealth = subject.optimum is not None, len(subject.weights) > 0, None
+    optimised = subject.optimum is not None
+    invested = len(subject.weights) > 0
+    wealth = None
     parts: list[tuple[str, bool, Callable[[], Chapter]]] = [
         ("Mandate", optimised, partial(chapters.mandate, *given)),
         ("Where the risk is", invested, partial(chapters.risk, *given)),

@@ -68,7 +68,8 @@ class Rebalancing:
         return Section("orders", title, table, brief=brief, remarks=[self.in_words()])
 
     def in_words(self) -> str:
-        orders, account = self.orders, self.account
+        orders = self.orders
+        account = self.account
         return (
             f"The account is worth {account.value():,.2f}. The turnover is {orders.turnover:.2%}, "
             f"and costs {orders.fees:,.2f} at {self.fee * 1e4:g} basis points. Cash goes from "
@@ -76,7 +77,8 @@ class Rebalancing:
         )
 
     def sections(self, dataset: Dataset, plan: Plan, kind: str) -> list[Section]:
-        orders, account = self.orders, self.account
+        orders = self.orders
+        account = self.account
         totals = {"value": account.value(), "turnover": orders.turnover, "cost": orders.fees}
         totals |= {"cash_before": account.cash, "cash_after": orders.cash}
         return [
@@ -87,7 +89,9 @@ class Rebalancing:
         ]
 
     def risk_section(self, dataset: Dataset, plan: Plan, kind: str) -> Section:
-        model, table, rows = self.target.model, self.orders.table, {}
+        model = self.target.model
+        table = self.orders.table
+        rows = {}
         inside = table.index.isin(model.assets)
         for name, column in (("Before", "current"), ("After", "weight")):
             held = Portfolio(model, table[column][inside])

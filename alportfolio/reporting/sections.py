@@ -80,7 +80,9 @@ class Section:
     def cells(self, dataset: Dataset) -> tuple[list[str], list[list[str]], list[bool]]:
         """Headings, rows of text, and which columns are numbers."""
         table = (self.table if self.brief is None else self.brief).reset_index()
-        headings, columns, numeric = [], [], []
+        headings = []
+        columns = []
+        numeric = []
         for name, values in table.items():
             heading, form = _FIGURES.get(name, (str(name).replace("_", " "), ".2%"))
             heading = heading.format(each=dataset.each, tail=percent(self.alpha or 0))
@@ -101,7 +103,8 @@ def _shown(value: float, form: str) -> str:
 def annualised(table: pd.DataFrame, dataset: Dataset, risk_free: float) -> pd.DataFrame:
     """Mean, volatility and Sharpe ratio per year; VaR and ES stay per period."""
     year = dataset.periods_per_year
-    mean, volatility = table["mean"] * year, table["std"] * math.sqrt(year)
+    mean = table["mean"] * year
+    volatility = table["std"] * math.sqrt(year)
     sharpe = (mean - risk_free * year) / volatility.where(volatility > 0)
     annual = pd.DataFrame(
         {"annual_mean": mean, "annual_volatility": volatility, "annual_sharpe": sharpe}
@@ -154,7 +157,8 @@ def risk_sections(
     portfolio: Portfolio, dataset: Dataset, plan: Plan, kind: str, risk_free: float
 ) -> list[Section]:
     """The model's figures, printed with the history's beneath them."""
-    alpha, summary = plan.alpha, portfolio.summary(plan.alpha)
+    alpha = plan.alpha
+    summary = portfolio.summary(plan.alpha)
     check = portfolio.check(dataset.returns, alpha)
     figures = summary.drop(["mean_before_costs", "cost_periods"], errors="ignore")
     model, history = (

@@ -50,7 +50,8 @@ def run_trial(
 
     Without a `window`, the filtered model sees the whole past, as it does for today's weights.
     """
-    returns, year = dataset.returns, dataset.periods_per_year
+    returns = dataset.returns
+    year = dataset.periods_per_year
     grows = {kind: expanding or (kind == "filtered" and window is None) for kind in kinds}
     # Two years, or five of sparse data, but never more than half of what there is.
     window = min(max(round(2 * year), 60), len(returns) // 2) if window is None else window
@@ -71,7 +72,8 @@ def run_trial(
     for kind in kinds:
         with collected_warnings() as notes:
             strategy = plan.strategy(kind)
-            results[MODELS[kind]] = result = run(strategy, expanding=grows[kind], min_history=None)
+            result = run(strategy, expanding=grows[kind], min_history=None)
+            results[MODELS[kind]] = result
         for note in notes:
             if kind == kinds[-1] or "windows failed" in note:
                 warn(f"{MODELS[kind]}: {note}" if " windows " in note else note)
@@ -85,9 +87,11 @@ def run_trial(
     owner = f"the {MODELS[kind]} strategy's own"
     if given:
         name, weights = given
-        results[name] = result = run(partial(_same_weights, weights), expanding=grows[kind])
+        result = run(partial(_same_weights, weights), expanding=grows[kind])
+        results[name] = result
         owner = f"{name.lower()}'"
-    calibrate, correction = kind == "filtered", 1.0
+    calibrate = kind == "filtered"
+    correction = 1.0
     options: dict[str, Any] = {"fit": strategy.fit, "n_jobs": n_jobs}
     forecasts = result.risk_forecasts(VAR_ALPHA, calibrate=calibrate, **options)
     figures = f"{dataset.each} {percent(VAR_ALPHA)} VaR and ES"
@@ -95,7 +99,8 @@ def run_trial(
     remarks = []
     if calibrate:
         with suppress(DataError):  # It may end in cash.
-            law, correction = result.forecast(**options), last_correction(result)
+            law = result.forecast(**options)
+            correction = last_correction(result)
             remarks.append(
                 f"For the next {dataset.period}, its holdings have a calibrated "
                 f"{percent(VAR_ALPHA)} VaR of {law.value_at_risk(VAR_ALPHA):.2%} and an ES of "

@@ -64,18 +64,24 @@ def backtest_verdict(
 
     `tests` is the table that `backtest_risk` gave for the forecasts.
     """
-    alpha, hits = forecasts.attrs["alpha"], forecasts["realized"] < -forecasts["value_at_risk"]
+    alpha = forecasts.attrs["alpha"]
+    hits = forecasts["realized"] < -forecasts["value_at_risk"]
     rejected = kupiec(hits.to_numpy(), alpha).p_value < 0.05
     if rejected and hits.mean() > alpha:
-        mood, verdict = "bad", "does not support these risk figures, so expect larger losses"
+        mood = "bad"
+        verdict = "does not support these risk figures, so expect larger losses"
     elif len(hits) * alpha < 5:
-        mood, verdict = "open", "is too short to confirm these risk figures"
+        mood = "open"
+        verdict = "is too short to confirm these risk figures"
     elif rejected:
-        mood, verdict = "open", "finds these risk figures too cautious"
+        mood = "open"
+        verdict = "finds these risk figures too cautious"
     elif tests["verdict"].str.contains("ES is too low|exceed ES").any():
-        mood, verdict = "open", "supports the VaR, but the losses beyond it were above the ES"
+        mood = "open"
+        verdict = "supports the VaR, but the losses beyond it were above the ES"
     else:
-        mood, verdict = "good", "supports these risk figures"
+        mood = "good"
+        verdict = "supports these risk figures"
     ratio = own.returns.std() / equal.returns.std()
     failed = f", although {len(own.failures)} of {len(own.weights)} rebalancings failed"
     return mood, (

@@ -27,7 +27,8 @@ def risk_name(risk: RiskMeasure, dataset: Dataset) -> str:
 
 def aim(plan: Plan, dataset: Dataset) -> str:
     """Such as "the least daily 5% ES"."""
-    objective, risk = plan.objective, risk_name(plan.risk, dataset)
+    objective = plan.objective
+    risk = risk_name(plan.risk, dataset)
     aversion = getattr(objective, "risk_aversion", 0)
     aims = {
         objectives.MinRisk: f"the least {risk}",
@@ -39,10 +40,8 @@ def aim(plan: Plan, dataset: Dataset) -> str:
         objectives.MaxKurtosis: "the greatest kurtosis",
         objectives.RiskParity: f"set shares of {risk} for the assets",
     }
-    text, target = (
-        aims.get(type(objective), str(objective)),
-        getattr(objective, "target_return", None),
-    )
+    text = aims.get(type(objective), str(objective))
+    target = getattr(objective, "target_return", None)
     if target is None:
         return text
     return f"{text} at an annual mean of {_percent(target * dataset.periods_per_year)}"
@@ -60,7 +59,8 @@ def mandate_in_words(plan: Plan, dataset: Dataset, optimum: Portfolio) -> list[s
 
 def _bounds(optimum: Portfolio, dataset: Dataset) -> Iterator[str]:
     assert optimum.solution is not None
-    (low, high), assets = optimum.solution.bounds, optimum.model.assets
+    (low, high) = optimum.solution.bounds
+    assets = optimum.model.assets
     ranges = pd.Series(list(zip(low, high, strict=True)), assets)[
         assets.isin(dataset.returns.columns)
     ]

@@ -267,7 +267,8 @@ def mean_constraint(market: Market, title: str, sense: Sense, value: float) -> C
 
 def box(constraints: Sequence[CanonicalConstraint], n: int) -> tuple[Array, Array]:
     """The tightest lower and upper bound of each weight."""
-    low, high = np.full(n, -np.inf), np.full(n, np.inf)
+    low = np.full(n, -np.inf)
+    high = np.full(n, np.inf)
     for constraint in constraints:
         if isinstance(constraint, BoxConstraint):
             if constraint.sense != "<=":

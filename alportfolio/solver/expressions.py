@@ -16,7 +16,8 @@ class Expressions:
     def __init__(self, assets: int, *, tangents: bool = False) -> None:
         import cvxpy
 
-        self.cp, self.tangents = cvxpy, tangents
+        self.cp = cvxpy
+        self.tangents = tangents
         self.weights = cvxpy.Variable(assets)
         self.cones: list[Any] = []
         self._built: dict[Hashable, Any] = {}

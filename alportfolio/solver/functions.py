@@ -232,7 +232,8 @@ class Tradeoff(Function):
         return self.price * self.risk.expression(x) - self.reward.expression(x)
 
     def slopes(self, at: MixtureTerms) -> MixtureTerms | None:
-        risk, reward = self.risk.slopes(at), self.reward.slopes(at)
+        risk = self.risk.slopes(at)
+        reward = self.reward.slopes(at)
         if risk is None or reward is None:
             return None
         return MixtureTerms(*(self.price * a - b for a, b in zip(risk, reward, strict=True)))

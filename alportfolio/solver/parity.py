@@ -11,7 +11,8 @@ from alportfolio.solver.markets.normal_mixture import MixtureMarket
 def budget_weights(market: MixtureMarket, risk: Function, budgets: Array) -> Array:
     """Newton's method on ``risk(y) - sum(budgets * ln y)``, then scaled to sum to one."""
     held = np.flatnonzero(budgets)
-    shares, y = budgets[held] / budgets.sum(), np.zeros(len(budgets))
+    shares = budgets[held] / budgets.sum()
+    y = np.zeros(len(budgets))
     y[held] = np.sqrt(shares / market.scale.diagonal()[held])
 
     def merit(y: Array) -> float:

@@ -34,7 +34,8 @@ class _RepricedTradeoff(Tradeoff):
     """Its slopes are those of minus the ratio: at each point, the price is the ratio there."""
 
     def slopes(self, at: MixtureTerms) -> MixtureTerms | None:
-        by_risk, by_reward = self.risk.slopes(at), self.reward.slopes(at)
+        by_risk = self.risk.slopes(at)
+        by_reward = self.reward.slopes(at)
         if by_risk is None or by_reward is None:
             return None
         size = float(np.dot(by_risk, at))
@@ -73,9 +74,13 @@ def _by_dinkelbach(problem: Problem, reward: Reward, risk: Function) -> Solution
     """
     count = split_count(problem.constraints)[0]
     deadline = time.monotonic() + (count.time_limit if count else math.inf)
-    best, best_ratio, best_size = None, 0.0, 0.0
+    best = None
+    best_ratio = 0.0
+    best_size = 0.0
     # Prices up to `floor` leave the problem unbounded, and `ceiling` is above every ratio.
-    price, floor, ceiling = 0.01, 0.0, math.inf
+    price = 0.01
+    floor = 0.0
+    ceiling = math.inf
     for _ in range(80):
         try:
             seconds = max((deadline - time.monotonic()) / 2, 0.05)
@@ -87,7 +92,8 @@ def _by_dinkelbach(problem: Problem, reward: Reward, risk: Function) -> Solution
                 raise
             floor = price  # On the verge of unbounded, positions are too large to solve for.
         else:
-            gain, size = reward.value(solution.weights), risk.value(solution.weights)
+            gain = reward.value(solution.weights)
+            size = risk.value(solution.weights)
             if gain > 1e-7 and size <= 1e-7:
                 raise UnboundedError(
                     f"The ratio has no maximum: an allowed portfolio has a positive reward and "
@@ -100,7 +106,9 @@ def _by_dinkelbach(problem: Problem, reward: Reward, risk: Function) -> Solution
             )
             # At the best price, a book that can shrink to nothing may do so; keep its size.
             if size > max(1e-6, settled * 0.9998 * best_size) and gain / size > best_ratio - 1e-9:
-                best, best_ratio, best_size = solution, gain / size, size
+                best = solution
+                best_ratio = gain / size
+                best_size = size
             if settled and best:
                 doubt = solution.doubt + max(gain - price * size, 0) if count else 0.0
                 return replace(

@@ -23,7 +23,9 @@ class Route(ABC):
     rank: ClassVar[int]
 
     def __init__(self, problem: Problem, objective: Function, *, vary: bool = False) -> None:
-        self.problem, self.objective, self.vary = problem, objective, vary
+        self.problem = problem
+        self.objective = objective
+        self.vary = vary
 
     @classmethod
     @abstractmethod
@@ -38,7 +40,8 @@ class Search:
     """With `vary`, each run may give the last constraint a new limit, and reuses earlier work."""
 
     def __init__(self, problem: Problem, objective: Function, *, vary: bool = False) -> None:
-        self.problem, self.objective = problem, objective
+        self.problem = problem
+        self.objective = objective
         kinds = sorted(Route.__subclasses__(), key=lambda kind: kind.rank)
         self.routes = [
             kind(problem, objective, vary=vary)

@@ -36,7 +36,8 @@ def arch_lm_test(series: Panel, *, lags: int = 5, demean: bool = True) -> Verdic
     squares = ((values - demean * values.mean()) / values.std()) ** 2
     windows = np.lib.stride_tricks.sliding_window_view(squares, lags + 1)
     centred = windows - windows.mean(axis=0)
-    past, present = centred[:, :-1], centred[:, -1]
+    past = centred[:, :-1]
+    present = centred[:, -1]
     if present @ present < 1e-20:
         raise DataError("The squared returns are constant, so there is nothing to test.")
     explained = past @ np.linalg.lstsq(past, present, rcond=None)[0]

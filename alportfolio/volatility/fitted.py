@@ -62,8 +62,11 @@ class GarchFit(Printable):
         After a two-step fit, the shapes' errors ignore the uncertainty of the first step.
         """
         arguments.choice("kind", kind, ("robust", "hessian", "outer"))
-        likelihood, x, k = self._likelihood, self._x, self._likelihood.size
-        inside, rough = ~likelihood.region.on_edge(x), self.law._has_corner()
+        likelihood = self._likelihood
+        x = self._x
+        k = self._likelihood.size
+        inside = ~likelihood.region.on_edge(x)
+        rough = self.law._has_corner()
         if self.method == "joint":
             matrix = covariance(likelihood.scores, x, inside, kind, rough=rough)
         else:
@@ -119,7 +122,8 @@ class GarchFit(Printable):
         seed: Seed = None,
     ) -> pd.DataFrame:
         """Simulated risk of the summed return over 1 to `steps` periods; exact for log returns."""
-        alpha, sign = arguments.tail_probability(alpha), arguments.side_sign(side)
+        alpha = arguments.tail_probability(alpha)
+        sign = arguments.side_sign(side)
         totals = sign * self.simulate(steps, paths=paths, seed=seed).cumsum()
         rows = [(row.mean(), row.std(), *historical_risk(row, alpha)) for row in totals.to_numpy()]
         return pd.DataFrame(

@@ -81,7 +81,8 @@ class IntradayGarch:
         if times.normalize().nunique() < _FEWEST_DAYS:
             raise DataError(f"The diurnal pattern needs bars from at least {_FEWEST_DAYS} days.")
         daily = self.daily.fit(self.daily_returns[self.daily_returns.index < times[-1].normalize()])
-        shocks, mean = returns, None
+        shocks = returns
+        mean = None
         if self.ar or self.ma:
             mean = Garch(arch=0, garch=0, ar=self.ar, ma=self.ma, constant=False).fit(returns)
             shocks = mean.residuals() * mean.volatility()

@@ -30,20 +30,26 @@ class GarchLikelihood:
     def __init__(
         self, series: Array, orders: Lags, presample: float | str, shapes: Coordinates
     ) -> None:
-        self.series, self.orders, self.presample, self.shapes = series, orders, presample, shapes
+        self.series = series
+        self.orders = orders
+        self.presample = presample
+        self.shapes = shapes
         self.size = sum(orders)
         self._last: tuple[Array, Path, Array, Likelihood, Array] | None = None
 
     @cached_property
     def region(self) -> Region:
-        first, second = self.orders.region(), self.shapes.region
-        k, m = self.size, len(self.shapes.names)
+        first = self.orders.region()
+        second = self.shapes.region
+        k = self.size
+        m = len(self.shapes.names)
         low, high = (
             np.concatenate([a[:k], b[:m], a[k:], b[m:]])
             for a, b in ((first.low, second.low), (first.high, second.high))
         )
         rows = np.zeros((len(low) - k - m, k + m))
-        rows[: len(first.rows), :k], rows[len(first.rows) :, k:] = first.rows, second.rows
+        rows[: len(first.rows), :k] = first.rows
+        rows[len(first.rows) :, k:] = second.rows
         return Region(low, high, rows)
 
     def gaussian(self) -> "GarchLikelihood":
@@ -66,7 +72,8 @@ class GarchLikelihood:
             return -math.inf
         path = Path(self.series, c, self.presample)
         volatility = np.sqrt(path.variances)
-        innovations, shapes = Likelihood(path.shocks / volatility, self.shapes), x[self.size :]
+        innovations = Likelihood(path.shocks / volatility, self.shapes)
+        shapes = x[self.size :]
         self._last = x, path, volatility, innovations, shapes
         total = innovations.value(shapes) - float(np.log(volatility).sum())
         return total if total < math.inf else -math.inf
@@ -110,16 +117,19 @@ class GarchLikelihood:
         ):
             return summit
         # The mean has come to rest on a corner, where its gradient blocks the others: hold it.
-        low, high = self.region.low.copy(), self.region.high.copy()
+        low = self.region.low.copy()
+        high = self.region.high.copy()
         held = slice(self.orders.mu + self.orders.ar + self.orders.ma)
-        low[held] = high[held] = summit.x[held]
+        low[held] = summit.x[held]
+        high[held] = summit.x[held]
         region = replace(self.region, low=low, high=high)
         rest = ascend(self.value, self.scores, summit.x, region, tolerance=tolerance)
         return replace(rest, iterations=summit.iterations + rest.iterations)
 
     def starts(self) -> list[Array]:
         """Coefficients to start from, the likeliest first."""
-        o, mean = self.orders, self.series.mean() * self.orders.mu
+        o = self.orders
+        mean = self.series.mean() * self.orders.mu
         starts = []
         for reaction, persistence in _STARTS if o.alpha else ((0, 0),):
             carry = (persistence - reaction) * bool(o.beta)
@@ -151,7 +161,8 @@ def maximise(likelihood: GarchLikelihood, *, joint: bool) -> Summit:
         else:
             first = _highest(gaussian, starts)
             second = _fit_shapes(likelihood.innovations(first.x), 1e-9)
-            x, steps = np.concatenate([first.x, second.x]), first.iterations + second.iterations
+            x = np.concatenate([first.x, second.x])
+            steps = first.iterations + second.iterations
             best = Summit(x, likelihood.value(x), steps, first.converged and second.converged)
     if not np.isfinite(best.value):
         raise DataError("No parameters give every observation a positive density under this law.")
@@ -186,7 +197,8 @@ def _is_clear_peak(likelihood: GarchLikelihood, summit: Summit) -> bool:
 
 def _fit_shapes(innovations: Likelihood, tolerance: float) -> Summit:
     shapes = innovations.coordinates
-    family, fixed = shapes.family, shapes.fixed
+    family = shapes.family
+    fixed = shapes.fixed
     if not shapes.names:
         return Summit(np.zeros(0), 0, 0, True)
     laws = [family(**{s.name: s.start for s in family._shapes})]

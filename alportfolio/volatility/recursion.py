@@ -89,7 +89,9 @@ class Path:
 
     def __init__(self, series: Array, coefficients: Coefficients, presample: float | str) -> None:
         c = coefficients
-        self.series, self.coefficients, self.presample = series, c, presample
+        self.series = series
+        self.coefficients = c
+        self.presample = presample
         self.deviations = series - c.mu[0] if len(c.mu) else series
         self.shocks = self._unwind(self.deviations)
         self._squares = self.shocks * self.shocks
@@ -100,7 +102,9 @@ class Path:
         else:
             self.start = float(presample)
         # The weight of the presample in each of the first variances.
-        alpha, gamma, beta = c.alpha.tolist(), c.gamma.tolist(), c.beta.tolist()
+        alpha = c.alpha.tolist()
+        gamma = c.gamma.tolist()
+        beta = c.beta.tolist()
         lags = range(max(len(alpha), len(beta)))
         self._reach = np.array([sum(alpha[t:] + beta[t:]) + sum(gamma[t:]) / 2 for t in lags])
         inputs = np.full(len(series), c.omega[0])
@@ -110,7 +114,8 @@ class Path:
 
     def means(self) -> Array:
         """From earlier rows only, so that not even rounding depends on the row itself."""
-        c, means = self.coefficients, np.full(len(self.series), self.coefficients.mu.sum())
+        c = self.coefficients
+        means = np.full(len(self.series), self.coefficients.mu.sum())
         for weights, source in ((c.ar, self.deviations), (c.ma, self.shocks)):
             for lag, weight in enumerate(weights, 1):
                 means += weight * lagged(source, lag)
@@ -118,9 +123,11 @@ class Path:
 
     def derivatives(self) -> tuple[Array, Array]:
         """Of the shocks by the mean's coefficients, and of the variances by all; a row each."""
-        c, size = self.coefficients, len(self.series)
+        c = self.coefficients
+        size = len(self.series)
         k = len(c.mu) + len(c.ar) + len(c.ma)
-        shock_slopes, inputs = np.full((k, size), -1.0), np.zeros((sum(map(len, c)), size))
+        shock_slopes = np.full((k, size), -1.0)
+        inputs = np.zeros((sum(map(len, c)), size))
         if k > len(c.mu):
             sources = [(self.deviations, len(c.ar)), (self.shocks, len(c.ma))]
             lags = [lagged(source, lag + 1) for source, count in sources for lag in range(count)]
@@ -133,7 +140,8 @@ class Path:
         terms += [(self._squares * (self.shocks < 0), 1, self.start / 2) for _ in c.gamma]
         terms += [(self.variances, lag + 1, self.start) for lag in range(len(c.beta))]
         for row, (source, lag, before) in enumerate(terms, k + 1):
-            inputs[row, :lag], inputs[row, lag:] = before, source[:-lag]
+            inputs[row, :lag] = before
+            inputs[row, lag:] = source[:-lag]
         start_slopes = np.zeros(len(inputs))
         if self.presample == "sample":
             start_slopes[:k] = square_slopes.sum(axis=1) / size
@@ -157,7 +165,8 @@ class Path:
 
     def simulate(self, innovations: Array) -> Array:
         """Returns after the end of the series, from innovations of shape (steps, paths)."""
-        c, past = self.coefficients, max(map(len, self.coefficients))
+        c = self.coefficients
+        past = max(map(len, self.coefficients))
         steps, paths = innovations.shape
         deviations, shocks, variances = np.empty((3, past + steps, paths))
         for state, known in (

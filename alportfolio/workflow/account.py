@@ -48,7 +48,8 @@ class Account:
         elif value is not None:
             raise DataError("--account-value is only for holdings that are weights.")
         own, share = table.reindex([CASH]).iloc[0][["value", "weight"]]
-        listed, table = table["weight"].sum(), table.drop(CASH, errors="ignore")
+        listed = table["weight"].sum()
+        table = table.drop(CASH, errors="ignore")
         table = table[(table["shares"] != 0) & (table["shares"].notna() | (table["value"] != 0))]
         prices = _priced(table, dataset)
         counted = table["value"] / prices.iloc[-1].loc[table.index]
@@ -91,7 +92,8 @@ class Account:
 def _priced(holdings: pd.DataFrame, dataset: Dataset) -> pd.DataFrame:
     """The data's prices. The holdings' own stand in where it has none of late."""
     assert dataset.prices is not None
-    known, held = dataset.prices, holdings.index
+    known = dataset.prices
+    held = holdings.index
     if len(held) and not held.isin(known.columns).any():
         raise DataError(
             f"None of the holdings ({listing(held)}) is in the prices. "
@@ -100,7 +102,8 @@ def _priced(holdings: pd.DataFrame, dataset: Dataset) -> pd.DataFrame:
     prices = known.reindex(columns=known.columns.union(held, sort=False))
     # A value is in the account's money, while a price may be in pence or percent, or per unit.
     stated = (holdings["value"] / holdings["shares"]).fillna(holdings["price"])
-    last, carried = prices.iloc[-1], prices.ffill().iloc[-1]
+    last = prices.iloc[-1]
+    carried = prices.ffill().iloc[-1]
     for name in held[carried.loc[held].isna() & stated.isna()]:
         raise DataError(
             f"{name} is held, but neither the prices nor the holdings have its price. Add it to "

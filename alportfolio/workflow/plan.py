@@ -75,10 +75,8 @@ class Plan:
         self, kind: str, returns: pd.DataFrame
     ) -> tuple[Model | FilteredLaplace, Portfolio]:
         """The fit, and today's portfolio. A static model describes every asset, however young."""
-        strategy, day = (
-            self.strategy(kind),
-            Day(returns.columns, returns.columns[:0], None, returns),
-        )
+        strategy = self.strategy(kind)
+        day = Day(returns.columns, returns.columns[:0], None, returns)
         if kind == "filtered":
             day = today(strategy, returns, self.current)
         elif self.current is not None:

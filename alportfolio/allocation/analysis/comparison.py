@@ -107,13 +107,15 @@ def compare(
     if cash is not None:
         models = {name: model.with_cash(cash) for name, model in models.items()}
     mandate = as_mandate(constraints)
-    portfolios, rows = {}, {}
+    portfolios = {}
+    rows = {}
     for name, model in models.items():
         try:
-            portfolios[name] = best = optimize(model, objective, mandate, costs=costs, ridge=ridge)
+            best = optimize(model, objective, mandate, costs=costs, ridge=ridge)
         except AlportfolioError as error:
             error.args = (f"Under the {name} model: {error}",)
             raise
+        portfolios[name] = best
         for judge in judges:
             rows[name, judge] = (
                 Portfolio(models[judge], best.weights, costs=costs)

@@ -35,15 +35,18 @@ def exposures(returns: Panel, factors: Panel) -> pd.DataFrame:
     """
     usable = one_period(usable_returns(returns), [], keep_losses=True)
     assets, drivers = _matched(usable, factors, _USUAL_COVER)
-    values, seen = assets.to_numpy(), assets.notna().to_numpy()
+    values = assets.to_numpy()
+    seen = assets.notna().to_numpy()
     if (short := seen.sum(axis=0) < drivers.shape[1] + _SPARE_ROWS).any():
         raise DataError(
             f"{listing(assets.columns[short])} has too few returns on the factors' dates. Drop it."
         )
-    slopes, whole = np.empty((values.shape[1], drivers.shape[1])), seen.all(axis=0)
+    slopes = np.empty((values.shape[1], drivers.shape[1]))
+    whole = seen.all(axis=0)
     slopes[whole] = _slopes(drivers, values[:, whole], "")
     for column in np.flatnonzero(~whole).tolist():
-        rows, where = seen[:, column], f" on the dates of {assets.columns[column]}"
+        rows = seen[:, column]
+        where = f" on the dates of {assets.columns[column]}"
         slopes[column] = _slopes(drivers[rows], values[rows, column, None], where)[0]
     return pd.DataFrame(slopes, assets.columns, drivers.columns)
 
@@ -79,7 +82,8 @@ def _matched(
     warn_of_faults(given.iloc[theirs[0] : theirs[-1] + 1])
     additive = percent_factor(given.to_numpy()) > 1 or log_columns(given).any()
     values = between(drivers.to_numpy(), theirs, additive=bool(additive))
-    assets, drivers = returns.iloc[ours], pd.DataFrame(values, returns.index[ours], drivers.columns)
+    assets = returns.iloc[ours]
+    drivers = pd.DataFrame(values, returns.index[ours], drivers.columns)
     kept = drivers.notna().all(axis=1).to_numpy() & assets.notna().any(axis=1).to_numpy()
     # After a day that the factors lack, their return spans more than the assets' does.
     kept[1:] &= np.diff(ours) == 1
@@ -96,7 +100,8 @@ def _matched(
 
 
 def _slopes(factors: pd.DataFrame, values: Array, where: str) -> Array:
-    x, names = factors.to_numpy() - factors.to_numpy().mean(axis=0), factors.columns
+    x = factors.to_numpy() - factors.to_numpy().mean(axis=0)
+    names = factors.columns
     sizes = np.linalg.norm(x, axis=0)
     if (flat := sizes <= 1e-9 * np.linalg.norm(factors, axis=0)).any():
         raise DataError(f"The factor {listing(names[flat])} is constant{where}. Drop it.")

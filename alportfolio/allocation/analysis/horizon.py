@@ -23,10 +23,12 @@ def horizon_parts(market: Market, weights: Array, steps: int, alpha: float) -> A
 def _before_costs(market: Market, weights: Array, steps: int, alpha: float) -> Array:
     market = require_mixture(market, "horizon_risk")
     _, mu, sigma = market.exposure(weights)
-    by_t, by_mu = steps * weights * market.location, weights * market.asymmetry
+    by_t = steps * weights * market.location
+    by_mu = weights * market.asymmetry
     if not sigma:
         return np.outer(by_t, [1, 0, -1, -1])
-    by_sigma, nudge = weights * market.pull(weights) / sigma, 1e-5 * sigma
+    by_sigma = weights * market.pull(weights) / sigma
+    nudge = 1e-5 * sigma
     below, risks, above = (
         np.array(market.shape.summed_risk(mu + d, sigma, steps, alpha)) for d in (-nudge, 0, nudge)
     )

@@ -41,7 +41,9 @@ class Replay(Record, Printable):
         """
         periods = arguments.whole("periods", periods, 1, len(self.returns))
         runs = np.lib.stride_tricks.sliding_window_view(1 + self.returns.to_numpy(), periods)
-        totals, dates, rows = runs.prod(axis=1) - 1, self.returns.index, list[tuple[object, ...]]()
+        totals = runs.prod(axis=1) - 1
+        dates = self.returns.index
+        rows = list[tuple[object, ...]]()
         while len(rows) < arguments.whole("count", count) and np.isfinite(totals).any():
             first = int(totals.argmin())
             span = slice(first, first + periods)

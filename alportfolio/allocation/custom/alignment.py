@@ -55,7 +55,8 @@ def unfollowed(labels: pd.Index) -> DataError:
 
 class Alignment:
     def __init__(self, variable: Any, assets: pd.Index) -> None:
-        self.variable, self.assets = variable, assets
+        self.variable = variable
+        self.assets = assets
         # Each node is kept beside its result, so that its id is not used again.
         self._seen: dict[int, tuple[Any, Labelled]] = {}
 
@@ -107,7 +108,9 @@ class Alignment:
             self._require_no_doubt(axes)
         for (number, rank), axis in zip(places, axes, strict=True):
             if axis.unclaimed:
-                axis.labels, axis.of_pandas, axis.unclaimed = leader.labels, leader.of_pandas, False
+                axis.labels = leader.labels
+                axis.of_pandas = leader.of_pandas
+                axis.unclaimed = False
             elif axis.of_pandas and not leader.labels.equals(axis.labels):
                 node, own = parts[number]
                 key: list[Any] = [slice(None)] * len(own)
@@ -117,14 +120,16 @@ class Alignment:
 
     def _rearranged(self, node: Any, parts: list[Labelled]) -> list[Axis]:
         """Follow labels through the atoms that only select, turn or sum; lose them otherwise."""
-        first, shape = parts[0], node.shape
+        first = parts[0]
+        shape = node.shape
         if isinstance(node, transpose):
             return first.axes[::-1]
         if isinstance(node, cvxpy.reshape | cvxpy.cumsum) and shape == first.node.shape:
             return first.axes
         if isinstance(node, Sum) and len(first.axes) == 2 and len(shape) == 1:
             return [first.axes[1 - node.axis % 2]]
-        selects, axes = isinstance(node, index | special_index), [a for p in parts for a in p.axes]
+        selects = isinstance(node, index | special_index)
+        axes = [a for p in parts for a in p.axes]
         if selects and len(axes) == 1 and axes[0].labels is not None and len(shape) < 2:
             chosen = axes[0].labels[node.numeric([np.arange(len(axes[0].labels))])]
             return [replace(axes[0], labels=chosen)] * len(shape)

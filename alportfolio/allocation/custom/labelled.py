@@ -76,8 +76,10 @@ def call_aligned(function: Callable[[Any], Any], variable: Any, assets: pd.Index
 @contextmanager
 def _labels_kept() -> Iterator[None]:
     """cvxpy has no hook for this, so the few places that pandas objects pass are wrapped."""
-    constant, variable = cvxpy.Constant.__init__, cvxpy.Variable.__init__
-    select, dots = cvxpy.Expression.__getitem__, {1: pd.Series.dot, 2: pd.DataFrame.dot}
+    constant = cvxpy.Constant.__init__
+    variable = cvxpy.Variable.__init__
+    select = cvxpy.Expression.__getitem__
+    dots = {1: pd.Series.dot, 2: pd.DataFrame.dot}
 
     def labelled_constant(self: Any, value: Any, *rest: Any, **named: Any) -> None:
         constant(self, value, *rest, **named)
@@ -90,7 +92,8 @@ def _labels_kept() -> Iterator[None]:
                 )
 
     def checked_variable(self: Any, *given: Any, **named: Any) -> None:
-        alignment, bounds = _RUNNING.get(), named.get("bounds")
+        alignment = _RUNNING.get()
+        bounds = named.get("bounds")
         for bound in bounds if alignment and bounds is not None else ():
             if (
                 alignment
@@ -101,7 +104,8 @@ def _labels_kept() -> Iterator[None]:
         variable(self, *given, **named)
 
     def select_by_label(self: Any, key: Any) -> Any:
-        alignment, keys = _RUNNING.get(), key if isinstance(key, tuple) else (key,)
+        alignment = _RUNNING.get()
+        keys = key if isinstance(key, tuple) else (key,)
         if alignment is None or not any(map(_is_labelled_key, keys)):
             return select(self, key)
         node, axes = alignment.visit(self)

@@ -59,11 +59,16 @@ class Ticket:
     def __init__(
         self, prices: Array, held: Array, cash: float, fee: float, lots: Array, min_trade: float
     ) -> None:
-        self.prices, self.held, self.lots, self.fee = prices, held, lots, _exact(fee)
+        self.prices = prices
+        self.held = held
+        self.lots = lots
+        self.fee = _exact(fee)
         self.wealth = cash + float(held @ prices)
         if self.wealth <= 0:
             raise DataError(f"The account must have a positive value; got {self.wealth:g}.")
-        self.min_trade, self.orders, self.left = min_trade, np.zeros(len(held)), _exact(cash)
+        self.min_trade = min_trade
+        self.orders = np.zeros(len(held))
+        self.left = _exact(cash)
         self.least = np.maximum(np.ceil(min_trade / (prices * lots) - 1e-12), 1) * lots
 
     def fill(self, weights: Array, bounds: Limits) -> None:
@@ -111,7 +116,8 @@ class Ticket:
 
     def _below(self, asset: int, order: float) -> float:
         """The greatest allowed order that is at most this."""
-        lot, least = self.lots[asset], self.least[asset]
+        lot = self.lots[asset]
+        least = self.least[asset]
         count = float(math.floor(order / lot) * _exact(lot))
         return count if abs(count) >= least * (1 - 1e-12) else 0.0 if count >= 0 else -least
 
@@ -139,10 +145,13 @@ class Ticket:
     def _cut(self, assets: Array, floor: Array) -> bool:
         """Spread a large shortfall over the orders, and settle the last of it lot by lot."""
         lower = np.array([self._below(a, self.orders[a] - self.lots[a] / 2) for a in assets])
-        assets, lower = assets[lower >= floor[assets]], lower[lower >= floor[assets]]
+        has_room = lower >= floor[assets]
+        assets = assets[has_room]
+        lower = lower[has_room]
         if not len(assets):
             return False
-        orders, prices = self.orders[assets], self.prices[assets]
+        orders = self.orders[assets]
+        prices = self.prices[assets]
         sizes = np.minimum(np.maximum(np.abs(orders), orders - lower), orders - floor[assets])
         goals = orders - sizes * min(float(-self.left) / (sizes @ prices), 1)
         shared = np.flatnonzero(goals <= lower)
@@ -162,9 +171,11 @@ class Ticket:
         self.orders[asset] = order
 
     def table(self, assets: pd.Index, targets: Array) -> pd.DataFrame:
-        shares, orders = self.held + self.orders, self.orders + 0.0
+        shares = self.held + self.orders
+        orders = self.orders + 0.0
         if not (shares % 1).any() and not (orders % 1).any():
-            shares, orders = shares.astype(np.int64), orders.astype(np.int64)
+            shares = shares.astype(np.int64)
+            orders = orders.astype(np.int64)
         value = shares * self.prices
         columns = {"price": self.prices, "shares": shares, "order": orders, "value": value}
         columns |= {"weight": value / self.wealth, "target": targets}

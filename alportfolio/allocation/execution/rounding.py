@@ -13,7 +13,8 @@ def round_weights(weights: Array, decimals: int, bounds: Limits) -> Array:
     """Largest remainders first, so that the total and the bounds survive."""
     grid = 10**decimals
     exact = weights * grid
-    low, high = np.ceil(bounds[0] * grid - 1e-6), np.floor(bounds[1] * grid + 1e-6)
+    low = np.ceil(bounds[0] * grid - 1e-6)
+    high = np.floor(bounds[1] * grid + 1e-6)
     total = round(exact.sum())
     if (low > high).any() or not low.sum() <= total <= high.sum():
         raise DataError(

@@ -31,7 +31,8 @@ def orders_for(
     lot: PerAsset,
 ) -> Orders:
     """`mandate` is None for weights that did not come from the optimiser."""
-    cash, fee = arguments.number("cash", cash), arguments.number("fee", fee, 0, 0.5)
+    cash = arguments.number("cash", cash)
+    fee = arguments.number("fee", fee, 0, 0.5)
     if weights[market.risky].sum() > 1 + 1e-7:
         raise DataError("These weights need borrowed money, and orders never overspend.")
     holdings = _share_counts({} if holdings is None else holdings)
@@ -42,7 +43,8 @@ def orders_for(
     used = np.pad(market.risky, extra, constant_values=True) & ((targets != 0) | (held != 0))
     quotes = latest_prices(prices, assets, used)
     worthless = (quotes == 0) & (targets[used] == 0)
-    used[used], quotes = ~worthless, quotes[~worthless]
+    used[used] = ~worthless
+    quotes = quotes[~worthless]
     if (quotes <= 0).any():
         raise DataError(f"The price of {listing(assets[used][quotes <= 0])} must be positive.")
     lots = align(lot, assets, "lot", default=1.0, scalar=True)[used]
@@ -51,7 +53,8 @@ def orders_for(
         quotes, held[used], cash, fee, lots, arguments.number("min_trade", min_trade, 0)
     )
     ticket.fill(targets[used], (low[used], high[used]))
-    table, traded = ticket.table(assets[used], targets[used]), float(np.abs(ticket.orders) @ quotes)
+    table = ticket.table(assets[used], targets[used])
+    traded = float(np.abs(ticket.orders) @ quotes)
     after = table["weight"].reindex(market.assets, fill_value=0.0).to_numpy(copy=True)
     after[~market.risky] = weights.sum() - after.sum()
     if (gap := np.abs(table["weight"] - table["target"]).sum()) > 0.1:

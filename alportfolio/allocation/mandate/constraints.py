@@ -95,7 +95,8 @@ class Bounds(Constraint):
                 )
                 named = market.assets.isin(given.index)
             given = unlimited if given is None else given
-            what, default = f"Bounds: {side}", np.where(market.risky, rest, usual)
+            what = f"Bounds: {side}"
+            default = np.where(market.risky, rest, usual)
             limits = align(given, market.assets, what, default=default, scalar=True, infinite=True)
             if (limits == -unlimited).any():
                 raise DataError(f"{what} cannot be {-unlimited}.")
@@ -248,7 +249,8 @@ class Exposure(Constraint):
 
     def _canonical(self, market: Market) -> Iterator[CanonicalConstraint]:
         title = f"Exposure({self.name or getattr(self.loadings, 'name', None) or 'loadings'})"
-        needed, given = market.risky & market.trading, self.loadings
+        needed = market.risky & market.trading
+        given = self.loadings
         if not is_labelled(given) and arguments.floats(title, given).shape == (market.risky.sum(),):
             given = pd.Series(given, market.assets[market.risky])
         if is_labelled(given):
@@ -388,7 +390,8 @@ class TrackingError(Constraint):
 
     def _canonical(self, market: Market) -> Iterator[CanonicalConstraint]:
         benchmark = align_holdings(self.benchmark, market.assets, "TrackingError: benchmark")
-        limit, error = single(self.limit / market.unit), market.tracking_error(benchmark)
+        limit = single(self.limit / market.unit)
+        error = market.tracking_error(benchmark)
         yield CurvedConstraint("TrackingError", "<=", limit, market.unit, error)
 
 

@@ -16,7 +16,8 @@ def limit_levels(mandate: Iterable[Constraint], market: Market, weights: Array) 
     """A row for each limit but the budget. Bounds are listed only where they are broken."""
     rows = []
     for limit in canonical_constraints(mandate, market):
-        levels, broken = limit.levels(weights), limit.excess(weights) > 1e-7
+        levels = limit.levels(weights)
+        broken = limit.excess(weights) > 1e-7
         if isinstance(limit, BoxConstraint):
             items = {
                 i: f"Bounds on {limit.assets[limit.columns[i]]}"

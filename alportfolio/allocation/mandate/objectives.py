@@ -171,9 +171,11 @@ class MaxRatio(Objective):
                 "shorts with Bounds(lower=None) and a Leverage limit, or a negative lower bound."
             )
         if market.mean.max() <= excess.hurdle:
-            subject, highest = "Every asset's mean return", market.mean.max() * market.unit
+            subject = "Every asset's mean return"
+            highest = market.mean.max() * market.unit
         else:
-            subject, highest = "Every allowed portfolio's mean", best * market.unit + self.risk_free
+            subject = "Every allowed portfolio's mean"
+            highest = best * market.unit + self.risk_free
         raise InfeasibleError(
             f"{subject} is at or below the risk-free rate of {self.risk_free:.6g} (the highest "
             f"is {highest:.6g}), so no ratio is positive. Both are per period: is yours annual?"
@@ -193,7 +195,8 @@ class MaxUtility(Objective):
         arguments.positive("risk_aversion", self.risk_aversion)
 
     def _solve(self, problem: Problem) -> Solution:
-        aversion, variance = self.risk_aversion * problem.market.unit, problem.market.variance()
+        aversion = self.risk_aversion * problem.market.unit
+        variance = problem.market.variance()
         disutility = problem.with_inertia(
             problem.ridged.disutility(aversion), lambda w: aversion * variance.value(w)
         )
@@ -275,7 +278,8 @@ class MaxKurtosis(_ShapeObjective):
     """The greatest kurtosis. At a positive target and zero location, that is the least risk."""
 
     def _solve_skewed(self, problem: Problem, market: MixtureMarket) -> Solution:
-        found, unbounded = [], None
+        found = []
+        unbounded = None
         for sign in (1, -1):
             try:
                 found.append(self._most_skewed(problem, market, sign))

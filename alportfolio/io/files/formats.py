@@ -85,7 +85,8 @@ def _marked_encoding(head: bytes) -> str | None:
     for mark, encoding in _MARKS:
         if head.startswith(mark):
             return encoding
-    even, odd = head[0:400:2].count(0), head[1:400:2].count(0)
+    even = head[0:400:2].count(0)
+    odd = head[1:400:2].count(0)
     if max(even, odd) > len(head[:400]) / 4:
         return "utf-16-le" if odd > even else "utf-16-be"
     return None
@@ -93,12 +94,15 @@ def _marked_encoding(head: bytes) -> str | None:
 
 def survey(source: Source, delimiter: str, *, check_utf8: bool) -> bytes:
     """Hold the file to the limits without keeping it. Gives sample lines that are not UTF-8."""
-    decoder, foreign = codecs.getincrementaldecoder("utf-8")(), b""
-    size = cells = 0
+    decoder = codecs.getincrementaldecoder("utf-8")()
+    foreign = b""
+    size = 0
+    cells = 0
     with source.open() as stream:
         while chunk := stream.read(_CHUNK):
             breaks = max(chunk.count(b"\n"), chunk.count(b"\r"))
-            size, cells = size + len(chunk), cells + breaks
+            size = size + len(chunk)
+            cells = cells + breaks
             cells += chunk.count(delimiter.encode()) if delimiter != " " else _gaps(chunk)
             limits.require_within(size, limits.MOST_BYTES, "bytes unpacked")
             limits.require_within(cells, limits.MOST_CELLS, "cells")

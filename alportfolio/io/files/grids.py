@@ -28,7 +28,8 @@ class Grid:
 def rectangle(rows: Iterable[list[str]]) -> tuple[Array, Array]:
     blocks: list[Array] = []
     lengths: list[int] = []
-    rows, width = iter(rows), 1
+    rows = iter(rows)
+    width = 1
     while block := list(islice(rows, max(200_000 // width, 1) if blocks else 1)):
         lengths += map(len, block)
         width = max(width, *map(len, block))
@@ -37,7 +38,8 @@ def rectangle(rows: Iterable[list[str]]) -> tuple[Array, Array]:
         blocks.append(np.array([row + [""] * (width - len(row)) for row in block], dtype=TEXT))
         if len(lengths) == 1:
             limits.require_within(len(set(block[0])) - 50, limits.MOST_ASSETS, "assets")
-    cells, first = np.empty((len(lengths), width), dtype=TEXT), 0
+    cells = np.empty((len(lengths), width), dtype=TEXT)
+    first = 0
     while blocks:
         part = np.strings.strip(blocks.pop(0))
         cells[first : first + len(part), : part.shape[1]] = part

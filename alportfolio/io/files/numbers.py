@@ -67,7 +67,8 @@ def readings(cell: str) -> dict[str, float]:
     signs = [s for s in parts.group("open", "sign", "inner", "trailing") if s]
     if len(signs) > 1:
         return {}
-    sign, exponent = -1 if signs and signs != ["+"] else 1, parts["exponent"] or ""
+    sign = -1 if signs and signs != ["+"] else 1
+    exponent = parts["exponent"] or ""
     values = {
         mark: sign
         * float(re.sub(rf"[^\d{mark}]", "", parts["digits"]).replace(mark, ".") + exponent)
@@ -114,7 +115,8 @@ def parse_column(cells: Array, mark: str) -> Column:
             value = readings(cell).get(mark)
             if value is None:
                 return Column(values, percent, row)
-            values[row], percent[row] = value, "%" in cell
+            values[row] = value
+            percent[row] = "%" in cell
     for code in _MISSING_NUMBERS:
         values[values == code] = np.nan
     return Column(values, percent)

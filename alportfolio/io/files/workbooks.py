@@ -41,7 +41,8 @@ def workbook_grids(source: Source, log: Log) -> list[Grid]:
         workbook = openpyxl.load_workbook(stream, read_only=True, data_only=True)
         blanks = _unsaved_marks(again)
         written = openpyxl.load_workbook(again, read_only=True) if blanks else None
-        grids, unsaved = [], list[str]()
+        grids = []
+        unsaved = list[str]()
         for sheet in workbook.worksheets:
             sheet.reset_dimensions()  # Many programs write a wrong size.
             rows = _saved_values(sheet, written, blanks, unsaved) if written else sheet.values

@@ -122,7 +122,8 @@ def _unit(values: pd.Series) -> int | None:
 
 def as_fractions(table: Positions, place: int, values: pd.Series, *, stated: bool) -> pd.Series:
     """Weights, or percentages, as fractions. `stated` is whether the heading says weight."""
-    heading, cells = table.headings[place], table.cells[values.index, place].tolist()
+    heading = table.headings[place]
+    cells = table.cells[values.index, place].tolist()
     signed = np.array(["%" in cell for cell in cells])
     if signed.any():
         bare = values[~signed & (values.abs() > 1)]
@@ -131,7 +132,9 @@ def as_fractions(table: Positions, place: int, values: pd.Series, *, stated: boo
                 f"Line {table.lines[bare.index[0]]} lacks the other weights' percent sign."
             )
         return values / np.where(signed, 100, 1)
-    name, net, gross = _names(table, [place]), values.sum(), values.abs().sum()
+    name = _names(table, [place])
+    net = values.sum()
+    gross = values.abs().sum()
     small = values.abs().max() <= 3 and gross <= 10
     if re.search("%|percent|pct", heading, re.IGNORECASE):
         if gross > 5:

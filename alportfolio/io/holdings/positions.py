@@ -109,7 +109,8 @@ def _is_heading(row: list[str]) -> bool:
 
 
 def _by_content(grid: Grid, used: list[int], counts: dict[int, int]) -> list[Positions]:
-    cells, filled = grid.cells, (grid.cells != "").sum(axis=1)
+    cells = grid.cells
+    filled = (grid.cells != "").sum(axis=1)
     records = [row for row in used if counts[row] and filled[row] > 1]
     if not records:
         return []

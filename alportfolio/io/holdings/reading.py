@@ -59,7 +59,8 @@ def read_holdings(
     {'KO': 0.6, 'PEP': 0.4}
     """
     arguments.choice("kind", kind, (None, *amounts.KINDS))
-    options, known = ReadOptions(decimal=decimal, encoding=encoding), set(map(str, assets))
+    options = ReadOptions(decimal=decimal, encoding=encoding)
+    known = set(map(str, assets))
     with undated_grids(source, options, "holdings") as grids:
         chosen = _chosen([found for grid in grids for found in find_positions(grid)], table, known)
         place = _ticker_place(chosen, ticker_column, known)
@@ -126,7 +127,8 @@ def _counts_rows(table: Positions, place: int) -> bool:
 
 
 def _ticker_place(table: Positions, wish: str | None, known: set[str]) -> int:
-    keys, numeric = [key(heading) for heading in table.headings], table.numeric()
+    keys = [key(heading) for heading in table.headings]
+    numeric = table.numeric()
     if wish is not None:
         if key(wish) not in keys:
             raise DataError(f"No column is headed {wish!r}. {suggestion(wish, table.headings)}")
@@ -151,7 +153,8 @@ def _ticker_place(table: Positions, wish: str | None, known: set[str]) -> int:
             len(distinct),
         )
 
-    fullest, spellings = max(map(len, cells)), {*map(ticker_key, known)}
+    fullest = max(map(len, cells))
+    spellings = {*map(ticker_key, known)}
     options = [p for p in range(len(keys)) if cells[p] and not _counts_rows(table, p)]
     options = [p for p in options if p not in numeric or not role(table.headings[p] or "-")]
     if not options:
@@ -219,7 +222,8 @@ def _amounts(
             table, held[needed], labels, roles.get(needed, roles.get("shares", 0))
         )
     if needed in ("amount", "weight"):
-        stated, weights = needed == "weight", held.pop(needed)
+        stated = needed == "weight"
+        weights = held.pop(needed)
         if kind is None:
             weights = amounts.as_fractions(table, roles[needed], weights, stated=stated)
         else:

@@ -57,7 +57,9 @@ class _Rows:
     def __init__(
         self, table: Positions, place: int, numbers: pd.DataFrame, known: set[str]
     ) -> None:
-        self.table, self.cells, self.places = table, table.cells.tolist(), numbers.columns
+        self.table = table
+        self.cells = table.cells.tolist()
+        self.places = numbers.columns
         self.names, self.known = _names(self.cells, place, known)
         quotes, values, counts = (
             numbers[[p for p in numbers if role(table.headings[p]) == wanted]]
@@ -83,7 +85,9 @@ class _Rows:
         self.guessed: list[str] = []
 
     def read(self, row: int) -> None:
-        name, cells, line = self.names[row], self.cells[row], self.table.lines[row]
+        name = self.names[row]
+        cells = self.cells[row]
+        line = self.table.lines[row]
         if _SUMMARY.fullmatch(name):
             return
         if not self.counted[row]:
@@ -106,7 +110,8 @@ class _Rows:
     @cached_property
     def _naming(self) -> dict[int, set[str]]:
         """The columns that may hold a name, and the names in them of lines with a ticker."""
-        numeric, ticked = self.table.numeric(), self.counted & self.usual
+        numeric = self.table.numeric()
+        ticked = self.counted & self.usual
         return {
             p: {*self.table.cells[ticked, p].tolist()}
             for p, word in enumerate(map(key, self.table.headings))
@@ -128,7 +133,9 @@ class _Rows:
 
     def _lacks_its_number(self, row: int) -> bool:
         """Such a position is kept, for the error that names it."""
-        name, lines, before_last = self.names[row], self.table.lines, self.counted[row:].any()
+        name = self.names[row]
+        lines = self.table.lines
+        before_last = self.counted[row:].any()
         written = any(re.search(r"\d", self.cells[row][p]) for p in self.places)
         adjoining = before_last or (row and lines[row] == lines[row - 1] + 1)
         ticker = self.usual[row] and adjoining and " " not in name
@@ -144,14 +151,17 @@ class _Rows:
         return not (self.usual[row] and self.quoted[row]) or name.split()[0] in self.labels.values()
 
     def _is_sum(self, row: int, worded: bool) -> bool:
-        name, thin, totals = self.names[row], self.thin[row], self.totals
+        name = self.names[row]
+        thin = self.thin[row]
+        totals = self.totals
         if name in self.known or self.cash[row]:
             return False
         if not self.usual[row] and thin and totals.opens(row):
             return True
         whole = not self.counted[row + 1 :].any() and totals.is_whole(row)
         odd = not self.usual[row] and (thin or self.mostly_tickers or whole)
-        anywhere, doubted = worded and not _WHOLE.fullmatch(name), not (worded or thin or not name)
+        anywhere = worded and not _WHOLE.fullmatch(name)
+        doubted = not (worded or thin or not name)
         return (worded or odd or not name) and totals.closes(row, anywhere, doubted)
 
 

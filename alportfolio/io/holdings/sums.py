@@ -19,11 +19,13 @@ class Totals:
 
     def __init__(self, numbers: pd.DataFrame, tickers: Array, counts: Iterable[int]) -> None:
         """`tickers` marks the rows of sure positions, and `counts` are columns of shares."""
-        self.values, self.tickers = numbers.to_numpy(), tickers
+        self.values = numbers.to_numpy()
+        self.tickers = tickers
         self.counts = numbers.columns.isin(counts)
         # The sums of the first so many positions.
         self.running = [np.zeros(numbers.shape[1])]
-        self.subtotal = self.title = 0
+        self.subtotal = 0
+        self.title = 0
 
     def add(self, row: int) -> None:
         self.running.append(self.running[-1] + np.nan_to_num(self.values[row]))
@@ -38,10 +40,12 @@ class Totals:
 
     def opens(self, row: int) -> bool:
         """Whether it is the sum of the first few positions after it."""
-        own, later = self.values[row], self.values[row + 1 :][self.tickers[row + 1 :]]
+        own = self.values[row]
+        later = self.values[row + 1 :][self.tickers[row + 1 :]]
         given = np.isfinite(own)
         sums = np.nancumsum(later[:, given], axis=0)
-        apart, size = np.abs(sums - own[given]), np.abs(own[given])
+        apart = np.abs(sums - own[given])
+        size = np.abs(own[given])
         return bool(((apart <= 0.005 * size).all(axis=1) & (apart < 1e-4 * size).any(axis=1)).any())
 
     def closes(self, row: int, anywhere: bool, doubted: bool) -> bool:
@@ -80,7 +84,8 @@ def _summaries(table: Positions, sizes: Array, names: pd.Series) -> list[int]:
     starts = (names != names.shift()) | (names.index.to_series().diff() > 1)
     runs = starts.cumsum()
     repeated = runs[runs.duplicated(keep=False)]
-    sure, likely = [], []
+    sure = []
+    likely = []
     for _, lines in repeated.groupby(repeated):
         for row in lines.index[[0, -1]]:
             others = lines.index.drop(row)

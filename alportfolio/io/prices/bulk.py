@@ -65,10 +65,12 @@ def _layout(source: Source, data: bytes, options: ReadOptions) -> tuple[Grid, Ta
     for place in np.linspace(sum(map(len, lines)), 0.95 * len(data), _SAMPLE_LINES).astype(int):
         start = data.index(b"\n", place) + 1
         lines.append(data[start : data.index(b"\n", start) + 1])
-    log, sample = Log(), replace(source, open=partial(io.BytesIO, b"".join(lines)))
+    log = Log()
+    sample = replace(source, open=partial(io.BytesIO, b"".join(lines)))
     (grid,) = read_grids(sample, options, log)
     (table,) = find_tables(grid, options)
-    first, column = table.lines[0] - 1, table.date_column
+    first = table.lines[0] - 1
+    column = table.date_column
     plain = (
         grid.delimiter in (",", "\t", "|")
         and not (log.warnings or table.warnings or table.beside or table.counted)
@@ -83,7 +85,8 @@ def _layout(source: Source, data: bytes, options: ReadOptions) -> tuple[Grid, Ta
 
 
 def _with_body(table: Table, grid: Grid, data: bytes, options: ReadOptions) -> Table:
-    stream, width = io.BytesIO(data), len(table.columns)
+    stream = io.BytesIO(data)
+    width = len(table.columns)
     start = sum(len(stream.readline()) for _ in range(table.lines[0] - 1))
     separators = data.count(grid.delimiter.encode(), start)
     lines = data.count(b"\n", start, len(data) - 1) + 1
@@ -129,7 +132,8 @@ def _parser_options(table: Table, numeric: list[int]) -> dict[str, Any]:
 
 def _holds_decimals(table: Table, place: int, options: ReadOptions) -> bool:
     """Whole numbers may be codes, so they stay text unless they are a field or a wide table's."""
-    heading, cells = table.headings[-1][place], table.columns[place]
+    heading = table.headings[-1][place]
+    cells = table.columns[place]
     word = vocabulary.key(heading)
     if (
         not word

@@ -25,7 +25,8 @@ def decoded(field: str, values: Array, beside: Callable[[str], Array | None], lo
     if field in PRICES:
         if (values < 0).any():
             log.notes.append("A negative PRC is the midpoint of bid and ask, so its size was used.")
-        prices, factors = np.where(values == 0, np.nan, np.abs(values)), beside("cfacpr")
+        prices = np.where(values == 0, np.nan, np.abs(values))
+        factors = beside("cfacpr")
         if factors is None:
             log.warnings.append(
                 "CRSP's prices are not adjusted for splits or dividends. Its returns are: use "

@@ -159,7 +159,8 @@ def _is_date(cell: str, options: ReadOptions) -> bool:
 
 def _own_dates(top: Array, options: ReadOptions) -> list[int]:
     """The columns that hold dates in order. Bare numbers need a heading, or to match the first."""
-    found, days = [], set[datetime]()
+    found = []
+    days = set[datetime]()
     probe = np.flatnonzero((top != "").any(axis=1))[-1:]
     # Prices seldom pass for dates, so a wide table of them is passed over quickly.
     for column in np.flatnonzero((np.strings.str_len(top) >= 5).any(axis=0)).tolist():

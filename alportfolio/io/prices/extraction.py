@@ -62,7 +62,8 @@ class Extraction:
     def long(self, ticker: int, place: int) -> Values:
         """The numbers in column `place`, for the assets named in column `ticker`."""
         codes, spellings = self.table.factorized(ticker)
-        tidy, first = [" ".join(str(name).split()) for name in spellings], dict[str, str]()
+        tidy = [" ".join(str(name).split()) for name in spellings]
+        first = dict[str, str]()
         # An accent can be coded in two ways that look the same.
         tidy = [first.setdefault(unicodedata.normalize("NFC", name), name) for name in tidy]
         merged, assets = pd.factorize(np.array(tidy, dtype=object))
@@ -103,9 +104,11 @@ class Extraction:
         self.log.notes += ["Decimal commas."] * (mark == ",") + [
             f"Used the column {field.removeprefix('column ')}."
         ] * bool(field)
-        values, signs = np.empty((len(assets), len(self.dates))), []
+        values = np.empty((len(assets), len(self.dates)))
+        signs = []
         for number, (place, asset) in enumerate(assets.items()):
-            cells, coded = table.columns[place], self._crsp_field(field)
+            cells = table.columns[place]
+            coded = self._crsp_field(field)
             column = parse_column(crsp.without_codes(cells) if coded else cells, mark)
             bad, fault = _first_fault(column)
             if bad is not None:

@@ -100,7 +100,8 @@ def _close(logs: pd.DataFrame, bars: list[str]) -> str | None:
     if len(inner) != 2:
         return None
     first, second = logs[inner].to_numpy().T
-    forward, backward = _typical(first[1:] - second[:-1]), _typical(second[1:] - first[:-1])
+    forward = _typical(first[1:] - second[:-1])
+    backward = _typical(second[1:] - first[:-1])
     if len(logs) >= 30 and min(forward, backward) < 0.6 * max(forward, backward):
         return inner[int(forward < backward)]
     usual = inner == [bars[0], bars[-1]] and logs[bars[1]].mean() > logs[bars[2]].mean()
@@ -116,7 +117,8 @@ def _moves_with(logs: pd.DataFrame, name: str, bars: list[str]) -> bool:
 def _restlessness(logs: pd.DataFrame, name: str) -> tuple[float, float, float]:
     """A column's typical step, that over the calmest other's, and the share that is undone."""
     steps = np.diff(logs.to_numpy(), axis=0)
-    own, paces = steps[:, logs.columns.get_loc(name)], np.median(np.abs(steps), axis=0)
+    own = steps[:, logs.columns.get_loc(name)]
+    paces = np.median(np.abs(steps), axis=0)
     calmest = paces[(paces > 0) & (logs.columns != name)].min(initial=np.inf)
     centred = own - own.mean()
     undone = -float(centred[1:] @ centred[:-1]) / (float(centred @ centred) or 1)
@@ -131,11 +133,13 @@ def _is_volume(logs: pd.DataFrame, name: str) -> bool:
 
 def _is_amount(logs: pd.DataFrame, name: str) -> bool:
     """Weaker signs of a volume; or a size, which is huge, and is a price times a steady count."""
-    (step, ratio, undone), level = _restlessness(logs, name), logs.median()
+    (step, ratio, undone) = _restlessness(logs, name)
+    level = logs.median()
     if step > 0.03 and ratio > 3 and level[name] > np.log(_LEAST_SIZE / 5) and undone > 0.1:
         return True
     steps = logs.diff().iloc[1:]
-    own, paces = steps[name].to_numpy(), steps.abs().median()
+    own = steps[name].to_numpy()
+    paces = steps.abs().median()
     smaller = level.index[level < level[name] - np.log(1e4)]
     if level[name] < np.log(_LEAST_SIZE) or not len(smaller):
         return False
@@ -153,7 +157,8 @@ def _are_twins(logs: pd.DataFrame, first: str, second: str) -> bool:
 
 def _are_quotes(logs: pd.DataFrame, first: str, second: str) -> bool:
     """They wander together at one level, and the gap between them starts afresh each period."""
-    price, gap = logs[first].to_numpy(), (logs[first] - logs[second]).to_numpy()
+    price = logs[first].to_numpy()
+    gap = (logs[first] - logs[second]).to_numpy()
     near = 0 < _typical(gap) < 4 * _typical(np.diff(price)) and price.std() > 2 * gap.std()
     return len(gap) > 60 and near and np.diff(gap).std() > 0.8 * gap.std()
 
@@ -165,7 +170,8 @@ def _are_ratios(logs: pd.DataFrame) -> bool:
     """
     if len(logs) <= 60:
         return False
-    levels, moves = np.exp(logs.to_numpy()).T, logs.diff(_SPAN).to_numpy()[_SPAN:].T
+    levels = np.exp(logs.to_numpy()).T
+    moves = logs.diff(_SPAN).to_numpy()[_SPAN:].T
     ticks = np.array([np.diff(np.unique(column)).min(initial=np.inf) for column in levels])
     rounding = ticks[:, None] / np.minimum(levels[:, _SPAN:], levels[:, :-_SPAN])
     moving = np.flatnonzero(np.median(np.abs(moves), axis=1))

@@ -31,13 +31,11 @@ class Arrangement:
     def __init__(
         self, table: Table, stem: str, wanted: Sequence[str], options: ReadOptions, log: Log
     ) -> None:
-        self.table, self.stem, self.wanted, self.options, self.log = (
-            table,
-            stem,
-            wanted,
-            options,
-            log,
-        )
+        self.table = table
+        self.stem = stem
+        self.wanted = wanted
+        self.options = options
+        self.log = log
         codes, cells = table.factorized(table.date_column)
         dates = (
             pd.Index([int(c) for c in cells])
@@ -134,7 +132,8 @@ class Arrangement:
 
     def _in_use(self, place: int) -> bool:
         """Not an empty margin, nor the row numbers that pandas and R write."""
-        name, cells = self.names[place], self.table.columns[place]
+        name = self.names[place]
+        cells = self.table.columns[place]
         if key(name) not in ("", "unnamed0", "index") or cells.dtype.kind == "f":
             return True
         if place < self.table.date_column and np.strings.isdigit(cells).all():
@@ -152,7 +151,8 @@ class Arrangement:
 
     def _clock(self, place: int) -> pd.Series | None:
         """Times of day, as 9:30 or, under a heading that says so, as 930 or 093000."""
-        cells, named = self.table.columns[place], names_dates(self.names[place])
+        cells = self.table.columns[place]
+        named = names_dates(self.names[place])
         if cells.dtype.kind == "f" or not (named or ":" in cells[0]):
             return None
         text = pd.Series(cells.astype(object))

@@ -101,7 +101,10 @@ def read_returns(source: Any, *, percent: bool | None = None, **options: Any) ->
 
 def read_table(source: Any, options: ReadOptions, *, returns: bool = False) -> pd.DataFrame:
     """The prices or returns, with no word yet on their quality."""
-    log, frames, cells, assets = Log(), [], 0, set()
+    log = Log()
+    frames = []
+    cells = 0
+    assets = set()
     notes: dict[str, list[str]] = {}
     for packed in gather(source, log):
         with blaming(packed):
@@ -139,7 +142,8 @@ def _read_file(source: Source, options: ReadOptions, log: Log, returns: bool) ->
     wanted, finish = (
         (vocabulary.RETURNS, _as_returns) if returns else (vocabulary.PRICES, _as_prices)
     )
-    first, frames = _choose_table(source, options, log), []
+    first = _choose_table(source, options, log)
+    frames = []
     for number, table in enumerate((first, *first.beside), 1):
         log.warnings += table.warnings
         name = table.caption if first.beside else source.stem
@@ -280,10 +284,8 @@ def _is_percent(frame: pd.DataFrame, captions: str) -> bool:
     # No simple return is below -1, and few assets move by 15% in a typical period.
     if (values < -1).sum() > max(1, 0.002 * frame.count().sum()):
         return True
-    size, labelled = (
-        float(frame.std().max()),
-        hint.search(captions) or all(map(hint.search, frame.columns)),
-    )
+    size = float(frame.std().max())
+    labelled = hint.search(captions) or all(map(hint.search, frame.columns))
     if labelled and size > 0.15:
         return True
     if not labelled and size < 0.15:

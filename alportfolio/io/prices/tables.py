@@ -85,7 +85,8 @@ def _stacked_tables(grid: Grid, options: ReadOptions) -> list[Table]:
         records = records[:-1]
     if not len(records):
         return []
-    dated[: records[0]] = dated[records[-1] + 1 :] = False
+    dated[: records[0]] = False
+    dated[records[-1] + 1 :] = False
 
     for row in used[(used > records[0]) & ~dated[used] & (filled[used] == 1)].tolist():
         parts = re.split(r"[;,|\s]+", "".join(cells[row].tolist()))
@@ -172,7 +173,8 @@ def _bad_date(cells: Array, row: int, column: int) -> DataError:
 def _table(
     grid: Grid, top: list[int], rows: Array, column: int, counted: bool, warnings: tuple[str, ...]
 ) -> Table:
-    cells, lengths = grid.cells, grid.lengths[rows]
+    cells = grid.cells
+    lengths = grid.lengths[rows]
     heading_rows = _heading_rows(cells, top, column)
     headings = [[" ".join(cell.split()) for cell in row] for row in cells[heading_rows].tolist()]
     width = grid.lengths[heading_rows[-1]] if heading_rows else lengths.max()
@@ -182,7 +184,8 @@ def _table(
     # R leaves out the heading above the dates.
     one_short = (lengths == width + 1).all() and (cells[rows, width] != "").any()
     if one_short and column == 0 and headings[-1][0] and not names_dates(headings[-1][0]):
-        headings, width = [["", *headings[-1][:-1]]], width + 1
+        headings = [["", *headings[-1][:-1]]]
+        width = width + 1
     require_no_longer(grid, rows, width)
     shorter = rows[lengths <= max(place for place, name in enumerate(headings[-1]) if name)]
     if len(shorter):
@@ -206,7 +209,8 @@ def _heading_rows(cells: Array, top: list[int], column: int) -> list[int]:
         named = top[-1:]  # R's one heading, above dates and a single column.
     if not named:
         return []
-    last, names = named[-1], _others(cells[named[-1]], column)
+    last = named[-1]
+    names = _others(cells[named[-1]], column)
     labelled = names_dates(cells[last, column])
     # Headings never hold decimals: this is a record whose date is broken.
     if not labelled and any(re.fullmatch(r"-?\d+[.,]\d+(e.\d+)?", cell) for cell in names):
@@ -225,7 +229,8 @@ def _heading_rows(cells: Array, top: list[int], column: int) -> list[int]:
 def _from_stack(cells: Array, named: list[int], column: int) -> list[int]:
     """Among rows such as Name, Code, Currency and Field: the assets' row, then any of fields."""
     names = {row: _others(cells[row], column) for row in named[-12:]}
-    last, width = named[-1], len(names[named[-1]])
+    last = named[-1]
+    width = len(names[named[-1]])
     labels = {row: key(str(cells[row, column])) for row in names}
     fields = [row for row, n in names.items() if 2 * sum(map(vocabulary.is_field, n)) > len(n)]
     others = [row for row in reversed(names) if row not in fields]

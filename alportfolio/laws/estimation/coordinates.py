@@ -99,12 +99,16 @@ class Coordinates(Generic[D]):
         """Derivatives of a function of the law, a row per coordinate; one-sided at a limit."""
         rows = []
         for shift in STEP * np.eye(len(x)):
-            up, down = self.region.clip(x + shift), self.region.clip(x - shift)
-            high, low = self._try(function, up), self._try(function, down)
+            up = self.region.clip(x + shift)
+            down = self.region.clip(x - shift)
+            high = self._try(function, up)
+            low = self._try(function, down)
             if high is None:
-                up, high = x, function(self.law(x))
+                up = x
+                high = function(self.law(x))
             if low is None:
-                down, low = x, function(self.law(x))
+                down = x
+                low = function(self.law(x))
             rows.append((high - low) / ((up - down).sum() or 1))
         return np.array(rows)
 

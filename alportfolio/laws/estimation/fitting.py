@@ -81,11 +81,13 @@ class Sample:
     def promising(self, trials: Iterable[L], keep: int) -> list[L]:
         """Climb a little way from each trial on a thinned sample, and keep the best ends."""
         stride = -(-len(self.z) // 500)
-        thinned, ends = self.z[stride // 2 :: stride], []
+        thinned = self.z[stride // 2 :: stride]
+        ends = []
         for trial in trials:
             coordinates = Coordinates(type(trial), {})
             likelihood = Likelihood(thinned, coordinates)
-            start, region = coordinates.of(trial), coordinates.region
+            start = coordinates.of(trial)
+            region = coordinates.region
             summit = ascend(likelihood.value, likelihood.scores, start, region, max_iterations=6)
             ends.append(coordinates.law(summit.x))
         chosen: list[L] = []

@@ -80,7 +80,8 @@ class LawEstimation(Estimation):
         margin = normal_multiplier(level) * error
         finite = np.isfinite(centre) & np.isfinite(margin)
         with np.errstate(invalid="ignore"):
-            low, high = centre - margin, centre + margin
+            low = centre - margin
+            high = centre + margin
         return np.where(finite, low, -np.inf)[()], np.where(finite, high, np.inf)[()]
 
     def _law(self, x: Array) -> Distribution:
@@ -93,7 +94,8 @@ class LawEstimation(Estimation):
     @cached_property
     def _root(self) -> Array:
         """R with covariance R'R in search coordinates; those on a boundary are held fixed."""
-        likelihood, inside = self._likelihood, ~self._on_edge
+        likelihood = self._likelihood
+        inside = ~self._on_edge
         with np.errstate(all="ignore"):
             scores = likelihood.scores(self._point)[inside]
         law = likelihood.coordinates.law(self._point)
@@ -112,7 +114,8 @@ class LawEstimation(Estimation):
 
         Steps of about two standard errors average over the corners of a rough likelihood.
         """
-        likelihood, root = self._likelihood, self._root
+        likelihood = self._likelihood
+        root = self._root
         region = likelihood.coordinates.region
 
         def bend(direction: Array) -> float:
@@ -127,7 +130,8 @@ class LawEstimation(Estimation):
             hessian = np.diag([bend(row) for row in root])
             for i, j in combinations(range(len(root)), 2):
                 cross = (bend(root[i] + root[j]) - bend(root[i] - root[j])) / 4
-                hessian[i, j] = hessian[j, i] = cross
+                hessian[i, j] = cross
+                hessian[j, i] = cross
         usable = np.isfinite(hessian).all() and (np.linalg.eigvalsh(hessian) > 1e-3).all()
         return np.linalg.inv(hessian) if usable else np.eye(len(root))
 

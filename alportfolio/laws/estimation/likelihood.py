@@ -14,7 +14,8 @@ class Likelihood:
     """The log-likelihood and its scores, as functions of the search coordinates."""
 
     def __init__(self, z: Array, coordinates: Coordinates) -> None:
-        self.z, self.coordinates = z, coordinates
+        self.z = z
+        self.coordinates = coordinates
         self._last: tuple[Array, Distribution, Array, tuple[Array, Array, Array] | None] | None = (
             None
         )

@@ -18,7 +18,8 @@ class Empirical(Law):
     outcomes: Array
     probabilities: Array
 
-    __eq__, __hash__ = object.__eq__, object.__hash__
+    __eq__ = object.__eq__
+    __hash__ = object.__hash__
 
     @classmethod
     def of(cls, outcomes: Array, probabilities: Array) -> Self:

@@ -67,7 +67,8 @@ class GaussLaplaceSum(Law):
 
     def _weighted_branches(self, z: Array) -> tuple[Array, Array]:
         left, right = self._widths
-        down, up = np.exp(self._log_branch(-z, left)), np.exp(self._log_branch(z, right))
+        down = np.exp(self._log_branch(-z, left))
+        up = np.exp(self._log_branch(z, right))
         return left * down / (left + right), right * up / (left + right)
 
     def _cdf(self, z: Array) -> Array:

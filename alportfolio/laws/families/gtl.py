@@ -106,8 +106,10 @@ class GTL(Law):
         left, right = self._tails
         t = self._logit_cdf(z)
         log_u, log_v = _log_probabilities(t)
-        u, v = np.exp(log_u), np.exp(log_v)
-        power_u, power_v = np.exp(left * log_u), np.exp(right * log_v)
+        u = np.exp(log_u)
+        v = np.exp(log_v)
+        power_u = np.exp(left * log_u)
+        power_v = np.exp(right * log_v)
         rate = power_u * v + power_v * u
         share = power_u * v / rate
         logpdf = np.where(np.isinf(t), -np.inf, log_u + log_v - np.log(rate))
@@ -212,7 +214,8 @@ def _box_cox_by_power(log_u: Array, power: float, raised: Array) -> Array:
 
 _GRID = np.sinh(np.linspace(-3.5, 3.5, 400))
 _NODES, _WEIGHTS = np.polynomial.legendre.leggauss(16)
-_NODES, _WEIGHTS = (_NODES + 1) / 2, _WEIGHTS / 2
+_NODES = (_NODES + 1) / 2
+_WEIGHTS = _WEIGHTS / 2
 # The 99% quantile of a symmetric law over its interquartile range, by tail parameter.
 _STRETCH_TAILS = np.linspace(-0.001, -1.5, 30)
 _STRETCHES = (0.99**_STRETCH_TAILS - 0.01**_STRETCH_TAILS) / (

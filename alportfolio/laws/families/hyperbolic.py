@@ -146,7 +146,8 @@ class Hyperbolic(_NormalMixture):
         return math.sinh(self._bell[1]) * self._bessel_ratio
 
     def _variance(self) -> float:
-        (zeta, mode), ratio = self._bell, self._bessel_ratio
+        (zeta, mode) = self._bell
+        ratio = self._bessel_ratio
         # The closed form cancels for a large zeta, where its expansion is exact enough.
         spread = 1 + 4 * ratio / zeta - ratio**2 if zeta < 1e4 else (1 + 3 / zeta) / zeta
         return ratio / zeta + math.sinh(mode) ** 2 * spread

@@ -102,7 +102,8 @@ class SkewT(Law):
         return self._symmetric._logpdf(self._unskewed(z)) - math.log(self._width())
 
     def _cdf(self, z: Array) -> Array:
-        mass, base = self._left_mass, self._symmetric._cdf(self._unskewed(z))
+        mass = self._left_mass
+        base = self._symmetric._cdf(self._unskewed(z))
         return np.where(z < 0, 2 * mass * base, mass + (1 - mass) * (2 * base - 1))
 
     def _ppf(self, p: Array) -> Array:
@@ -111,7 +112,8 @@ class SkewT(Law):
         return self._symmetric._ppf(base) * np.where(p < mass, 1 / self.xi, self.xi)
 
     def _partial_mean(self, z: Array) -> Array:
-        left, right = 2 * self._left_mass / self.xi, 2 * (1 - self._left_mass) * self.xi
+        left = 2 * self._left_mass / self.xi
+        right = 2 * (1 - self._left_mass) * self.xi
         base = self._symmetric._partial_mean(self._unskewed(z))
         half = self._symmetric._partial_mean(np.zeros(1))
         return np.where(z < 0, left * base, left * half + right * (base - half))

@@ -67,9 +67,11 @@ class TwoPiecePower(Law):
         """E[Z^order; Z <= z]."""
         power, left, right = self._pieces
         left_mass, right_mass = self._masses()
-        shape, distance = (order + 1) / power, self._distance(z)
+        shape = (order + 1) / power
+        distance = self._distance(z)
         size = math.exp(math.lgamma(shape) - math.lgamma(1 / power))
-        below, above = left_mass * (-left) ** order * size, right_mass * right**order * size
+        below = left_mass * (-left) ** order * size
+        above = right_mass * right**order * size
         inner = scipy.special.gammainc(shape, distance)
         # With a high power the distance underflows near the peak, where the density is flat.
         flat = (np.maximum(z / -left, z / right)) ** (order + 1) / math.gamma(1 + shape)
@@ -137,14 +139,16 @@ class TwoPiecePower(Law):
         power_is_free = any(cls._shapes_for(2, 0.5)[name] != base[name] for name in free)
         mass_is_free = any(cls._shapes_for(1, 0.25)[name] != base[name] for name in free)
         profile = _Profile(sample, None if mass_is_free else template._masses()[0])
-        loc, power = fixed.get("loc", 0.0), template._pieces.power
+        loc = fixed.get("loc", 0.0)
+        power = template._pieces.power
         searched_at = math.inf
         for _ in range(6):
             if power_is_free:
                 power = profile.best_power(loc)
             if "loc" in fixed or abs(power - searched_at) < 0.005:
                 break
-            loc, searched_at = profile.best_location(power), power
+            loc = profile.best_location(power)
+            searched_at = power
         _, left, right = profile.at(loc, power)
         mass = min(max(left / (left + right), LEAST_MASS), 1 - LEAST_MASS)
         standard = cls(**cls._shapes_for(power, mass))
@@ -170,12 +174,14 @@ class _Profile:
         split = z.searchsorted(loc)
         # Single precision is several times faster, and the fit is polished afterwards.
         terms = np.exp(np.float32(power) * np.log(np.abs(z - loc).astype(np.float32)))
-        below, above = float(terms[:split].sum()) / len(z), float(terms[split:].sum()) / len(z)
+        below = float(terms[:split].sum()) / len(z)
+        above = float(terms[split:].sum()) / len(z)
         if not 0 < below + above < math.inf:
             return -1e300, 1.0, 1.0
         mass = self.left_mass
         if mass is None:
-            u, v = below ** (1 / (1 + power)), above ** (1 / (1 + power))
+            u = below ** (1 / (1 + power))
+            v = above ** (1 / (1 + power))
             mass = min(max(u / (u + v), LEAST_MASS), 1 - LEAST_MASS)
         total = (power * (below * mass**-power + above * (1 - mass) ** -power)) ** (1 / power)
         loglik = -math.log(total) - math.lgamma(1 + 1 / power) - 1 / power
@@ -191,7 +197,9 @@ class _Profile:
         """Among the observations, on ever finer grids; a low power makes the profile jagged."""
         values, counts = self.sample.levels
         points = 24 if power > 1.1 else 60
-        low, high, best = 0, len(values) - 1, int(counts.argmax())
+        low = 0
+        high = len(values) - 1
+        best = int(counts.argmax())
         while True:
             stride = max((high - low) // points, 1)
             candidates = [best, *range(low, high + 1, stride), high]
@@ -199,4 +207,5 @@ class _Profile:
             if stride == 1:
                 return float(values[best])
             reach = stride * points // 10
-            low, high = max(best - reach, 0), min(best + reach, len(values) - 1)
+            low = max(best - reach, 0)
+            high = min(best + reach, len(values) - 1)

@@ -27,7 +27,8 @@ class Evidence(NamedTuple):
         With G the inverse of the whitened estimate, the variances' ratio is tr(G²) / tr(G). The
         Marchenko-Pastur law gives both; without shrinkage the result is 1 / (1 - positions / rows).
         """
-        c, kept = positions / self.rows, 1 - self.shrinkage
+        c = positions / self.rows
+        kept = 1 - self.shrinkage
         ridge = max(self.shrinkage, 1e-9)
         middle = kept * (1 - c) + ridge
         root = math.sqrt(middle**2 + 4 * c * kept * ridge)

@@ -57,9 +57,11 @@ def automatic_intensity(deviations: Array, weights: Array, *, laplace: bool) -> 
     weighted_seen = weights[:, None] * seen
     y /= np.sqrt(weights @ (y * y) / weighted_seen.sum(axis=0))
     overlap = np.maximum(weighted_seen.T @ seen, 1e-300) if not seen.all() else 1.0
-    squares, weighted = y * y, weights[:, None] * y
+    squares = y * y
+    weighted = weights[:, None] * y
     correlation = (weighted.T @ y / overlap).clip(-1, 1)
-    even, odd = (weighted * y).T @ squares / overlap, (weighted * squares).T @ y / overlap
+    even = (weighted * y).T @ squares / overlap
+    odd = (weighted * squares).T @ y / overlap
     fourth = even.diagonal()
     variance = even * (1 + correlation**2 / 2) - correlation * (odd + odd.T)
     variance += correlation**2 * (fourth + fourth[:, None]) / 4
@@ -88,7 +90,8 @@ def shrink_spectrum(correlation: Array, weights: Array) -> Array:
     row out in turn shows that s = 1 / tr(G · true matrix) solves sum(w / (s + w)) = tr(G · sample).
     """
     values, vectors = np.linalg.eigh(correlation)
-    values, n = np.where(values > 1e-10, values, 0), len(values)
+    n = len(values)
+    values = np.where(values > 1e-10, values, 0)
     weights = np.sort(weights[weights > 0]) / weights.sum()
     rows = 1 / (weights @ weights)
     # With about as many assets as rows, chance alone brings eigenvalues close to zero.

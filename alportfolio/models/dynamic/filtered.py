@@ -106,8 +106,10 @@ class FilteredLaplace(Saveable):
 
         The other options are those of `AsymmetricLaplace.fit`, applied to the residuals.
         """
-        checked, record = usable_returns(returns), list[str]()
-        frame, year = fit_for_use(checked, record), listings_of(checked).periods_per_year
+        checked = usable_returns(returns)
+        record = list[str]()
+        frame = fit_for_use(checked, record)
+        year = listings_of(checked).periods_per_year
         used = set_holidays_aside(frame)[0].reindex(frame.index).notna().to_numpy()
         first = first_yields(frame.to_numpy())
         yields = yield_path(frame.to_numpy(), first)
@@ -181,7 +183,8 @@ class FilteredLaplace(Saveable):
             returns = pd.Series(returns).to_frame().T
         elif np.ndim(returns) == 1 and not stacked:
             returns = np.reshape(returns, (1, -1))
-        frame, model = as_frame(returns, "returns"), self._fitted
+        frame = as_frame(returns, "returns")
+        model = self._fitted
         message = "The model has seen returns up to {last}; got {first}. Pass only the new rows."
         require_after(frame.index, self._last_date, message)
         warn_unless_like(frame.index, model._listings.periods_per_year, self._last_date)
@@ -226,12 +229,15 @@ class FilteredLaplace(Saveable):
         0.08
         """
         w = align_holdings(weights, self.assets, "weights")
-        steps, alpha = horizons.checked_steps(steps), arguments.tail_probability(alpha)
+        steps = horizons.checked_steps(steps)
+        alpha = arguments.tail_probability(alpha)
         paths = arguments.whole("paths", paths, math.ceil(1 / alpha))
         if not w.any():
             raise DataError("These weights hold no asset, so there is no risk to forecast.")
-        held, rng = np.flatnonzero(w), np.random.default_rng(seed)
-        yields, batch = np.nan_to_num(self._yields[held]), max(_CELLS_AT_ONCE // len(held), 2000)
+        held = np.flatnonzero(w)
+        rng = np.random.default_rng(seed)
+        yields = np.nan_to_num(self._yields[held])
+        batch = max(_CELLS_AT_ONCE // len(held), 2000)
         kept = np.empty((paths, len(held) if by_asset else steps))
         for first in range(0, paths, batch):
             rows = kept[first : first + batch]

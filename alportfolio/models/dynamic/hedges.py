@@ -15,7 +15,8 @@ import scipy
 from alportfolio._base.types import Array
 
 # A follower shares this much of its variance with one leader, or with several, in the last rows.
-_SHARED, _SHARED_WITH_BASKET = 0.95, 0.97
+_SHARED = 0.95
+_SHARED_WITH_BASKET = 0.97
 _ROWS = 504
 _LEAST_OVERLAP = 12
 _LEAST_SPARE_ROWS = 30
@@ -83,11 +84,13 @@ def _pairs(recent: Array, order: Array) -> Iterator[Link]:
     """Of two close assets, the earlier in `order` leads."""
     seen = (np.abs(recent) < 6).astype(float)
     recent = np.where(seen, recent, 0)
-    products, squares = recent.T @ recent, (recent**2).T @ seen
+    products = recent.T @ recent
+    squares = (recent**2).T @ seen
     shared = products**2 / np.maximum(squares * squares.T, 1e-300)
     # An exact multiple leaves no spread to follow.
     close = (shared > _SHARED) & (shared < 1 - 1e-12)
-    moved, leading = recent != 0, list[int]()
+    moved = recent != 0
+    leading = list[int]()
     for asset in order[close.any(axis=1)[order]].tolist():
         overlaps = (moved[:, leading] & moved[:, [asset]]).sum(axis=0)
         scores = (shared * close)[asset, leading] * (overlaps >= _LEAST_OVERLAP)
@@ -107,7 +110,8 @@ def _all_baskets(recent: Array, assets: Array) -> Iterator[Link]:
             links = [link for link in _baskets(recent, ready) if waiting[link[0]]]
             yield from links
             assets = np.setdiff1d(assets, [follower for follower, _, _ in links])
-        waiting[ready], recent = False, recent[len(recent) // 3 :]
+        waiting[ready] = False
+        recent = recent[len(recent) // 3 :]
 
 
 def _baskets(recent: Array, assets: Array) -> Iterator[Link]:
@@ -121,13 +125,16 @@ def _baskets(recent: Array, assets: Array) -> Iterator[Link]:
         return
     norms = np.linalg.norm(x, axis=0)
     gram = (x / norms).T @ (x / norms)
-    precision, left = np.linalg.inv(gram + 1e-12 * np.eye(len(gram))), np.arange(len(gram))
+    precision = np.linalg.inv(gram + 1e-12 * np.eye(len(gram)))
+    left = np.arange(len(gram))
     while len(left) > 2:
         best = precision.diagonal().argmax()
-        column, pivot = np.delete(precision[best], best), precision[best, best]
+        column = np.delete(precision[best], best)
+        pivot = precision[best, best]
         if len(x) / (spare * pivot) > 1 - _SHARED_WITH_BASKET:
             return
-        follower, left = left[best], np.delete(left, best)
+        follower = left[best]
+        left = np.delete(left, best)
         precision = np.delete(np.delete(precision, best, 0), best, 1)
         precision -= np.outer(column, column / pivot)
         if pivot > 1e10:  # An exact combination leaves no spread to follow.
@@ -137,6 +144,7 @@ def _baskets(recent: Array, assets: Array) -> Iterator[Link]:
         missed = np.sum((x[:, follower] - x[:, leaders] @ slopes) ** 2) / norms[follower] ** 2
         # Each member of a broad index can look negligible, although together they are not.
         if missed / (len(x) - len(leaders)) > 1.5 / (spare * pivot):
-            leaders, slopes = left, -column / pivot * norms[follower] / norms[left]
+            leaders = left
+            slopes = -column / pivot * norms[follower] / norms[left]
         for leader, slope in zip(assets[leaders].tolist(), slopes, strict=True):
             yield int(assets[follower]), leader, slope

@@ -67,9 +67,12 @@ class VarianceScales:
 
     def path(self, values: Array, start: Array) -> Array:
         """The means before each row, and after the last. A gap leaves them as they were."""
-        gaps, decays = np.isnan(values), self.scales.decays
-        squares, tilts = values**2, 1 - self.leverage * np.sign(values)
-        squares[gaps] = tilts[gaps] = 0
+        gaps = np.isnan(values)
+        decays = self.scales.decays
+        squares = values**2
+        tilts = 1 - self.leverage * np.sign(values)
+        squares[gaps] = 0
+        tilts[gaps] = 0
         # Under the means, a row's last layer holds its limit, and then its shock. One product then
         # gives the next row's means and limit, which matters in a loop this tight.
         limits = self.shock_limit**2 * self.scales.blend()
@@ -77,7 +80,8 @@ class VarianceScales:
         forward = np.vstack([forward, limits @ forward])
         path = np.empty((len(values) + 1, len(start) + 1, start.shape[1]))
         path[0] = *start, limits @ start
-        ragged, shocks = {*np.flatnonzero(gaps.any(axis=1)).tolist()}, path[:, -1]
+        ragged = {*np.flatnonzero(gaps.any(axis=1)).tolist()}
+        shocks = path[:, -1]
         for row, (now, then, shock, square, tilt) in enumerate(
             zip(path, path[1:], shocks, squares, tilts, strict=False)
         ):
@@ -92,7 +96,8 @@ class VarianceScales:
     def standardised(self, values: Array, path: Array) -> tuple[Array, Array]:
         """The residuals, and the variances that divide them."""
         # The E-step damps wild rows too, so residuals get more room than the variances' shocks.
-        variances, limit = self.scales.blend() @ path[:-1], 1.5 * self.shock_limit
+        variances = self.scales.blend() @ path[:-1]
+        limit = 1.5 * self.shock_limit
         return (values / np.sqrt(variances)).clip(-limit, limit), variances
 
 
@@ -130,28 +135,30 @@ class MultiScale(Dynamics):
         mean_shrinkage: Intensity,
         **options: Any,
     ) -> tuple[Self, AsymmetricLaplace, Estimation]:
-        intensity, n = check_intensity("shrinkage", shrinkage), data.values.shape[1]
+        intensity = check_intensity("shrinkage", shrinkage)
+        n = data.values.shape[1]
         weights = correlation.row_weights(len(data.values)) * data.weights
         first = _first_row(weights[-1], data.used)
         # A closed day says nothing of volatility.
         closed = ~data.used & (data.values == 0)
         values = np.where(closed, np.nan, data.values) if closed.any() else data.values
-        weights, recent = weights[:, first:], values[first:]
+        weights = weights[:, first:]
+        recent = values[first:]
         usual = _usual_variance(recent)
         hedges = Hedges.find(recent, np.sqrt(usual))
         spreads = hedges.spreads(values)
         level = _usual_variance(spreads[first:]) if hedges.links else usual
         # The market, for the skew, goes through the same recursion as one more column.
         market = _market(spreads[first:] / np.sqrt(level))
-        both, level = (
-            np.hstack([spreads[first:], market]),
-            np.append(level, _usual_variance(market)),
-        )
+        both = np.hstack([spreads[first:], market])
+        level = np.append(level, _usual_variance(market))
         path = volatility.path(
             both, np.tile(level + (level == 0), (len(volatility.scales.shares), 1))
         )
         standard, variances = volatility.standardised(both, path)
-        residuals, variances, path = standard[:, :-1], variances[:, :-1], path[..., :-1]
+        residuals = standard[:, :-1]
+        variances = variances[:, :-1]
+        path = path[..., :-1]
         # Lightly shrunk, a matrix of many assets would find its own rows calmer than new ones.
         steady = n / (n + _effective_rows(weights[-1]) / 4)
         model, record = data.fit_residuals(
@@ -162,7 +169,8 @@ class MultiScale(Dynamics):
             **{"tolerance": 1e-3} | options,
         )
         weights *= ~np.isnan(residuals).all(axis=1)
-        weighted, free = options.get("method") != "moments", options["free_location"]
+        weighted = options.get("method") != "moments"
+        free = options["free_location"]
         reference = model._parameters
         moments = np.array([_moments(reference, residuals, w, weighted) for w in weights])
         if intensity is None:
@@ -191,7 +199,8 @@ class MultiScale(Dynamics):
         spreads = self.hedges.spreads(without_closed_markets(values))
         path = self.volatility.path(spreads, self.variances)
         residuals = self.volatility.standardised(spreads, path)[0]
-        state, decays = self, self.correlation.decays[:, None, None]
+        state = self
+        decays = self.correlation.decays[:, None, None]
         for variances, product in zip(path[1:], self._products(residuals), strict=True):
             moments = decays * state.moments + product
             state = replace(state, variances=variances, moments=moments, rows=state.rows + 1)
@@ -199,9 +208,12 @@ class MultiScale(Dynamics):
 
     def simulate(self, assets: Array, paths: int, rng: np.random.Generator) -> Iterator[Array]:
         """Each path has its own volatilities. The correlations follow their expected course."""
-        loadings, shares = self.hedges.loadings(len(self.mean)), self.volatility.scales.blend()
-        needed, undo = np.flatnonzero(loadings[assets].any(axis=0)), np.linalg.inv(loadings)
-        present, variances = shares @ self.variances, np.tile(self.variances[:, needed], paths)
+        loadings = self.hedges.loadings(len(self.mean))
+        shares = self.volatility.scales.blend()
+        needed = np.flatnonzero(loadings[assets].any(axis=0))
+        undo = np.linalg.inv(loadings)
+        present = shares @ self.variances
+        variances = np.tile(self.variances[:, needed], paths)
         earlier = 0 * self.correlation.blend()
         for step in count(1):
             summed = step * self.correlation.blend(step)
@@ -212,14 +224,16 @@ class MultiScale(Dynamics):
             yield self.mean[assets] + spreads @ loadings[np.ix_(assets, needed)].T
             # A pull on the correlations widens a spread, which must not feed back into it.
             spreads *= np.sqrt(present / (law.scale.diagonal() + law.asymmetry**2))[needed]
-            variances, earlier = self.volatility.path(spreads.reshape(1, -1), variances)[-1], summed
+            variances = self.volatility.path(spreads.reshape(1, -1), variances)[-1]
+            earlier = summed
 
     def long_run(self) -> Array:
         law = self._slowest()
         return law.scale.diagonal() + law.asymmetry**2
 
     def evidence(self, periods: int) -> Evidence:
-        weights, shares = self.correlation.row_weights(self.rows), self.correlation.blend(periods)
+        weights = self.correlation.row_weights(self.rows)
+        shares = self.correlation.blend(periods)
         weights /= weights.sum(axis=1, keepdims=True)
         if self.shrinkage is not None:
             return Evidence(_effective_rows(shares @ weights), self.shrinkage)
@@ -235,7 +249,8 @@ class MultiScale(Dynamics):
 
     @classmethod
     def from_document(cls, document: Document, fitted: AsymmetricLaplace) -> Self:
-        own, n = document["multi_scale"], len(fitted.assets)
+        own = document["multi_scale"]
+        n = len(fitted.assets)
         scales, correlation = (
             TimeScales(**s) for s in (own["volatility"]["scales"], own["correlation"])
         )
@@ -283,7 +298,8 @@ class MultiScale(Dynamics):
         white = scipy.linalg.solve_triangular(
             cholesky(scale), np.vstack([deviations, asymmetry]).T, lower=True
         )
-        distances, n = (white**2).sum(axis=0), len(location)
+        distances = (white**2).sum(axis=0)
+        n = len(location)
         pulls = latent(distances[:-1].clip(POLE * n), 2 + distances[-1], n).inverse_mean
         for row, d, pull in zip(residuals, deviations, pulls**self.weighted, strict=True):
             if np.isnan(row).any():
@@ -295,9 +311,11 @@ class MultiScale(Dynamics):
         self, spreads: Array, weights: Array, cash_like: Array, intensity: Intensity
     ) -> Array:
         """Over all the rows. An asset is taken to have earned the average where it has a gap."""
-        limit, seen = _MEAN_LIMIT * np.sqrt(_usual_variance(spreads)), ~np.isnan(spreads)
+        limit = _MEAN_LIMIT * np.sqrt(_usual_variance(spreads))
+        seen = ~np.isnan(spreads)
         weights = weights * seen.any(axis=1)
-        sums, coverage = weights @ np.where(seen, spreads, 0).clip(-limit, limit), weights @ seen
+        sums = weights @ np.where(seen, spreads, 0).clip(-limit, limit)
+        coverage = weights @ seen
         amount = check_intensity("mean_shrinkage", intensity)
         if amount == 0 or cash_like.all():
             return self.hedges.restored(sums / coverage * ~cash_like)
@@ -305,7 +323,8 @@ class MultiScale(Dynamics):
         plain[self.hedges.followers] = False
         average = sums[plain].sum() / coverage[plain].sum() if plain.any() else 0
         filled = (sums + plain * average * (weights.sum() - coverage)) / weights.sum()
-        mean, risky = self.hedges.restored(filled * ~cash_like), ~cash_like
+        mean = self.hedges.restored(filled * ~cash_like)
+        risky = ~cash_like
         cov = self._slowest().scale[np.ix_(risky, risky)]
         mean[risky] = shrunk_mean(mean[risky], cov, _effective_rows(weights), amount)
         return mean
@@ -313,7 +332,8 @@ class MultiScale(Dynamics):
 
 def held_residuals(returns: Array, periods: int, periods_per_year: float | None) -> Array:
     """One series' returns, over the volatility forecast on each of the `periods` rows before."""
-    scales, column = VOLATILITY.at_pace(periods_per_year), returns[:, None]
+    scales = VOLATILITY.at_pace(periods_per_year)
+    column = returns[:, None]
     start = np.tile(_usual_variance(column), (len(scales.shares), 1))
     path = VarianceScales(scales, LEVERAGE, SHOCK_LIMIT).path(column, start)
     sizes = np.sqrt(path[:-1, :, 0] @ scales.blend(periods))
@@ -331,10 +351,8 @@ def _market(scaled: Array) -> Array:
 
 def _market_skew(market: Array, moments: Array) -> Array:
     """Each asset's correlation with the market, times the asymmetry of its residuals."""
-    z, sums = (
-        market[~np.isnan(market)].clip(-SHOCK_LIMIT, SHOCK_LIMIT),
-        as_correlation(moments).sum(axis=1),
-    )
+    z = market[~np.isnan(market)].clip(-SHOCK_LIMIT, SHOCK_LIMIT)
+    sums = as_correlation(moments).sum(axis=1)
     if not z.any() or not sums.sum() > 0:
         return 0 * sums
     skewness = np.mean((z - z.mean()) ** 3) / (z.std() or 1) ** 3
@@ -349,10 +367,12 @@ def _effective_rows(weights: Array) -> float:
 
 def _usual_variance(values: Array) -> Array:
     """The mean square, with little room for a wrong price."""
-    squares, counts = np.fmax(values**2, 0), (len(values) - np.isnan(values).sum(axis=0)).clip(1)
+    squares = np.fmax(values**2, 0)
+    counts = (len(values) - np.isnan(values).sum(axis=0)).clip(1)
     level = squares.sum(axis=0) / counts
     for _ in range(3):
-        last, level = level, np.minimum(squares, 36 * level, out=squares).sum(axis=0) / counts
+        last = level
+        level = np.minimum(squares, 36 * level, out=squares).sum(axis=0) / counts
     # A price that is far out takes longer. An asset that seldom moves would be left with nothing.
     for column in np.flatnonzero(level < 0.8 * last):
         for _ in range(20 if 4 * np.count_nonzero(squares[:, column]) > counts[column] else 0):
@@ -362,10 +382,8 @@ def _usual_variance(values: Array) -> Array:
 
 def _first_row(weights: Array, used: Array) -> int:
     """Where the rows that matter start, also for an asset whose prices ended long ago."""
-    first, counted = (
-        (weights >= _NEGLIGIBLE * weights.max()).argmax(),
-        used & (weights[:, None] > 0),
-    )
+    first = (weights >= _NEGLIGIBLE * weights.max()).argmax()
+    counted = used & (weights[:, None] > 0)
     for column in np.flatnonzero(counted[first:].sum(axis=0) < _LEAST_ROWS):
         first = np.flatnonzero(counted[:, column])[-_LEAST_ROWS:].min(initial=first)
     return int(first)

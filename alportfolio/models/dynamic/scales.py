@@ -51,7 +51,8 @@ class TimeScales:
 
         Each running mean is expected to drift towards the forecast, and the fast ones do so first.
         """
-        shares, count = np.array(self.shares), len(self.shares)
+        shares = np.array(self.shares)
+        count = len(self.shares)
         if periods == 1:
             return shares
         step = np.diag(self.decays) + np.outer(1 - self.decays, shares)

@@ -36,14 +36,17 @@ class VolatilityFilter:
         """The variance before each row, and after the last. A gap leaves it as it was."""
         missing = np.isnan(values)
         returns = np.where(missing, 0, values)
-        squares, weights = returns**2, self.reaction * (1 - self.leverage * np.sign(returns))
+        squares = returns**2
+        weights = self.reaction * (1 - self.leverage * np.sign(returns))
         inflow = np.where(missing, 0, (1 - self.persistence) * long_run)
         decay = np.where(missing, 1, self.persistence - self.reaction)
         path = np.empty((len(values) + 1, len(start)))
-        path[0] = variance = start
+        path[0] = start
+        variance = start
         for row in range(len(values)):
             shock = np.minimum(squares[row], self.shock_limit**2 * variance)
-            path[row + 1] = variance = inflow[row] + weights[row] * shock + decay[row] * variance
+            variance = inflow[row] + weights[row] * shock + decay[row] * variance
+            path[row + 1] = variance
         return path
 
 

@@ -14,7 +14,8 @@ _MONTH = 21
 
 def yield_path(values: Array, start: Array) -> Array:
     """Each yield before each row, and after the last. It is 0 where `start` is NaN."""
-    path, followed = np.zeros((len(values) + 1, len(start))), ~np.isnan(start)
+    path = np.zeros((len(values) + 1, len(start)))
+    followed = ~np.isnan(start)
     if followed.any():
         rows = pd.DataFrame(np.vstack([start, values])[:, followed])
         path[:, followed] = rows.ewm(alpha=_YIELD_REACTION, adjust=False, ignore_na=True).mean()
@@ -27,7 +28,8 @@ def first_yields(values: Array) -> Array:
     An asset is cash-like if its recent mean foretells a fifth or more of its squared return, or if
     it is very calm and each month's return is like the last. Prices in cents hide the first sign.
     """
-    start, counts = np.full(values.shape[1], np.nan), (~np.isnan(values)).sum(axis=0)
+    start = np.full(values.shape[1], np.nan)
+    counts = (~np.isnan(values)).sum(axis=0)
     known = np.where(np.isnan(values), 0, values)
     squares, neighbours = (
         np.einsum("ij,ij->j", *pair) for pair in ((known, known), (known[1:], known[:-1]))

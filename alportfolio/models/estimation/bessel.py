@@ -41,12 +41,16 @@ def log_bessel(order: float, u: Array) -> tuple[Array, Array]:
         log_lower, ratio = _uniform_expansion(order - 1, u)
         return log_lower + np.log(ratio), ratio
     if order % 1:
-        reached, log_k, ratio = 0.5, 0.5 * np.log(np.pi / (2 * u)) - u, np.ones_like(u)
+        reached = 0.5
+        log_k = 0.5 * np.log(np.pi / (2 * u)) - u
+        ratio = np.ones_like(u)
         if order < 0:
             return log_k, u / (1 + u)
     else:
         scaled = scipy.special.k0e(u)
-        reached, log_k, ratio = 0, np.log(scaled) - u, scaled / scipy.special.k1e(u)
+        reached = 0
+        log_k = np.log(scaled) - u
+        ratio = scaled / scipy.special.k1e(u)
     while reached < order:  # Upwards, the recurrence is stable.
         ratio = 1 / ratio + 2 * reached / u
         log_k += np.log(ratio)
@@ -56,9 +60,11 @@ def log_bessel(order: float, u: Array) -> tuple[Array, Array]:
 
 def _uniform_expansion(order: float, u: Array) -> tuple[Array, Array]:
     """ln K_order(u) and K_(order+1)(u) / K_order(u), by DLMF 10.41.4 and 10.41.6."""
-    radius, blocks = np.hypot(order, u), _series(order)
+    radius = np.hypot(order, u)
+    blocks = _series(order)
     # Horner's rule, for several powers of p at a time.
-    p, powers = order / radius, np.ones((_BLOCK + 1, len(u)))
+    p = order / radius
+    powers = np.ones((_BLOCK + 1, len(u)))
     for lower, higher in pairwise(powers):
         np.multiply(lower, p, out=higher)
     sums = np.zeros((2, len(u)))
@@ -83,9 +89,12 @@ def _debye_polynomials() -> Array:
     """U_k and V_k, by DLMF 10.41.9 and 10.41.11."""
     p = polynomial.Polynomial([0, 1])
     table = np.zeros((_TERMS, 3 * _TERMS, 2))
-    u = v = p**0
+    u = p**0
+    v = p**0
     for k in range(_TERMS):
-        table[k, : len(u), 0], table[k, : len(v), 1] = u.coef, v.coef
+        table[k, : len(u), 0] = u.coef
+        table[k, : len(v), 1] = v.coef
         following = p**2 * (1 - p**2) * u.deriv() / 2 + ((1 - 5 * p**2) * u).integ() / 8
-        u, v = following, following - p * (1 - p**2) * (u / 2 + p * u.deriv())
+        v = following - p * (1 - p**2) * (u / 2 + p * u.deriv())
+        u = following
     return table

@@ -57,8 +57,10 @@ def worth_rough_steps(observations: Observations) -> bool:
 def run_em(observations: Observations, start: Parameters, settings: Settings) -> Run:
     """Iterate until a step changes the log-likelihood per observation by under the tolerance."""
     ragged = isinstance(observations, RaggedObservations)
-    may_round = rough = worth_rough_steps(observations) and is_well_conditioned(start.scale)
-    current, expectations = start, observations.expect(start, rough=rough)
+    rough = worth_rough_steps(observations) and is_well_conditioned(start.scale)
+    may_round = rough
+    current = start
+    expectations = observations.expect(start, rough=rough)
     trace = [expectations.objective]
     anderson = _Anderson(len(start.location))
     for iteration in range(settings.max_iterations):
@@ -88,7 +90,8 @@ def run_em(observations: Observations, start: Parameters, settings: Settings) ->
         # At the top, rounding or the floor at the pole can cost a step a hair: do not take it.
         if -1e-6 < reached.objective - trace[-1] < 0 and not (was_rough or settings.shrinkage):
             return Run(current, expectations, trace, True)
-        current, expectations = following, reached
+        current = following
+        expectations = reached
         trace.append(expectations.objective)
         if abs(trace[-1] - trace[-2]) < settings.tolerance and not was_rough:
             if not (slow and current is leap):
@@ -131,7 +134,8 @@ def maximise(
     asymmetry = d / expected.z
     shift = np.zeros_like(asymmetry)
     if not laplace:
-        asymmetry, shift = shift, d
+        asymmetry = shift
+        shift = d
     elif settings.free_location:
         spread = expected.z * expected.inverse_z - 1
         asymmetry = (expected.inverse_z * d - d_over_z) / spread
@@ -180,7 +184,8 @@ class _Anderson:
             return None
         changes = np.diff(self.residuals, axis=0)
         mix = np.linalg.lstsq(changes @ changes.T, changes @ self.residuals[-1], rcond=1e-12)[0]
-        leap, n = after - mix @ np.diff(self.results, axis=0), self.n
+        leap = after - mix @ np.diff(self.results, axis=0)
+        n = self.n
         return Parameters(leap[:n], leap[n : 2 * n], leap[2 * n :].reshape(n, n))
 
     def is_closing_in(self) -> bool:

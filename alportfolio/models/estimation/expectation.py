@@ -54,7 +54,10 @@ class Observations:
     """Returns in units of each asset's size, with row weights that sum to one."""
 
     def __init__(self, values: Array, weights: Array, *, laplace: bool, pole: float) -> None:
-        self.values, self.weights, self.laplace, self.pole = values, weights, laplace, pole
+        self.values = values
+        self.weights = weights
+        self.laplace = laplace
+        self.pole = pole
         self.block = max(_BLOCK_CELLS // values.shape[1], 1024)
 
     def expect(self, parameters: Parameters, *, rough: bool = False) -> Expectations:
@@ -70,7 +73,8 @@ class Observations:
         psi = 2 + white_asymmetry @ white_asymmetry
         whitener = whitener.astype(kind, copy=False)
 
-        chi, tilt = np.empty(rows), np.empty(rows)
+        chi = np.empty(rows)
+        tilt = np.empty(rows)
         for part, d in self._deviations(location, kind):
             white = trmm(1, whitener, d.T, lower=True, overwrite_b=True).T
             chi[part] = np.einsum("ij,ij->i", white, white)
@@ -205,12 +209,15 @@ class RaggedObservations(Observations):
             share = self.weights[members].sum(axis=1)[:, None, None]
             np.add.at(residual, block.ravel(), (share * conditional).ravel())
         white = scipy.linalg.solve_triangular(factor, y.T, lower=True, check_finite=False)
-        chi, psi = np.einsum("ij,ij->j", white, white), 2 + asymmetry @ pull - e @ pull
+        chi = np.einsum("ij,ij->j", white, white)
+        psi = 2 + asymmetry @ pull - e @ pull
 
         terms, floored = self._latent_by_dimension(chi, psi, self.dimensions)
         log_density = terms.log_radial + y @ pull - 0.5 * (log_det + self.dimensions * LOG_TWO_PI)
 
-        w, a, b = self.weights, terms.mean, terms.inverse_mean
+        w = self.weights
+        a = terms.mean
+        b = terms.inverse_mean
         scaled = y * np.sqrt(w * b)[:, None]
         second = scaled.T @ scaled + residual.reshape(n, n)
         if asymmetry.any():

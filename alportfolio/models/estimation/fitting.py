@@ -105,7 +105,9 @@ def estimate(
 
 def _observations(prepared: PreparedReturns, settings: Settings, laplace: bool) -> Observations:
     free = settings.free_location and len(prepared.assets) > 1
-    values, weights, pole = prepared.values, prepared.weights, POLE if free else 1e-40
+    values = prepared.values
+    weights = prepared.weights
+    pole = POLE if free else 1e-40
     # Shrinkage has no form as a regression, and lets an asset have fewer rows than regressors.
     if prepared.ragged and not settings.shrinkage and is_nested(values):
         return NestedObservations(values, weights, laplace=laplace, pole=pole, free_location=free)
@@ -115,13 +117,15 @@ def _observations(prepared: PreparedReturns, settings: Settings, laplace: bool) 
 
 def _fit(prepared: PreparedReturns, settings: Settings, laplace: bool) -> Run:
     observations = _observations(prepared, settings, laplace)
-    mean, zero = prepared.means, np.zeros(len(prepared.assets))
+    mean = prepared.means
+    zero = np.zeros(len(prepared.assets))
     scale = _starting_scale(prepared, observations, settings.shrinkage)
     start = Parameters(zero, mean, scale) if laplace else Parameters(mean, zero, scale)
     exact = not laplace and not prepared.ragged
     if laplace and settings.free_location and len(mean) == 1 and np.ptp(prepared.weights) == 0:
         # EM only creeps towards the corner at which this likelihood peaks.
-        law, exact = Laplace.fit(prepared.values), True
+        law = Laplace.fit(prepared.values)
+        exact = True
         asymmetry = np.array([law.mean() - law.loc])
         start = Parameters(np.array([law.loc]), asymmetry, np.array([[2 * law.scale**2]]))
     if exact and not laplace and not settings.shrinkage:

@@ -43,7 +43,8 @@ class _Filling(NamedTuple):
 
 def is_nested(values: Array) -> bool:
     """Whether late listings are most of the gaps, and each has rows enough for its regression."""
-    missing, (rows, n) = np.isnan(values), values.shape
+    missing = np.isnan(values)
+    (rows, n) = values.shape
     firsts = np.sort(missing.argmin(axis=0))
     holes = missing.sum() - firsts.sum()
     regressors = np.searchsorted(firsts, firsts, side="right")
@@ -79,19 +80,25 @@ class NestedObservations(Observations):
             if location.any()
             else self.values.copy()
         )
-        white, lean = scipy.linalg.blas.dtrmm(1, whitener, d.T, lower=True).T, whitener @ asymmetry
+        white = scipy.linalg.blas.dtrmm(1, whitener, d.T, lower=True).T
+        lean = whitener @ asymmetry
         chi, psi, tilt, log_det = np.empty((4, len(d)))
         fillings: list[list[_Filling]] = []
         for rows, count, holes in self.eras:
-            own, slant = white[rows, :count], lean[:count]
-            chi[rows], tilt[rows] = np.einsum("ij,ij->i", own, own), own @ slant
-            psi[rows], log_det[rows] = 2 + slant @ slant, log_dets[count - 1]
+            own = white[rows, :count]
+            slant = lean[:count]
+            chi[rows] = np.einsum("ij,ij->i", own, own)
+            tilt[rows] = own @ slant
+            psi[rows] = 2 + slant @ slant
+            log_det[rows] = log_dets[count - 1]
             fillings.append([])
             for members, gaps in holes:
                 basis = whitener.T[gaps, :count]
                 precision = basis @ basis.mT
-                spread, pulls = np.linalg.inv(precision), white[members, :count] @ basis.mT
-                fill, push = -pulls @ spread, (basis @ slant)[:, None, :]
+                spread = np.linalg.inv(precision)
+                pulls = white[members, :count] @ basis.mT
+                fill = -pulls @ spread
+                push = (basis @ slant)[:, None, :]
                 d[members[:, :, None], gaps[:, None, :]] = fill
                 chi[members] = np.square(white[members, :count] + fill @ basis).sum(axis=2)
                 tilt[members] += (fill * push).sum(axis=2)
@@ -106,16 +113,22 @@ class NestedObservations(Observations):
         self, d: Array, terms: Latent, fillings: list[list[_Filling]]
     ) -> tuple[Array, Array, Array]:
         """Regress from the youngest assets back, then build the moments from the oldest on."""
-        extra, w, z, inverse = len(self.extras), self.weights, terms.mean, terms.inverse_mean
+        extra = len(self.extras)
+        w = self.weights
+        z = terms.mean
+        inverse = terms.inverse_mean
         roots = np.sqrt([w * inverse, w / inverse])
         scaled = np.empty((len(d), extra + d.shape[1]))
         scaled[:, :extra] = roots[self.extras].T
         np.multiply(d, roots[0, :, None], out=scaled[:, extra:])
         # Only the lower triangle is kept up. Assets that are not listed yet add zeros to it.
-        sums, regressions = np.zeros((scaled.shape[1],) * 2, order="F"), []
+        sums = np.zeros((scaled.shape[1],) * 2, order="F")
+        regressions = []
         counts = [0, *(era.width for era in self.eras)]
         for era, older, filled in reversed([*zip(self.eras, counts, fillings, strict=False)]):
-            old, end, rows = extra + older, extra + era.width, era.rows
+            old = extra + older
+            end = extra + era.width
+            rows = era.rows
             sums = scipy.linalg.blas.dsyrk(1, scaled[rows].T, 1, sums, lower=True, overwrite_c=True)
             sums[extra - 1, extra - 1] += w[rows] @ (z - 1 / inverse)[rows]
             for filling in filled:
@@ -131,8 +144,10 @@ class NestedObservations(Observations):
                 regressions.append((old, end, slopes, rest))
         sums = np.tril(sums) + np.tril(sums, -1).T
         for old, end, slopes, rest in reversed(regressions):
-            sums[old:end, :old] = cross = slopes @ sums[:old, :old]
-            sums[:old, old:end], sums[old:end, old:end] = cross.T, cross @ slopes.T + rest
+            cross = slopes @ sums[:old, :old]
+            sums[old:end, :old] = cross
+            sums[:old, old:end] = cross.T
+            sums[old:end, old:end] = cross @ slopes.T + rest
         back = extra + np.argsort(self.order)
         second = sums.take(back, 0).take(back, 1)
         over_z = sums[0, back] * (0 in self.extras)
@@ -140,9 +155,12 @@ class NestedObservations(Observations):
 
     def _add_holes(self, sums: Array, d: Array, z: Array, filling: _Filling) -> None:
         """What the products gain because the filled values are uncertain, and depend on Z."""
-        (members, gaps, drift, spread), extra = filling, len(self.extras)
-        w, places = self.weights[members], extra + gaps
-        share, heavy = w.sum(axis=1), (w * z[members]).sum(axis=1)
+        (members, gaps, drift, spread) = filling
+        extra = len(self.extras)
+        w = self.weights[members]
+        places = extra + gaps
+        share = w.sum(axis=1)
+        heavy = (w * z[members]).sum(axis=1)
         within = (
             share[:, None, None] * spread
             + heavy[:, None, None] * drift[:, :, None] * drift[:, None]

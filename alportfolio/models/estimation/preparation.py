@@ -50,7 +50,8 @@ def prepare(
     returns: Panel, weights: PerAsset | None, half_life: float | None, *, laplace: bool
 ) -> PreparedReturns:
     checked = usable_returns(returns)
-    shares, listings = row_weights(returns, checked.index, weights, half_life), listings_of(checked)
+    shares = row_weights(returns, checked.index, weights, half_life)
+    listings = listings_of(checked)
     record: list[str] = []
     given = fit_for_use(checked, record)
     if not laplace:
@@ -66,7 +67,8 @@ def prepare(
     if notes or empty.any() or not shares.all():
         shares = shares[given.index.get_indexer(frame.index)]
         keep = ~empty & (shares > 0)
-        frame, shares = frame[keep], shares[keep]
+        frame = frame[keep]
+        shares = shares[keep]
         if len(frame) < 3:
             raise DataError(f"Too few rows: only {len(frame)} have a weight and a non-zero return.")
         require_distinct_assets(frame)
@@ -113,10 +115,8 @@ def row_weights(
         series = series if labels is None else series.set_axis(labels)
         values = arguments.floats("weights", series.reindex(dates))
     elif weights is not None:
-        values, given = (
-            arguments.floats("weights", weights),
-            as_frame(returns, "returns", sort=False).index,
-        )
+        values = arguments.floats("weights", weights)
+        given = as_frame(returns, "returns", sort=False).index
         if values.shape == (len(given),) == (len(dates),):
             values = values[given.get_indexer(dates)]
     if values.shape != (len(dates),):

@@ -14,8 +14,10 @@ def given_moves(
     """Large moves point to a large mixing variable Z, which widens everything else."""
     location, asymmetry, scale = law
     factor = scipy.linalg.cho_factor(scale[np.ix_(known, known)])
-    slopes, surprise = scipy.linalg.cho_solve(factor, scale[known]).T, moves - location[known]
-    mixing, doubt = 1.0, 0.0
+    slopes = scipy.linalg.cho_solve(factor, scale[known]).T
+    surprise = moves - location[known]
+    mixing = 1.0
+    doubt = 0.0
     if laplace:
         chi = max(surprise @ scipy.linalg.cho_solve(factor, surprise), 1e-200)
         psi = 2 + asymmetry[known] @ scipy.linalg.cho_solve(factor, asymmetry[known])
@@ -25,5 +27,7 @@ def given_moves(
     tilt = asymmetry - slopes @ asymmetry[known]
     mean = location + slopes @ surprise + mixing * tilt
     cov = mixing * (scale - slopes @ scale[known]) + doubt * np.outer(tilt, tilt)
-    mean[known], cov[known], cov[:, known] = moves, 0, 0
+    mean[known] = moves
+    cov[known] = 0
+    cov[:, known] = 0
     return mean, cov

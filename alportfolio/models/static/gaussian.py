@@ -23,7 +23,8 @@ class Gaussian(Model):
     {'A': 0.01, 'B': 0.02}
     """
 
-    name = _kind = "Gaussian"
+    name = "Gaussian"
+    _kind = "Gaussian"
     _shape = NormalShape()
 
     def __init__(self, location: PerAsset, scale: Panel) -> None:

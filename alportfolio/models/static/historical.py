@@ -39,7 +39,8 @@ class Historical(Model):
     0.13
     """
 
-    name = _kind = "Historical"
+    name = "Historical"
+    _kind = "Historical"
     _shape = NormalShape()
     # The rows less their mean, in the order of time.
     _deviations: Array
@@ -70,22 +71,23 @@ class Historical(Model):
         over which they halve.
         """
         checked = usable_returns(returns)
-        shares, listings = (
-            row_weights(returns, checked.index, weights, half_life),
-            listings_of(checked),
-        )
+        shares = row_weights(returns, checked.index, weights, half_life)
+        listings = listings_of(checked)
         frame = fit_for_use(checked, [], keep_losses=True)
         warn_of_zero_rows(frame)
-        values, kept = frame.to_numpy(), shares > 0
+        values = frame.to_numpy()
+        kept = shares > 0
         trading = ~frame.columns.isin(list(listings.ended()))
         if np.isnan(values.sum()):
             kept &= _complete_rows(frame.loc[:, trading], kept)
         if not kept.all():
             if kept.sum() < 3:
                 raise DataError(f"Too few rows: only {kept.sum()} have a weight.")
-            values, shares = values[kept], shares[kept]
+            values = values[kept]
+            shares = shares[kept]
             require_distinct_assets(frame.loc[kept, trading])
-        values, shares = np.nan_to_num(values), shares / shares.sum()
+        values = np.nan_to_num(values)
+        shares = shares / shares.sum()
         if not values.any(axis=0).all():
             raise DataError(
                 f"{listing(frame.columns[~values.any(axis=0)])} has no return on the rows that "
@@ -147,10 +149,8 @@ class Historical(Model):
 
     @classmethod
     def _from_document(cls, document: Document, estimation: Estimation | None) -> Self:
-        assets, shares = (
-            cls._assets_in(document),
-            arguments.floats("probabilities", document["probabilities"]),
-        )
+        assets = cls._assets_in(document)
+        shares = arguments.floats("probabilities", document["probabilities"])
         deviations = arguments.floats("deviations", document["deviations"])
         arguments.positive("Each probability", shares.min())
         arguments.number("The probabilities' sum", shares.sum(), 1 - 1e-9, 1 + 1e-9)
@@ -169,7 +169,8 @@ class Historical(Model):
 
 def _complete_rows(frame: pd.DataFrame, wanted: Array) -> Array:
     gaps = frame.isna()[wanted]
-    lost, counts = int(gaps.any(axis=1).sum()), gaps.sum().sort_values(ascending=False)
+    lost = int(gaps.any(axis=1).sum())
+    counts = gaps.sum().sort_values(ascending=False)
     causes = listing((f"{asset} ({count})" for asset, count in counts[counts > 0].items()), 4)
     advice = "Drop such assets, or use AsymmetricLaplace, which fits around gaps."
     if lost and len(gaps) - lost < 3:

@@ -79,7 +79,8 @@ def black_litterman(
             "Views also widen the covariance, which a history's rows fix. Blend them with a "
             "Gaussian fit, and give its mean() to the history's with_mean."
         )
-    tau, cov = arguments.number("tau", tau, 0), model._cov()
+    tau = arguments.number("tau", tau, 0)
+    cov = model._cov()
     mean = model._location + model._asymmetry
     if market_weights is not None:
         weights = align(market_weights, model.assets, "market_weights")

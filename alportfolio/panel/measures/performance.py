@@ -42,7 +42,8 @@ def ratio(reward: float, risk: float) -> float:
 def active_figures(own: pd.Series, benchmark: pd.Series, year: float) -> dict[str, float]:
     """Of two series on the same rows, of which `year` make a year."""
     active = own - benchmark
-    mean, error = active.mean() * year, active.std() * math.sqrt(year)
+    mean = active.mean() * year
+    error = active.std() * math.sqrt(year)
     return {
         "annual_active_return": mean,
         "annual_tracking_error": error,

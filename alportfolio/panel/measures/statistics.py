@@ -58,7 +58,8 @@ def historical_risk(returns: Array, alpha: float) -> tuple[float, float]:
 
 def history_figures(returns: Array, alpha: float) -> dict[str, float]:
     """The figures of the empirical law, under the names that a `Portfolio` gives its own."""
-    mean, varies = float(returns.mean()), np.ptp(returns) > 0
+    mean = float(returns.mean())
+    varies = np.ptp(returns) > 0
     std = float(returns.std()) if varies else 0.0
     var, es = historical_risk(returns, alpha)
     skewness = float(np.mean((returns - mean) ** 3)) / std**3 if varies else np.nan

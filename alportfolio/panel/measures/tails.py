@@ -23,7 +23,8 @@ def tail_shares(losses: Array, probabilities: Array, alpha: float) -> tuple[Arra
     [0.5, 0.25, 0.25, 0.0]
     """
     order, border = worst_first(losses, probabilities, alpha)
-    gaps, tie = losses - losses[order[border]], _TIE * np.abs(losses[order[: border + 1]]).max()
+    gaps = losses - losses[order[border]]
+    tie = _TIE * np.abs(losses[order[: border + 1]]).max()
     at = probabilities * (np.abs(gaps) <= tie)
     at /= at.sum()
     beyond = probabilities * (gaps > tie) / (alpha or 1)
@@ -46,7 +47,8 @@ def risk_parts(parts: Array, probabilities: Array, alpha: float, *, smooth: bool
 
     With `smooth`, the VaR's come from the outcomes near it, since one alone is mostly noise.
     """
-    totals, means = parts.sum(axis=1), probabilities @ parts
+    totals = parts.sum(axis=1)
+    means = probabilities @ parts
     centred = totals - means.sum()
     std = np.sqrt(probabilities @ centred**2)
     std *= std > _TIE * np.abs(means).sum()  # Cash alone leaves only rounding.

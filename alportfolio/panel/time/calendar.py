@@ -80,7 +80,8 @@ def week_code(dates: pd.DatetimeIndex) -> str:
 
 def one_row_a_period(frame: pd.DataFrame, notes: list[str]) -> pd.DataFrame:
     """Join the rows that mean the same day, week, month or year, each for other assets."""
-    dates, values = dates_of(frame.index), frame.to_numpy()
+    dates = dates_of(frame.index)
+    values = frame.to_numpy()
     if dates is None or len(frame) < 2 or not np.isnan(values.min()):
         return frame
     seen = ~np.isnan(values)
@@ -92,7 +93,8 @@ def one_row_a_period(frame: pd.DataFrame, notes: list[str]) -> pd.DataFrame:
     given = frame
     if code == "D" and not dates.normalize().is_unique:
         frame = _in_local_days(frame, dates, seen)
-        dates, seen = frame.index, frame.notna().to_numpy()
+        dates = frame.index
+        seen = frame.notna().to_numpy()
     periods = dates.to_period(code).asi8
     if pd.Index(periods).is_unique:
         return given
@@ -157,7 +159,8 @@ def require_one_pace(frame: pd.DataFrame) -> None:
     if not len(suspects):
         return
     moved = np.abs(values) > 0
-    moved, paces = moved[moved.any(axis=1)], {}
+    moved = moved[moved.any(axis=1)]
+    paces = {}
     for column in suspects.tolist():
         gaps = np.diff(np.flatnonzero(moved[:, column]))
         pace = np.median(gaps) if len(gaps) >= 5 else 1
@@ -191,7 +194,8 @@ def _changes_of_pace(index: pd.Index) -> list[str]:
     coarse = regular & (usual >= 3 * usual.min()) & (usual.min() > 0.8)
     if not coarse.any():
         return []
-    slow, quick = int(coarse.argmax()), int(usual.argmin())
+    slow = int(coarse.argmax())
+    quick = int(usual.argmin())
     return [
         f"The rows change their frequency: one every {usual[slow]:.0f} days around "
         f"{when(dates[12 * slow + 6])}, and every {usual[quick]:.0f} around "
@@ -208,7 +212,8 @@ def _mixed_weeks(returns: pd.DataFrame) -> list[str]:
     moved = np.abs(returns.to_numpy()) > 0
     by_day = np.array([moved[weekday == day].sum(axis=0) for day in range(7)])
     busiest = by_day.max(axis=0)
-    closed, busy = by_day <= 0.05 * busiest, by_day >= 0.6 * busiest
+    closed = by_day <= 0.05 * busiest
+    busy = by_day >= 0.6 * busiest
     regular = (busiest >= 5) & (busy.sum(axis=0) >= 5)
     days = closed[:, regular].any(axis=1) & busy[:, regular].any(axis=1)
     if not days.any():

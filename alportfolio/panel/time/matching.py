@@ -48,7 +48,9 @@ def shared_rows(own: pd.Index, other: pd.Index, what: str, least: int) -> tuple[
             f"{what} and the returns {overlap}, and at least {least} must overlap. The returns "
             f"run from {ours}, and the other from {theirs}."
         )
-    dates, others, year = dates_of(own), dates_of(other), known_year(own)
+    dates = dates_of(own)
+    others = dates_of(other)
+    year = known_year(own)
     if dates is not None and others is not None and year and year <= 60:
         # A period may be labelled by its first day or its last, but one between ends another.
         apart = np.median(np.abs((dates[rows] - others[found[rows]]).days))
@@ -70,7 +72,8 @@ def warn_if_shifted(own: Array, others: Array, what: str) -> None:
     ranks = np.column_stack([own, others]).argsort(axis=0, kind="stable").argsort(axis=0)
     scores = (ranks - ranks.mean(axis=0)) / ranks.std(axis=0) / np.sqrt(len(own))
     scores[:, np.ptp(np.column_stack([own, others]), axis=0) == 0] = 0
-    ours, theirs = scores[:, 0], scores[:, 1:]
+    ours = scores[:, 0]
+    theirs = scores[:, 1:]
     same = np.abs(ours @ theirs)
     shifted = np.maximum(np.abs(ours[1:] @ theirs[:-1]), np.abs(ours[:-1] @ theirs[1:]))
     if (found := shifted > np.maximum(1.2 * same, max(0.25, 4 / np.sqrt(len(own))))).any():
@@ -88,7 +91,8 @@ def _keys(own: pd.Index, other: pd.Index, what: str) -> tuple[pd.Index, ...]:
         return own, other
     if dates[0] is None or dates[1] is None:
         raise DataError(f"{what} and the returns cannot be matched: only one of them has dates.")
-    year, theirs = known_year(own), known_year(other)
+    year = known_year(own)
+    theirs = known_year(other)
     if year and theirs and not 0.6 < year / theirs < 1 / 0.6:
         raise DataError(
             f"{what} has {theirs:.4g} rows a year, and the returns have {year:.4g}. Give both one "
@@ -105,10 +109,8 @@ def between(
     returns: Array, rows: Array, *, additive: bool = False, first: int | None = None
 ) -> Array:
     """The return up to each of the `rows`, since the one before; at the start, from `first` on."""
-    starts, values = (
-        np.append(rows[0] if first is None else first, rows[:-1] + 1),
-        returns[: rows[-1] + 1],
-    )
+    starts = np.append(rows[0] if first is None else first, rows[:-1] + 1)
+    values = returns[: rows[-1] + 1]
     joined = (
         np.add.reduceat(values, starts)
         if additive

@@ -41,7 +41,8 @@ class _Relaxation(NamedTuple):
 
 class Diagnosis:
     def __init__(self, market: Market, constraints: Sequence[CanonicalConstraint]) -> None:
-        self.market, self.constraints = market, list(constraints)
+        self.market = market
+        self.constraints = list(constraints)
         self._verdicts: dict[frozenset[CanonicalConstraint], bool] = {}
 
     def feasible(self, constraints: Sequence[CanonicalConstraint]) -> bool:
@@ -73,7 +74,9 @@ class Diagnosis:
         for place, block in enumerate(blocks):
             if isinstance(block, BoxConstraint):
                 conflict[place] = self._narrow(block, conflict)
-        lines, moves, ranges = [], {}, {}
+        lines = []
+        moves = {}
+        ranges = {}
         for block, constraint in zip(blocks, conflict, strict=True):
             rest = [other for other in self.constraints if other is not block]
             if isinstance(block, BoxConstraint) and isinstance(constraint, BoxConstraint):
@@ -90,7 +93,8 @@ class Diagnosis:
                     f"{'raise' if move > 0 else 'lower'} it by {abs(move) * constraint.unit:.6g}"
                 )
             if isinstance(constraint, LinearConstraint) and not split_count(rest)[0]:
-                ranges[constraint] = low, high = self._range(constraint, rest)
+                low, high = self._range(constraint, rest)
+                ranges[constraint] = low, high
                 remedy += f"; the attainable range is {low:.6g} to {high:.6g}"
             lines.append(
                 f"  {constraint}: {remedy}{'' if enough else ' (another conflict then remains)'}"
@@ -166,7 +170,8 @@ class Diagnosis:
         rest: list[CanonicalConstraint],
     ) -> float | None:
         whole = isinstance(constraint, CardinalityConstraint)
-        bad, good = constraint.limits[0], float(len(self.market.assets) if whole else 0)
+        bad = constraint.limits[0]
+        good = float(len(self.market.assets) if whole else 0)
         if not self.feasible([*rest, constraint.at(good)]):
             return None
         while abs(good - bad) > (1 if whole else 1e-6):

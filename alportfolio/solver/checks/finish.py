@@ -59,7 +59,8 @@ class ActiveSet:
     """A weight's anchors are its bounds, zero, and its current value if trading has a price."""
 
     def __init__(self, problem: Problem, objective: Function) -> None:
-        self.problem, self.objective = problem, objective
+        self.problem = problem
+        self.objective = objective
         self.constraints = [c for c in problem.constraints if c.convex]
         self.rows = [c for c in self.constraints if not isinstance(c, BoxConstraint)]
         self.low, self.high = box(self.constraints, len(problem.market.assets))
@@ -91,7 +92,8 @@ class ActiveSet:
     def confirms(self, weights: Array, sensitivities: Sequence[Array]) -> bool:
         """Whether these shadow prices meet the optimality conditions at the weights."""
         gradient = self.objective.gradient(weights)
-        residual, allowed = gradient.copy(), 1e-6 * np.abs(gradient).max()
+        residual = gradient.copy()
+        allowed = 1e-6 * np.abs(gradient).max()
         for constraint, slopes in zip(self.problem.constraints, sensitivities, strict=True):
             if not constraint.convex:
                 continue

@@ -173,7 +173,8 @@ class _OfExposure(Function):
         return self._at(self.market.exposure(weights))
 
     def gradient(self, weights: Array) -> Array:
-        market, at = self.market, self.market.exposure(weights)
+        market = self.market
+        at = self.market.exposure(weights)
         slopes = self.slopes(at)
         if slopes is None:
             return np.full(len(weights), np.nan)
@@ -184,7 +185,8 @@ class _OfExposure(Function):
         )
 
     def local(self, weights: Array) -> Local | None:
-        market, pull = self.market, self.market.pull(weights)
+        market = self.market
+        pull = self.market.pull(weights)
         sigma = max(float(pull @ weights), 0) ** 0.5
         at = MixtureTerms(
             float(market.location @ weights), float(market.asymmetry @ weights), sigma
@@ -257,8 +259,12 @@ class _TailLoss(_Homogeneous):
         return MixtureTerms(-1, *self._tail_slopes(mu, sigma))
 
     def expression(self, x: Expressions) -> Any:
-        market, alpha, shortfall = self.market, self.alpha, self.shortfall
-        t, mu, sigma = market.t(x), market.mu(x), market.sigma(x)
+        market = self.market
+        alpha = self.alpha
+        shortfall = self.shortfall
+        t = market.t(x)
+        mu = market.mu(x)
+        sigma = market.sigma(x)
         if not market.shape.skewed:
             return self._tail_slopes(0, 1)[1] * sigma - t
         if not shortfall and alpha >= 1 / math.e:

@@ -112,7 +112,8 @@ class _OfScenarios(Function):
         return self._of(market.outcomes(weights)) + self.payments * market.costs.value(weights)
 
     def gradient(self, weights: Array) -> Array:
-        market, shares = self.market, self._shares(self.market.outcomes(weights))
+        market = self.market
+        shares = self._shares(self.market.outcomes(weights))
         return self.payments * market.costs.gradient(weights) - market.slope(shares)
 
     def expression(self, x: Expressions) -> Any:

@@ -26,7 +26,8 @@ class ConicProgram:
         penalty: float | None = None,
     ) -> None:
         x = Expressions(len(market.assets))
-        self.weights, self._divisor = x.weights, penalty or 1
+        self.weights = x.weights
+        self._divisor = penalty or 1
         self.limit = x.cp.Parameter() if vary else None
         slack = x.cp.Variable(nonneg=True) if penalty else None
         self._groups = [

@@ -38,7 +38,8 @@ class GrowingProgram:
         self, low: ArrayLike, high: ArrayLike, columns: ArrayLike = (), values: Array | None = None
     ) -> Array:
         """All the new rows have their `values` in the same `columns`."""
-        first, count = self._highs.getNumRow(), np.size(low)
+        first = self._highs.getNumRow()
+        count = np.size(low)
         values = np.zeros((count, 0)) if values is None else values
         self._highs.addRows(count, *_floats(low, high), *_packed(np.tile(columns, count), values))
         return first + np.arange(count)

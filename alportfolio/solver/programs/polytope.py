@@ -65,7 +65,9 @@ def shared_out(
     by_row: Array,
 ) -> list[Array]:
     """Share out the slopes of the optimal value among the constraints that cause them."""
-    rows, unclaimed, shares = iter(by_row), by_bound.copy(), []
+    rows = iter(by_row)
+    unclaimed = by_bound.copy()
+    shares = []
     for constraint in constraints:
         if not isinstance(constraint, BoxConstraint):
             shares.append(np.array([next(rows)]))
@@ -112,7 +114,8 @@ def solve_linear(polytope: Polytope, cost: Array) -> KKTPoint | None:
     if not result.success:
         return None
     by_row = np.empty(len(rows))
-    by_row[~equal], by_row[equal] = result.ineqlin.marginals, result.eqlin.marginals
+    by_row[~equal] = result.ineqlin.marginals
+    by_row[equal] = result.eqlin.marginals
     return KKTPoint(
         result.x, size * (result.lower.marginals + result.upper.marginals), size * sign * by_row
     )
@@ -126,7 +129,8 @@ class QuadraticProgram:
     """
 
     def __init__(self, hessian: Array, polytope: Polytope, mean: Array) -> None:
-        self.hessian, self.polytope = hessian, polytope
+        self.hessian = hessian
+        self.polytope = polytope
         self._on_low = np.isfinite(polytope.low)
         bounded = self._on_low | np.isfinite(polytope.high)
         self._rest = np.where(bounded, np.where(self._on_low, polytope.low, polytope.high), 0)
@@ -168,7 +172,8 @@ class QuadraticProgram:
         self._model = None
 
     def _solve_working_set(self, f: Array) -> KKTPoint | None:
-        polytope, columns = self.polytope, self._columns
+        polytope = self.polytope
+        columns = self._columns
         if not len(columns):
             return None
         f = f + self._resting_pull
@@ -203,6 +208,7 @@ class QuadraticProgram:
         """Shi, Ng and Yiu's equation 5.1: with no bounds, a mix of H^-1 applied to each row."""
         rows = self.polytope.rows
         solved = scipy.linalg.cho_solve(self._factor, np.vstack([rows, f]).T, check_finite=False)
-        basis, free = solved[:, :-1], -solved[:, -1]
+        basis = solved[:, :-1]
+        free = -solved[:, -1]
         mix = np.linalg.lstsq(rows @ basis, self.polytope.row_low - rows @ free, rcond=1e-13)[0]
         return KKTPoint(free + basis @ mix, np.zeros(len(f)), mix)

@@ -14,7 +14,8 @@ from alportfolio._base.types import Array
 
 _EQUALITY = 5
 _ROUNDING = 1e-11
-_FIRST_BATCH, _LARGEST_BATCH = 32, 128
+_FIRST_BATCH = 32
+_LARGEST_BATCH = 128
 _MOST_ROUNDS = 60
 # The prices at which rows may stay short of their limits, while a feasible point is sought.
 _ELASTIC_PRICES = (1e1, 1e3, 1e5)
@@ -45,7 +46,9 @@ class SegmentProgram:
     def __init__(
         self, hessian: Array, bounds: tuple[Array, Array], origins: Array, start: Array
     ) -> None:
-        self.hessian, self.origins, (self.low, self.high) = hessian, origins, bounds
+        self.hessian = hessian
+        self.origins = origins
+        (self.low, self.high) = bounds
         self.anchors = np.vstack([*bounds, origins.clip(*bounds)])
         self.weights = start.clip(*bounds)
         resting = (self.anchors == self.weights).any(axis=0)
@@ -56,7 +59,8 @@ class SegmentProgram:
 
     def solve(self, pieces: Piecewise) -> Optimality | None:
         """None if there seems to be no feasible point, or DAQP fails."""
-        batch, prices = _FIRST_BATCH, iter(_ELASTIC_PRICES)
+        batch = _FIRST_BATCH
+        prices = iter(_ELASTIC_PRICES)
         price = next(prices)
         if self._fresh:
             self._seed(pieces)
@@ -79,7 +83,8 @@ class SegmentProgram:
                 self._release(eager, rise[eager] > fall[eager])
                 batch = min(2 * batch, max(_LARGEST_BATCH, len(before) // 8))
             elif not short:
-                at_low, at_high = self.weights == self.low, self.weights == self.high
+                at_low = self.weights == self.low
+                at_high = self.weights == self.high
                 return Optimality(at_low * up.clip(min=0) + at_high * down.clip(max=0), by_row)
             elif (price := next(prices, 0)) == 0:
                 break
@@ -93,8 +98,10 @@ class SegmentProgram:
 
     def _seed(self, pieces: Piecewise) -> None:
         """Let the most attractive assets rise, and the least attractive fall."""
-        gradient, resting = self.weights @ self.hessian + pieces.rows[0], self.floor == self.ceiling
-        order, count = np.argsort(gradient), min(_FIRST_BATCH // 2, (len(gradient) + 1) // 2)
+        gradient = self.weights @ self.hessian + pieces.rows[0]
+        resting = self.floor == self.ceiling
+        order = np.argsort(gradient)
+        count = min(_FIRST_BATCH // 2, (len(gradient) + 1) // 2)
         rising = order[(resting & (self.weights < self.high))[order]][:count]
         resting[rising] = False
         falling = order[(resting & (self.weights > self.low))[order]][-count:]
@@ -111,7 +118,8 @@ class SegmentProgram:
 
     def _rest_on_anchors(self) -> None:
         ends = (self.weights == self.floor) | (self.weights == self.ceiling)
-        self.floor[ends] = self.ceiling[ends] = self.weights[ends]
+        self.floor[ends] = self.weights[ends]
+        self.ceiling[ends] = self.weights[ends]
 
     def _slopes(self, pieces: Piecewise, by_row: Array) -> tuple[Array, Array]:
         """The Lagrangian's derivatives just above and just below each weight."""
@@ -119,22 +127,30 @@ class SegmentProgram:
         smooth = self.weights @ self.hessian + mix @ pieces.rows
         rates = (mix @ pieces.rates.reshape(len(mix), -1)).reshape(self.origins.shape)
         signs = np.sign(self.weights - self.origins)
-        middle, corner = smooth + (rates * signs).sum(axis=0), (rates * (signs == 0)).sum(axis=0)
+        middle = smooth + (rates * signs).sum(axis=0)
+        corner = (rates * (signs == 0)).sum(axis=0)
         return middle + corner, middle - corner
 
     def _solve_segments(self, pieces: Piecewise, price: float) -> tuple[Array, bool] | None:
         """Move the weights. Gives the rows' multipliers, and whether the rows still fall short."""
-        weights, moving = self.weights, np.flatnonzero(self.floor < self.ceiling)
+        weights = self.weights
+        moving = np.flatnonzero(self.floor < self.ceiling)
         signed = pieces.rates * np.where(self.floor >= self.origins, 1.0, -1.0)
         rows = pieces.rows + signed.sum(axis=1)
         levels = rows[1:] @ weights - (signed[1:] * self.origins).sum(axis=(1, 2))
         # In terms of the step from the present weights.
-        low, high = pieces.low - levels, pieces.high - levels
-        here, bottom, top = weights[moving], self.floor[moving], self.ceiling[moving]
-        f, matrix = (weights @ self.hessian + rows[0])[moving], rows[1:].take(moving, 1)
-        floor, ceiling = bottom - here, top - here
+        low = pieces.low - levels
+        high = pieces.high - levels
+        here = weights[moving]
+        bottom = self.floor[moving]
+        top = self.ceiling[moving]
+        f = (weights @ self.hessian + rows[0])[moving]
+        matrix = rows[1:].take(moving, 1)
+        floor = bottom - here
+        ceiling = top - here
         limits = np.concatenate([floor, low]), np.concatenate([ceiling, high])
-        step, short = self._step(moving, f, matrix, *limits), False
+        step = self._step(moving, f, matrix, *limits)
+        short = False
         if step is None:
             gaps = np.clip(0, low, high)
             if not gaps.any():

@@ -93,9 +93,11 @@ def select(
             f"MaxAssets' time_limit must be below {INFINITE:g} seconds, the most that SCIP takes."
         )
     x = Expressions(len(market.assets), tangents=True)
-    cp, columns = x.cp, count.columns
+    cp = x.cp
+    columns = count.columns
     objective, constraints = build(x)
-    chosen, level = cp.Variable(len(columns), boolean=True), cp.Variable()
+    chosen = cp.Variable(len(columns), boolean=True)
+    level = cp.Variable()
     low, high = (side[columns] for side in ranges)
     constraints += [
         x.weights[columns] >= cp.multiply(low, chosen),

@@ -71,7 +71,8 @@ class ConicRoute(Route):
         )
 
     def _attempts(self, problem: Problem) -> Iterator[tuple[ConicProgram, str, str]]:
-        program, constraints = self._program, problem.constraints
+        program = self._program
+        constraints = problem.constraints
         if program.limit is not None:
             program.limit.value = constraints[-1].limits[0]
         for name, status in backends.attempts(program.compiled, problem.solver):
@@ -86,7 +87,8 @@ class ConicRoute(Route):
 
     def _solve_around(self, problem: Problem, pins: Array) -> Array | None:
         """The optimum with the weights in `pins` held, and those that are NaN there left free."""
-        held, market = np.flatnonzero(~np.isnan(pins)), problem.market
+        held = np.flatnonzero(~np.isnan(pins))
+        market = problem.market
         fixed = BoxConstraint("Held", "==", pins[held], 1, held, market.assets)
         program = ConicProgram(market, self.objective.expression, [*problem.constraints, fixed])
         statuses = (status for _, status in islice(backends.attempts(program.compiled), 2))

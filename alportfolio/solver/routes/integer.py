@@ -41,7 +41,9 @@ class IntegerRoute(Route):
         return self._choose(replace(problem, constraints=convex), count, relaxed)
 
     def _choose(self, convex: Problem, count: CardinalityConstraint, relaxed: Solution) -> Solution:
-        market, constraints, value = convex.market, convex.constraints, self.objective.value
+        market = convex.market
+        constraints = convex.constraints
+        value = self.objective.value
         ranges = weight_ranges(market, constraints)
         loose = np.isinf(ranges).any(axis=0) & market.risky
         if loose.any():
@@ -54,7 +56,8 @@ class IntegerRoute(Route):
             return self.objective.expression(x), [b for c in constraints for b in c.to_cvxpy(x)]
 
         # If SCIP will not finish, the last of the time is better spent on swaps.
-        deadline, spare = time.monotonic() + count.time_limit, min(count.time_limit / 2, 2)
+        deadline = time.monotonic() + count.time_limit
+        spare = min(count.time_limit / 2, 2)
         selection = select(market, build, count, ranges, count.time_limit - spare)
         swaps = Swaps(convex, self.objective, count)
         order = np.argsort(-np.abs(relaxed.weights[count.columns]))

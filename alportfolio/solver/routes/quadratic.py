@@ -41,7 +41,8 @@ class QuadraticRoute(Route):
 
     def __init__(self, problem: Problem, objective: Function, *, vary: bool = False) -> None:
         super().__init__(problem, objective, vary=vary)
-        self.market = market = require_moments(problem.ridged, "The quadratic route")
+        market = require_moments(problem.ridged, "The quadratic route")
+        self.market = market
         self.polytope = Polytope(problem.constraints, len(market.assets))
         self.program = QuadraticProgram(market.scale, self.polytope, market.mean)
         self.basis = np.array([market.location, market.asymmetry])

@@ -37,10 +37,15 @@ class _Parts(NamedTuple):
 
 
 def _parts(problem: Problem, objective: Function) -> _Parts | None:
-    price, linear, costs = 1.0, np.zeros(len(problem.market.mean)), problem.market.costs
-    paid, trading = 0.0, []
+    price = 1.0
+    linear = np.zeros(len(problem.market.mean))
+    costs = problem.market.costs
+    paid = 0.0
+    trading = []
     if isinstance(objective, Tradeoff):
-        price, linear, paid = objective.price, -objective.reward.row, 1.0
+        price = objective.price
+        linear = -objective.reward.row
+        paid = 1.0
         objective = objective.risk
     if isinstance(objective, Penalised):
         trading.append(Distance(price * objective.penalty.rates, objective.penalty.origin))
@@ -67,16 +72,21 @@ class ScenarioRoute(Route):
         super().__init__(problem, objective, vary=vary)
         parts = _parts(problem, objective)
         assert parts is not None
-        self.parts, self.market, n = parts, parts.risk.market, len(parts.linear)
-        self.polytope = polytope = Polytope(problem.constraints, n)
+        self.parts = parts
+        self.market = parts.risk.market
+        n = len(parts.linear)
+        polytope = Polytope(problem.constraints, n)
+        self.polytope = polytope
         self.caps = parts.price * (self.market.probabilities / (parts.risk.alpha or 1e-300)).clip(
             0, 1
         )
-        self.program = program = GrowingProgram()
-        self.total_row = program.add_rows([parts.price], [parts.price])
+        self.program = GrowingProgram()
+        self.total_row = self.program.add_rows([parts.price], [parts.price])
         # The columns that enter the assets' rows, and their entries for every asset.
-        self.columns, self.entries = np.zeros(0, dtype=int), np.zeros((0, n))
-        self.assets, self.asset_rows = np.zeros(0, dtype=int), np.zeros(0, dtype=int)
+        self.columns = np.zeros(0, dtype=int)
+        self.entries = np.zeros((0, n))
+        self.assets = np.zeros(0, dtype=int)
+        self.asset_rows = np.zeros(0, dtype=int)
         self.known: set[tuple[int, int]] = set()
         self.day_rows = np.full(len(self.caps), -1)
         self._add_columns(
@@ -87,7 +97,8 @@ class ScenarioRoute(Route):
 
     def solve(self, problem: Problem) -> Solution | None:
         """Starts from the previous solution, which makes a frontier cheap."""
-        polytope, program = self.polytope, self.program
+        polytope = self.polytope
+        program = self.program
         polytope.set_constraints(problem.constraints)
         if (polytope.low > polytope.high).any():
             return None
@@ -119,7 +130,9 @@ class ScenarioRoute(Route):
 
     def _start(self) -> None:
         """From the portfolio of least variance, and its worst days."""
-        polytope, market, point = self.polytope, self.market, None
+        polytope = self.polytope
+        market = self.market
+        point = None
         with suppress(np.linalg.LinAlgError):
             program = QuadraticProgram(market.scale, polytope, market.mean)
             point = program.solve(0 * market.mean) if market.risky.all() else None
@@ -133,7 +146,8 @@ class ScenarioRoute(Route):
 
     def _add_days(self, weights: Array, border: float) -> bool:
         """The worst losses beyond the `border` that the program does not have; False if none."""
-        risk, market = self.parts.risk, self.market
+        risk = self.parts.risk
+        market = self.market
         losses, starts = risk.losses(market.outcomes(weights))
         order, tail = worst_first(losses, market.probabilities, risk.alpha)
         beyond = order[losses[order] > border + _SLACK]
@@ -155,22 +169,21 @@ class ScenarioRoute(Route):
         rows = np.column_stack([np.tile(self.asset_rows, (len(entries), 1)), *ones_in])
         values = np.column_stack([entries[:, self.assets], np.ones((len(entries), len(ones_in)))])
         added = self.program.add_columns(0 * entries[:, 0], low, high, rows, values)
-        self.columns, self.entries = (
-            np.append(self.columns, added),
-            np.vstack([self.entries, entries]),
-        )
+        self.columns = np.append(self.columns, added)
+        self.entries = np.vstack([self.entries, entries])
 
     def _add_assets(self, assets: Array) -> None:
         """A row for each, with a column for each of its bounds and its prices of trading."""
         if not len(assets):
             return
-        program, sides = self.program, self.parts.linear[assets]
+        program = self.program
+        sides = self.parts.linear[assets]
         rows = program.add_rows(sides, sides, self.columns, self.entries[:, assets].T)
-        self.assets, self.asset_rows = (
-            np.append(self.assets, assets),
-            np.append(self.asset_rows, rows),
-        )
-        zero, low, high = 0 * sides, self.polytope.low[assets], self.polytope.high[assets]
+        self.assets = np.append(self.assets, assets)
+        self.asset_rows = np.append(self.asset_rows, rows)
+        zero = 0 * sides
+        low = self.polytope.low[assets]
+        high = self.polytope.high[assets]
         # Where the weight is at least 0, a far ceiling would only slow the program.
         open_above = np.isinf(high) & (self.polytope.low > -np.inf).all()
         kinds = [

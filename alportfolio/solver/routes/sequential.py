@@ -62,10 +62,8 @@ class SequentialRoute(Route):
             return None
         senses = np.array([limit.sense for limit in limits])
         values = np.array([limit.limits[0] for limit in limits])
-        low, high = (
-            np.where(senses == "<=", -np.inf, values),
-            np.where(senses == ">=", np.inf, values),
-        )
+        low = np.where(senses == "<=", -np.inf, values)
+        high = np.where(senses == ">=", np.inf, values)
         rates = self._rates(locals_)
         # A linear objective has no curvature of its own, until a limit lends it some.
         stretch = locals_[0].curvature or float(
@@ -80,7 +78,8 @@ class SequentialRoute(Route):
             offsets = np.array([local.value for local in locals_[1:]]) - rows[1:] @ weights
             # Rows of like size, since DAQP's tolerances are absolute.
             sizes = (np.abs(rows) + np.abs(rates).sum(axis=1)).max(axis=1)
-            steepest, sizes[0] = sizes[0], stretch
+            steepest = sizes[0]
+            sizes[0] = stretch
             sizes[sizes == 0] = 1
             rows /= sizes[:, None]
             rows[0] -= weights @ program.hessian
@@ -88,7 +87,8 @@ class SequentialRoute(Route):
             found = program.solve(Piecewise(rows, rates / sizes[:, None, None], *bounds))
             if found is None or not np.abs(program.weights).max() < 1e4:
                 return None
-            step, weights = program.weights - weights, program.weights
+            step = program.weights - weights
+            weights = program.weights
             by_row = stretch * found.by_row / sizes[1:]
             residual = stretch * np.abs(step @ program.hessian).max()
             if residual <= _SETTLED * steepest and np.abs(step).max() <= _SETTLED:
@@ -115,7 +115,8 @@ class SequentialRoute(Route):
         return None if any(local is None for local in found) else [*filter(None, found)]
 
     def _start(self, problem: Problem, locals_: list[Local], even: Array) -> SegmentProgram | None:
-        market, n = require_moments(problem.ridged, "This route"), len(even)
+        market = require_moments(problem.ridged, "This route")
+        n = len(even)
         low, high = box(problem.constraints, n)
         if (low > high).any():
             return None

@@ -21,7 +21,9 @@ class Swaps:
     """`problem` is without the limit on the `count`."""
 
     def __init__(self, problem: Problem, objective: Function, count: CardinalityConstraint) -> None:
-        self.problem, self.objective, self.count = replace(problem, explain=False), objective, count
+        self.problem = replace(problem, explain=False)
+        self.objective = objective
+        self.count = count
         self._tried: set[frozenset[int]] = set()
 
     def solve(self, held: Iterable[int]) -> Solution | None:
@@ -36,18 +38,22 @@ class Swaps:
 
     def improve(self, best: Solution, relaxed: Solution, deadline: float) -> Solution:
         """Take the first swap that helps, until none does or the time is up."""
-        value, neighbours = self.objective.value, self._neighbours(best.weights, relaxed.weights)
+        value = self.objective.value
+        neighbours = self._neighbours(best.weights, relaxed.weights)
         while (held := next(neighbours, None)) is not None and time.monotonic() < deadline:
             with suppress(SolverError):
                 found = self.solve(held)
                 if found and value(found.weights) < value(best.weights):
-                    best, neighbours = found, self._neighbours(found.weights, relaxed.weights)
+                    best = found
+                    neighbours = self._neighbours(found.weights, relaxed.weights)
         return best
 
     def _neighbours(self, weights: Array, relaxed: Array) -> Iterator[list[int]]:
         """Likely swaps first: a small holding for an asset that the relaxed optimum wants."""
-        columns, gradient = self.count.columns, self.objective.gradient(weights)
-        held, others = columns[weights[columns] != 0], columns[weights[columns] == 0]
+        columns = self.count.columns
+        gradient = self.objective.gradient(weights)
+        held = columns[weights[columns] != 0]
+        others = columns[weights[columns] == 0]
         leaving = held[np.argsort(np.abs(weights[held]))].tolist()
         appeal = np.lexsort((gradient[others], -np.abs(relaxed[others])))
         joining = others[appeal].tolist()
