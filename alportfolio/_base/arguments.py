@@ -12,6 +12,8 @@ from alportfolio._base.types import Array
 from alportfolio.errors import DataError
 
 T = TypeVar("T")
+# Four gigabytes of floats.
+MOST_DRAWS = 500_000_000
 
 
 def number(
@@ -45,6 +47,18 @@ def whole(name: str, value: Any, low: int = 1, high: float = math.inf) -> int:
         wanted = f"of at least {low}" if high == math.inf else f"from {low} to {high:,.0f}"
         raise DataError(f"{name} must be a whole number {wanted}; got {value!r}.")
     return int(value)
+
+
+def require_drawable(**counts: int) -> None:
+    """Refuse a simulation that would hold more than `MOST_DRAWS` numbers at once.
+
+    >>> require_drawable(paths=10**9, steps=10)
+    Traceback (most recent call last):
+    alportfolio.errors.DataError: paths times steps must be at most 500,000,000; got 10,000,000,000.
+    """
+    total = math.prod(counts.values())
+    if total > MOST_DRAWS:
+        raise DataError(f"{' times '.join(counts)} must be at most {MOST_DRAWS:,}; got {total:,}.")
 
 
 def choice(name: str, value: T, options: Collection[Any]) -> T:

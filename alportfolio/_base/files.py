@@ -28,3 +28,18 @@ def write_atomically(path: str | os.PathLike[str], content: str | bytes) -> Path
         if draft.exists():
             draft.unlink()
     return Path(path)
+
+
+def read_at_most(path: str | os.PathLike[str], most_bytes: int, what: str) -> bytes:
+    """The whole file, unless it is larger than `what` may be. A pipe without end is refused too."""
+    try:
+        with Path(path).expanduser().open("rb") as file:
+            size = os.fstat(file.fileno()).st_size
+            content = bytearray()
+            while max(size, len(content)) <= most_bytes and (chunk := file.read(2**24)):
+                content += chunk
+    except OSError as error:
+        raise DataError(f"Cannot read {path}: {error.strerror}.") from None
+    if max(size, len(content)) > most_bytes:
+        raise DataError(f"{path} is too large: {what} has at most {most_bytes / 2**20:,.0f} MiB.")
+    return bytes(content)

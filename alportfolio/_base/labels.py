@@ -40,6 +40,12 @@ def first_dates(labels: Iterable[Any]) -> str:
     return listing(map(when, labels), 3)
 
 
+def first_cell(frame: pd.DataFrame, mask: Array) -> str:
+    """Name the earliest cell of the mask by asset and date."""
+    row, column = np.unravel_index(mask.argmax(), mask.shape)
+    return f"{frame.columns[column]} on {when(frame.index[row])}"
+
+
 def suggestion(label: Any, known: Iterable[Any]) -> str:
     """A sentence that offers the nearest known name, or lists them."""
     names = {str(name).casefold(): name for name in known}

@@ -39,10 +39,10 @@ from alportfolio.models.interface import (
     warn_if_annual_rate,
 )
 from alportfolio.models.static.historical import Historical
-from alportfolio.panel.checks import check_returns
+from alportfolio.panel import marks
+from alportfolio.panel.history import History
 from alportfolio.panel.measures.statistics import history_figures, weighted_history
-from alportfolio.panel.screening import warn_of_faults
-from alportfolio.panel.time.calendar import known_year, warn_unless_like
+from alportfolio.panel.time.calendar import warn_unless_like
 from alportfolio.solver.markets.base import Market
 from alportfolio.solver.solution import Solution
 
@@ -229,10 +229,9 @@ class Portfolio(Printable):
         {'model': 0.021, 'history': 0.025}
         """
         figures = self._figures(alpha)
-        frame = check_returns(returns)
-        warn_of_faults(frame, self.model.assets[self._weights != 0])
-        warn_unless_like(frame.index, fitted_year(self.model))
-        history = history_figures(past_returns(self, frame).to_numpy(), alpha)
+        past = self._screened(returns)
+        warn_unless_like(past.returns.index, fitted_year(self.model))
+        history = history_figures(past_returns(self, past).to_numpy(), alpha)
         rows = [[figures[name] for name in history], list(history.values())]
         return pd.DataFrame(rows, ["model", "history"], list(history))
 
@@ -276,10 +275,11 @@ class Portfolio(Printable):
         """
         return stress_table(self.model, self._weights, shocks)
 
-    def replay(self, returns: Panel) -> Replay:
+    def replay(self, returns: Panel, *, log: bool | None = None) -> Replay:
         """These weights, held constant through the rows of `returns`, such as a past crisis.
 
         The result has the path and each holding's part in it, and finds the `worst` stretches.
+        `log` says whether they are log returns, as for `walk_forward`.
 
         >>> import alportfolio as alp
         >>> returns = alp.to_returns(alp.load_sample("stocks"))[["JPM", "KO", "XOM"]]
@@ -287,11 +287,10 @@ class Portfolio(Printable):
         >>> print(book.replay(returns.loc["2020-02-20":"2020-03-23"]).summary().round(2).iloc[0])
         -0.42
         """
-        frame = _with_assets(self, check_returns(returns))
+        past = self._screened(returns)
         risky = self._market.risky
-        warn_of_faults(frame, self.model.assets[self._weights != 0])
-        rate = _cash_rate_on(frame.index, self.model)
-        return replay_of(frame, self.weights[risky], rate * self.weights[~risky])
+        interest = _cash_rate_on(past, self.model) * self.weights[~risky]
+        return replay_of(past, self.weights[risky], interest, log)
 
     def attribution(self, returns: Panel, factors: Panel, *, alpha: float = 0.05) -> pd.DataFrame:
         """These weights' risk in `returns`, split among the `factors` and a `specific` rest.
@@ -300,10 +299,9 @@ class Portfolio(Printable):
         and `expected_shortfall` sum to the history's figures per period on the dates that the
         factors cover, as `check` gives them, and `variance_share` sums to 1.
         """
-        frame = check_returns(returns)
-        warn_of_faults(frame, self.model.assets[self._weights != 0])
-        history = past_returns(self, frame)
-        return attribute(history, frame, factors, arguments.tail_probability(alpha))
+        past = self._screened(returns)
+        own = past_returns(self, past)
+        return attribute(own, past.returns, factors, arguments.tail_probability(alpha))
 
     def binding(self) -> pd.DataFrame:
         """The constraints that bind, and the objective's change per unit rise of each limit.
@@ -362,14 +360,20 @@ class Portfolio(Printable):
             return self.solution.bounds
         return np.where(self._weights < 0, -np.inf, 0), np.full(len(self._weights), np.inf)
 
+    def _screened(self, returns: Panel) -> History:
+        """The columns of a plain array get the model's labels."""
+        history = History.of(returns)
+        assets = self.model.assets[self._market.risky]
+        if history.assets.equals(pd.RangeIndex(len(assets))) and assets.inferred_type != "integer":
+            history = replace(history, returns=history.returns.set_axis(assets, axis=1))
+        return history.screen(held=self.model.assets[self._weights != 0])
+
     def _by_asset(self, values: Array, name: str) -> pd.Series:
         series = pd.Series(values, self.model.assets, name=name, copy=True)
         if name == "weight" and not self._market.risky.all():
             # So that `walk_forward` knows which of these weights is cash, and what it earns.
-            series.attrs["cash"] = [
-                str(series.index[~self._market.risky][0]),
-                cash_rate(self.model),
-            ]
+            label = str(series.index[~self._market.risky][0])
+            return marks.with_cash(series, marks.Cash(label, cash_rate(self.model)))
         return series
 
     def _risky_weights(self) -> Array:
@@ -408,35 +412,20 @@ def risks_alone(model: Model, risk: RiskMeasure) -> pd.Series:
     )
 
 
-def past_returns(portfolio: Portfolio, returns: pd.DataFrame) -> pd.Series:
-    """What its weights returned in checked `returns`, with interest on cash and after costs."""
+def past_returns(portfolio: Portfolio, history: History) -> pd.Series:
+    """What its weights returned in the history, with interest on cash and after costs."""
     weights = portfolio.weights
     risky = portfolio._market.risky
-    interest = _cash_rate_on(returns.index, portfolio.model) * weights[~risky].sum()
-    return (
-        weighted_history(_with_assets(portfolio, returns), weights[risky])
-        + interest
-        - portfolio.trading_cost()
-    )
+    interest = _cash_rate_on(history, portfolio.model) * weights[~risky].sum()
+    return weighted_history(history, weights[risky]) + interest - portfolio.trading_cost()
 
 
-def _cash_rate_on(rows: pd.Index, model: Model) -> float:
+def _cash_rate_on(rows: History, model: Model) -> float:
     """The model's rate, restated if these rows have another frequency than those it was fit on."""
     rate = cash_rate(model)
     fitted = fitted_year(model)
-    year = known_year(rows) if rate and len(rows) > 3 else None
+    year = rows.periods_per_year if rate and len(rows) > 3 else None
     return rate * fitted / year if fitted and year and not 0.6 < fitted / year < 1 / 0.6 else rate
-
-
-def _with_assets(portfolio: Portfolio, returns: pd.DataFrame) -> pd.DataFrame:
-    """The columns of a plain array get the model's labels."""
-    assets = portfolio.model.assets[portfolio._market.risky]
-    numbered = returns.columns.equals(pd.RangeIndex(len(assets)))
-    return (
-        returns.set_axis(assets, axis=1)
-        if numbered and assets.inferred_type != "integer"
-        else returns
-    )
 
 
 def limits_reached(portfolio: Portfolio) -> pd.DataFrame:

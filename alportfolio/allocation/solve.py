@@ -6,6 +6,7 @@ from dataclasses import replace
 import numpy as np
 
 from alportfolio._base import arguments
+from alportfolio._base.findings import UnderstatedRisk
 from alportfolio._base.labels import listing
 from alportfolio._base.notices import warn
 from alportfolio._base.types import Array
@@ -129,12 +130,16 @@ def warn_of_optimism(best: Portfolio, problem: Problem, objective: Objective, ri
     basis = evidence(best.model)
     if basis and factor > _NOTABLE_OPTIMISM:
         size = f"about {factor:.1f}" if factor < 5 else "over 5"
-        warn(
+        headline = (
             f"The optimised risk is understated: out of sample, expect {size} times the figure "
-            f"reported. The optimiser chose {free} weights freely on about {basis.rows:.0f} rows' "
-            "worth of data, and favours what happens to look calm. Tighter Bounds or fewer assets "
-            "help, and walk_forward(...).forecast() corrects the risk by the strategy's record."
+            "reported."
         )
+        cause = (
+            f"The optimiser chose {free} weights freely on about {basis.rows:.0f} rows' worth of "
+            "data, and favours what happens to look calm. Tighter Bounds or fewer assets help, and "
+            "walk_forward(...).forecast() corrects the risk by the strategy's record."
+        )
+        warn(UnderstatedRisk(f"{headline} {cause}", headline=headline))
 
 
 def problem_of(
@@ -182,8 +187,9 @@ def to_portfolio(
         )
     if TIMED_OUT in solution.attempts:
         warn(
-            f"MaxAssets reached its time limit: the answer may be {solution.gap:.2%} from the "
-            "optimum. Raise time_limit to narrow that.",
-            ConvergenceWarning,
+            ConvergenceWarning(
+                f"MaxAssets reached its time limit: the answer may be {solution.gap:.2%} from the "
+                "optimum. Raise time_limit to narrow that."
+            )
         )
     return Portfolio._solved(model, problem.market, solution, mandate, risk_free)

@@ -1,6 +1,7 @@
 """A strategy's returns beside a benchmark's."""
 
 from collections.abc import Mapping
+from dataclasses import replace
 from typing import Any
 
 import numpy as np
@@ -10,11 +11,11 @@ from alportfolio._base.labels import align, first_dates, when, without_cash
 from alportfolio._base.notices import warn
 from alportfolio.backtest.schedule import Schedule
 from alportfolio.errors import DataError
+from alportfolio.panel.history import History
 from alportfolio.panel.measures.performance import Record
-from alportfolio.panel.screening import warn_of_faults
 from alportfolio.panel.time.dates import as_dates
 from alportfolio.panel.time.matching import between, companion, shared_rows, warn_if_shifted
-from alportfolio.panel.units import for_compounding, require_fractional_returns
+from alportfolio.panel.units import require_fractional_returns
 
 _WHAT = "The benchmark"
 
@@ -26,10 +27,12 @@ def paired(own: pd.Series, benchmark: Any, schedule: Schedule, cash_rate: float)
     elif _is_weights(benchmark, schedule.returns.columns):
         benchmark = _of_weights(benchmark, schedule, cash_rate)
     whole = np.shape(benchmark)[:1] == (len(schedule.returns),)
-    frame = companion(benchmark, schedule.returns if whole else own.to_frame(), _WHAT)
-    if frame.shape[1] != 1:
-        raise DataError(f"{_WHAT} must be one series of returns; got {frame.shape[1]} columns.")
-    other = for_compounding(frame).dropna()
+    history = companion(benchmark, schedule.returns if whole else own.to_frame(), _WHAT)
+    if len(history.assets) != 1:
+        raise DataError(
+            f"{_WHAT} must be one series of returns; got {len(history.assets)} columns."
+        )
+    other = history.simple_returns().dropna()
     if other.empty:
         raise DataError(f"{_WHAT} has no returns.")
     # With the row before the test, a first Monday gets the benchmark's weekend too.
@@ -41,7 +44,7 @@ def paired(own: pd.Series, benchmark: Any, schedule: Schedule, cash_rate: float)
     ours = ours[ours > 0] - 1
     in_use = other.iloc[theirs[0] : theirs[-1] + 1]
     require_fractional_returns(in_use, "a benchmark")
-    warn_of_faults(in_use)
+    replace(History.as_given(in_use), known=history.known).screen()
     if ours[-1] - ours[0] + 1 < len(own):
         first, last = map(when, own.index[ours[[0, -1]]])
         warn(f"{_WHAT} covers only {first} to {last}, and so do the figures against it.")

@@ -11,6 +11,7 @@ from alportfolio.backtest.schedule import Schedule
 from alportfolio.laws.base import Law
 from alportfolio.laws.distribution import rescaled
 from alportfolio.models.interface import laws_ahead
+from alportfolio.panel.history import History
 
 Fit = Callable[[pd.DataFrame], Any]
 # The correction follows squared outcomes over forecast variances, with this half-life in rows.
@@ -54,7 +55,7 @@ def forecast_span(
     )
     # Rows with nothing left to forecast borrow some weights, and are dropped below.
     weights = pd.DataFrame(np.where(known[:, None], held[past.columns], 1), columns=past.columns)
-    laws = laws_ahead(model, weights, later[past.columns])
+    laws = laws_ahead(model, weights, History.as_given(later[past.columns]))
     sizes = held.abs().to_numpy()[: len(later)]
     telling = realized != 0
     frozen = (sizes * schedule.unpriced(start, start + len(later))).sum(axis=1)

@@ -6,14 +6,15 @@ from typing import NamedTuple
 import numpy as np
 import pandas as pd
 
-from alportfolio._base.labels import when
+from alportfolio._base.findings import WindowsFailed, WindowsWarned
+from alportfolio._base.labels import first_cell, when
 from alportfolio._base.notices import warn
 from alportfolio._base.parallel import with_progress
 from alportfolio._base.types import Array
 from alportfolio.backtest.result import WalkForward
 from alportfolio.backtest.schedule import Schedule, Status
 from alportfolio.errors import DataError
-from alportfolio.panel.frames import first_cell
+from alportfolio.panel import marks
 
 
 class Decision(NamedTuple):
@@ -32,7 +33,7 @@ def shown_holdings(current: Array, status: Status, assets: pd.Index) -> pd.Serie
     holdings = pd.Series(shares, assets)[status.offered]
     proceeds = abs(float(shares[~status.halted & ~status.offered].sum()))
     if proceeds:
-        holdings.attrs["proceeds"] = proceeds
+        holdings = marks.with_proceeds(holdings, proceeds)
     if stuck.any():
         holdings.attrs["frozen"] = float(current[stuck].sum())
     if stuck.any() and free > 1e-9:
@@ -98,13 +99,14 @@ def keep_account(
                 raise DataError(f"The strategy lost everything on {when(frame.index[row])}.")
             current = current * (1 + moves[row]) / (1 + gains[row])
         gains[start] -= cost * (1 + gains[start])
-    for kind, record in (("failed, and holdings were kept", failures), ("gave warnings", notes)):
+    for kind, record, category in (
+        ("failed, and holdings were kept", failures, WindowsFailed),
+        ("gave warnings", notes, WindowsWarned),
+    ):
         if record:
             date, text = next(iter(record.items()))
-            warn(
-                f"{len(record)} of {len(turnover)} windows {kind}. The first, for {when(date)}: "
-                f"{text}"
-            )
+            count = f"{len(record)} of {len(turnover)} windows"
+            warn(category(f"{count} {kind}. The first, for {when(date)}: {text}"))
     unpriced = frame.isna().to_numpy() & (holdings != 0)
     if unpriced.any():
         warn(

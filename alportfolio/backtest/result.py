@@ -23,9 +23,9 @@ from alportfolio.errors import DataError
 from alportfolio.laws.base import Law
 from alportfolio.models.dynamic.filtered import FilteredLaplace
 from alportfolio.models.estimation.plausibility import warn_if_annual
+from alportfolio.panel.history import History
 from alportfolio.panel.measures.performance import Record, active_figures, by_year, ratio
 from alportfolio.panel.measures.statistics import historical_risk
-from alportfolio.panel.spans import marked_spans
 from alportfolio.panel.time import calendar
 from alportfolio.panel.time.dates import dates_of
 
@@ -209,7 +209,7 @@ class WalkForward(Record, Printable):
         dates = dates_of(frame.index)
         if dates is None:
             return 0.0
-        spanned = calendar.holes(dates) & marked_spans(frame)[1:].any(axis=1)
+        spanned = calendar.holes(dates) & History.as_given(frame).spans[1:].any(axis=1)
         years = np.diff(dates.to_numpy()) / np.timedelta64(1, "D") / 365.25 - 1 / periods
         return float(years[window - 1 :] @ spanned[window - 1 :])
 

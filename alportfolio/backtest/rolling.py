@@ -12,8 +12,8 @@ from alportfolio._base.notices import collected_warnings, warn
 from alportfolio._base.parallel import run_jobs
 from alportfolio._base.types import Panel
 from alportfolio.errors import AlportfolioError, DataError
-from alportfolio.panel.checks import check_return_series
-from alportfolio.panel.screening import screened
+from alportfolio.panel import marks
+from alportfolio.panel.series import check_return_series
 from alportfolio.volatility.garch import Garch
 from alportfolio.volatility.intraday import IntradayGarch
 
@@ -53,7 +53,7 @@ def rolling_risk(
     window = arguments.whole("window", window)
     arguments.side_sign(side)
     returns = check_return_series(series, minimum=2, ordered=True)
-    returns = screened(returns)  # Each window need not say the same again.
+    returns = marks.screened(returns)  # Each window need not say the same again.
     require_rows_after(window, len(returns))
     starts = range(window, len(returns), arguments.whole("refit", refit))
     pairs = [(returns.iloc[s - window : s], returns.iloc[s : s + refit]) for s in starts]
@@ -63,8 +63,7 @@ def rolling_risk(
     if notes:
         warn(f"{len(notes)} warning(s) in {len(pairs)} windows. The first: {notes[0]}")
     frame = pd.concat([block for block, _ in results])
-    frame.attrs = {"alpha": alpha, "side": side, "notes": tuple(notes)}
-    return frame
+    return marks.labelled(frame, alpha=alpha, side=side, notes=tuple(notes))
 
 
 def require_rows_after(window: int, rows: int) -> None:

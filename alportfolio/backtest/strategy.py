@@ -34,9 +34,8 @@ from alportfolio.errors import DataError, InfeasibleError
 from alportfolio.models.base import Model
 from alportfolio.models.dynamic.filtered import FilteredLaplace
 from alportfolio.models.interface import require_model, stretched
-from alportfolio.panel.checks import usable_returns
+from alportfolio.panel.history import History
 from alportfolio.panel.time.calendar import known_year
-from alportfolio.panel.units import for_compounding
 from alportfolio.solver.problem import Problem
 
 USUAL_INERTIA = 0.07
@@ -140,9 +139,10 @@ def history_needed(strategy: Strategy, dates: pd.Index) -> int:
 
 def today(strategy: Strategy, returns: Panel, holdings: PerAsset | None) -> Day:
     """With the assets that a walk-forward test would offer after the last row."""
-    frame = usable_returns(returns)
+    history = History.of(returns).screen()
+    frame = history.table()
     needed = history_needed(strategy, frame.index)
-    moves = for_compounding(frame).fillna(0)
+    moves = history.simple_returns().fillna(0)
     schedule = Schedule(frame, moves.to_numpy(), len(frame), True, needed, (), True)
     status = schedule.status(len(frame))
     short = frame.count().to_numpy() < needed

@@ -6,15 +6,18 @@ import numpy as np
 import pandas as pd
 
 from alportfolio._base import arguments
-from alportfolio._base.labels import listing
+from alportfolio._base.labels import first_cell, listing
 from alportfolio._base.types import Array, Seed
 from alportfolio.backtest import statistics as tests
 from alportfolio.backtest.rolling import COLUMNS
 from alportfolio.errors import DataError
 from alportfolio.laws.comparison import Verdict
-from alportfolio.panel.frames import as_frame, first_cell
+from alportfolio.panel import marks
+from alportfolio.panel.frames import as_frame
 
 Row = tuple[float, float, str]
+_DEPTH_TEST = "Costanzino-Curran"
+_EXCESS_TEST = "McNeil-Frey"
 
 
 def backtest_risk(
@@ -80,10 +83,10 @@ def backtest_risk(
             lambda: tests.christoffersen(hits, alpha), "wrong rate, or clustered"
         ),
         "Basel traffic light": lambda: (light.statistic, light.p_value, light.note),
-        "Costanzino-Curran": lambda: judged(
+        _DEPTH_TEST: lambda: judged(
             lambda: tests.costanzino_curran(column("pit"), alpha), "ES is too low", "ES is too high"
         ),
-        "McNeil-Frey": lambda: judged(
+        _EXCESS_TEST: lambda: judged(
             lambda: tests.mcneil_frey(excess(), seed=seed), "losses beyond VaR exceed ES"
         ),
         "Berkowitz": lambda: judged(
@@ -109,9 +112,16 @@ def backtest_risk(
     return pd.DataFrame(rows, pd.Index(checks, name="test"), ["statistic", "p_value", "verdict"])
 
 
+def understates_shortfall(table: pd.DataFrame, significance: float = 0.05) -> bool:
+    """Whether a test in a `backtest_risk` table finds the losses beyond the VaR above the ES."""
+    rejected = table["p_value"] < significance
+    too_low = table["statistic"][_DEPTH_TEST] >= 0
+    return bool(rejected[_EXCESS_TEST] or (rejected[_DEPTH_TEST] and too_low))
+
+
 def _alpha_of(frame: pd.DataFrame, alpha: float | None) -> float:
     arguments.instance("frame", frame, pd.DataFrame, "a table of forecasts, as from rolling_risk")
-    made_for = frame.attrs.get("alpha")
+    made_for = marks.label(frame, "alpha")
     level = arguments.tail_probability(made_for if alpha is None else alpha)
     if made_for is not None and not np.isclose(level, made_for):
         raise DataError(f"These forecasts were made for alpha={made_for:g}; got {level:g}.")

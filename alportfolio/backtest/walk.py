@@ -26,8 +26,8 @@ from alportfolio.decision.restatement import Day
 from alportfolio.errors import AlportfolioError, DataError
 from alportfolio.models.base import Model
 from alportfolio.models.dynamic.filtered import FilteredLaplace
-from alportfolio.panel.checks import usable_returns
-from alportfolio.panel.units import for_compounding, require_fractional_returns
+from alportfolio.panel.history import History
+from alportfolio.panel.units import require_fractional_returns
 
 AnyStrategy = Callable[..., Portfolio | PerAsset]
 # Fitted models wait in memory for their turn, up to about this many numbers.
@@ -85,8 +85,9 @@ def walk_forward(
     >>> print(run.summary()["annual_volatility"].round(2))
     0.18
     """
-    frame = usable_returns(returns).copy()
-    simple = for_compounding(frame)
+    history = History.of(returns).screen()
+    frame = history.table()
+    simple = history.simple_returns()
     require_fractional_returns(simple, "walk_forward")
     if not callable(strategy) or strategy is Strategy:
         raise DataError(
@@ -154,7 +155,7 @@ def _attempt(
         else:
             error.add_note(f"{where}.")
         raise
-    return result, " ".join(notes)
+    return result, " ".join(map(str, notes))
 
 
 def _offered_past(schedule: Schedule, start: int, status: Status) -> pd.DataFrame:

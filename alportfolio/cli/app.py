@@ -23,11 +23,12 @@ from alportfolio.cli.output import Output, check_target, say
 from alportfolio.cli.positions import Trading, held_weights
 from alportfolio.cli.questions import Questions, Reply
 from alportfolio.cli.schedule import Backtest
-from alportfolio.errors import AlportfolioError, DataError, InfeasibleError
+from alportfolio.errors import AlportfolioError, DataError, DataWarning, InfeasibleError
 from alportfolio.laws.tail_risk import tail_risk
+from alportfolio.panel import marks
+from alportfolio.panel.history import History
 from alportfolio.panel.holidays import set_holidays_aside
 from alportfolio.panel.measures.statistics import weighted_history
-from alportfolio.panel.screening import screened
 from alportfolio.plot.allocations import bars
 from alportfolio.reporting import sections
 from alportfolio.reporting.holdings import Holdings
@@ -58,7 +59,7 @@ ModelName = Annotated[
         "historical takes the past rows as they are."
     ),
 ]
-_WARNINGS: ContextVar[list[str]] = ContextVar("warnings")
+_WARNINGS: ContextVar[list[Warning]] = ContextVar("warnings")
 
 
 def command(function: Callable[..., None]) -> Callable[..., None]:
@@ -266,8 +267,8 @@ def risk(
     held = held_weights(weights, dataset)
     # Holidays' zeros would reward whichever law has the sharpest peak.
     traded, notes = set_holidays_aside(dataset.returns)
-    warnings += notes
-    series = screened(weighted_history(traded, held))
+    warnings += map(DataWarning, notes)
+    series = marks.screened(weighted_history(History.as_given(traded), held))
     table = tail_risk(series, alpha, side=side)
     book = Holdings(
         dataset, side_sign(side) * held, alpha, questions.shocks(dataset.returns.columns)
@@ -279,7 +280,7 @@ def risk(
     if answers:  # The laws stay in JSON.
         laws = replace(laws, brief=pd.DataFrame())
     else:
-        warnings += sections.tail_notes(table)
+        warnings += map(DataWarning, sections.tail_notes(table))
     output.deliver(
         dataset,
         [today, *(section for answer in answers for section in answer.sections), laws],
@@ -350,7 +351,7 @@ def report(
     check_target(page, [*(files or ()), *filter(None, [trading.holdings])])
     dataset = data.load(files)
     warnings = _WARNINGS.get()
-    say(note for note in dataset.notes() if note not in warnings)
+    say(dataset.notes(warnings))
     account = trading.account(dataset)
     if account and weights:
         raise DataError("Give --holdings for trades, or --weights for the weights as they are.")

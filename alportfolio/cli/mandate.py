@@ -26,6 +26,7 @@ from alportfolio.cli import references
 from alportfolio.cli.flags import flag
 from alportfolio.cli.positions import weights_in
 from alportfolio.errors import DataError
+from alportfolio.panel import marks
 from alportfolio.workflow.account import Account
 from alportfolio.workflow.dataset import Dataset
 from alportfolio.workflow.plan import USUAL_COST, Plan
@@ -149,7 +150,7 @@ class Mandate:
         given = without_cash(held, dataset.returns.columns)
         ended = given.index.isin(dataset.left_out)
         current = given[~ended]
-        current.attrs["proceeds"] = abs(given[ended].sum())
+        current = marks.with_proceeds(current, abs(given[ended].sum()))
         self._require_partners(backtest, kind)
         fit_options = {"shrinkage": _intensity(self.shrinkage), "half_life": self.half_life}
         costs = None

@@ -46,7 +46,7 @@ class Output:
         self,
         dataset: Dataset,
         sections: list[Section],
-        warnings: list[str],
+        warnings: list[Warning],
         *,
         draw: Callable[[Any], Any],
         main: pd.DataFrame | None = None,
@@ -60,7 +60,7 @@ class Output:
         if self.plot:
             files[self.plot] = render(draw, kind=self.plot.suffix.lower()[1:])
         written = [f"Wrote {write_atomically(path, content)}" for path, content in files.items()]
-        notes = [note for note in dataset.notes() if note not in warnings]
+        notes = dataset.notes(warnings)
         owned = () if held is None else held.index[pd.DataFrame(held).any(axis=1)]
         warnings = dataset.ranked(warnings, owned)
         remarks = [remark for section in sections for remark in section.remarks]
@@ -72,7 +72,7 @@ class Output:
             document |= {
                 "alpha": next((s.alpha for s in sections if s.alpha), None),
                 "notes": notes + remarks,
-                "warnings": warnings,
+                "warnings": list(map(str, warnings)),
             }
             document |= {section.key: _records(section.table) for section in sections}
             print(json.dumps(document, indent=2, allow_nan=False))

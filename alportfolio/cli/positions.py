@@ -8,6 +8,7 @@ from typing import Literal
 import numpy as np
 import pandas as pd
 
+from alportfolio._base.findings import WeightsNeedPrices
 from alportfolio._base.labels import align, without_cash
 from alportfolio._base.notices import collected_warnings, warn
 from alportfolio.cli.flags import flag
@@ -15,7 +16,6 @@ from alportfolio.cli.inputs import names_in
 from alportfolio.errors import DataError
 from alportfolio.io.files.numbers import readings
 from alportfolio.io.holdings.reading import read_holdings
-from alportfolio.panel.listings import Listings
 from alportfolio.workflow.account import Account
 from alportfolio.workflow.dataset import Dataset
 
@@ -57,7 +57,7 @@ def _holdings(path: str | Path, dataset: Dataset, **options: str | None) -> pd.D
     with collected_warnings() as notes:
         table = read_holdings(path, assets=known, **options)
     for note in notes:
-        if "NaN" not in note:  # The prices will settle the weights.
+        if not isinstance(note, WeightsNeedPrices):  # The data has those prices.
             warn(note)
     return table
 
@@ -108,7 +108,7 @@ def _warn_of_drift(table: pd.DataFrame, prices: pd.DataFrame, what: str) -> None
 def held_weights(text: str | None, dataset: Dataset) -> pd.Series:
     assets = dataset.returns.columns
     if text is None:
-        held = pd.Series(1.0 * ~assets.isin(list(Listings.of(dataset.returns).ended())), assets)
+        held = pd.Series(1.0 * ~assets.isin(list(dataset.history.listings.ended())), assets)
         if len(assets) > 1:
             warn(
                 f"No --weights were given, so the {np.count_nonzero(held)} assets that still trade "

@@ -17,7 +17,7 @@ from alportfolio.cli.inputs import Data
 from alportfolio.cli.positions import pairs_in
 from alportfolio.cli.references import factors_in
 from alportfolio.errors import DataError
-from alportfolio.panel.screening import untold_faults
+from alportfolio.panel.history import History
 from alportfolio.reporting.holdings import Holdings
 from alportfolio.reporting.sections import Section
 
@@ -67,12 +67,12 @@ class Questions:
             returns = _whole_history(held, data, files)
             # The title of the worst runs says where they start.
             with nullcontext() if self.replay == ["worst"] else collected_warnings():
-                history = held.replayed(returns)
+                history = held.replayed(History.as_given(returns))
             replay = history
             parts = []
             periods = self.horizon or max(round(held.dataset.periods_per_year / 12), 1)
             if self.replay != ["worst"]:
-                replay = held.replayed(_period(self.replay[0], returns))
+                replay = held.replayed(History.as_given(_period(self.replay[0], returns)))
                 parts = [held.replay(replay)]
                 periods = len(replay.returns)
             parts.append(held.worst(history, periods))
@@ -107,6 +107,6 @@ def _whole_history(held: Holdings, data: Data, files: list[Path] | None) -> pd.D
         return held.dataset.returns
     with collected_warnings():  # Of these, only the holdings' faults are news.
         returns = whole.load(files).returns[held.weights.index[held.weights != 0]]
-    for message in untold_faults(returns):
-        warn(message)
+    for warning in History.as_given(returns).untold_faults():
+        warn(warning)
     return returns

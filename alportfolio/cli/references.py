@@ -2,11 +2,13 @@
 
 import os
 from collections.abc import Iterator
+from contextlib import suppress
 from pathlib import Path
 from typing import Any
 
 import pandas as pd
 
+from alportfolio._base.findings import LooksLikeReturns
 from alportfolio._base.labels import as_name, listing, suggestion
 from alportfolio.allocation.analysis.factors import exposures
 from alportfolio.allocation.mandate.constraints import Constraint, Exposure, Group
@@ -35,11 +37,8 @@ def factors_in(text: str, dataset: Dataset, what: str = "--factors") -> pd.DataF
 
 
 def _returns_in(text: str) -> pd.DataFrame:
-    try:
+    with suppress(LooksLikeReturns):
         return returns_of(read_table(text, ReadOptions()))[0]
-    except DataError as error:
-        if "look like returns" not in str(error):
-            raise
     table = read_table(text, ReadOptions(), returns=True)
     # In Kenneth French's files, this is the bill rate and no factor.
     return table.drop(columns="RF") if {"RF", "Mkt-RF"} <= set(table) else table

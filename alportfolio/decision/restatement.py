@@ -91,6 +91,7 @@ class Day:
         every = pd.Series(align(weights, self.universe, what, default=0.0), self.universe)
         held = every.drop(self.absent)
         held.attrs = attrs | {"proceeds": attrs.get("proceeds", 0) + abs(every[self.absent].sum())}
+        held.attrs["invested"] = float(held.sum())
         return held
 
 

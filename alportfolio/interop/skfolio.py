@@ -9,7 +9,7 @@ from alportfolio._base.types import Panel
 from alportfolio.errors import DataError
 from alportfolio.models.covariance.shrinkage import Intensity
 from alportfolio.models.static.laplace import AsymmetricLaplace
-from alportfolio.panel.checks import check_returns
+from alportfolio.panel.history import History
 
 try:
     from skfolio.prior import BasePrior, ReturnDistribution
@@ -43,7 +43,8 @@ class AsymmetricLaplacePrior(BasePrior):
 
     def fit(self, X: Panel, y: Any = None, **fit_params: Any) -> Self:
         """Fit to the returns X. A target `y` needs the history's rows, in place of draws."""
-        returns = check_returns(X, sort=False)  # skfolio pairs these rows with its own.
+        # skfolio pairs these rows with its own.
+        returns = History.of(X, sort=False).table()
         if y is not None and returns.isna().any(axis=None):
             raise DataError(
                 "skfolio pairs y with the history row by row, as with scenarios=None, so the "

@@ -15,7 +15,7 @@ from alportfolio._base.types import Panel
 from alportfolio.errors import DataError
 from alportfolio.laws.base import Law
 from alportfolio.laws.estimation.inference import LawEstimation
-from alportfolio.panel.checks import check_series
+from alportfolio.panel.series import check_series
 
 
 @dataclass(frozen=True)

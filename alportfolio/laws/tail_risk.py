@@ -26,8 +26,9 @@ from alportfolio.laws.families.mixture import GaussLaplaceMixture
 from alportfolio.laws.families.normal import Normal
 from alportfolio.laws.families.sep import SEP
 from alportfolio.laws.families.student import SkewT, StudentT
-from alportfolio.panel.checks import check_return_series
+from alportfolio.panel import marks
 from alportfolio.panel.measures.statistics import historical_risk
+from alportfolio.panel.series import check_return_series
 
 FAMILIES: tuple[type[Law], ...] = (
     *(APD, GTL, MAEPD, GaussLaplaceMixture, GaussLaplaceSum, GED, SEP, Hyperbolic),
@@ -97,14 +98,13 @@ def tail_risk(
         index=pd.Index([*order, HISTORY], name="law"),
         columns=[*_RISKS, "loglik", "aic", "bic", "note"],
     )
-    table.attrs = {"laws": fitted, "alpha": alpha, "side": side}
-    return table
+    return marks.labelled(table, laws=fitted, alpha=alpha, side=side)
 
 
 def laws_of(table: pd.DataFrame) -> dict[str, Law]:
     """The built-in laws behind the rows of a `tail_risk` table, in its order."""
     families = {family.__name__: family for family in FAMILIES}
-    records = {name: table.attrs["laws"].get(name, (None, None)) for name in table.index}
+    records = {name: marks.label(table, "laws").get(name, (None, None)) for name in table.index}
     return {
         name: families[kind](**params)
         for name, (kind, params) in records.items()

@@ -8,6 +8,7 @@ import scipy
 
 from alportfolio._base import arguments
 from alportfolio._base.types import Array
+from alportfolio.panel import marks
 
 COLUMNS = ["mean", "std", "value_at_risk", "expected_shortfall"]
 _MOST_STEPS = 2520
@@ -19,8 +20,8 @@ def checked_steps(steps: int) -> int:
 
 def by_step(rows: Iterable[Iterable[float]], alpha: float) -> pd.DataFrame:
     table = pd.DataFrame(map(list, rows), columns=COLUMNS)
-    table.attrs["alpha"] = alpha
-    return table.set_axis(pd.RangeIndex(1, len(table) + 1, name="step"))
+    table.index = pd.RangeIndex(1, len(table) + 1, name="step")
+    return marks.labelled(table, alpha=alpha)
 
 
 def by_holding(parts: Array, held: Array, assets: pd.Index) -> pd.DataFrame:

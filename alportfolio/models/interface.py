@@ -16,6 +16,7 @@ from alportfolio.models.dynamic.filtered import FilteredLaplace
 from alportfolio.models.estimation.expectation import Parameters
 from alportfolio.models.static.historical import Historical
 from alportfolio.models.static.shapes import PortfolioShape
+from alportfolio.panel.history import History
 
 
 class Mixture(NamedTuple):
@@ -72,7 +73,7 @@ def skew_follows_mean(model: Model) -> bool:
 
 
 def laws_ahead(
-    model: Model | FilteredLaplace, holdings: pd.DataFrame, returns: pd.DataFrame
+    model: Model | FilteredLaplace, holdings: pd.DataFrame, returns: History
 ) -> list[Law]:
     """The law of each row's holdings, given the rows of `returns` before it.
 

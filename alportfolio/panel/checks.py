@@ -1,17 +1,14 @@
 """Prices and returns that can be used, or what is wrong with them."""
 
-from typing import Any
-
 import numpy as np
 import pandas as pd
 
-from alportfolio._base.labels import first_dates, listing, when
+from alportfolio._base.findings import LooksLikeReturns
+from alportfolio._base.labels import first_cell, listing, when
 from alportfolio._base.notices import warn
 from alportfolio._base.types import Array, Panel
 from alportfolio.errors import DataError
-from alportfolio.panel.frames import as_frame, first_cell
-from alportfolio.panel.screening import one_period, screen, warn_of_faults
-from alportfolio.panel.time.dates import is_in_order, require_time_order
+from alportfolio.panel.frames import as_frame
 
 # A level below this may be a small price, or the return of a money-market fund.
 _SMALL_LEVEL = 0.02
@@ -30,7 +27,7 @@ def check_prices(prices: Panel, notes: list[str] | None = None) -> pd.DataFrame:
         cell = f"{first_cell(frame, bad)} is {values[bad][0]:g}"
         negative_share = (values < 0).sum(axis=0) / np.isfinite(values).sum(axis=0).clip(1)
         if np.median(negative_share) > 0.2:
-            raise DataError(
+            raise LooksLikeReturns(
                 f"These look like returns, not prices: {cell}, and many more are negative. Fit "
                 "them as they are; for a file, use read_returns (--returns on the command line)."
             )
@@ -41,11 +38,8 @@ def check_prices(prices: Panel, notes: list[str] | None = None) -> pd.DataFrame:
     return frame
 
 
-def check_returns(
-    returns: Panel, notes: list[str] | None = None, *, sort: bool = True
-) -> pd.DataFrame:
-    """Returns that are not prices in disguise."""
-    frame = as_frame(returns, "returns", notes, sort=sort)
+def require_returns(frame: pd.DataFrame, *, vouched: bool) -> None:
+    """Refuse prices in disguise. A table that is `vouched` for has the benefit of the doubt."""
     values = frame.to_numpy()
     doubtful = []
     for column in np.flatnonzero(np.fmin.reduce(values, axis=0) > 0).tolist():
@@ -60,17 +54,11 @@ def check_returns(
             f"{start.iloc[0]:g} on {when(start.index[0])}, always positive and slow-moving. "
             "Pass to_returns(prices); from gross returns, subtract 1."
         )
-    if doubtful and "notes" not in frame.attrs:
+    if doubtful and not vouched:
         warn(
             f"{listing(doubtful)} is always positive and slow-moving, and was taken for the "
             "returns of a cash-like asset. If these are prices, pass to_returns(prices)."
         )
-    return frame
-
-
-def usable_returns(returns: Panel) -> pd.DataFrame:
-    """Checked returns, with a warning of any faulty prices among them."""
-    return screen(check_returns(returns))
 
 
 def _looks_like_prices(values: Array, column: int) -> bool:
@@ -110,52 +98,3 @@ def require_distinct_assets(frame: pd.DataFrame) -> None:
                     f"{frame.columns[column]} duplicates {frame.columns[earlier]} {span}. Drop one."
                 )
         seen[mark].append(column)
-
-
-def _as_series(series: Any) -> pd.Series:
-    # A clean Series skips the frame, whose checks would cost as much as a quick fit.
-    is_float = isinstance(series, pd.Series) and series.dtype == float
-    plain = is_float and isinstance(series.index, pd.DatetimeIndex | pd.RangeIndex)
-    if plain and series.index.is_unique and not np.isinf(series.to_numpy()).any():
-        return series
-    frame = as_frame(series, "the series", sort=False)
-    if frame.shape[1] != 1:
-        raise DataError(
-            f"Expected one series; got {frame.shape[1]} columns. Pick one, or pass returns @ "
-            "weights."
-        )
-    return frame.iloc[:, 0]
-
-
-def check_series(series: Panel, *, minimum: int, ordered: bool = False) -> pd.Series:
-    """One varying series. Gaps are left out with a warning."""
-    column = _as_series(series)
-    values = column.to_numpy()
-    missing = np.isnan(values)
-    if missing.any():
-        dates = first_dates(column.index[missing])
-        warn(f"Left out {missing.sum()} missing value(s) of the series: {dates}.")
-        column = column[~missing]
-        values = values[~missing]
-    if len(values) < minimum:
-        raise DataError(f"Too few observations: {len(values)}, where {minimum} are needed.")
-    if np.ptp(values) <= 1e-9 * np.abs(values).max():
-        raise DataError(f"The series is constant at {values[0]:g}, so there is nothing to fit.")
-    if ordered:
-        require_time_order(column.index, "the series")
-    return column
-
-
-def check_return_series(series: Panel, *, minimum: int, ordered: bool = False) -> pd.Series:
-    """`check_series`, for functions whose input can only be returns."""
-    column = _as_series(series)
-    if ordered:
-        require_time_order(column.index, "the series")
-    frame = column.to_frame()
-    if np.fmin.reduce(column.to_numpy(), initial=np.inf) > 0:
-        check_returns(frame, [], sort=False)
-    if is_in_order(column.index):
-        warn_of_faults(frame)
-        usable = one_period(frame, [], keep_losses=True)
-        column = column if usable is frame else usable.iloc[:, 0].rename(column.name)
-    return check_series(column, minimum=minimum)

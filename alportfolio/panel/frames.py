@@ -5,47 +5,48 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from alportfolio._base.labels import listing, require_unique, when
+from alportfolio._base.labels import first_cell, listing, require_unique, when
 from alportfolio._base.notices import warn
 from alportfolio._base.types import Array, Panel
 from alportfolio.errors import DataError
+from alportfolio.panel import marks
 from alportfolio.panel.time.calendar import one_row_a_period
-from alportfolio.panel.time.dates import as_dates, instants_of, names_dates
+from alportfolio.panel.time.dates import Timeline, as_dates, names_dates, timeline_of
 from alportfolio.panel.time.spelling import UNIT
 
 
 def as_frame(
     data: Panel, what: str, notes: list[str] | None = None, *, sort: bool = True
 ) -> pd.DataFrame:
-    """A float frame with unique labels and no infinities. Gaps stay NaN.
+    """`settle`, for callers that do not need the dates."""
+    return settle(data, what, notes, sort=sort)[0]
+
+
+def settle(
+    data: Panel, what: str, notes: list[str] | None = None, *, sort: bool = True
+) -> tuple[pd.DataFrame, pd.DatetimeIndex | None]:
+    """A float frame with unique labels and no infinities, and its rows' dates. Gaps stay NaN.
 
     What had to be rearranged is added to `notes`, or else given as a warning.
     """
-    frame = _to_pandas(data, what)
-    said = []
-    if frame.empty:
-        raise DataError(f"{what} is empty: {len(frame)} rows and {frame.shape[1]} assets.")
-    if isinstance(frame.columns, pd.MultiIndex):
+    given = _to_pandas(data, what)
+    if given.empty:
+        raise DataError(f"{what} is empty: {len(given)} rows and {given.shape[1]} assets.")
+    if isinstance(given.columns, pd.MultiIndex):
         raise DataError(f"{what} has several levels of column labels. Select one field first.")
-    require_unique(frame.columns, what)
-    attrs = frame.attrs
-    frame = _dated(frame, what)
+    require_unique(given.columns, what)
+    timeline = timeline_of(given.index)
+    frame = _dated(given, timeline, what)
+    if frame is not given:
+        timeline = timeline_of(frame.index)
     if set(frame.dtypes) != {np.dtype(float)}:
         numbers = [_to_floats(column, what) for _, column in frame.items()]
         frame = pd.DataFrame(np.column_stack(numbers), frame.index, frame.columns)
-    given = frame.index
-    instants = instants_of(given)
-    if sort and instants is not None:
-        if not instants.is_monotonic_increasing:
-            frame = frame.iloc[instants.argsort(kind="stable")]
-            said.append(f"Sorted the {what} by date, oldest first.")
-            if what == "returns":
-                said[-1] += " If they came from prices in that order, use to_returns(prices)."
-        frame = one_row_a_period(frame, said)
-        if frame.index is not given:
-            instants = instants_of(frame.index)
+    said: list[str] = []
+    if sort:
+        frame, timeline = _in_order(frame, timeline, what, said)
     # One day may have two labels, such as a date and a timestamp.
-    labels = frame.index if instants is None else instants
+    labels = frame.index if timeline.instants is None else timeline.instants
     if not labels.is_unique:
         repeated = map(when, frame.index[labels.duplicated()].unique())
         raise DataError(f"{what}: the date {listing(repeated)} is repeated. Keep one row for each.")
@@ -56,26 +57,32 @@ def as_frame(
         )
     for note in said:
         warn(note) if notes is None else notes.append(note)
-    return frame if frame.attrs is attrs or not attrs else marked(frame, **attrs)
+    return marks.carried(given, frame), timeline.dates
 
 
-def marked(frame: pd.DataFrame, **attrs: Any) -> pd.DataFrame:
-    """The same cells with more `attrs`, leaving the caller's frame as it is."""
-    copy = frame.copy(deep=False)
-    copy.attrs = {**frame.attrs, **attrs}
-    return copy
+def _in_order(
+    frame: pd.DataFrame, timeline: Timeline, what: str, said: list[str]
+) -> tuple[pd.DataFrame, Timeline]:
+    """Oldest first, and with one row for each period."""
+    dates, instants = timeline
+    if dates is None or instants is None:
+        return frame, timeline
+    if not instants.is_monotonic_increasing:
+        order = instants.argsort(kind="stable")
+        frame = frame.iloc[order]
+        dates = dates[order]
+        instants = instants[order]
+        said.append(f"Sorted the {what} by date, oldest first.")
+        if what == "returns":
+            said[-1] += " If they came from prices in that order, use to_returns(prices)."
+    joined = one_row_a_period(frame, dates, said)
+    return joined, Timeline(dates, instants) if joined is frame else timeline_of(joined.index)
 
 
 def shaped_like(given: Any, result: pd.DataFrame) -> pd.DataFrame | pd.Series:
     """A Series for a Series, unless it held several tickers."""
     single = isinstance(given, pd.Series) and result.shape[1] == 1
     return result.iloc[:, 0].rename(given.name) if single else result
-
-
-def first_cell(frame: pd.DataFrame, mask: Array) -> str:
-    """Name the earliest cell of the mask by asset and date."""
-    row, column = np.unravel_index(mask.argmax(), mask.shape)
-    return f"{frame.columns[column]} on {when(frame.index[row])}"
 
 
 def _to_pandas(data: Any, what: str) -> pd.DataFrame:
@@ -95,7 +102,7 @@ def _to_pandas(data: Any, what: str) -> pd.DataFrame:
         ) from None
 
 
-def _dated(frame: pd.DataFrame, what: str) -> pd.DataFrame:
+def _dated(frame: pd.DataFrame, timeline: Timeline, what: str) -> pd.DataFrame:
     """With its dates, wherever they stand, as the index; and unstacked if they repeat by ticker."""
     if isinstance(frame.index, pd.MultiIndex):
         levels = [frame.index.get_level_values(n) for n in range(frame.index.nlevels)]
@@ -108,7 +115,9 @@ def _dated(frame: pd.DataFrame, what: str) -> pd.DataFrame:
         if levels[1 - place].nunique() == 1 and frame.shape[1] > 1:
             return frame.set_axis(dates[place])
         return _unstacked(frame.set_axis(dates[place]), levels[1 - place], what)
-    index = as_dates(frame.index, what)
+    is_settled = timeline.dates is not None and not timeline.dates.hasnans
+    is_settled &= not isinstance(frame.index, pd.CategoricalIndex)
+    index = frame.index if is_settled else as_dates(frame.index, what)
     if index is None and isinstance(frame.columns, pd.DatetimeIndex | pd.PeriodIndex):
         return frame.T
     name, column = _date_column(frame, what)
@@ -182,7 +191,7 @@ def _unstacked(frame: pd.DataFrame, tickers: pd.Index, what: str) -> pd.DataFram
     table = np.full((len(dates), len(assets)), np.nan)
     table[rows, columns] = _to_floats(frame.iloc[:, 0], what)
     wide = pd.DataFrame(table, dates.rename(frame.index.name), np.asarray(assets).tolist())
-    instants = instants_of(wide.index)
+    instants = timeline_of(wide.index).instants
     return wide if instants is None else wide.iloc[instants.argsort()]
 
 

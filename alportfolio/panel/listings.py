@@ -10,7 +10,6 @@ import pandas as pd
 
 from alportfolio._base.labels import when
 from alportfolio._base.types import Array
-from alportfolio.panel.time.calendar import known_year
 from alportfolio.panel.units import percent_factor, some_rows
 
 # A price has also ended if it stands still for this long, and chance could hardly explain that.
@@ -69,10 +68,10 @@ class Listings:
     patience: Mapping[Hashable, int] = field(default_factory=dict)
 
     @classmethod
-    def of(cls, returns: pd.DataFrame) -> Self:
+    def of(cls, returns: pd.DataFrame, year: float | None) -> Self:
+        """`year` is the rows in a year, if the table has dates."""
         values = returns.to_numpy()
         patience = {}
-        year = known_year(returns.index)
         common = _SURPRISE ** (1 / (_STILL_WEEKS * silence_limit(year)))
         sample = some_rows(values)
         restless = np.count_nonzero(sample == 0, axis=0) <= common / 2 * np.isfinite(sample).sum(

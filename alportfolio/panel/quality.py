@@ -1,15 +1,17 @@
 """Signs in the returns that prices are not what they should be. Nothing is repaired unasked."""
 
 import math
+import zlib
 from collections.abc import Collection, Hashable, Iterator
 from typing import Any, NamedTuple
 
 import numpy as np
 import pandas as pd
 
+from alportfolio._base.findings import FaultyPrices
 from alportfolio._base.labels import listing, when
 from alportfolio._base.types import Array
-from alportfolio.panel.units import are_logs, percent_factor, some_rows
+from alportfolio.panel.units import log_columns, percent_factor, some_rows
 
 # By kind: how its warning opens, and how it leads up to the remedy.
 KINDS = {
@@ -48,9 +50,9 @@ def find_faults(returns: pd.DataFrame) -> list[Fault]:
 
 def fault_warnings(
     returns: pd.DataFrame, faults: Collection[Fault], held: Collection[Hashable] = ()
-) -> list[str]:
+) -> list[FaultyPrices]:
     """One for each kind, naming held assets first and otherwise the worst."""
-    messages = []
+    found = []
     for kind, (opening, advice) in KINDS.items():
         by_asset: dict[Hashable, list[Fault]] = {}
         for fault in faults:
@@ -66,11 +68,21 @@ def fault_warnings(
             names.append(f"{asset} {worst.text}" + f" and {others} more" * bool(others))
         if names:
             rest = listing(order[_MOST_NAMED:])
-            messages.append(
+            message = (
                 f"{opening}: {'; '.join(names[:_MOST_NAMED])}{f'; also {rest}' * bool(rest)}. "
                 f"{advice} set_aside(returns, {kind!r}) (--set-aside {kind})."
             )
-    return messages
+            found.append(FaultyPrices(message, fingerprint=_fingerprint(returns, kind, faults)))
+    return found
+
+
+def _fingerprint(returns: pd.DataFrame, kind: str, faults: Collection[Fault]) -> str:
+    cells = sorted(
+        (str(returns.columns[fault.column]), when(returns.index[fault.rows[0]]), len(fault.rows))
+        for fault in faults
+        if fault.kind == kind
+    )
+    return f"{kind} {zlib.crc32(repr(cells).encode()):08x}"
 
 
 class _Jump(NamedTuple):
@@ -89,7 +101,7 @@ class _Jumps:
         self.values = returns.to_numpy()
         self.factor = percent_factor(self.values)
         sample = self.values[:: len(returns) // 40 + 1, :20]
-        self.logs = self.factor == 1 and bool(are_logs(sample).any())
+        self.logs = self.factor == 1 and bool(log_columns(sample).any())
 
     def faults(self) -> Iterator[Fault]:
         sample = np.abs(some_rows(self.values)) / self.factor

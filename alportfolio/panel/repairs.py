@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 from collections.abc import Hashable, Iterable
+from dataclasses import replace
 
 import numpy as np
 import pandas as pd
@@ -10,10 +11,11 @@ import pandas as pd
 from alportfolio._base import arguments
 from alportfolio._base.labels import as_labels, listing, positions
 from alportfolio._base.types import Array, Panel
-from alportfolio.panel.checks import check_returns
+from alportfolio.panel import marks
 from alportfolio.panel.frames import shaped_like
+from alportfolio.panel.history import History
 from alportfolio.panel.quality import KINDS, Fault, find_faults
-from alportfolio.panel.spans import describe_spans, marked_spans
+from alportfolio.panel.spans import with_spans
 from alportfolio.panel.units import log_columns, percent_factor
 
 _MOST_PASSES = 10
@@ -48,11 +50,12 @@ def set_aside(
     1
     """
     wanted = {arguments.choice("Each kind", kind, KINDS) for kind in as_labels(kinds)}
-    frame = check_returns(returns)
+    history = History.of(returns)
+    frame = history.returns
     chosen = frame.columns if assets is None else as_labels(assets)
     columns = set(positions(chosen, frame.columns, "assets").tolist())
     values = frame.to_numpy().copy()
-    spanning = marked_spans(frame)
+    spanning = history.spans.copy()
     names = []
     unit = percent_factor(values)
     # Where wrong prices crowd together, some show only once their neighbours are gone.
@@ -61,7 +64,7 @@ def set_aside(
         faults = [f for f in find_faults(table) if f.kind in wanted and f.column in columns]
         if not faults:
             break
-        logs = log_columns(table)
+        logs = log_columns(table.to_numpy())
         for fault in faults:
             names.append(frame.columns[fault.column])
             own = values[:, fault.column]
@@ -70,10 +73,9 @@ def set_aside(
     note = f"Set aside {len(names)} fault(s) in the prices"
     note += f" of {listing(dict.fromkeys(names))}." if names else "."
     result = pd.DataFrame(values, frame.index, frame.columns)
-    result.attrs = frame.attrs | {"notes": (*frame.attrs.get("notes", ()), note)}
-    if spanning.any():
-        result.attrs["spans"] = describe_spans(frame, spanning)
-    return shaped_like(returns, result)
+    known = replace(history.known, notes=(*history.known.notes, note))
+    known = with_spans(known, frame, history.dates, spanning)
+    return shaped_like(returns, marks.with_returns(marks.carried(frame, result), known))
 
 
 def _remove(fault: Fault, own: Array, spanning: Array, unit: float | None) -> None:

@@ -7,13 +7,15 @@ from collections.abc import Callable
 import numpy as np
 import pandas as pd
 
-from alportfolio._base.labels import first_dates, listing, when
+from alportfolio._base.labels import first_cell, first_dates, listing, when
 from alportfolio._base.notices import warn
 from alportfolio._base.types import Array, Panel
 from alportfolio.errors import DataError
+from alportfolio.panel import marks
 from alportfolio.panel.checks import check_prices
-from alportfolio.panel.frames import first_cell, shaped_like
-from alportfolio.panel.spans import after_gaps, describe_spans
+from alportfolio.panel.frames import shaped_like
+from alportfolio.panel.marks import ReturnMarks
+from alportfolio.panel.spans import after_gaps, with_spans
 from alportfolio.panel.time.dates import dates_of
 
 
@@ -85,13 +87,14 @@ def returns_of(
             f"The last price of {listing(returns.columns[lost.any(axis=0)])} is 0, which is a "
             "total loss. If it is only missing, leave it empty."
         )
-    spanning = after_gaps(frame)[first : last + 1, frame.columns.get_indexer(returns.columns)]
-    returns.attrs = {"log": True} if log else {}
+    columns = frame.columns.get_indexer(returns.columns)
+    spanning = after_gaps(frame, dates_of(frame.index))[first : last + 1, columns]
     if spanning.any():
         notes.append(_span_note(returns, spanning))
-        returns.attrs["spans"] = describe_spans(returns, spanning)
-    returns.attrs["notes"] = (*getattr(prices, "attrs", {}).get("notes", ()), *notes)
-    return returns, notes
+    read = marks.of_returns(given, dates)
+    known = ReturnMarks(notes=(*read.notes, *notes), returns=True, log=bool(log), told=read.told)
+    known = with_spans(known, returns, dates_of(returns.index), spanning)
+    return marks.with_returns(returns, known), notes
 
 
 def over_last_price(prices: pd.DataFrame) -> pd.DataFrame:

@@ -1,6 +1,7 @@
 """Returns that span a gap in the prices. They compound, but are not one period's."""
 
 import json
+from dataclasses import replace
 from functools import lru_cache
 
 import numpy as np
@@ -8,19 +9,25 @@ import pandas as pd
 
 from alportfolio._base.labels import when
 from alportfolio._base.types import Array
+from alportfolio.panel.marks import ReturnMarks, step_of
 from alportfolio.panel.time.calendar import holes
-from alportfolio.panel.time.dates import dates_of
 
 
-def describe_spans(frame: pd.DataFrame, spanning: Array) -> str:
-    """The cells by asset and date, for ``attrs["spans"]``. pandas copies text at no cost."""
-    keys = _keys(frame.index)
-    return json.dumps({str(a): keys[spanning[:, c]].tolist() for c, a in enumerate(frame.columns)})
+def with_spans(
+    known: ReturnMarks, frame: pd.DataFrame, dates: pd.DatetimeIndex | None, spanning: Array
+) -> ReturnMarks:
+    """The marks with these cells, by asset and date. They are text, which pandas copies quickly."""
+    if not spanning.any():
+        return known
+    keys = _keys(frame.index, dates)
+    cells = {str(asset): keys[spanning[:, c]].tolist() for c, asset in enumerate(frame.columns)}
+    return replace(known, spans=json.dumps(cells), step=step_of(dates))
 
 
-def _keys(index: pd.Index) -> Array:
-    dates = dates_of(index)
-    return np.asarray(index.astype(str) if dates is None else dates.as_unit("s").asi8)
+def _keys(index: pd.Index, dates: pd.DatetimeIndex | None) -> Array:
+    if dates is None:
+        return np.asarray(index.astype(str))
+    return dates.to_numpy().astype("datetime64[s]").astype(np.int64)
 
 
 @lru_cache(maxsize=4)
@@ -28,27 +35,31 @@ def _parsed(text: str) -> dict[str, list[int | str]]:
     return dict(json.loads(text))
 
 
-def marked_spans(frame: pd.DataFrame) -> Array:
-    """The cells that `to_returns` found to span a gap."""
+def marked_spans(frame: pd.DataFrame, dates: pd.DatetimeIndex | None, text: str) -> Array:
+    """The cells of the frame that `with_spans` described."""
     spanning = np.zeros(frame.shape, dtype=bool)
-    marks = _parsed(frame.attrs.get("spans", "{}"))
-    if marks:
-        keys = pd.Index(_keys(frame.index))
-        own = [marks.get(str(asset)) for asset in frame.columns]
-        for column, marked in enumerate(own):
-            if marked:
-                spanning[:, column] = keys.isin(marked)
-        # A renamed asset's own gaps say which of the marks are its.
-        if renamed := [column for column, marked in enumerate(own) if marked is None]:
-            rows = keys.isin([key for marked in marks.values() for key in marked])
-            spanning[:, renamed] = rows[:, None] & after_gaps(frame.iloc[:, renamed])
+    if not text:
+        return spanning
+    cells = _parsed(text)
+    keys = pd.Index(_keys(frame.index, dates))
+    own = [cells.get(str(asset)) for asset in frame.columns]
+    for column, marked in enumerate(own):
+        if marked:
+            spanning[:, column] = keys.isin(marked)
+    # A renamed asset's own gaps say which of the marks are its.
+    if renamed := [column for column, marked in enumerate(own) if marked is None]:
+        rows = keys.isin([key for marked in cells.values() for key in marked])
+        spanning[:, renamed] = rows[:, None] & after_gaps(frame.iloc[:, renamed], dates)
+    if dates is None and frame.index.dtype.kind == "i":
+        # Rows may have been numbered afresh, so a mark must still follow a gap.
+        skipped = np.diff(frame.index.to_numpy()) != 1
+        spanning[1:] &= frame.isna().to_numpy()[:-1] | skipped[:, None]
     return spanning
 
 
-def after_gaps(table: pd.DataFrame) -> Array:
+def after_gaps(table: pd.DataFrame, dates: pd.DatetimeIndex | None) -> Array:
     """The values that follow a missing one, or a hole in the calendar."""
     seen = table.notna().to_numpy()
-    dates = dates_of(table.index)
     skipped = ~seen[:-1] if dates is None else ~seen[:-1] | holes(dates)[:, None]
     found = np.zeros_like(seen)
     found[1:] = skipped & seen[1:] & np.maximum.accumulate(seen)[:-1]

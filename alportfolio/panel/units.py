@@ -3,10 +3,13 @@
 import numpy as np
 import pandas as pd
 
+from alportfolio._base import arguments
+from alportfolio._base.labels import first_cell, listing
 from alportfolio._base.notices import warn
 from alportfolio._base.types import Array
 from alportfolio.errors import DataError
-from alportfolio.panel.frames import first_cell
+
+_LEAST_OF_EACH_SIGN = 30
 
 
 def some_rows(values: Array) -> Array:
@@ -14,37 +17,70 @@ def some_rows(values: Array) -> Array:
     return values[:: len(values) // 100 + 1]
 
 
-def log_columns(frame: pd.DataFrame) -> Array:
-    """The columns that hold logarithms of price ratios, as `to_returns` makes them.
-
-    A mark in `attrs` would outlive ``np.expm1``, and be lost in ``concat``, so the numbers decide.
-    A small float loses digits in ``exp``; only one that came out of ``log`` gets them back.
-    """
-    return are_logs(frame.to_numpy(), least=1 if frame.attrs.get("log") else 10)
-
-
-def are_logs(values: Array, least: int = 10) -> Array:
-    """By column, if it has at least so many small values to judge by."""
+def log_columns(values: Array, *, made_as_logs: bool = False) -> Array:
+    """The columns whose last bits show that they hold log returns, unrounded."""
     small = (values != 0) & (np.abs(values) < 0.2)
     kept = np.where(small, values, 0)
+    # A small float loses digits in exp; only one that came out of log gets them back.
     restored = small & (np.log(np.exp(kept)) == kept)
-    return restored.sum(axis=0) >= np.maximum(0.9 * small.sum(axis=0), least)
+    least = 1 if made_as_logs else 10
+    of_ratios = restored.sum(axis=0) >= np.maximum(0.9 * small.sum(axis=0), least)
+    return of_ratios | _differences_of_logs(kept)
 
 
-def for_compounding(frame: pd.DataFrame) -> pd.DataFrame:
-    """Simple returns."""
-    logs = log_columns(frame)
-    if logs.any():
-        warn("These are log returns, and were compounded as such.")
-        return frame.mask(np.broadcast_to(logs, frame.shape), np.expm1(frame))
+def _differences_of_logs(values: Array) -> Array:
+    """The columns that ``np.log(prices).diff()`` made.
+
+    They are multiples of the last bit of the log price, whatever their sign. A ratio less one,
+    or any multiple of it, has a last bit twice as large for gains as for losses.
+    """
+    if len(values) < 2 * _LEAST_OF_EACH_SIGN:
+        return np.zeros(values.shape[1], dtype=bool)
+    mantissas, exponents = np.frexp(values)
+    digits = np.ldexp(mantissas, 53).astype(np.int64)
+    last_bits = np.ldexp((digits & -digits).astype(float), exponents - 53)
+    for_gains = np.where(values > 0, last_bits, np.inf).min(axis=0)
+    for_losses = np.where(values < 0, last_bits, np.inf).min(axis=0)
+    judged = np.minimum((values > 0).sum(axis=0), (values < 0).sum(axis=0)) >= _LEAST_OF_EACH_SIGN
+    # The last bits of logarithms from 1 to 32.
+    logs = judged & (for_gains == for_losses) & (for_gains >= 2.0**-52) & (for_gains <= 2.0**-48)
+    simple = judged & (for_gains == 2.0**-52) & (for_losses == 2.0**-53)
+    if simple.any():
+        return logs & (for_gains > 2.0**-52)
+    # Prices near 1 leave no such trace, and are taken to be like the others.
+    return np.full(len(logs), 2 * logs.sum() > judged.sum() and (for_gains[logs] > 2.0**-52).any())
+
+
+def for_compounding(
+    frame: pd.DataFrame, *, stated: bool | None, made_as_logs: bool
+) -> pd.DataFrame:
+    """Simple returns. Unless the caller has `stated` whether they are logs, a guess is said."""
     values = frame.to_numpy()
-    undone = np.abs((1 + values) - 1 - values) <= 2 * np.spacing(np.abs(values))
-    if frame.attrs.get("log") and undone[~np.isnan(values)].mean() < 0.9:
+    if stated is None:
+        logs = log_columns(values, made_as_logs=made_as_logs)
+        _warn_of_guess(frame, logs, made_as_logs)
+    else:
+        logs = np.full(frame.shape[1], arguments.choice("log", stated, (True, False)), dtype=bool)
+    if not logs.any():
+        return frame
+    return pd.DataFrame(np.where(logs, np.expm1(values), values), frame.index, frame.columns)
+
+
+def _warn_of_guess(frame: pd.DataFrame, logs: Array, made_as_logs: bool) -> None:
+    if logs.any():
+        which = "These are" if logs.all() else f"Those of {listing(frame.columns[logs])} are"
         warn(
-            "These returns were made with log=True and changed since. They are compounded as "
-            "simple returns; if they are still logarithms, pass np.expm1(returns)."
+            f"{which} log returns, by their last digits, and were compounded as such. "
+            "walk_forward and replay take log=True or log=False to settle it."
         )
-    return frame
+    elif made_as_logs:
+        values = frame.to_numpy()
+        undone = np.abs((1 + values) - 1 - values) <= 2 * np.spacing(np.abs(values))
+        if undone[~np.isnan(values)].mean() < 0.9:
+            warn(
+                "These returns were made with log=True and changed since. They are compounded as "
+                "simple returns; if they are still logarithms, pass np.expm1(returns)."
+            )
 
 
 def percent_factor(values: Array) -> float:

@@ -8,6 +8,7 @@ import pandas as pd
 from alportfolio._base import arguments
 from alportfolio._base.display import percent
 from alportfolio.backtest.result import WalkForward, beside, yearly_table
+from alportfolio.panel import marks
 from alportfolio.panel.time.dates import dates_of
 from alportfolio.panel.units import percent_factor
 from alportfolio.plot.style import GREY, Axes, as_percent, colour, finish, named, new_axes
@@ -57,7 +58,8 @@ def yearly_returns(results: Results, ax: Axes | None = None, *, benchmark: Any =
 def exceedances(forecasts: pd.DataFrame, ax: Axes | None = None) -> Axes:
     """Returns against the VaR forecast for them, with the days beyond it marked."""
     arguments.instance("forecasts", forecasts, pd.DataFrame, "a table from rolling_risk")
-    level = f"{percent(forecasts.attrs['alpha'])} " if "alpha" in forecasts.attrs else ""
+    alpha = marks.label(forecasts, "alpha")
+    level = f"{percent(alpha)} " if alpha else ""
     realized = forecasts["realized"]
     var = forecasts["value_at_risk"]
     hits = realized[realized < -var]

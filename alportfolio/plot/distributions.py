@@ -12,7 +12,8 @@ from alportfolio._base import arguments
 from alportfolio._base.types import Array, Panel
 from alportfolio.laws import APD, GTL, Law, Normal
 from alportfolio.laws.tail_risk import laws_of
-from alportfolio.panel.checks import check_return_series
+from alportfolio.panel import marks
+from alportfolio.panel.series import check_return_series
 from alportfolio.panel.units import percent_factor
 from alportfolio.plot.style import GREY, Axes, as_percent, colour, finish, named, new_axes
 
@@ -70,7 +71,7 @@ def _prepare(series: Panel, laws: Laws) -> tuple[Array, dict[str, Law]]:
     values = np.sort(check_return_series(series, minimum=10).to_numpy())
     if laws is None:
         laws = [family.fit(values) for family in (APD, GTL, Normal)]
-    elif isinstance(laws, pd.DataFrame) and "laws" in laws.attrs:
+    elif isinstance(laws, pd.DataFrame) and marks.label(laws, "laws") is not None:
         fitted = laws_of(laws)
         wanted = {*list(fitted)[: 4 if len(fitted) <= 4 else 1], "APD", "GTL", "Normal"}
         laws = {name: law for name, law in fitted.items() if name in wanted}

@@ -9,6 +9,7 @@ from alportfolio._base.display import percent
 from alportfolio._base.labels import listing
 from alportfolio.allocation.analysis.replay import Replay
 from alportfolio.errors import DataError
+from alportfolio.panel import marks
 from alportfolio.plot.allocations import bars
 from alportfolio.plot.backtests import lines
 from alportfolio.plot.style import GREY, Axes, as_percent, colour, finish, new_axes, text
@@ -17,7 +18,8 @@ from alportfolio.plot.style import GREY, Axes, as_percent, colour, finish, new_a
 def horizon(table: pd.DataFrame, ax: Axes | None = None) -> Axes:
     """A `horizon_risk` table: VaR and ES by step, or the assets' contributions to them."""
     _require(table, ["value_at_risk", "expected_shortfall"], "horizon_risk")
-    tail = f"{percent(table.attrs['alpha'])} " if "alpha" in table.attrs else ""
+    alpha = marks.label(table, "alpha")
+    tail = f"{percent(alpha)} " if alpha else ""
     risks = table[["expected_shortfall", "value_at_risk"]].set_axis(
         [f"{tail}ES", f"{tail}VaR"], axis=1
     )
@@ -57,7 +59,8 @@ def stress(table: pd.DataFrame, ax: Axes | None = None) -> Axes:
     ax.set_ylim(len(shown) + 0.6, -0.6)
     ax.axvline(0, color=GREY, linewidth=0.8)
     as_percent(ax.xaxis)
-    moves = listing((f"{text(a)} {x:+.1%}" for a, x in table.attrs.get("shocks", {}).items()), 3)
+    shocks = marks.label(table, "shocks", {})
+    moves = listing((f"{text(asset)} {move:+.1%}" for asset, move in shocks.items()), 3)
     finish(
         ax, f"Stress: {moves}" if moves else "Stress", "Expected return and standard deviation", ""
     )

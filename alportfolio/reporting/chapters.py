@@ -14,7 +14,7 @@ from alportfolio.allocation.portfolio import past_returns
 from alportfolio.backtest.result import WalkForward
 from alportfolio.laws import APD, GTL, Laplace, Normal
 from alportfolio.laws.tail_risk import tail_risk
-from alportfolio.panel.screening import screened
+from alportfolio.panel import marks
 from alportfolio.panel.time.dates import dates_of
 from alportfolio.reporting import charts, sections
 from alportfolio.reporting.answer import largest
@@ -106,7 +106,7 @@ def ranked_results(subject: Subject, trial: Trial) -> dict[str, WalkForward]:
 def stress(subject: Subject, dataset: Dataset, plan: Plan) -> Chapter:
     holdings = Holdings(dataset, subject.weights, plan.alpha, {})
     month = max(round(dataset.periods_per_year / 12), 1)
-    tables = [holdings.worst(holdings.replayed(dataset.returns), month)]
+    tables = [holdings.worst(holdings.replayed(dataset.history), month)]
     guide = "The worst runs are those that today's weights would have had, held constant."
     if subject.kind != "historical":
         assets = subject.model.assets
@@ -155,7 +155,7 @@ def other_models(dataset: Dataset, plan: Plan, rate: float) -> Chapter:
 
 
 def tails(subject: Subject, dataset: Dataset, plan: Plan) -> Chapter:
-    series = screened(past_returns(subject.portfolio(), dataset.returns))
+    series = marks.screened(past_returns(subject.portfolio(), dataset.history))
     table = tail_risk(series, plan.alpha, laws=[APD, GTL, Laplace, Normal])
     guide = (
         "These laws are fitted to the past returns of today's weights. APD is the asymmetric power "

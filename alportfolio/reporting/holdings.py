@@ -14,7 +14,7 @@ from alportfolio.allocation.analysis.replay import Replay, replay_of
 from alportfolio.allocation.portfolio import Portfolio
 from alportfolio.errors import DataError
 from alportfolio.models.dynamic.filtered import FilteredLaplace
-from alportfolio.panel.listings import Listings
+from alportfolio.panel.history import History
 from alportfolio.panel.measures.statistics import history_figures, weighted_history
 from alportfolio.reporting.sections import Section
 from alportfolio.workflow.dataset import Dataset
@@ -45,8 +45,8 @@ class Holdings:
     def today(self) -> Section:
         dataset = self.dataset
         tail = percent(self.alpha)
-        history = weighted_history(dataset.returns, self.weights).to_numpy()
-        if ended := Listings.of(dataset.returns.loc[:, self.weights != 0]).ended():
+        history = weighted_history(dataset.history, self.weights).to_numpy()
+        if ended := dataset.history.columns(self.weights.to_numpy() != 0).listings.ended():
             warn(
                 f"Prices have ended for {listing(f'{a} ({why})' for a, why in ended.items())}, so "
                 "the risk of that holding is as of then."
@@ -116,8 +116,8 @@ class Holdings:
             "stress", "Stress, under the filtered model", table, brief=brief, remarks=[answer]
         )
 
-    def replayed(self, returns: pd.DataFrame) -> Replay:
-        return replay_of(returns, self.weights, pd.Series(dtype=float))
+    def replayed(self, history: History) -> Replay:
+        return replay_of(history, self.weights, pd.Series(dtype=float))
 
     def replay(self, replay: Replay) -> Section:
         first, last = map(when, replay.returns.index[[0, -1]])
@@ -141,7 +141,7 @@ class Holdings:
 
     def attribution(self, factors: pd.DataFrame) -> Section:
         with collected_warnings():  # `today` gave them.
-            history = weighted_history(self.dataset.returns, self.weights)
+            history = weighted_history(self.dataset.history, self.weights)
         table = attribute(history, self.dataset.returns, factors, self.alpha)
         brief = table.rename(columns={"mean": "annual_mean", "std": "annual_volatility"})
         year = self.dataset.periods_per_year

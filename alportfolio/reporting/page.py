@@ -13,12 +13,13 @@ import pandas as pd
 from alportfolio import plot
 from alportfolio._base import arguments
 from alportfolio._base.files import write_atomically
+from alportfolio._base.findings import PricesDisagree, UnderstatedRisk
 from alportfolio._base.labels import align, listing, without_cash
 from alportfolio._base.notices import collected_warnings, warn
 from alportfolio.allocation.mandate.constraints import Constraint, as_mandate
 from alportfolio.allocation.mandate.objectives import MinRisk, Objective
 from alportfolio.allocation.mandate.risks import ES, tail_level
-from alportfolio.errors import AlportfolioError
+from alportfolio.errors import AlportfolioError, DataWarning
 from alportfolio.io.files.options import ReadOptions
 from alportfolio.io.holdings.reading import read_holdings
 from alportfolio.io.prices.reading import read_table
@@ -64,7 +65,7 @@ def report(
     with collected_warnings() as warnings:
         is_table = hasattr(prices, "columns") or isinstance(prices, pd.Series)
         returns, notes = returns_of(prices if is_table else read_table(prices, ReadOptions()))
-        warnings += notes
+        warnings += map(DataWarning, notes)
         dataset = Dataset.of(returns)
         plan = replace(plan, periods=max(dataset.periods_per_year / 12, 1), benchmark=benchmark)
         if holdings is None:
@@ -95,7 +96,7 @@ def build_page(
     dataset: Dataset,
     plan: Plan,
     title: str,
-    warnings: list[str],
+    warnings: list[Warning],
     risk_free: float,
     schedule: dict[str, Any] | None,
 ) -> str:
@@ -106,7 +107,7 @@ def build_page(
     given = (subject, dataset, plan)
     trial = None if schedule is None else _trial(*given, schedule)
     if trial is None:  # A backtest's record corrects for this.
-        alerts += [w.split(". ")[0] + "." for w in warnings if "risk is understated" in w]
+        alerts += [w.headline for w in warnings if isinstance(w, UnderstatedRisk)]
     optimised = subject.optimum is not None
     invested = len(subject.weights) > 0
     wealth = None
@@ -124,7 +125,7 @@ def build_page(
             plot.wealth, chapters.ranked_results(subject, trial), benchmark=plan.benchmark
         )
     built = [_chapter(name, build) for name, wanted, build in parts if wanted]
-    notes = [note for note in dataset.notes() if note not in warnings]
+    notes = dataset.notes(warnings)
     warnings[:] = dataset.ranked(warnings, subject.weights.index)
     guide = "Check that this is the data you meant, since every figure rests on it."
     name = f"Data and {len(warnings)} warning(s)" if warnings else "Data"
@@ -147,14 +148,14 @@ def build_page(
     )
 
 
-def _alerts(subject: Subject, dataset: Dataset, warnings: list[str]) -> list[str]:
+def _alerts(subject: Subject, dataset: Dataset, warnings: list[Warning]) -> list[str]:
     """What the reader of the first screen must not miss."""
     assets = dataset.returns.columns
     wrong = [assets[fault.column] for fault in dataset.faults if fault.kind == "spikes"]
     alerts = [f"Some prices of {listing(dict.fromkeys(wrong), 4)} look wrong."] * bool(wrong)
     if subject.step and len(subject.step.orders.broken):
         alerts.append(f"Rounding breaks {len(subject.step.orders.broken)} limit(s).")
-    if any("far from the holdings' own" in warning for warning in warnings):
+    if any(isinstance(warning, PricesDisagree) for warning in warnings):
         alerts.append("Some last prices disagree with the holdings' file.")
     return alerts
 
@@ -180,7 +181,7 @@ def _chapter(name: str, build: Callable[[], Chapter]) -> Chapter:
         warn(f"The report's part {name!r} could not be computed: {error}")
         return Chapter(name, f"This part could not be computed. {error}", folded=True)
     if chapter.folded:
-        return replace(chapter, notes=chapter.notes + notes)
+        return replace(chapter, notes=[*chapter.notes, *map(str, notes)])
     for note in notes:
         warn(note)
     return chapter

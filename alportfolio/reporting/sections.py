@@ -16,6 +16,7 @@ from alportfolio.allocation.portfolio import SKEW_NOTE, Portfolio, limits_reache
 from alportfolio.backtest.result import WalkForward, compare_strategies, yearly_table
 from alportfolio.errors import DataError
 from alportfolio.models.interface import skew_follows_mean
+from alportfolio.panel import marks
 from alportfolio.panel.time.dates import dates_of
 from alportfolio.reporting.verdicts import understatement
 from alportfolio.workflow.dataset import Dataset
@@ -251,12 +252,13 @@ def frontier_sections(
 
 
 def tail_section(table: pd.DataFrame) -> Section:
-    title = f"Tail risk of a {table.attrs['side']} position, with 95% intervals; best fit first"
+    side = marks.label(table, "side")
+    title = f"Tail risk of a {side} position, with 95% intervals; best fit first"
     return Section(
         "tail_risk",
         title,
         table,
-        table.attrs["alpha"],
+        marks.label(table, "alpha"),
         table.drop(columns=["loglik", "bic", "note"]),
     )
 

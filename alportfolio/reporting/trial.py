@@ -9,6 +9,7 @@ from typing import Any
 import pandas as pd
 
 from alportfolio._base.display import percent
+from alportfolio._base.findings import WindowsFailed, WindowsWarned, prefixed
 from alportfolio._base.labels import listing
 from alportfolio._base.notices import collected_warnings, warn
 from alportfolio.backtest.result import WalkForward, last_correction
@@ -75,8 +76,9 @@ def run_trial(
             result = run(strategy, expanding=grows[kind], min_history=None)
             results[MODELS[kind]] = result
         for note in notes:
-            if kind == kinds[-1] or "windows failed" in note:
-                warn(f"{MODELS[kind]}: {note}" if " windows " in note else note)
+            if kind == kinds[-1] or isinstance(note, WindowsFailed):
+                is_own = isinstance(note, WindowsFailed | WindowsWarned)
+                warn(prefixed(note, f"{MODELS[kind]}: ") if is_own else note)
         if len(result.failures) == len(result.weights):
             if given or kind != kinds[-1]:
                 del results[MODELS[kind]]

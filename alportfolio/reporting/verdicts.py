@@ -7,6 +7,8 @@ import pandas as pd
 from alportfolio._base.display import percent
 from alportfolio.backtest.result import WalkForward
 from alportfolio.backtest.statistics import kupiec
+from alportfolio.backtest.verdicts import understates_shortfall
+from alportfolio.panel import marks
 
 # The model's risk is too low to pass without a word if it is below this share of the history's.
 _NEAR_ENOUGH = 0.9
@@ -64,7 +66,7 @@ def backtest_verdict(
 
     `tests` is the table that `backtest_risk` gave for the forecasts.
     """
-    alpha = forecasts.attrs["alpha"]
+    alpha = marks.label(forecasts, "alpha")
     hits = forecasts["realized"] < -forecasts["value_at_risk"]
     rejected = kupiec(hits.to_numpy(), alpha).p_value < 0.05
     if rejected and hits.mean() > alpha:
@@ -76,7 +78,7 @@ def backtest_verdict(
     elif rejected:
         mood = "open"
         verdict = "finds these risk figures too cautious"
-    elif tests["verdict"].str.contains("ES is too low|exceed ES").any():
+    elif understates_shortfall(tests):
         mood = "open"
         verdict = "supports the VaR, but the losses beyond it were above the ES"
     else:

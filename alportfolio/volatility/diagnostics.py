@@ -11,15 +11,16 @@ from alportfolio._base.notices import collected_warnings
 from alportfolio._base.types import Panel
 from alportfolio.errors import DataError
 from alportfolio.laws.comparison import Verdict, chi_squared
-from alportfolio.panel.checks import check_return_series
-from alportfolio.panel.screening import screened
+from alportfolio.panel import marks
+from alportfolio.panel.series import check_return_series
 from alportfolio.volatility.garch import Garch
 
 
 def select_arma(series: Panel, *, max_order: int = 6, constant: bool = True) -> tuple[int, int]:
     """The ``(ar, ma)`` orders with the least BIC, at constant variance and on the same rows."""
     orders = range(arguments.whole("max_order", max_order, 0, 20) + 1)
-    returns = screened(check_return_series(series, minimum=50 + 10 * max_order, ordered=True))
+    returns = check_return_series(series, minimum=50 + 10 * max_order, ordered=True)
+    returns = marks.screened(returns)
 
     def bic(order: tuple[int, int]) -> float:
         model = Garch(arch=0, garch=0, ar=order[0], ma=order[1], constant=constant)

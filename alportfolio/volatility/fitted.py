@@ -16,8 +16,8 @@ from alportfolio.errors import DataError
 from alportfolio.laws.base import Law
 from alportfolio.laws.estimation.record import Estimation
 from alportfolio.panel.frames import as_frame
+from alportfolio.panel.history import History
 from alportfolio.panel.measures.statistics import historical_risk
-from alportfolio.panel.screening import screen
 from alportfolio.panel.time.calendar import known_year, warn_unless_like
 from alportfolio.panel.time.dates import last_date, require_after
 from alportfolio.volatility.likelihood import GarchLikelihood, covariance
@@ -159,4 +159,4 @@ def later_series(later: Panel, known: pd.Index) -> pd.Series:
         frame.index, last_date(known), "The fit ends on {last}; pass only the returns after that."
     )
     warn_unless_like(frame.index, known_year(known), last_date(known))
-    return screen(frame).iloc[:, 0]
+    return History.as_given(frame).screen().table().iloc[:, 0]

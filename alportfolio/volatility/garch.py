@@ -19,7 +19,7 @@ from alportfolio.laws.estimation.coordinates import Coordinates
 from alportfolio.laws.estimation.fitting import check_fixed
 from alportfolio.laws.estimation.record import Estimation
 from alportfolio.laws.families.normal import Normal
-from alportfolio.panel.checks import check_return_series
+from alportfolio.panel.series import check_return_series
 from alportfolio.volatility.fitted import GarchFit
 from alportfolio.volatility.likelihood import GarchLikelihood, maximise
 from alportfolio.volatility.recursion import Lags, Path, is_stable
@@ -104,7 +104,7 @@ class Garch:
         likelihood = GarchLikelihood(values / unit, self._orders, presample, shapes)
         summit = maximise(likelihood, joint=joint)
         if not summit.converged:
-            warn("The GARCH fit stopped before it converged.", ConvergenceWarning)
+            warn(ConvergenceWarning("The GARCH fit stopped before it converged."))
         zeros = np.mean(values == 0)
         if zeros > 0.15 and self.law is not Normal:
             warn(

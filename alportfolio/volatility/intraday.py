@@ -15,7 +15,8 @@ from alportfolio.errors import DataError
 from alportfolio.laws.base import Law
 from alportfolio.laws.estimation.record import Estimation
 from alportfolio.laws.families.student import StudentT
-from alportfolio.panel.checks import check_prices, check_return_series, check_series
+from alportfolio.panel.checks import check_prices
+from alportfolio.panel.series import check_return_series, check_series
 from alportfolio.panel.time.dates import dates_of, last_date
 from alportfolio.volatility.fitted import GarchFit, later_series
 from alportfolio.volatility.garch import FEWEST_OBSERVATIONS, Garch

@@ -7,6 +7,7 @@ import numpy as np
 import pandas as pd
 
 from alportfolio._base import arguments
+from alportfolio._base.findings import PricesDisagree
 from alportfolio._base.labels import CASH, listing, suggestion, when
 from alportfolio._base.notices import warn
 from alportfolio.allocation.execution.orders import Orders
@@ -121,10 +122,11 @@ def _priced(holdings: pd.DataFrame, dataset: Dataset) -> pd.DataFrame:
     ratios = (last.loc[held] / stated).dropna()
     if len(apart := ratios[(ratios > 1.25) | (ratios < 0.8)]):
         told = listing(f"{a} ({last[a]:.6g} against {stated[a]:.6g})" for a in apart.index)
-        warn(
+        message = (
             f"The last price is far from the holdings' own for {told}. The orders use the first: "
             "check its date, its currency and any split."
         )
+        warn(PricesDisagree(message))
     prices = prices.copy()
     prices.iloc[-1] = quotes
     return prices

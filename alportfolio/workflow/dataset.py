@@ -1,22 +1,24 @@
 """Returns, with how they were read and how long a period is."""
 
 from collections.abc import Collection, Hashable
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
+from functools import cached_property
 from typing import Self
 
 import pandas as pd
 
+from alportfolio._base.findings import FaultyPrices
 from alportfolio._base.labels import when
 from alportfolio._base.notices import warn
-from alportfolio.panel.quality import Fault, fault_warnings, find_faults
-from alportfolio.panel.screening import screened
+from alportfolio.panel.history import History
+from alportfolio.panel.quality import Fault, fault_warnings
 from alportfolio.panel.time import calendar
 from alportfolio.panel.time.calendar import calendar_warnings
 
 
 @dataclass(frozen=True)
 class Dataset:
-    returns: pd.DataFrame
+    history: History
     periods_per_year: float
     faults: tuple[Fault, ...] = ()
     remarks: tuple[str, ...] = ()
@@ -30,17 +32,28 @@ class Dataset:
     @classmethod
     def of(cls, returns: pd.DataFrame, periods_per_year: float | None = None) -> Self:
         """Warns of faulty prices in these rows, once for all that is then done with them."""
-        faults = find_faults(returns)
-        for message in fault_warnings(returns, faults) + calendar_warnings(returns):
+        history = History.as_given(returns)
+        faults = history.faults()
+        for warning in fault_warnings(returns, faults):
+            warn(warning)
+        for message in calendar_warnings(returns, history.dates):
             warn(message)
         year = calendar.periods_per_year(returns.index, periods_per_year)
-        return cls(screened(returns), year, tuple(faults))
+        return cls(
+            replace(history, known=replace(history.known, screened=True)), year, tuple(faults)
+        )
 
-    def ranked(self, warnings: list[str], held: Collection[Hashable] = ()) -> list[str]:
+    @cached_property
+    def returns(self) -> pd.DataFrame:
+        """As the library's public functions take them."""
+        return self.history.table()
+
+    def ranked(self, warnings: list[Warning], held: Collection[Hashable] = ()) -> list[Warning]:
         """The warnings with those of faulty prices first, and held assets first within them."""
-        usual = fault_warnings(self.returns, self.faults)
-        others = [warning for warning in warnings if warning not in usual]
-        return fault_warnings(self.returns, self.faults, set(held)) + others
+        first = fault_warnings(self.returns, self.faults, set(held))
+        own = {warning.fingerprint for warning in first}
+        others = [w for w in warnings if not (isinstance(w, FaultyPrices) and w.fingerprint in own)]
+        return [*first, *others]
 
     @property
     def period(self) -> str:
@@ -51,10 +64,13 @@ class Dataset:
         """An adjective for figures per period, such as "daily"."""
         return calendar.period_words(self.periods_per_year)[1]
 
-    def notes(self) -> list[str]:
+    def notes(self, warnings: list[Warning]) -> list[str]:
+        """How the data was read, without repeating any of the `warnings`."""
         first, last = map(when, self.returns.index[[0, -1]])
         used = (
             f"Using {len(self.returns)} {self.each} returns of {self.returns.shape[1]} asset(s), "
             f"{first} to {last}. A year is {self.periods_per_year:.6g} {self.period}s."
         )
-        return [*self.returns.attrs.get("notes", ()), used, *self.remarks]
+        said = set(map(str, warnings))
+        notes = [*self.history.known.notes, used, *self.remarks]
+        return [note for note in notes if note not in said]

@@ -82,3 +82,23 @@ def test_a_progress_bar_goes_only_to_a_terminal(returns, terminal):
             returns.iloc[:30, :1], lambda _: time.sleep(0.6) or [1.0], window=20, rebalance=5
         )
     assert ("Walk-forward" in stream.getvalue()) == terminal
+
+
+def test_a_backtest_undoes_nothing_that_another_thread_sets(returns):
+    def hook(*_):
+        pass
+
+    def set_up_logging():
+        warnings.filterwarnings("error", category=BytesWarning)
+        warnings.showwarning = hook
+
+    def strategy(past):
+        with ThreadPoolExecutor(1) as pool:
+            pool.submit(set_up_logging).result()
+        return [1.0]
+
+    with warnings.catch_warnings():
+        warnings.resetwarnings()
+        alp.walk_forward(returns.iloc[:30, :1], strategy, window=20, rebalance=10)
+        assert warnings.showwarning is hook
+        assert warnings.filters == [("error", None, BytesWarning, None, 0)]

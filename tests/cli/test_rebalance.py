@@ -137,3 +137,10 @@ def test_values_that_are_not_the_last_prices_are_named(tmp_path, stale):
     (tmp_path / "h.csv").write_text(f"Symbol,Qty,Value\nKO,100,{100 * ko}\nXOM,100,{100 * xom}")
     answer = run("optimize", *DATA, "--current", tmp_path / "h.csv", "--json")
     assert any("share counts at the last prices" in w for w in answer["warnings"]) == stale
+
+
+def test_values_that_nearly_cancel_are_named_before_they_are_traded(tmp_path):
+    (tmp_path / "book.csv").write_text("Symbol,Market Value\nKO,100000\nPEP,-90000\n")
+    words = "rebalance --sample stocks --last 300 --model gaussian --holdings"
+    result = invoke(*words.split(), tmp_path / "book.csv")
+    assert "cash may be missing" in result.stderr

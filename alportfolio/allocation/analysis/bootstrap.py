@@ -18,8 +18,7 @@ from alportfolio._base.types import Panel, Seed
 from alportfolio.allocation.frontier import Frontier
 from alportfolio.allocation.portfolio import Portfolio
 from alportfolio.errors import AlportfolioError, DataError
-from alportfolio.panel.checks import usable_returns
-from alportfolio.panel.screening import derived, listings_of, one_period
+from alportfolio.panel.history import History
 
 Statistic = Callable[[pd.DataFrame], Portfolio | Frontier | pd.Series]
 
@@ -76,12 +75,14 @@ def bootstrap(
     >>> result.table.loc["KO", ["lower", "upper"]].round(1).tolist()
     [0.7, 0.8]
     """
-    frame = usable_returns(returns)
+    history = History.of(returns).screen()
+    frame = history.table()
     level = arguments.number("level", level, 0, 1, closed=False)
     block = arguments.whole("block", block, 1, len(frame))
     seeds = np.random.default_rng(seed).integers(2**63, size=arguments.whole("samples", samples, 2))
     estimate = _as_series(statistic(frame))
-    job = partial(_resample, derived(one_period(frame, []), listings_of(frame)), statistic, block)
+    drawn_from = history.derived(history.one_period([])).table()
+    job = partial(_resample, drawn_from, statistic, block)
     results = run_jobs(job, seeds.tolist(), n_jobs=n_jobs, title="Bootstrap", progress=progress)
     failures = tuple(result for result in results if isinstance(result, str))
     if len(failures) > samples - 2:

@@ -9,9 +9,8 @@ from alportfolio._base.notices import warn
 from alportfolio._base.types import Array, Panel
 from alportfolio.errors import DataError
 from alportfolio.models.horizons import COLUMNS
-from alportfolio.panel.checks import usable_returns
+from alportfolio.panel.history import History
 from alportfolio.panel.measures.tails import risk_parts
-from alportfolio.panel.screening import one_period, warn_of_faults
 from alportfolio.panel.time.matching import between, companion, shared_rows, warn_if_shifted
 from alportfolio.panel.units import log_columns, percent_factor
 
@@ -33,7 +32,7 @@ def exposures(returns: Panel, factors: Panel) -> pd.DataFrame:
     >>> alp.exposures(returns[["AMD", "KO"]], market)["market"].round(1).to_dict()
     {'AMD': 2.0, 'KO': 0.6}
     """
-    usable = one_period(usable_returns(returns), [], keep_losses=True)
+    usable = History.of(returns).screen().one_period([], keep_losses=True)
     assets, drivers = _matched(usable, factors, _USUAL_COVER)
     values = assets.to_numpy()
     seen = assets.notna().to_numpy()
@@ -74,13 +73,14 @@ def _matched(
 ) -> tuple[pd.DataFrame, pd.DataFrame]:
     """Warns if less than the share `cover` of the rows is left."""
     given = companion(factors, returns, "factors")
-    drivers = one_period(given, [], keep_losses=True)
+    drivers = given.one_period([], keep_losses=True)
     if isinstance(factors, pd.Series) and factors.name is None:
         drivers = drivers.set_axis(["factor"], axis=1)
     least = drivers.shape[1] + _SPARE_ROWS
     ours, theirs = shared_rows(returns.index, drivers.index, "factors", least)
-    warn_of_faults(given.iloc[theirs[0] : theirs[-1] + 1])
-    additive = percent_factor(given.to_numpy()) > 1 or log_columns(given).any()
+    given.rows(slice(theirs[0], theirs[-1] + 1)).screen()
+    cells = given.returns.to_numpy()
+    additive = percent_factor(cells) > 1 or log_columns(cells, made_as_logs=given.known.log).any()
     values = between(drivers.to_numpy(), theirs, additive=bool(additive))
     assets = returns.iloc[ours]
     drivers = pd.DataFrame(values, returns.index[ours], drivers.columns)

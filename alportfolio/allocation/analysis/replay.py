@@ -10,10 +10,10 @@ from alportfolio._base.display import Printable
 from alportfolio._base.labels import listing, positions, when
 from alportfolio._base.notices import warn
 from alportfolio.errors import DataError
+from alportfolio.panel.history import History
 from alportfolio.panel.listings import Listings
 from alportfolio.panel.measures.performance import Record
-from alportfolio.panel.spans import marked_spans
-from alportfolio.panel.units import for_compounding, require_fractional_returns
+from alportfolio.panel.units import require_fractional_returns
 
 
 @dataclass(frozen=True, repr=False, eq=False)
@@ -63,15 +63,18 @@ class Replay(Record, Printable):
         ]
 
 
-def replay_of(returns: pd.DataFrame, weights: pd.Series, interest: pd.Series) -> Replay:
+def replay_of(
+    history: History, weights: pd.Series, interest: pd.Series, log: bool | None = None
+) -> Replay:
     """`interest` is what any cash adds to each period's return."""
     held = weights[weights != 0]
-    columns = positions(held.index, returns.columns, "The returns lack an asset that is held")
-    table = for_compounding(returns.iloc[:, columns])
+    columns = positions(held.index, history.assets, "The returns lack an asset that is held")
+    history = history.columns(columns)
+    table = history.simple_returns(log)
     require_fractional_returns(table, "a replay")
     if table.isna().any(axis=None):
-        table = _once_all_trade(table)
-    spanning = marked_spans(returns.iloc[:, columns])[-len(table) :]
+        table = _once_all_trade(table, history.periods_per_year)
+    spanning = history.spans[-len(table) :]
     if (reopens := spanning[table.notna().to_numpy().argmax(axis=0), range(len(held))]).any():
         warn(
             f"The first return of {listing(held.index[reopens])} ends a gap in its prices, so the "
@@ -86,7 +89,7 @@ def replay_of(returns: pd.DataFrame, weights: pd.Series, interest: pd.Series) ->
     return Replay(total, parts)
 
 
-def _once_all_trade(table: pd.DataFrame) -> pd.DataFrame:
+def _once_all_trade(table: pd.DataFrame, year: float | None) -> pd.DataFrame:
     if (absent := table.count() == 0).any():
         raise DataError(
             f"{listing(table.columns[absent])} has no return from {when(table.index[0])} to "
@@ -101,6 +104,6 @@ def _once_all_trade(table: pd.DataFrame) -> pd.DataFrame:
             f"The replay starts on {when(table.index[first])}, with the first return of "
             f"{table.columns[starts.argmax()]}, and leaves out the {first} rows before."
         )
-    if ended := Listings.of(table).ended():
+    if ended := Listings.of(table, year).ended():
         warn(f"In the replay, {listing(ended)} earns nothing once its prices stop.")
     return table.iloc[first:]

@@ -13,6 +13,7 @@ from alportfolio.models.estimation.expectation import Parameters
 from alportfolio.models.interface import mixture
 from alportfolio.models.static.conditional import given_moves
 from alportfolio.models.static.historical import Historical
+from alportfolio.panel import marks
 
 
 def stress_table(model: Model, weights: Array, shocks: PerAsset) -> pd.DataFrame:
@@ -39,8 +40,8 @@ def stress_table(model: Model, weights: Array, shocks: PerAsset) -> pd.DataFrame
             f"{prefix}std_contribution": shares / (max(shares.sum(), 0) ** 0.5 or 1),
         }
     table = pd.DataFrame(columns, model.assets) + 0.0
-    table.attrs["shocks"] = dict(zip(map(str, model.assets[known]), moves.tolist(), strict=True))
-    return table
+    named = dict(zip(map(str, model.assets[known]), moves.tolist(), strict=True))
+    return marks.labelled(table, shocks=named)
 
 
 def stress_of_mixes(

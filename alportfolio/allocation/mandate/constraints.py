@@ -24,6 +24,7 @@ from alportfolio._base.labels import (
 from alportfolio._base.types import Array, Panel, PerAsset
 from alportfolio.allocation.mandate.risks import RiskMeasure, require_risk
 from alportfolio.errors import DataError, InfeasibleError
+from alportfolio.panel import marks
 from alportfolio.solver.constraints import (
     BoxConstraint,
     CanonicalConstraint,
@@ -355,15 +356,15 @@ class Turnover(Constraint):
 
     def _canonical(self, market: Market) -> Iterator[CanonicalConstraint]:
         current = align_holdings(self.current, market.assets, "Turnover: current")
-        # In a backtest, the holdings say how much a delisting has left to reinvest.
-        proceeds = getattr(self.current, "attrs", {}).get("proceeds", 0)
+        # The holdings that a backtest gives a function say what a delisting has left to reinvest.
+        proceeds = marks.proceeds_in(self.current)
         yield _distance("Turnover", market, current, self.limit + proceeds)
 
     def _beside(self, market: Market, ended: Array) -> Self:
         current = align_holdings(self.current, market.assets, "Turnover: current")
         left = pd.Series(np.where(market.trading, current, ended), market.assets)
-        left.attrs = getattr(self.current, "attrs", {})
-        return replace(self, current=left, limit=self.limit + abs(current.sum() - left.sum()))
+        proceeds = marks.proceeds_in(self.current) + abs(current.sum() - left.sum())
+        return replace(self, current=left, limit=self.limit + proceeds)
 
 
 def _distance(title: str, market: Market, origin: Array, limit: float) -> CanonicalConstraint:

@@ -16,8 +16,6 @@ from alportfolio.io.files import limits
 from alportfolio.io.files.grids import Grid, rectangle
 from alportfolio.io.files.sources import Source
 
-UNSAVED = "no saved value"
-
 
 def _cell_text(value: Any) -> str:
     if isinstance(value, datetime.date):
@@ -48,10 +46,12 @@ def workbook_grids(source: Source, log: Log) -> list[Grid]:
             rows = _saved_values(sheet, written, blanks, unsaved) if written else sheet.values
             grids.append(_sheet_grid(sheet.title, rows, workbook.epoch.year == 1904))
     if unsaved:
-        log.warnings.append(
-            f"{len(unsaved)} formula(s) have {UNSAVED}, and count as empty: {listing(unsaved, 3)}. "
-            "Open the workbook in Excel and save it."
+        cause = (
+            f"{len(unsaved)} formula(s) have no saved value, and count as empty: "
+            f"{listing(unsaved, 3)}. Open the workbook in Excel and save it."
         )
+        log.warnings.append(cause)
+        log.causes.append(cause)
     return grids
 
 

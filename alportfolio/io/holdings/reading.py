@@ -8,6 +8,7 @@ import numpy as np
 import pandas as pd
 
 from alportfolio._base import arguments
+from alportfolio._base.findings import WeightsNeedPrices
 from alportfolio._base.labels import CASH, listing, suggestion
 from alportfolio._base.notices import warn
 from alportfolio.errors import DataError
@@ -290,9 +291,17 @@ def _by_ticker(table: Positions, held: pd.DataFrame, labels: pd.Series) -> pd.Da
 
 def _from_values(values: pd.Series | None) -> pd.Series | float:
     if values is None or values.isna().any():
-        warn("There are share counts but not every value, so the weights need prices, and are NaN.")
+        warn(
+            WeightsNeedPrices(
+                "There are share counts but not every value, so the weights need prices, and "
+                "are NaN."
+            )
+        )
     elif values.sum() <= 0.2 * values.abs().sum():
-        warn("The values nearly cancel, so the weights are NaN. Add a line for the cash.")
+        warn(
+            "The values nearly cancel, so they give no weights, and the account's cash may be "
+            "missing. Add a line for the cash."
+        )
     else:
         return values / values.sum()
     return np.nan

@@ -8,24 +8,26 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
+from alportfolio._base.findings import LooksLikeReturns, prefixed
 from alportfolio._base.labels import listing, option, when
 from alportfolio._base.notices import Log, collected_warnings, warn
-from alportfolio.errors import DataError
+from alportfolio.errors import DataError, DataWarning
 from alportfolio.io.files import limits, vocabulary
 from alportfolio.io.files.formats import read_grids
 from alportfolio.io.files.grids import Grid
 from alportfolio.io.files.options import ReadOptions
 from alportfolio.io.files.sources import Source, gather, unpack
-from alportfolio.io.files.workbooks import UNSAVED
 from alportfolio.io.prices.bulk import bulk_table
 from alportfolio.io.prices.extraction import Values
 from alportfolio.io.prices.layouts import Arrangement
 from alportfolio.io.prices.parquet import parquet_table
 from alportfolio.io.prices.tables import Table, find_tables, no_dates_error
-from alportfolio.panel.checks import check_prices, check_returns
-from alportfolio.panel.frames import as_frame, marked
+from alportfolio.panel import marks
+from alportfolio.panel.checks import check_prices, require_returns
+from alportfolio.panel.frames import as_frame
+from alportfolio.panel.history import History
+from alportfolio.panel.marks import ReturnMarks
 from alportfolio.panel.returns import returns_of
-from alportfolio.panel.screening import untold_faults
 from alportfolio.panel.time.calendar import require_one_frequency
 
 
@@ -83,10 +85,12 @@ def read_prices(
     )
     prices = read_table(source, options)
     with suppress(DataError):  # Too few rows have no returns to judge.
-        faults = untold_faults(returns_of(prices)[0])
-        for text in faults:
-            warn(text)
-        prices.attrs["notes"] += tuple(faults)
+        faults = History.as_given(returns_of(prices)[0]).untold_faults()
+        for warning in faults:
+            warn(warning)
+        notes = (*marks.label(prices, "notes"), *map(str, faults))
+        told = tuple(warning.fingerprint for warning in faults)
+        prices = marks.with_returns(prices, ReturnMarks(notes=notes, told=told))
     return prices
 
 
@@ -134,8 +138,8 @@ def read_table(source: Any, options: ReadOptions, *, returns: bool = False) -> p
         note if len(names) == len(frames) else f"{listing(names, 3)}: {note}"
         for note, names in notes.items()
     ]
-    merged.attrs = {"notes": (summary, *log.notes, *details, *log.warnings)}
-    return merged
+    all_notes = (summary, *log.notes, *details, *log.warnings)
+    return marks.with_returns(merged, ReturnMarks(notes=all_notes, returns=returns))
 
 
 def _read_file(source: Source, options: ReadOptions, log: Log, returns: bool) -> pd.DataFrame:
@@ -170,8 +174,8 @@ def undated_grids(source: Any, options: ReadOptions, what: str) -> Iterator[list
         if not grids:
             raise DataError("The file is empty.")
         yield grids
-    for text in log.warnings + notes:
-        warn(f"{files[0].name}: {text}")
+    for warning in [*map(DataWarning, log.warnings), *notes]:
+        warn(prefixed(warning, f"{files[0].name}: "))
 
 
 @contextmanager
@@ -180,8 +184,8 @@ def blaming(source: Source, log: Log | None = None) -> Iterator[None]:
     try:
         yield
     except DataError as error:
-        causes = [text for text in (log.warnings if log else ()) if UNSAVED in text]
-        raise DataError(" ".join([f"{source.name}: {error}", *causes])) from None
+        error.args = (" ".join([f"{source.name}: {error}", *(log.causes if log else ())]),)
+        raise error from None
     except MemoryError:
         raise
     except Exception as error:
@@ -250,7 +254,7 @@ def _without_empty_assets(frame: pd.DataFrame, log: Log) -> pd.DataFrame:
 
 def _as_prices(values: Values, options: ReadOptions, log: Log) -> pd.DataFrame:
     if values.percent.any():
-        raise DataError(
+        raise LooksLikeReturns(
             f"{values.percent.idxmax()} is in percent, so these look like returns, not prices. "
             "Use read_returns (--returns on the command line)."
         )
@@ -267,7 +271,8 @@ def _as_prices(values: Values, options: ReadOptions, log: Log) -> pd.DataFrame:
 
 
 def _as_returns(values: Values, options: ReadOptions, log: Log) -> pd.DataFrame:
-    frame = check_returns(marked(values.frame, notes=()), log.warnings)
+    frame = as_frame(values.frame, "returns", log.warnings)
+    require_returns(frame, vouched=True)
     signed = values.percent[frame.columns].to_numpy()
     percent = options.percent
     if percent is None and not signed.all():

@@ -18,7 +18,7 @@ from alportfolio.laws.estimation.coordinates import Coordinates
 from alportfolio.laws.estimation.inference import LawEstimation
 from alportfolio.laws.estimation.likelihood import Likelihood
 from alportfolio.laws.numerics import ascend
-from alportfolio.panel.checks import check_series
+from alportfolio.panel.series import check_series
 
 FEWEST_OBSERVATIONS = 10
 
@@ -142,7 +142,7 @@ class Sample:
 def fit_law(family: type[L], x: Panel, fixed: Mapping[str, float]) -> L:
     law = Sample(check_series(x, minimum=FEWEST_OBSERVATIONS).to_numpy()).fit(family, fixed)
     if not vars(law)["estimation"].converged:
-        warn(f"The {family.__name__} fit stopped before it converged.", ConvergenceWarning)
+        warn(ConvergenceWarning(f"The {family.__name__} fit stopped before it converged."))
     return law
 
 

@@ -15,9 +15,7 @@ from alportfolio.models.covariance.optimism import Evidence
 from alportfolio.models.estimation.expectation import Parameters
 from alportfolio.models.saving.documents import Document
 from alportfolio.models.static.laplace import AsymmetricLaplace
-from alportfolio.panel.frames import marked
-from alportfolio.panel.quality import find_faults
-from alportfolio.panel.screening import derived, listings_of
+from alportfolio.panel.history import History
 
 
 class Dynamics(ABC):
@@ -64,8 +62,7 @@ def draws(law: Parameters, assets: Array, paths: int, rng: np.random.Generator) 
 class FilterInput:
     """Returns ready to be filtered. `used` marks the cells that are neither gaps nor holidays."""
 
-    checked: pd.DataFrame
-    dates: pd.Index
+    history: History
     values: Array
     used: Array
     weights: Array
@@ -76,11 +73,10 @@ class FilterInput:
     ) -> tuple[AsymmetricLaplace, Estimation]:
         """EM on the residuals of the last rows, and its record with the returns' likelihood."""
         rows = slice(-len(residuals), None)
-        table = pd.DataFrame(residuals, self.dates[rows], self.checked.columns)
-        table = derived(table, listings_of(self.checked))
-        model = AsymmetricLaplace.fit(
-            marked(table, faults=lambda: find_faults(self.checked)), weights=weights, **options
-        )
+        table = pd.DataFrame(residuals, self.history.returns.index[rows], self.history.assets)
+        # The gate lets a History through, although users never hold one.
+        derived: Any = self.history.derived(table)
+        model = AsymmetricLaplace.fit(derived, weights=weights, **options)
         record = model.estimation
         assert record is not None
         used = self.used[rows] & ~np.isnan(residuals)

@@ -30,11 +30,11 @@ from alportfolio.models.dynamic.yields import first_yields, yield_path
 from alportfolio.models.estimation.preparation import fit_for_use, row_weights
 from alportfolio.models.saving.documents import Document, Saveable, decode, encode
 from alportfolio.models.static.laplace import AsymmetricLaplace
-from alportfolio.panel.checks import usable_returns
-from alportfolio.panel.frames import as_frame, marked
+from alportfolio.panel import marks
+from alportfolio.panel.frames import as_frame
+from alportfolio.panel.history import History
 from alportfolio.panel.holidays import set_holidays_aside
 from alportfolio.panel.measures.tails import risk_parts
-from alportfolio.panel.screening import listings_of, one_period, screen
 from alportfolio.panel.time.calendar import warn_unless_like
 from alportfolio.panel.time.dates import last_date, require_after
 
@@ -106,16 +106,15 @@ class FilteredLaplace(Saveable):
 
         The other options are those of `AsymmetricLaplace.fit`, applied to the residuals.
         """
-        checked = usable_returns(returns)
+        history = History.of(returns).screen()
         record = list[str]()
-        frame = fit_for_use(checked, record)
-        year = listings_of(checked).periods_per_year
+        frame = fit_for_use(history, record)
+        year = history.listings.periods_per_year
         used = set_holidays_aside(frame)[0].reindex(frame.index).notna().to_numpy()
         first = first_yields(frame.to_numpy())
         yields = yield_path(frame.to_numpy(), first)
         data = FilterInput(
-            checked,
-            frame.index,
+            history,
             # A holiday's zeros stay zeros, so that the fit still knows them.
             frame.to_numpy() - np.where(used, yields[:-1], 0),
             used,
@@ -194,8 +193,8 @@ class FilteredLaplace(Saveable):
             raise DataError("These look like prices, not returns: each is over 50 volatilities.")
         if 2 * (np.abs(sizes) > 25).sum() > max((np.abs(sizes) > 0).sum(), 2):
             warn("Most of these returns are over 25 volatilities. Are they in percent?")
-        frame = screen(marked(pd.DataFrame(values, frame.index, self.assets), **frame.attrs))
-        dynamics, yields = deque(self._ahead(frame), maxlen=1)[0]
+        frame = marks.carried(frame, pd.DataFrame(values, frame.index, self.assets))
+        dynamics, yields = deque(self._ahead(History.as_given(frame).screen()), maxlen=1)[0]
         listings = model._listings.after(frame)
         return replace(
             self,
@@ -271,9 +270,9 @@ class FilteredLaplace(Saveable):
         last = pd.Timestamp(document["last_date"]) if document["last_date"] else None
         return cls(estimation, fitted, kind.from_document(document, fitted), yields, last)
 
-    def _ahead(self, later: pd.DataFrame) -> Iterator[tuple[Dynamics, Array]]:
+    def _ahead(self, later: History) -> Iterator[tuple[Dynamics, Array]]:
         """The state and the yields before each later row, and after the last."""
-        values = self._fitted._columns(one_period(later, []))
+        values = self._fitted._columns(later.one_period([]))
         yields = yield_path(values, self._yields)
         states = chain([self._dynamics], self._dynamics.steps(values - yields[:-1]))
         return zip(states, yields, strict=True)

@@ -84,9 +84,10 @@ def estimate(
         warn(note)
     if not run.converged:
         warn(
-            f"EM did not converge in {settings.max_iterations} iterations. Raise max_iterations, "
-            "or use shrinkage if some assets have short histories.",
-            ConvergenceWarning,
+            ConvergenceWarning(
+                f"EM did not converge in {settings.max_iterations} iterations. Raise "
+                "max_iterations, or use shrinkage if some assets have short histories."
+            )
         )
     jacobian = float(prepared.coverage @ np.log(prepared.sizes))
     location, asymmetry, scale = run.parameters

@@ -22,7 +22,7 @@ def unsuited_assets(prepared: PreparedReturns, fitted: Parameters) -> list[str]:
     errors = np.abs(np.log(ratios))
     far = errors > math.log(_FAR_OFF)
     if far.any():  # A wrong price has a warning of its own, and another remedy.
-        far[[f.column for f in prepared.faults() if f.kind == "spikes"]] = False
+        far[[f.column for f in prepared.history.faults() if f.kind == "spikes"]] = False
     if not far.any():
         return []
     worst = np.flatnonzero(far)[np.argsort(-errors[far])]

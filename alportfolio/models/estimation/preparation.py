@@ -1,8 +1,6 @@
 """Returns made ready for a multivariate fit: checked, weighted and scaled."""
 
-from collections.abc import Callable
 from dataclasses import dataclass
-from functools import partial
 
 import numpy as np
 import pandas as pd
@@ -11,12 +9,9 @@ from alportfolio._base import arguments
 from alportfolio._base.labels import first_dates, when
 from alportfolio._base.types import Array, Panel, PerAsset
 from alportfolio.errors import DataError
-from alportfolio.panel.checks import require_distinct_assets, usable_returns
-from alportfolio.panel.frames import as_frame
+from alportfolio.panel.checks import require_distinct_assets
+from alportfolio.panel.history import History
 from alportfolio.panel.holidays import set_holidays_aside, warn_of_zero_rows
-from alportfolio.panel.listings import Listings
-from alportfolio.panel.quality import Fault, find_faults
-from alportfolio.panel.screening import listings_of, one_period
 from alportfolio.panel.time.calendar import require_one_pace
 from alportfolio.panel.time.dates import as_dates
 
@@ -34,9 +29,8 @@ class PreparedReturns:
     coverage: Array
     means: Array
     ragged: bool
-    listings: Listings
-    # Searches the returns as given, which is seldom needed twice.
-    faults: Callable[[], list[Fault]]
+    # The returns as they were given.
+    history: History
     # What is to be said: in the record only, and aloud too.
     record: tuple[str, ...]
     notes: tuple[str, ...]
@@ -47,13 +41,13 @@ class PreparedReturns:
 
 
 def prepare(
-    returns: Panel, weights: PerAsset | None, half_life: float | None, *, laplace: bool
+    returns: Panel | History, weights: PerAsset | None, half_life: float | None, *, laplace: bool
 ) -> PreparedReturns:
-    checked = usable_returns(returns)
+    history = History.of(returns).screen()
+    checked = history.returns
     shares = row_weights(returns, checked.index, weights, half_life)
-    listings = listings_of(checked)
     record: list[str] = []
-    given = fit_for_use(checked, record)
+    given = fit_for_use(history, record)
     if not laplace:
         warn_of_zero_rows(given)
     frame, notes = set_holidays_aside(given) if laplace else (given, [])
@@ -81,31 +75,34 @@ def prepare(
     means = np.einsum("i,ij->j", shares, filled) / coverage / sizes
     values /= sizes
     return PreparedReturns(
-        *(frame.columns, frame.index, values, shares, sizes, coverage, means, ragged),
-        *(
-            listings,
-            checked.attrs.get("faults", partial(find_faults, checked)),
-            tuple(record),
-            tuple(notes),
-        ),
+        assets=frame.columns,
+        dates=frame.index,
+        values=values,
+        weights=shares,
+        sizes=sizes,
+        coverage=coverage,
+        means=means,
+        ragged=ragged,
+        history=history,
+        record=tuple(record),
+        notes=tuple(notes),
     )
 
 
-def fit_for_use(
-    returns: pd.DataFrame, record: list[str], *, keep_losses: bool = False
-) -> pd.DataFrame:
+def fit_for_use(history: History, record: list[str], *, keep_losses: bool = False) -> pd.DataFrame:
     """The one-period returns of assets that can be fitted together."""
+    returns = history.returns
     if len(returns) < 3:
         raise DataError(f"Too few rows: {len(returns)} row(s) for {returns.shape[1]} asset(s).")
-    if "listings" not in returns.attrs:
+    if not history.is_derived:
         require_one_pace(returns)
-    frame = one_period(returns, record, keep_losses=keep_losses)
+    frame = history.one_period(record, keep_losses=keep_losses)
     require_distinct_assets(frame)
     return frame
 
 
 def row_weights(
-    returns: Panel, dates: pd.Index, weights: PerAsset | None, half_life: float | None
+    returns: Panel | History, dates: pd.Index, weights: PerAsset | None, half_life: float | None
 ) -> Array:
     """For the `dates` of the checked table. Plain `weights` follow the rows as they were given."""
     values = np.ones(len(dates))
@@ -116,7 +113,7 @@ def row_weights(
         values = arguments.floats("weights", series.reindex(dates))
     elif weights is not None:
         values = arguments.floats("weights", weights)
-        given = as_frame(returns, "returns", sort=False).index
+        given = History.of(returns, [], sort=False).returns.index
         if values.shape == (len(given),) == (len(dates),):
             values = values[given.get_indexer(dates)]
     if values.shape != (len(dates),):

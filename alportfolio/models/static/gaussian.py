@@ -50,5 +50,6 @@ class Gaussian(Model):
         prepared = prepare(returns, weights, half_life, laplace=False)
         parameters, estimation = estimate(prepared, settings, shrinkage, laplace=False)
         evidence = Evidence(prepared.effective_rows, estimation.shrinkage)
-        model = cls._build(prepared.assets, parameters, prepared.listings, estimation, evidence)
+        listings = prepared.history.listings
+        model = cls._build(prepared.assets, parameters, listings, estimation, evidence)
         return model._shrink_mean(mean_shrinkage, prepared.effective_rows)

@@ -21,10 +21,10 @@ from alportfolio.models.estimation.expectation import Parameters
 from alportfolio.models.estimation.preparation import fit_for_use, row_weights
 from alportfolio.models.saving.documents import Document
 from alportfolio.models.static.shapes import NormalShape
-from alportfolio.panel.checks import require_distinct_assets, usable_returns
+from alportfolio.panel.checks import require_distinct_assets
+from alportfolio.panel.history import History
 from alportfolio.panel.holidays import warn_of_zero_rows
 from alportfolio.panel.listings import Listings
-from alportfolio.panel.screening import listings_of
 
 
 class Historical(Model):
@@ -70,10 +70,10 @@ class Historical(Model):
         `weights` are the rows' relative probabilities, and `half_life` is the number of rows
         over which they halve.
         """
-        checked = usable_returns(returns)
-        shares = row_weights(returns, checked.index, weights, half_life)
-        listings = listings_of(checked)
-        frame = fit_for_use(checked, [], keep_losses=True)
+        history = History.of(returns).screen()
+        shares = row_weights(returns, history.returns.index, weights, half_life)
+        listings = history.listings
+        frame = fit_for_use(history, [], keep_losses=True)
         warn_of_zero_rows(frame)
         values = frame.to_numpy()
         kept = shares > 0

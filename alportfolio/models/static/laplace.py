@@ -90,7 +90,8 @@ class AsymmetricLaplace(Model):
             prepared, settings, shrinkage, laplace=True, moments=moments
         )
         evidence = Evidence(prepared.effective_rows, estimation.shrinkage)
-        model = cls._build(prepared.assets, parameters, prepared.listings, estimation, evidence)
+        listings = prepared.history.listings
+        model = cls._build(prepared.assets, parameters, listings, estimation, evidence)
         return model._shrink_mean(mean_shrinkage, prepared.effective_rows)
 
     def _log_radial(self, chi: Array, psi: float) -> Array:

@@ -11,7 +11,8 @@ from alportfolio._base.types import Panel
 from alportfolio.models.base import Model
 from alportfolio.models.static.gaussian import Gaussian
 from alportfolio.models.static.laplace import AsymmetricLaplace
-from alportfolio.panel.checks import require_distinct_assets, usable_returns
+from alportfolio.panel.checks import require_distinct_assets
+from alportfolio.panel.history import History
 from alportfolio.panel.holidays import set_holidays_aside
 
 
@@ -37,9 +38,9 @@ def compare_models(returns: Panel, **options: Any) -> pd.DataFrame:
     return likelihood_table(models).sort_values("aic")
 
 
-def without_holidays(returns: Panel) -> pd.DataFrame:
+def without_holidays(returns: Panel | History) -> pd.DataFrame:
     """Likelihoods compare only on the same cells, and the Laplace fit cannot use holidays."""
-    frame = usable_returns(returns)
+    frame = History.of(returns).screen().table()
     require_distinct_assets(frame)
     frame, notes = set_holidays_aside(frame)
     for note in notes:

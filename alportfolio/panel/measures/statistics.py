@@ -9,8 +9,8 @@ from alportfolio._base.labels import positions
 from alportfolio._base.notices import warn
 from alportfolio._base.types import Array, Panel
 from alportfolio.errors import DataError
-from alportfolio.panel.checks import require_distinct_assets, usable_returns
-from alportfolio.panel.screening import one_period
+from alportfolio.panel.checks import require_distinct_assets
+from alportfolio.panel.history import History
 
 
 def describe(returns: Panel) -> pd.DataFrame:
@@ -21,7 +21,7 @@ def describe(returns: Panel) -> pd.DataFrame:
     >>> alp.describe(returns)["kurtosis"].round(1).to_dict()
     {'JPM': 3.9, 'KO': 6.9, 'XOM': 3.4}
     """
-    frame = one_period(usable_returns(returns), [], keep_losses=True)
+    frame = History.of(returns).screen().one_period([], keep_losses=True)
     require_distinct_assets(frame)
     centred = frame - frame.mean()
     variance = (centred**2).mean()
@@ -72,19 +72,18 @@ def history_figures(returns: Array, alpha: float) -> dict[str, float]:
     }
 
 
-def weighted_history(returns: pd.DataFrame, weights: pd.Series) -> pd.Series:
+def weighted_history(history: History, weights: pd.Series) -> pd.Series:
     """The return of constant weights, on the rows where every asset held has one period's."""
+    returns = history.returns
     held = weights[weights != 0]
     columns = positions(held.index, returns.columns, "The returns lack an asset that is held")
-    table = one_period(returns.iloc[:, columns], [], keep_losses=True)
-    history = pd.Series(
-        table.to_numpy() @ held.to_numpy(), returns.index, name="portfolio"
-    ).dropna()
-    if history.empty:
+    table = history.columns(columns).one_period([], keep_losses=True)
+    series = pd.Series(table.to_numpy() @ held.to_numpy(), returns.index, name="portfolio").dropna()
+    if series.empty:
         raise DataError("The assets held never all have a return on the same row.")
-    if len(history) < 0.95 * len(returns):
+    if len(series) < 0.95 * len(returns):
         warn(
-            f"The history uses the {len(history)} of {len(returns)} rows on which every asset held "
+            f"The history uses the {len(series)} of {len(returns)} rows on which every asset held "
             f"has a return; {table.count().idxmin()} has the fewest."
         )
-    return history
+    return series

@@ -49,6 +49,11 @@ def periods_per_year(index: pd.Index, given: float | None = None) -> float:
             "The rows have no dates, so figures cannot be annualised. Give periods_per_year "
             "(--periods-per-year on the command line)."
         )
+    return rows_in_a_year(dates)
+
+
+def rows_in_a_year(dates: pd.DatetimeIndex) -> float:
+    """Counted from two dates or more."""
     days = np.sort(dates.to_numpy().astype("datetime64[D]"))
     days = days[np.append(True, days[1:] != days[:-1])]
     steps = _steps(days)[~holes(days)]
@@ -63,7 +68,8 @@ def periods_per_year(index: pd.Index, given: float | None = None) -> float:
 
 
 def known_year(index: pd.Index) -> float | None:
-    return None if len(index) < 2 or dates_of(index) is None else periods_per_year(index)
+    dates = dates_of(index)
+    return None if dates is None or len(dates) < 2 else rows_in_a_year(dates)
 
 
 def _weekdays_in_use(dates: pd.DatetimeIndex) -> Array:
@@ -78,11 +84,12 @@ def week_code(dates: pd.DatetimeIndex) -> str:
     return "W-" + ["SUN", "MON", "TUE", "WED", "THU", "FRI", "SAT"][first]
 
 
-def one_row_a_period(frame: pd.DataFrame, notes: list[str]) -> pd.DataFrame:
+def one_row_a_period(
+    frame: pd.DataFrame, dates: pd.DatetimeIndex, notes: list[str]
+) -> pd.DataFrame:
     """Join the rows that mean the same day, week, month or year, each for other assets."""
-    dates = dates_of(frame.index)
     values = frame.to_numpy()
-    if dates is None or len(frame) < 2 or not np.isnan(values.min()):
+    if len(frame) < 2 or not np.isnan(values.min()):
         return frame
     seen = ~np.isnan(values)
     steps = _steps(dates[seen[:, seen.sum(axis=0).argmax()]])
@@ -178,14 +185,13 @@ def require_one_pace(frame: pd.DataFrame) -> None:
         )
 
 
-def calendar_warnings(returns: pd.DataFrame) -> list[str]:
-    return _changes_of_pace(returns.index) + _mixed_weeks(returns)
+def calendar_warnings(returns: pd.DataFrame, dates: pd.DatetimeIndex | None) -> list[str]:
+    return [] if dates is None else _changes_of_pace(dates) + _mixed_weeks(returns, dates)
 
 
-def _changes_of_pace(index: pd.Index) -> list[str]:
+def _changes_of_pace(dates: pd.DatetimeIndex) -> list[str]:
     """A note if the rows are daily in one stretch and, say, weekly in another."""
-    dates = dates_of(index)
-    if dates is None or len(dates) < 25:
+    if len(dates) < 25:
         return []
     steps = _steps(dates)
     blocks = np.sort(steps[: len(steps) // 12 * 12].reshape(-1, 12), axis=1)
@@ -204,10 +210,9 @@ def _changes_of_pace(index: pd.Index) -> list[str]:
     ]
 
 
-def _mixed_weeks(returns: pd.DataFrame) -> list[str]:
+def _mixed_weeks(returns: pd.DataFrame, dates: pd.DatetimeIndex) -> list[str]:
     """A note if daily returns on different weeks were joined, which only their prices can mend."""
-    dates = dates_of(returns.index)
-    if dates is None or len(dates) < 40 or len(np.unique(weekday := dates.day_of_week)) < 6:
+    if len(dates) < 40 or len(np.unique(weekday := dates.day_of_week)) < 6:
         return []
     moved = np.abs(returns.to_numpy()) > 0
     by_day = np.array([moved[weekday == day].sum(axis=0) for day in range(7)])
@@ -231,7 +236,7 @@ def warn_unless_like(index: pd.Index, year: float | None, last: pd.Timestamp | N
     if year is None or dates is None:
         return
     step = 365.25 / year
-    own = periods_per_year(index) if len(dates) > 3 and year < 400 else year
+    own = rows_in_a_year(dates) if len(dates) > 3 and year < 400 else year
     if not 1 / 3 < own / year < 3:
         warn(f"The model was fitted on {year:.4g} rows a year, and these returns have {own:.4g}.")
     elif last is not None:

@@ -3,11 +3,12 @@
 import datetime as dt
 import re
 from contextlib import suppress
-from typing import Any
+from typing import Any, NamedTuple
 
 import numpy as np
 import pandas as pd
 
+from alportfolio._base.findings import AmbiguousDates
 from alportfolio._base.labels import when
 from alportfolio._base.notices import Log
 from alportfolio.errors import DataError
@@ -38,14 +39,21 @@ def dates_of(index: pd.Index) -> pd.DatetimeIndex | None:
     return dates if isinstance(dates, pd.DatetimeIndex) and not dates.hasnans else None
 
 
-def instants_of(index: pd.Index) -> pd.DatetimeIndex | None:
-    """The labels in one zone, for putting rows in order: local clocks go back once a year."""
-    if isinstance(index, pd.DatetimeIndex):
-        return index
+class Timeline(NamedTuple):
+    """What a table's row labels mean. Both parts are None unless `dates_of` understands them."""
+
+    dates: pd.DatetimeIndex | None
+    # In one zone, for putting rows in order: local clocks go back once a year.
+    instants: pd.DatetimeIndex | None
+
+
+def timeline_of(index: pd.Index) -> Timeline:
     dates = dates_of(index)
+    if isinstance(index, pd.DatetimeIndex):
+        return Timeline(dates, index)
     if dates is None or isinstance(index, pd.PeriodIndex):
-        return dates
-    return pd.to_datetime(index.astype(str), format="ISO8601", utc=True)
+        return Timeline(dates, dates)
+    return Timeline(dates, pd.to_datetime(index.astype(str), format="ISO8601", utc=True))
 
 
 def _is_iso(index: pd.Index) -> bool:
@@ -103,15 +111,19 @@ def _parse(cells: list[str], what: str) -> pd.DatetimeIndex | None:
     """If day and month could be either way round, only one reading may give a regular calendar."""
     try:
         return parse_dates(cells, DateOptions(), Log()).as_unit(UNIT)
+    except AmbiguousDates as error:
+        problem = error.doubt
+        year_in_doubt = error.of_year
     except DataError as error:
-        problem = str(error).partition(" Give ")[0]
+        problem = str(error)
+        year_in_doubt = False
     if is_numeric(cells[0]):
         return None
     readings = []
     for dayfirst in (True, False):
         with suppress(DataError):
             readings.append(parse_dates(cells, DateOptions(dayfirst=dayfirst), Log()))
-    if len(readings) == 2 and "year may come" not in problem:
+    if len(readings) == 2 and not year_in_doubt:
         steps = [np.diff(dates.sort_values()) for dates in readings]
         regular = [len(step) > 1 and step.max() <= 5 * np.median(step) for step in steps]
         if sum(regular) == 1 and len(cells) > 12:
@@ -124,12 +136,12 @@ def _parse(cells: list[str], what: str) -> pd.DatetimeIndex | None:
 
 
 def is_in_order(index: pd.Index) -> bool:
-    instants = instants_of(index)
+    instants = timeline_of(index).instants
     return instants is None or instants.is_monotonic_increasing
 
 
 def require_time_order(index: pd.Index, what: str) -> None:
-    instants = instants_of(index)
+    instants = timeline_of(index).instants
     if instants is not None and not instants.is_monotonic_increasing:
         late = int(np.argmin(instants[1:] > instants[:-1]))
         raise DataError(

@@ -3,11 +3,12 @@
 import numpy as np
 import pandas as pd
 
+from alportfolio._base.findings import prefixed
 from alportfolio._base.labels import when
 from alportfolio._base.notices import warn
 from alportfolio._base.types import Array, Panel
 from alportfolio.errors import DataError
-from alportfolio.panel.checks import check_returns
+from alportfolio.panel.history import History
 from alportfolio.panel.time.calendar import known_year, period_words, week_code
 from alportfolio.panel.time.dates import dates_of
 from alportfolio.panel.units import percent_factor
@@ -16,22 +17,22 @@ from alportfolio.panel.units import percent_factor
 _PERIODS = ((1.5, "Y"), (5, "Q"), (12.5, "M"), (60, "W"), (400, "D"))
 
 
-def companion(given: Panel, returns: pd.DataFrame, what: str) -> pd.DataFrame:
+def companion(given: Panel, returns: pd.DataFrame, what: str) -> History:
     """Checked returns of something else. A plain array takes the rows of `returns`."""
     try:
-        frame = check_returns(given)
+        history = History.of(given)
     except DataError as error:
-        raise DataError(f"{what}: {error}") from None
+        raise prefixed(error, f"{what}: ") from None
     if isinstance(given, np.ndarray | list | tuple):
-        if len(frame) != len(returns):
+        if len(history) != len(returns):
             raise DataError(
-                f"{what} has no dates, and {len(frame)} rows in place of {len(returns)}."
+                f"{what} has no dates, and {len(history)} rows in place of {len(returns)}."
             )
-        frame = frame.set_axis(returns.index)
-    ours, theirs = (percent_factor(table.to_numpy()) for table in (returns, frame))
+        history = History.as_given(history.returns.set_axis(returns.index))
+    ours, theirs = (percent_factor(table.to_numpy()) for table in (returns, history.returns))
     if ours != theirs:
         warn(f"{what} and the returns seem to differ in units: one looks like percentages.")
-    return frame
+    return history
 
 
 def shared_rows(own: pd.Index, other: pd.Index, what: str, least: int) -> tuple[Array, Array]:

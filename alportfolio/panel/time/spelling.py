@@ -13,6 +13,7 @@ from typing import NamedTuple
 import numpy as np
 import pandas as pd
 
+from alportfolio._base.findings import AmbiguousDates
 from alportfolio._base.labels import option
 from alportfolio._base.notices import Log
 from alportfolio.errors import DataError
@@ -276,17 +277,17 @@ def _under_one_order(cells: list[str], dayfirst: bool | None) -> list[Moment]:
             for o, found in valid.items()
         }
         if spans["ymd"] <= min(spans.values()):
-            raise DataError(
-                f"The date {cells[0]!r} is ambiguous: the year may come first or last. Give its "
-                f"form, as in {option('date_format', '%y/%m/%d')}."
-            )
+            doubt = f"The date {cells[0]!r} is ambiguous: the year may come first or last."
+            remedy = f"Give its form, as in {option('date_format', '%y/%m/%d')}."
+            raise AmbiguousDates(f"{doubt} {remedy}", doubt=doubt, of_year=True)
         del valid["ymd"]
     if len(valid) > 1:
         for cell, first, second in zip(cells, valid["dmy"], valid["mdy"], strict=True):
             if first.clock != second.clock:
-                raise DataError(
-                    f"The date {cell!r} is ambiguous. Give {option('dayfirst', True)} if it is "
-                    f"{first.clock:%d %B}, or {option('dayfirst', False)} if it is "
-                    f"{second.clock:%d %B}."
+                doubt = f"The date {cell!r} is ambiguous."
+                remedy = (
+                    f"Give {option('dayfirst', True)} if it is {first.clock:%d %B}, or "
+                    f"{option('dayfirst', False)} if it is {second.clock:%d %B}."
                 )
+                raise AmbiguousDates(f"{doubt} {remedy}", doubt=doubt)
     return next(iter(valid.values()))
