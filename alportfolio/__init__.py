@@ -37,9 +37,9 @@ from alportfolio.allocation.portfolio import Portfolio
 from alportfolio.allocation.solve import optimize
 from alportfolio.backtest.result import WalkForward, compare_strategies
 from alportfolio.backtest.rolling import rolling_risk
-from alportfolio.backtest.strategy import Strategy
 from alportfolio.backtest.verdicts import backtest_risk
 from alportfolio.backtest.walk import walk_forward
+from alportfolio.decision.strategy import Strategy
 from alportfolio.errors import (
     AlportfolioError,
     ConvergenceWarning,

@@ -21,6 +21,7 @@ MOVED = {
     "allocation.replay": ["allocation.analysis.replay"],
     "allocation.risks": ["allocation.mandate.risks"],
     "allocation.rounding": ["allocation.execution.rounding"],
+    "backtest.strategy": ["decision.strategy"],
     "cli.report": ["reporting.page"],
     "io.reading": ["io.prices.reading"],
     "io.returns": ["panel.returns", "panel.time.calendar"],

@@ -1,4 +1,5 @@
 import json
+import sys
 from pathlib import Path
 
 import matplotlib
@@ -46,3 +47,11 @@ def models(returns):
 @pytest.fixture(params=["gaussian", "laplace", "free"])
 def model(request, models):
     return models[request.param]
+
+
+@pytest.fixture(autouse=True)
+def _close_figures():
+    """Matplotlib warns once twenty are open, in whichever test comes next."""
+    yield
+    if "matplotlib.pyplot" in sys.modules:
+        sys.modules["matplotlib.pyplot"].close("all")

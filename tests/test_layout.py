@@ -2,6 +2,7 @@
 
 import ast
 import graphlib
+import re
 from collections import Counter
 from pathlib import Path
 
@@ -95,3 +96,49 @@ def test_one_assignment_to_a_line():
                 )
                 assert len(node.targets) == 1, (module, node.lineno)
                 assert not packed, (module, node.lineno)
+
+
+def using(predicate):
+    return {module for module, tree in MODULES.items() if any(map(predicate, ast.walk(tree)))}
+
+
+def test_one_module_touches_attrs():
+    def names_attrs(node):
+        return "attrs" in (getattr(node, "attr", None), getattr(node, "value", None))
+
+    assert using(names_attrs) == {"alportfolio.panel.marks"}
+
+
+def test_nothing_searches_the_words_of_a_message():
+    def is_message(node):
+        words = {part.id for part in ast.walk(node) if isinstance(part, ast.Name)}
+        return bool(words & {"error", "warning", "note", "message", "w"})
+
+    def searches(node):
+        if isinstance(node, ast.Compare) and isinstance(node.ops[0], ast.In | ast.NotIn):
+            is_text = isinstance(getattr(node.left, "value", None), str)
+            return is_text and is_message(node.comparators[0])
+        methods = ("startswith", "endswith", "split", "partition", "contains")
+        return isinstance(node, ast.Attribute) and node.attr in methods and is_message(node.value)
+
+    for line in ('"NaN" not in note', '"x" in str(error)', "str(error).partition"):
+        assert searches(ast.parse(line).body[0].value)
+    assert not using(searches)
+
+
+def test_only_custom_builds_on_the_patches():
+    users = {m for m in INNER if any(".custom" in target for target in imports(m))}
+    assert {m for m in users if ".custom" not in m} == {
+        "alportfolio.allocation.mandate.constraints"
+    }
+    patching = using(lambda node: getattr(node, "module", None) == "unittest.mock")
+    assert patching == {"alportfolio.allocation.custom.patches"}
+
+
+def test_the_files_and_names_in_the_page_on_architecture_exist():
+    page = re.sub(r"```.*?```", "", (ROOT / "docs/architecture.md").read_text("utf-8"), flags=re.S)
+    for path in re.findall(r"`([\w/]+\.py)`", page):
+        assert list(ROOT.glob(path)) or list((ROOT / "alportfolio").rglob(path)), path
+    for name, path in re.findall(r"`[\w.]*?(\w+)` in `([\w/]+\.py)`", page):
+        source = (ROOT / "alportfolio" / path).read_text("utf-8")
+        assert re.search(rf"(def|class) {name}\b|^{name} =", source, re.M), (name, path)

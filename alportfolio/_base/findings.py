@@ -9,13 +9,13 @@ from typing import TypeVar
 
 from alportfolio.errors import DataError, DataWarning
 
-Problem = TypeVar("Problem", bound=Exception)
+Finding = TypeVar("Finding", bound=Exception)
 
 
-def prefixed(problem: Problem, prefix: str) -> Problem:
+def prefixed(finding: Finding, prefix: str) -> Finding:
     """The same warning or error, with its class and fields, and some words before its own."""
-    copied = copy.copy(problem)
-    copied.args = (f"{prefix}{problem}",)
+    copied = copy.copy(finding)
+    copied.args = (f"{prefix}{finding}",)
     return copied
 
 

@@ -24,7 +24,7 @@ from alportfolio.allocation.execution.orders import Orders
 from alportfolio.allocation.execution.rounding import round_weights
 from alportfolio.allocation.execution.trading import orders_for
 from alportfolio.allocation.mandate.constraints import Constraint, Custom
-from alportfolio.allocation.mandate.costs import TradingCosts
+from alportfolio.allocation.mandate.costs import Cost, TradingCosts
 from alportfolio.allocation.mandate.limits import limit_levels
 from alportfolio.allocation.mandate.risks import ES, RiskMeasure, VaR, Volatility, require_risk
 from alportfolio.allocation.markets import market_of
@@ -326,15 +326,17 @@ class Portfolio(Printable):
         cash: float,
         *,
         holdings: PerAsset | None = None,
-        fee: float = 0.0,
+        fee: PerAsset | Cost = 0.0,
         min_trade: float = 0,
         lot: PerAsset = 1,
     ) -> Orders:
         """Orders in shares that approach the weights, and never spend more than there is.
 
         The account is `cash` plus the shares in `holdings`, which may be fractional or outside
-        the model. `fee` is a share of each trade's value. Of a table of `prices`, the last row is
-        used. A position that is at its target gets no order.
+        the model. `fee` is a share of each trade's value: one number, by asset, or a `Cost`. Of a
+        table of `prices`, the last row is used.
+
+        A position that is at its target gets no order.
 
         No order is worth less than `min_trade`. Each is a multiple of `lot`, which is one number
         or one by asset, unless it closes a position. A limit that this breaks gives a warning.
@@ -346,7 +348,10 @@ class Portfolio(Printable):
         ({'A': 17, 'B': 7}, 0.0)
         """
         return orders_for(
-            *(self._market, self._weights, self._bounds(), self._mandate),
+            market=self._market,
+            weights=self._weights,
+            bounds=self._bounds(),
+            mandate=self._mandate,
             prices=prices,
             cash=cash,
             holdings=holdings,

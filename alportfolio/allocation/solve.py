@@ -13,20 +13,26 @@ from alportfolio._base.types import Array
 from alportfolio.allocation.mandate.canonical import canonical_constraints
 from alportfolio.allocation.mandate.constraints import Constraint, as_mandate
 from alportfolio.allocation.mandate.costs import Inertia, TradingCosts
-from alportfolio.allocation.mandate.objectives import MinRisk, Objective, RiskParity, takes_inertia
+from alportfolio.allocation.mandate.objectives import (
+    MinRisk,
+    Objective,
+    Rule,
+    takes_inertia,
+)
 from alportfolio.allocation.markets import market_of
 from alportfolio.allocation.portfolio import Portfolio
-from alportfolio.errors import ConvergenceWarning, DataError, SolverError
+from alportfolio.errors import ConvergenceWarning, DataError
 from alportfolio.models.base import Model
 from alportfolio.models.interface import evidence
-from alportfolio.solver.constraints import box, broken
+from alportfolio.solver.checks.answer import require_within_limits
+from alportfolio.solver.constraints import box
 from alportfolio.solver.markets.base import Market
 from alportfolio.solver.problem import Problem
 from alportfolio.solver.programs.backends import ladder
-from alportfolio.solver.routes.integer import TIMED_OUT
-from alportfolio.solver.solution import Solution
+from alportfolio.solver.solution import Solution, timed_out
 
 _NOTABLE_OPTIMISM = 1.15
+_NOTABLE_GAP = 1e-3
 
 
 def optimize(
@@ -93,8 +99,7 @@ def solved(
         problem = replace(problem, inertia=inertia._on(problem.market))
         if inertia.rate:
             require_inertia_allowed(objective)
-    risk_free = getattr(objective, "risk_free", 0)
-    return to_portfolio(model, problem, objective._solve(problem), mandate, risk_free), problem
+    return to_portfolio(model, problem, objective._solve(problem), mandate, objective), problem
 
 
 def require_inertia_allowed(objective: Objective) -> None:
@@ -115,7 +120,7 @@ def optimism_of(
     basis = evidence(best.model)
     market = problem.market
     solution = best.solution
-    if basis is None or solution is None or isinstance(objective, RiskParity):
+    if basis is None or solution is None or isinstance(objective, Rule):
         return 1.0, 0
     weights = solution.weights
     anchors = [*solution.bounds, *problem.kinks()]
@@ -173,23 +178,22 @@ def to_portfolio(
     problem: Problem,
     solution: Solution,
     mandate: Iterable[Constraint],
-    risk_free: float = 0,
+    objective: Objective | None = None,
 ) -> Portfolio:
-    # Solvers leave out what is not convex. A solution that meets it anyway is still optimal.
-    for constraint in broken(
-        [constraint for constraint in problem.constraints if not constraint.convex],
-        solution.weights,
-    ):
-        raise SolverError(
-            f"{constraint} binds, and it is not convex, so no optimum can be certified. Without "
-            f"it the level is {constraint.levels(solution.weights)[0]:.6g}. A floor of 0 or more "
-            "works."
+    """Every answer passes through here, and leaves only if it is within its limits."""
+    rule = type(objective).__name__ if isinstance(objective, Rule) else None
+    require_within_limits(problem, solution.weights, rule)
+    if timed_out(solution):
+        message = (
+            f"MaxAssets reached its time limit: the answer may be {solution.gap:.2%} from the "
+            "optimum. Raise time_limit to narrow that."
         )
-    if TIMED_OUT in solution.attempts:
-        warn(
-            ConvergenceWarning(
-                f"MaxAssets reached its time limit: the answer may be {solution.gap:.2%} from the "
-                "optimum. Raise time_limit to narrow that."
-            )
+        warn(ConvergenceWarning(message))
+    elif solution.gap > _NOTABLE_GAP:
+        message = (
+            f"These weights meet the constraints, but no solver proved them optimal: the answer "
+            f"may be {solution.gap:.2%} from the optimum."
         )
+        warn(ConvergenceWarning(message))
+    risk_free = getattr(objective, "risk_free", 0)
     return Portfolio._solved(model, problem.market, solution, mandate, risk_free)

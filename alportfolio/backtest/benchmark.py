@@ -83,7 +83,7 @@ def _of_weights(given: Any, schedule: Schedule, cash_rate: float) -> pd.Series:
         return interest
     listed = (returns.ffill().notna() & returns.bfill().notna()).to_numpy()
     longs, shorts = (
-        schedule.moves @ side * side.sum() / np.where(listed @ side, listed @ side, np.nan)
+        schedule.record.moves @ side * side.sum() / np.where(listed @ side, listed @ side, np.nan)
         for side in (w.clip(min=0), w.clip(max=0))
     )
     total = np.where(np.isnan(longs) & np.isnan(shorts), np.nan, np.nansum([longs, shorts], axis=0))

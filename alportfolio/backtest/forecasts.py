@@ -11,7 +11,6 @@ from alportfolio.backtest.schedule import Schedule
 from alportfolio.laws.base import Law
 from alportfolio.laws.distribution import rescaled
 from alportfolio.models.interface import laws_ahead
-from alportfolio.panel.history import History
 
 Fit = Callable[[pd.DataFrame], Any]
 # The correction follows squared outcomes over forecast variances, with this half-life in rows.
@@ -40,8 +39,11 @@ def forecast_span(
     status = schedule.status(start)
     owned = held.any().to_numpy()
     # A holding that has been frozen for most of the window leaves too little to fit.
-    unknown = (status.halted | status.gone) & (schedule.counts(start) < schedule.needed(start))
-    past = schedule.past(start, status.offered | owned & ~unknown)
+    first = schedule.first(start)
+    counts = schedule.record.priced[first:start].sum(axis=0)
+    unknown = (status.halted | status.gone) & (counts < schedule.eligibility.needed(start - first))
+    history = schedule.history.columns(status.offered | (owned & ~unknown))
+    past = history.rows(slice(first, start)).table()
     known = held[past.columns].any(axis=1).to_numpy()
     if not known.any():
         return []
@@ -55,10 +57,10 @@ def forecast_span(
     )
     # Rows with nothing left to forecast borrow some weights, and are dropped below.
     weights = pd.DataFrame(np.where(known[:, None], held[past.columns], 1), columns=past.columns)
-    laws = laws_ahead(model, weights, History.as_given(later[past.columns]))
+    laws = laws_ahead(model, weights, history.rows(slice(start, start + len(held))))
     sizes = held.abs().to_numpy()[: len(later)]
     telling = realized != 0
-    frozen = (sizes * schedule.unpriced(start, start + len(later))).sum(axis=1)
+    frozen = (sizes * ~schedule.record.priced[start : start + len(later)]).sum(axis=1)
     telling[: len(later)] &= frozen <= 0.1 * sizes.sum(axis=1)
     days = np.flatnonzero(known).tolist()
     return [DayAhead(start + i, laws[i], realized[i], bool(telling[i])) for i in days]

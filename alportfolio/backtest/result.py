@@ -23,11 +23,11 @@ from alportfolio.errors import DataError
 from alportfolio.laws.base import Law
 from alportfolio.models.dynamic.filtered import FilteredLaplace
 from alportfolio.models.estimation.plausibility import warn_if_annual
+from alportfolio.panel import marks
 from alportfolio.panel.history import History
 from alportfolio.panel.measures.performance import Record, active_figures, by_year, ratio
 from alportfolio.panel.measures.statistics import historical_risk
 from alportfolio.panel.time import calendar
-from alportfolio.panel.time.dates import dates_of
 
 
 @dataclass(frozen=True, repr=False, eq=False)
@@ -88,19 +88,18 @@ class WalkForward(Record, Printable):
         A `benchmark` adds the active return, tracking error, information ratio and beta. It is an
         index's returns, matched by date; or weights by asset, held constant; or another test.
         """
-        index = self._schedule.returns.index
-        if periods_per_year is None and dates_of(index) is None:
+        history = self._schedule.history
+        if periods_per_year is None and history.dates is None:
             warn("The rows have no dates, so a year is taken as 252 rows. Give periods_per_year.")
             periods_per_year = 252
-        periods = calendar.periods_per_year(index, periods_per_year)
+        if periods_per_year is None:
+            periods_per_year = history.periods_per_year
+        periods = arguments.positive("periods_per_year", periods_per_year)
         years = len(self.returns) / periods + self._years_in_holes(periods)
         std = self.returns.std()
-        rate = self._cash_rate if risk_free is None else arguments.number("risk_free", risk_free)
-        if risk_free:
-            typical = self._schedule.returns.std().median()
-            warn_if_annual(
-                "The rate", pd.Series({"risk_free": rate}), np.array([typical]), periods, rate=True
-            )
+        rate = self._cash_rate
+        if risk_free is not None:
+            rate = checked_rate("risk_free", risk_free, history, periods)
         excess = self.returns.mean() - rate
         var, es = historical_risk(self.returns.to_numpy(), arguments.tail_probability(alpha))
         growth = self.wealth().iloc[-1] ** (1 / years) - 1
@@ -152,8 +151,7 @@ class WalkForward(Record, Printable):
             if row < len(index)
         }
         frame = pd.DataFrame(list(rows.values()), index[list(rows)], COLUMNS, dtype=float)
-        frame.attrs = {"alpha": alpha, "side": "long"}
-        return frame
+        return marks.labelled(frame, alpha=alpha, side="long")
 
     def forecast(
         self, *, fit: Fit = FilteredLaplace.fit, n_jobs: int = 1, progress: bool = True
@@ -204,12 +202,12 @@ class WalkForward(Record, Printable):
 
     def _years_in_holes(self, periods: float) -> float:
         """The time that a missing stretch of the calendar adds, if the returns span it."""
-        frame = self._schedule.returns
+        history = self._schedule.history
         window = self._schedule.window
-        dates = dates_of(frame.index)
+        dates = history.dates
         if dates is None:
             return 0.0
-        spanned = calendar.holes(dates) & History.as_given(frame).spans[1:].any(axis=1)
+        spanned = calendar.holes(dates) & history.spans[1:].any(axis=1)
         years = np.diff(dates.to_numpy()) / np.timedelta64(1, "D") / 365.25 - 1 / periods
         return float(years[window - 1 :] @ spanned[window - 1 :])
 
@@ -233,7 +231,10 @@ def beside(result: WalkForward, benchmark: Any) -> pd.DataFrame:
 def compare_strategies(
     results: Mapping[str, WalkForward], alpha: float = 0.05, **options: Any
 ) -> pd.DataFrame:
-    """One table for several tests: a row for each `summary`, which takes the same `options`."""
+    """One table for several tests: a row for each `summary`, which takes the same `options`.
+
+    Every row has the same `risk_free`: by default the highest rate that any test's cash earned.
+    """
     arguments.instance("results", results, Mapping, "a mapping from names to walk-forward tests")
     arguments.whole("The number of results", len(results))
     for result in results.values():
@@ -242,10 +243,34 @@ def compare_strategies(
     if len(set(spans.values())) > 1:
         told = listing(f"{name} from {first} to {last}" for name, (first, last) in spans.items())
         warn(f"The tests cover different periods, so their figures do not compare: {told}.")
+    if options.get("risk_free") is None:
+        options["risk_free"] = _common_rate(results)
     table = pd.DataFrame(
         {name: result.summary(alpha, **options) for name, result in results.items()}
     )
     return table.T.rename_axis("strategy")
+
+
+def _common_rate(results: Mapping[str, WalkForward]) -> float:
+    rates = {name: result._cash_rate for name, result in results.items() if result._cash_rate}
+    highest = max(rates.values(), default=0.0)
+    if not np.allclose(list(rates.values()), highest, rtol=1e-9, atol=0):
+        told = listing(f"{name} {rate:.4g}" for name, rate in rates.items())
+        warn(
+            f"The tests' cash earned different rates ({told}). All the ratios are in excess of the "
+            "highest; give risk_free to choose another."
+        )
+    return highest
+
+
+def checked_rate(name: str, rate: float, history: History, year: float | None = None) -> float:
+    """A riskless rate per period, with a warning if it looks annual."""
+    rate = arguments.number(name, rate)
+    if rate:
+        typical = np.array([history.returns.std().median()])
+        year = year or history.periods_per_year
+        warn_if_annual("The rate", pd.Series({name: rate}), typical, year, rate=True)
+    return rate
 
 
 def yearly_table(results: Mapping[str, WalkForward], benchmark: Any = None) -> pd.DataFrame:

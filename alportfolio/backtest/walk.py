@@ -2,39 +2,45 @@
 
 from __future__ import annotations
 
-import inspect
 from collections.abc import Callable, Iterator
-from dataclasses import replace
-from functools import partial
-from typing import Any, TypeVar
+from dataclasses import dataclass, replace
+from typing import Any, NamedTuple
 
 import numpy as np
 import pandas as pd
 
 from alportfolio._base import arguments
-from alportfolio._base.labels import align, is_labelled, listing, when, without_cash
-from alportfolio._base.notices import collected_warnings
-from alportfolio._base.parallel import blas_threads_for, job_results, run_jobs
+from alportfolio._base.findings import WindowsFailed, WindowsWarned
+from alportfolio._base.labels import when
+from alportfolio._base.notices import collected_warnings, warn
+from alportfolio._base.parallel import blas_threads_for, job_results, with_progress
 from alportfolio._base.types import Array, Panel, PerAsset
+from alportfolio.allocation.mandate.costs import Cost, payable_tariff
 from alportfolio.allocation.portfolio import Portfolio
-from alportfolio.backtest.ledger import Decision, keep_account, shown_holdings
-from alportfolio.backtest.result import WalkForward
+from alportfolio.backtest.ledger import Ledger
+from alportfolio.backtest.result import WalkForward, checked_rate
 from alportfolio.backtest.rolling import require_rows_after
-from alportfolio.backtest.schedule import Rebalance, Schedule, Status, rebalancing_rows
-from alportfolio.backtest.strategy import Strategy, calibrated_forecast, choose, history_needed
-from alportfolio.decision.restatement import Day
+from alportfolio.backtest.schedule import Rebalance, Schedule, rebalancing_rows
+from alportfolio.decision.policy import Decision, FunctionPolicy, Policy
+from alportfolio.decision.status import Eligibility, Status, TradingRecord
+from alportfolio.decision.strategy import (
+    Forecast,
+    Strategy,
+    StrategyPolicy,
+    eligibility_of,
+    policy_of,
+)
 from alportfolio.errors import AlportfolioError, DataError
-from alportfolio.models.base import Model
 from alportfolio.models.dynamic.filtered import FilteredLaplace
 from alportfolio.panel.history import History
 from alportfolio.panel.units import require_fractional_returns
+from alportfolio.solver.costs import Tariff
 
 AnyStrategy = Callable[..., Portfolio | PerAsset]
 # Fitted models wait in memory for their turn, up to about this many numbers.
 _WAITING_CELLS = 5e7
 # Up to this many, filtered fits stay with the result, for its risk forecasts.
 _KEPT_CELLS = 5e6
-T = TypeVar("T")
 
 
 def walk_forward(
@@ -43,12 +49,14 @@ def walk_forward(
     *,
     window: int,
     rebalance: Rebalance,
-    cost: PerAsset = 0,
+    cost: PerAsset | Cost = 0,
     expanding: bool = False,
     min_history: int | None = None,
     on_failure: str = "raise",
     n_jobs: int = 1,
     progress: bool = True,
+    cash: float | None = None,
+    log: bool | None = None,
 ) -> WalkForward:
     """Choose weights from past rows only, let them drift until the next choice, and record.
 
@@ -68,7 +76,8 @@ def walk_forward(
         A number of rows, or "daily", "weekly", "monthly", "quarterly" or "yearly", or a pandas
         frequency such as "2W" or "6MS", or a list of the dates from which new weights are held.
     cost
-        Paid on each unit bought or sold (0.001 is 10 basis points): one number, or by asset.
+        Paid on each unit bought or sold (0.001 is 10 basis points): one number, or by asset. A
+        `Cost` of your own may also charge for market impact, shorts or borrowing.
     min_history
         The returns that an asset needs in the window to be offered; half the window by default,
         or else what a `Strategy` asks for.
@@ -76,6 +85,12 @@ def walk_forward(
         "raise", or "hold" to keep the holdings and record the error.
     n_jobs
         Processes for joblib. Inside ``joblib.parallel_config(backend="dask")``, a cluster's.
+    cash
+        What cash earns per period, and what borrowed cash costs. By default that is the rate of
+        the cash asset in the strategy's model, or else nothing.
+    log
+        Whether these are log returns. By default they are simple, unless their last digits show
+        that they are unrounded logarithms, which gives a warning.
 
     Examples
     --------
@@ -86,199 +101,153 @@ def walk_forward(
     0.18
     """
     history = History.of(returns).screen()
-    frame = history.table()
-    simple = history.simple_returns()
-    require_fractional_returns(simple, "walk_forward")
+    history = replace(history, returns=history.returns.copy())
+    simple_returns = history.simple_returns(log)
+    require_fractional_returns(simple_returns, "walk_forward")
     if not callable(strategy) or strategy is Strategy:
         raise DataError(
             "strategy must be a Strategy(), or a function from past returns to a Portfolio or "
             "weights."
         )
-    require_rows_after(arguments.whole("window", window), len(frame))
-    rates = align(cost, frame.columns, "cost", default=0.0, scalar=True)
-    for rate in (rates.min(), rates.max()):
-        arguments.number("cost, as a fraction of each trade,", rate, 0, 0.5)
-    at_most_half = False
-    if min_history is None and isinstance(strategy, Strategy):
-        min_history = history_needed(strategy, frame.index)
-        at_most_half = not strategy.min_history
-    least = arguments.whole(
-        "min_history", (window + 1) // 2 if min_history is None else min_history
-    )
+    require_rows_after(arguments.whole("window", window), len(history))
+    tariff = payable_tariff(cost, history.assets, "cost")
     schedule = Schedule(
-        frame,
-        simple.fillna(0).to_numpy(),
-        window,
-        expanding,
-        least,
-        rebalancing_rows(frame.index, window, rebalance),
-        isinstance(strategy, Strategy),
-        at_most_half,
+        history=history,
+        record=TradingRecord(history, np.nan_to_num(simple_returns.to_numpy())),
+        window=window,
+        expanding=expanding,
+        eligibility=_eligibility(strategy, history, window, min_history),
+        starts=rebalancing_rows(history, window, rebalance),
+        cash_rate=None if cash is None else checked_rate("cash", cash, history),
     )
-    hold = arguments.choice("on_failure", on_failure, ("raise", "hold")) == "hold"
-    jobs: dict[str, Any] = {"n_jobs": n_jobs, "title": "Walk-forward", "progress": progress}
-    # A subclass may have changed what a call does.
-    if isinstance(strategy, Strategy) and type(strategy).__call__ is Strategy.__call__:
-        kept: dict[int, FilteredLaplace] = {}
-        fits = _fits_in_turn(schedule, strategy, hold, n_jobs, kept)
-        trade = partial(_trade_on_fit, schedule, strategy, hold, fits)
-        with blas_threads_for(frame.shape[1]):
-            result = keep_account(schedule, trade, rates, progress)
-        return replace(result, _fits=(strategy.fit, kept))
-    decide = partial(_decide, schedule, strategy, hold)
-    if _wants_holdings(strategy):
-        return keep_account(schedule, decide, rates, progress)
-    decisions = dict(zip(schedule.starts, run_jobs(decide, schedule.starts, **jobs), strict=True))
-    return keep_account(schedule, lambda start, _: decisions[start], rates, progress=False)
+    holds_through = arguments.choice("on_failure", on_failure, ("raise", "hold")) == "hold"
+    walk = _Walk(schedule, policy_of(strategy), holds_through)
+    if isinstance(strategy, Strategy):
+        with blas_threads_for(len(history.assets)):
+            return walk.run(tariff, n_jobs, progress)
+    return walk.run(tariff, n_jobs, progress)
 
 
-def _wants_holdings(strategy: AnyStrategy) -> bool:
-    try:
-        return "holdings" in inspect.signature(strategy).parameters
-    except ValueError:  # Some built-in functions have no signature.
-        return False
+def _eligibility(
+    strategy: AnyStrategy, history: History, window: int, min_history: int | None
+) -> Eligibility:
+    is_strategy = isinstance(strategy, Strategy)
+    if min_history is not None:
+        return Eligibility(arguments.whole("min_history", min_history), needs_moves=is_strategy)
+    if isinstance(strategy, Strategy):
+        return eligibility_of(strategy, history)
+    return Eligibility((window + 1) // 2)
 
 
-def _attempt(
-    schedule: Schedule, hold: bool, start: int, work: Callable[[], T]
-) -> tuple[T | None, str]:
-    """The result of one window's work and its warnings, or else None and its error."""
-    try:
-        with collected_warnings() as notes:
-            result = work()
-    except Exception as error:
-        if hold:
-            return None, f"{type(error).__name__}: {error}"
-        where = f"In the window before {when(schedule.returns.index[start])}"
-        if isinstance(error, AlportfolioError):
-            error.args = (f"{where}: {error}",)
-        else:
-            error.add_note(f"{where}.")
-        raise
-    return result, " ".join(map(str, notes))
+class _Outcome(NamedTuple):
+    """One step of one window: its result and its warnings, or else the error that was held."""
+
+    result: Any
+    notes: tuple[str, ...] = ()
+    failure: str | None = None
 
 
-def _offered_past(schedule: Schedule, start: int, status: Status) -> pd.DataFrame:
-    if not status.offered.any():
-        raise DataError("No asset has enough history. Lower min_history, or start later.")
-    return schedule.past(start, status.offered)
+@dataclass(frozen=True)
+class _Walk:
+    schedule: Schedule
+    policy: Policy
+    holds_through: bool
 
-
-def _day(schedule: Schedule, start: int, status: Status, holdings: pd.Series | None) -> Day:
-    assets = schedule.returns.columns
-    past = _offered_past(schedule, start, status)
-    halted = status.offered & status.halted
-    stuck = tuple(assets[halted]) if holdings is not None and halted.any() else ()
-    return Day(assets, assets[~status.offered], holdings, past, stuck)
-
-
-def _decide(
-    schedule: Schedule, strategy: AnyStrategy, hold: bool, start: int, holdings: Array | None = None
-) -> Decision:
-    status = schedule.status(start)
-    assets = schedule.returns.columns
-    extra = {} if holdings is None else {"holdings": shown_holdings(holdings, status, assets)}
-
-    def work() -> tuple[Array, float]:
-        return _as_weights(
-            strategy(_offered_past(schedule, start, status), **extra), status, assets
+    def run(self, tariff: Tariff, n_jobs: int, progress: bool) -> WalkForward:
+        schedule = self.schedule
+        labels = schedule.returns.index
+        ledger = Ledger(schedule, tariff)
+        turnover = []
+        failures = {}
+        notes = {}
+        fits = {}
+        windows = zip(schedule.spans(), self._prepared(n_jobs), strict=True)
+        for (start, end), prepared in with_progress(
+            windows, len(schedule.starts), "Walk-forward", progress
+        ):
+            status = schedule.status(start)
+            decided = self._decide(start, status, prepared, ledger.weights)
+            if decided.failure is None:
+                turnover.append(ledger.trade(decided.result, status))
+            else:
+                turnover.append(0.0)
+                failures[labels[start]] = decided.failure
+            if decided.failure is None and (prepared.notes or decided.notes):
+                notes[labels[start]] = " ".join(dict.fromkeys(prepared.notes + decided.notes))
+            if isinstance(prepared.result, Forecast) and prepared.result.fitted is not None:
+                fits[start] = prepared.result.fitted
+            ledger.hold(start, end)
+        _warn_of_windows(WindowsFailed, "failed, and holdings were kept", failures, len(turnover))
+        _warn_of_windows(WindowsWarned, "gave warnings", notes, len(turnover))
+        ledger.warn_of_unpriced()
+        holdings = pd.DataFrame(ledger.holdings, labels, schedule.history.assets)
+        starts = list(schedule.starts)
+        policy = self.policy
+        return WalkForward(
+            returns=pd.Series(ledger.gains, labels, name="return").iloc[schedule.window :],
+            weights=holdings.iloc[starts],
+            holdings=holdings.iloc[schedule.window :],
+            turnover=pd.Series(turnover, labels[starts], name="turnover"),
+            failures=pd.Series(failures, dtype=object),
+            notes=pd.Series(notes, dtype=object),
+            _schedule=schedule,
+            _cash_rate=float(ledger.interest[schedule.window :].mean()),
+            _closing=ledger.weights,
+            _fits=(policy.strategy.fit, fits) if isinstance(policy, StrategyPolicy) else None,
         )
 
-    chosen, text = _attempt(schedule, hold, start, work)
-    return Decision(*chosen, text) if chosen else Decision(None, 0, text)
+    def _prepared(self, n_jobs: int) -> Iterator[_Outcome]:
+        """Preparing needs no holdings, so a batch of windows can run at once."""
+        starts = self.schedule.starts
+        if isinstance(self.policy, FunctionPolicy) and self.policy.wants_holdings:
+            yield from [_Outcome(None)] * len(starts)
+            return
+        size = max(int(_WAITING_CELLS / len(self.schedule.history.assets) ** 2), 8)
+        for first in range(0, len(starts), size):
+            yield from job_results(self._prepare, starts[first : first + size], n_jobs)
+
+    def _prepare(self, start: int) -> _Outcome:
+        schedule = self.schedule
+
+        def work() -> Any:
+            prepared = self.policy.prepare(schedule.context(start, schedule.status(start)))
+            cells = len(schedule.starts) * len(schedule.history.assets) ** 2
+            if isinstance(prepared, Forecast) and not (
+                isinstance(prepared.fitted, FilteredLaplace) and cells <= _KEPT_CELLS
+            ):
+                return prepared._replace(fitted=None)
+            return prepared
+
+        return self._attempt(start, work)
+
+    def _decide(self, start: int, status: Status, prepared: _Outcome, weights: Array) -> _Outcome:
+        if prepared.failure is not None:
+            return prepared
+
+        def work() -> Decision:
+            return self.policy.decide(
+                prepared.result, self.schedule.context(start, status, weights)
+            )
+
+        return self._attempt(start, work)
+
+    def _attempt(self, start: int, work: Callable[[], Any]) -> _Outcome:
+        try:
+            with collected_warnings() as notes:
+                result = work()
+        except Exception as error:
+            if self.holds_through:
+                return _Outcome(None, failure=f"{type(error).__name__}: {error}")
+            where = f"In the window before {when(self.schedule.returns.index[start])}"
+            if isinstance(error, AlportfolioError):
+                error.args = (f"{where}: {error}",)
+            else:
+                error.add_note(f"{where}.")
+            raise
+        return _Outcome(result, tuple(map(str, notes)))
 
 
-def _fit(
-    schedule: Schedule, strategy: Strategy, hold: bool, start: int
-) -> tuple[tuple[Model, FilteredLaplace | None] | None, str]:
-    """The forecast, and the fit if it is worth keeping."""
-
-    def work() -> tuple[Model, FilteredLaplace | None]:
-        day = _day(schedule, start, schedule.status(start), None)
-        fitted = strategy.fit(day.past)
-        cells = len(schedule.starts) * schedule.returns.shape[1] ** 2
-        keep = isinstance(fitted, FilteredLaplace) and cells <= _KEPT_CELLS
-        return calibrated_forecast(strategy, fitted, day), fitted if keep else None
-
-    return _attempt(schedule, hold, start, work)
-
-
-def _fits_in_turn(
-    schedule: Schedule,
-    strategy: Strategy,
-    hold: bool,
-    n_jobs: int,
-    kept: dict[int, FilteredLaplace],
-) -> Iterator[tuple[Model | None, str]]:
-    """The fits do not depend on the holdings, so a batch of them can run at once."""
-    # The trades fill the schedule's caches while the jobs are being sent, so those get a copy.
-    fit = partial(_fit, schedule if n_jobs == 1 else replace(schedule), strategy, hold)
-    starts = schedule.starts
-    size = max(int(_WAITING_CELLS / schedule.returns.shape[1] ** 2), 8)
-    for first in range(0, len(starts), size):
-        batch = starts[first : first + size]
-        for start, (found, text) in zip(batch, job_results(fit, batch, n_jobs), strict=True):
-            if found and found[1]:
-                kept[start] = found[1]
-            yield found[0] if found else None, text
-
-
-def _trade_on_fit(
-    schedule: Schedule,
-    strategy: Strategy,
-    hold: bool,
-    fits: Iterator[tuple[Model | None, str]],
-    start: int,
-    holdings: Array,
-) -> Decision:
-    (model, notes) = next(fits)
-    status = schedule.status(start)
-    assets = schedule.returns.columns
-    if model is None:
-        return Decision(None, 0, notes)
-    day = _day(schedule, start, status, shown_holdings(holdings, status, assets))
-    chosen, text = _attempt(
-        schedule,
-        hold,
-        start,
-        lambda: _as_weights(choose(strategy, model, day, alone=False), status, assets),
-    )
-    if not chosen:
-        return Decision(None, 0, text)
-    weights, cash_rate = chosen
-    if day.frozen:  # As shares of the whole wealth, so that the account does not scale them.
-        weights = np.where(assets.isin(day.frozen), holdings, day.free * weights)
-    return Decision(weights, cash_rate, f"{notes} {text}".strip())
-
-
-def _as_weights(choice: Any, status: Status, assets: pd.Index) -> tuple[Array, float]:
-    what = "The strategy's weights"
-    offered = assets[status.offered]
-    cash_rate = 0.0
-    numbered = False
-    if isinstance(choice, Portfolio):
-        choice = choice.weights
-        numbered = offered.inferred_type != "integer"
-    usual = isinstance(choice, pd.Series) and choice.dtype == float and not choice.attrs
-    if usual and choice.index.equals(offered) and np.isfinite(choice.to_numpy()).all():
-        weights = np.zeros(len(assets))
-        weights[status.offered] = choice.to_numpy()
-        return weights, cash_rate
-    if is_labelled(choice):
-        marked = getattr(choice, "attrs", {}).get("cash")
-        if marked:
-            choice = choice[choice.index.astype(str) != marked[0]]
-            cash_rate = marked[1]
-        else:
-            choice = without_cash(choice, assets)
-        if numbered and list(choice.index) == list(range(len(choice))):
-            choice = choice.to_numpy()
-    if not is_labelled(choice):
-        fixed = np.shape(choice) == (status.recent.sum(),) and not numbered
-        order = assets[status.recent] if fixed else offered
-        choice = pd.Series(align(choice, order, what), order)
-    weights = align(choice, assets, what, default=0.0)
-    unavailable = (weights != 0) & ~(status.offered | status.halted | status.recent)
-    if unavailable.any():
-        raise DataError(f"{what} hold {listing(assets[unavailable])}, which is not trading then.")
-    return weights, cash_rate
+def _warn_of_windows(kind: type[Warning], what: str, texts: dict[Any, str], total: int) -> None:
+    if texts:
+        date, text = next(iter(texts.items()))
+        warn(kind(f"{len(texts)} of {total} windows {what}. The first, for {when(date)}: {text}"))

@@ -31,12 +31,13 @@ from alportfolio.panel.holidays import set_holidays_aside
 from alportfolio.panel.measures.statistics import weighted_history
 from alportfolio.plot.allocations import bars
 from alportfolio.reporting import sections
-from alportfolio.reporting.holdings import Holdings
+from alportfolio.reporting.holdings import HeldPortfolio
 from alportfolio.reporting.page import build_page
-from alportfolio.reporting.rebalancing import Rebalancing, with_outsiders
+from alportfolio.reporting.rebalancing import Rebalancing
 from alportfolio.reporting.subject import Subject
-from alportfolio.reporting.trial import run_trial
-from alportfolio.workflow.plan import MODELS
+from alportfolio.workflow.account import with_outsiders
+from alportfolio.workflow.sources import SOURCES
+from alportfolio.workflow.trial import run_trial
 
 app = typer.Typer(
     no_args_is_help=True,
@@ -116,8 +117,11 @@ def demo(
     output.check(None)
     dataset = Data(sample="stocks", last=2520).load(None)
     plan = Mandate().plan(dataset)
-    comparison = plan.compare(dataset.returns)
-    frontiers = [plan.frontier(portfolio.model) for portfolio in comparison.portfolios.values()]
+    comparison = plan.compare(dataset.history)
+    frontiers = [
+        plan.frontier(portfolio.model, dataset.history)
+        for portfolio in comparison.portfolios.values()
+    ]
     tables = sections.comparison_sections(comparison, dataset, plan, 0)
     output.deliver(
         dataset,
@@ -141,13 +145,13 @@ def optimize(
     check_target(save_model, files)
     dataset = data.load(files)
     plan = mandate.plan(dataset, kind=model)
-    fitted, best = plan.optimize(model, dataset.returns)
+    fitted, best = plan.optimize(dataset.history)
     if save_model:
         fitted.save(save_model)
     hurdle = mandate.hurdle(dataset.periods_per_year)
     tables = [
         sections.weights_section(best, plan.risk, dataset.returns.columns, plan.current),
-        *sections.risk_sections(best, dataset, plan, model, hurdle),
+        *sections.risk_sections(best, dataset, plan, hurdle),
         sections.limits_section(best),
     ]
     output.deliver(
@@ -176,13 +180,13 @@ def rebalance(
         raise DataError("Give your positions with --holdings FILE, or --cash for a new account.")
     dataset = with_outsiders(dataset, account)
     plan = mandate.holding(account).plan(dataset, backtest=account.shares.empty, kind=model)
-    best = plan.optimize(model, dataset.returns)[1]
+    best = plan.optimize(dataset.history)[1]
     fee = mandate.fee()
     step = Rebalancing(account, best, account.orders(best, fee), fee)
     weights = step.orders.table[["current", "weight"]].set_axis(["Before", "After"], axis=1)
     output.deliver(
         dataset,
-        step.sections(dataset, plan, model),
+        step.sections(dataset, plan),
         _WARNINGS.get(),
         draw=partial(bars, weights, title="Weights", xlabel="Share of the account"),
         held=weights,
@@ -203,10 +207,10 @@ def frontier(
     if mandate.target_return is not None:
         raise DataError("A frontier spans many means, so it takes no target. Use --min-return.")
     dataset = data.load(files)
-    plan = mandate.plan(dataset)
-    curve = plan.frontier(plan.investable(model, dataset.returns), points)
+    plan = mandate.plan(dataset).under(SOURCES[model])
+    curve = plan.frontier(plan.forecast(dataset.history), dataset.history, points)
     figures, history = sections.frontier_sections(
-        curve, dataset, plan, model, mandate.hurdle(dataset.periods_per_year)
+        curve, dataset, plan, mandate.hurdle(dataset.periods_per_year)
     )
     weights = sections.Section("weights", "", curve.weights, brief=pd.DataFrame())
     main = pd.concat([figures.table, curve.weights], axis=1)
@@ -234,7 +238,7 @@ def compare(
     """Gaussian and asymmetric Laplace weights and risks, side by side."""
     dataset = data.load(files)
     plan = mandate.plan(dataset)
-    comparison = plan.compare(dataset.returns, historical=historical)
+    comparison = plan.compare(dataset.history, historical=historical)
     tables = sections.comparison_sections(
         comparison, dataset, plan, mandate.hurdle(dataset.periods_per_year)
     )
@@ -270,7 +274,7 @@ def risk(
     warnings += map(DataWarning, notes)
     series = marks.screened(weighted_history(History.as_given(traded), held))
     table = tail_risk(series, alpha, side=side)
-    book = Holdings(
+    book = HeldPortfolio(
         dataset, side_sign(side) * held, alpha, questions.shocks(dataset.returns.columns)
     )
     today = book.today()
@@ -307,9 +311,7 @@ def backtest(
     """
     dataset = data.load(files)
     plan = schedule.paced(mandate.plan(dataset, backtest=True, kind=model), mandate, dataset)
-    # The Gaussian has no drawdown to compare with.
-    kinds = ["gaussian"] * plan.suits_any_model() + [model]
-    trial = run_trial(plan, dataset, list(dict.fromkeys(kinds)), **schedule.options(mandate))
+    trial = run_trial(plan, dataset, schedule.terms(mandate), with_gaussian=True)
     dataset = replace(dataset, remarks=(trial.description,))
     performance = sections.performance_sections(
         trial.results, dataset, plan, mandate.hurdle(dataset.periods_per_year)
@@ -317,11 +319,11 @@ def backtest(
     main = pd.DataFrame({name: result.returns for name, result in trial.results.items()})
     output.deliver(
         dataset,
-        [*performance, trial.tests],
+        [*performance, sections.tests_section(trial, dataset)],
         _WARNINGS.get(),
         draw=partial(plot.wealth, trial.results, benchmark=plan.benchmark),
         main=main,
-        held=trial.results[MODELS[model]].weights.T,
+        held=trial.results[plan.source.title].weights.T,
     )
 
 
@@ -361,13 +363,17 @@ def report(
     kind = model or "filtered"
     plan = schedule.paced(mandate.plan(dataset, backtest=True, kind=kind), mandate, dataset)
     if weights:
-        subject = Subject.given(dataset, plan, kind, held_weights(weights, dataset))
+        subject = Subject.given(dataset, plan, held_weights(weights, dataset))
     else:
-        subject = Subject.optimised(dataset, plan, model, account, mandate.fee())
-    hurdle = mandate.hurdle(dataset.periods_per_year)
-    options = schedule.options(mandate)
+        subject = Subject.optimised(dataset, plan, account, mandate.fee(), falls_back=model is None)
     text = build_page(
-        subject, dataset, plan, title, warnings, hurdle, options if with_backtest else None
+        subject,
+        dataset,
+        plan,
+        title=title,
+        warnings=warnings,
+        risk_free=mandate.hurdle(dataset.periods_per_year),
+        terms=schedule.terms(mandate) if with_backtest else None,
     )
     write_atomically(page, text)
     say((f"Warning: {warning}" for warning in warnings), stderr=True)

@@ -1,19 +1,17 @@
 """A mandate from flags, a TOML file, or both."""
 
 import math
-import tomllib
 from collections.abc import Iterator
 from dataclasses import dataclass, fields, replace
 from pathlib import Path
-from typing import Any, Literal, get_args, get_origin
+from typing import Any, Literal
 
 import pandas as pd
 
 from alportfolio._base import arguments
-from alportfolio._base.labels import as_labels, suggestion, without_cash
+from alportfolio._base.labels import as_labels, without_cash
 from alportfolio.allocation.mandate import constraints as limits
 from alportfolio.allocation.mandate import objectives
-from alportfolio.allocation.mandate.costs import TradingCosts
 from alportfolio.allocation.mandate.risks import (
     ES,
     Drawdown,
@@ -24,12 +22,13 @@ from alportfolio.allocation.mandate.risks import (
 )
 from alportfolio.cli import references
 from alportfolio.cli.flags import flag
+from alportfolio.cli.mandate_file import read_mandate
 from alportfolio.cli.positions import weights_in
 from alportfolio.errors import DataError
-from alportfolio.panel import marks
 from alportfolio.workflow.account import Account
 from alportfolio.workflow.dataset import Dataset
 from alportfolio.workflow.plan import USUAL_COST, Plan
+from alportfolio.workflow.sources import SOURCES, FitOptions
 
 ObjectiveName = Literal[
     "min-risk",
@@ -118,23 +117,11 @@ class Mandate:
     def with_file(self) -> "Mandate":
         if self.mandate is None:
             return self
-        try:
-            document = tomllib.loads(self.mandate.read_text("utf-8-sig"))
-        except OSError as error:
-            raise DataError(f"Cannot read {self.mandate}: {error.strerror}.") from None
-        except ValueError as error:
-            raise DataError(f"{self.mandate} is not valid TOML: {error}.") from None
         kinds = {field.name: field.type for field in fields(self) if field.name != "mandate"}
-        values = {}
-        for key, value in document.items():
-            name = key.replace("-", "_")
-            if name not in kinds:
-                raise DataError(f"{self.mandate}: unknown key {key!r}. {suggestion(name, kinds)}")
-            values[name] = _checked(name, value, kinds[name], self.mandate)
         given = {
             name: getattr(self, name) for name in kinds if getattr(self, name) not in (None, [])
         }
-        return replace(self, **values | given)
+        return replace(self, **read_mandate(self.mandate, kinds) | given)
 
     def plan(self, dataset: Dataset, *, backtest: bool = False, kind: str | None = None) -> Plan:
         """In a `backtest`, the current weights are the strategy's own.
@@ -150,28 +137,29 @@ class Mandate:
         given = without_cash(held, dataset.returns.columns)
         ended = given.index.isin(dataset.left_out)
         current = given[~ended]
-        current = marks.with_proceeds(current, abs(given[ended].sum()))
         self._require_partners(backtest, kind)
-        fit_options = {"shrinkage": _intensity(self.shrinkage), "half_life": self.half_life}
-        costs = None
-        periods = max(year / 12, 1) if self.holding_periods is None else self.holding_periods
-        if self.cost and (len(given) or self.holding_periods):
-            costs = TradingCosts(current, self.cost, periods=periods)
+        shared = {"shrinkage": _intensity(self.shrinkage), "half_life": self.half_life}
+        options = FitOptions(
+            free_location=bool(self.free_location),
+            method=self.method or "em",
+            shared={name: value for name, value in shared.items() if value is not None},
+        )
+        # Unless the holding time is known, a backtest pays the cost without weighing it.
+        weighs_cost = self.cost and (len(given) or self.holding_periods)
         return Plan(
-            self._objective(risk, dataset),
-            risk,
-            alpha,
-            list(self._constraints(dataset, risks, current)),
-            bool(self.free_location),
-            {name: value for name, value in fit_options.items() if value is not None},
-            None if self.cash_rate is None else self.cash_rate / year,
-            costs,
-            self.ridge or 0.0,
-            self.method or "em",
-            current if len(given) else None,
-            self.inertia,
-            periods,
-            self.against(dataset) if backtest else None,
+            source=SOURCES[kind or "laplace"](options),
+            objective=self._objective(risk, dataset),
+            risk=risk,
+            alpha=alpha,
+            constraints=list(self._constraints(dataset, risks, current)),
+            cash=None if self.cash_rate is None else self.cash_rate / year,
+            cost=self.cost if weighs_cost else None,
+            ridge=self.ridge or 0.0,
+            current=current if len(given) else None,
+            proceeds=abs(given[ended].sum()),
+            inertia=self.inertia,
+            periods=max(year / 12, 1) if self.holding_periods is None else self.holding_periods,
+            benchmark=self.against(dataset) if backtest else None,
         )
 
     def holding(self, account: Account) -> "Mandate":
@@ -312,25 +300,6 @@ class Mandate:
         for name, build in builders.items():
             if getattr(self, name) is not None:
                 yield build(getattr(self, name))
-
-
-def _checked(name: str, value: Any, kind: Any, path: Path) -> Any:
-    """Hold a TOML value to its flag's type."""
-    kind = get_args(kind)[0]
-    what = f"{path}: {name}"
-    if get_origin(kind) is Literal:
-        return arguments.choice(what, value, get_args(kind))
-    if kind is float:
-        return value if value in (math.inf, -math.inf) else arguments.number(what, value)
-    if kind is str and name in ("shrinkage", "sector_column"):
-        return str(value)
-    if kind is str:  # Weights: a table, or a file beside the mandate.
-        beside = isinstance(value, str) and "=" not in value
-        kind = dict | str
-        value = str(path.parent / value) if beside else value
-    if not isinstance(value, get_origin(kind) if get_origin(kind) in (dict, list) else kind):
-        raise DataError(f"{what} cannot be {value!r}. See docs/command-line.md for an example.")
-    return value
 
 
 def _weights(given: Any, what: str, dataset: Dataset, kind: str | None = None) -> dict[str, float]:

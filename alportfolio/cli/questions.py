@@ -18,7 +18,7 @@ from alportfolio.cli.positions import pairs_in
 from alportfolio.cli.references import factors_in
 from alportfolio.errors import DataError
 from alportfolio.panel.history import History
-from alportfolio.reporting.holdings import Holdings
+from alportfolio.reporting.holdings import HeldPortfolio
 from alportfolio.reporting.sections import Section
 
 
@@ -53,7 +53,7 @@ class Questions:
             )
         return moves
 
-    def answers(self, held: Holdings, data: Data, files: list[Path] | None) -> list[Reply]:
+    def answers(self, held: HeldPortfolio, data: Data, files: list[Path] | None) -> list[Reply]:
         found = []
         if self.horizon is not None:
             parts = held.horizon(self.horizon)
@@ -100,7 +100,7 @@ def _period(text: str, returns: pd.DataFrame) -> pd.DataFrame:
     return rows
 
 
-def _whole_history(held: Holdings, data: Data, files: list[Path] | None) -> pd.DataFrame:
+def _whole_history(held: HeldPortfolio, data: Data, files: list[Path] | None) -> pd.DataFrame:
     """A replay may reach back beyond the rows that the model is fitted on."""
     whole = replace(data, start=None, end=None, last=None)
     if whole == data:

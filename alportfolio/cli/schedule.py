@@ -9,6 +9,7 @@ from alportfolio.cli.inputs import names_in
 from alportfolio.cli.mandate import Mandate
 from alportfolio.workflow.dataset import Dataset
 from alportfolio.workflow.plan import Plan
+from alportfolio.workflow.trial import Terms
 
 
 @dataclass(frozen=True)
@@ -27,15 +28,20 @@ class Backtest:
     )
     jobs: int = flag("Processes to use; -1 for all cores.", 1)
 
-    def options(self, mandate: Mandate) -> dict[str, Any]:
+    def terms(self, mandate: Mandate) -> Terms:
         rebalance: Any = self.rebalance
         if rebalance and rebalance.isdecimal():
             rebalance = int(rebalance)
         elif rebalance and re.match(r"\d{4}-\d\d", rebalance):
             rebalance = names_in(rebalance)
-        options = {"window": self.window, "rebalance": rebalance, "expanding": self.expanding}
-        cost = {} if mandate.cost is None else {"cost": mandate.cost}
-        return options | cost | {"on_failure": self.on_failure, "n_jobs": self.jobs}
+        return Terms(
+            window=self.window,
+            rebalance=rebalance,
+            cost=mandate.fee(),
+            expanding=self.expanding,
+            on_failure=self.on_failure,
+            n_jobs=self.jobs,
+        )
 
     def paced(self, plan: Plan, mandate: Mandate, dataset: Dataset) -> Plan:
         """The plan with a forecast for the time between rebalancings, unless one was given."""
@@ -43,6 +49,6 @@ class Backtest:
         pace = self.rebalance or ""
         rows = {"daily": 1, "weekly": year / 52, "quarterly": year / 4, "yearly": year}
         periods = int(pace) if pace.isdecimal() else rows.get(pace)
-        if periods is None or mandate.holding_periods or plan.costs:
+        if periods is None or mandate.holding_periods or plan.cost:
             return plan
         return replace(plan, periods=max(periods, 1))

@@ -18,7 +18,10 @@ def holding_factor(best: Portfolio, past: pd.DataFrame, risk: RiskMeasure, perio
 
     Volatility moves after a trade, which fattens the tails of the returns that follow it.
     """
-    history = np.nan_to_num(past.to_numpy()) @ best.weights[past.columns].to_numpy()
+    history = (
+        np.nan_to_num(past.to_numpy())
+        @ best.weights.reindex(past.columns, fill_value=0.0).to_numpy()
+    )
     history = history[history != 0]
     if len(history) < _LEAST_ROWS:
         return _HINDSIGHT

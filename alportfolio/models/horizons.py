@@ -1,17 +1,25 @@
 """The risk of a return summed over several periods."""
 
-from collections.abc import Iterable
+import math
+from collections.abc import Callable, Iterable, Iterator
+from itertools import islice
 
 import numpy as np
 import pandas as pd
 import scipy
 
 from alportfolio._base import arguments
-from alportfolio._base.types import Array
+from alportfolio._base.types import Array, Seed
+from alportfolio.errors import DataError
 from alportfolio.panel import marks
+from alportfolio.panel.measures.tails import risk_parts
 
 COLUMNS = ["mean", "std", "value_at_risk", "expected_shortfall"]
 _MOST_STEPS = 2520
+_CELLS_AT_ONCE = 500_000
+# Given the positions of some assets, a number of paths and a generator: step after step without
+# end, those assets' returns, with a row for each path.
+Paths = Callable[[Array, int, np.random.Generator], Iterator[Array]]
 
 
 def checked_steps(steps: int) -> int:
@@ -24,10 +32,44 @@ def by_step(rows: Iterable[Iterable[float]], alpha: float) -> pd.DataFrame:
     return marks.labelled(table, alpha=alpha)
 
 
-def by_holding(parts: Array, held: Array, assets: pd.Index) -> pd.DataFrame:
-    table = np.zeros((len(assets), len(COLUMNS)))
-    table[held] = parts
-    return pd.DataFrame(table + 0.0, assets, COLUMNS)
+def simulated_risk(
+    simulate: Paths,
+    weights: pd.Series,
+    *,
+    steps: int,
+    alpha: float,
+    by_asset: bool,
+    paths: int,
+    seed: Seed,
+) -> pd.DataFrame:
+    """Of constant `weights`, for any model that has paths: by step, or by asset after the last."""
+    steps = checked_steps(steps)
+    alpha = arguments.tail_probability(alpha)
+    paths = arguments.whole("paths", paths, math.ceil(1 / alpha))
+    held = np.flatnonzero(weights)
+    if not len(held):
+        raise DataError("These weights hold no asset, so there is no risk to forecast.")
+    if by_asset:
+        arguments.require_drawable(paths=paths, assets=len(held))
+    else:
+        arguments.require_drawable(paths=paths, steps=steps)
+    sizes = weights.to_numpy()[held]
+    rng = np.random.default_rng(seed)
+    batch = max(_CELLS_AT_ONCE // len(held), 2000)
+    sums = np.empty((paths, len(held) if by_asset else steps))
+    for first in range(0, paths, batch):
+        rows = sums[first : first + batch]
+        simulated = islice(simulate(held, len(rows), rng), steps)
+        if by_asset:
+            rows[:] = sum(simulated) * sizes
+        else:
+            rows[:] = np.cumsum([step @ sizes for step in simulated], axis=0).T
+    chances = np.full(paths, 1 / paths)
+    if not by_asset:
+        return by_step((risk_parts(total[:, None], chances, alpha)[0] for total in sums.T), alpha)
+    table = np.zeros((len(weights), len(COLUMNS)))
+    table[held] = risk_parts(sums, chances, alpha, smooth=True)
+    return pd.DataFrame(table + 0.0, weights.index, COLUMNS)
 
 
 def gamma_difference_risk(up: float, down: float, steps: int, alpha: float) -> tuple[float, float]:

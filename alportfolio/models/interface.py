@@ -11,21 +11,24 @@ from alportfolio._base.types import Array
 from alportfolio.errors import DataError
 from alportfolio.laws.base import Law
 from alportfolio.models.base import Model
+from alportfolio.models.covariance.forms import Covariance
 from alportfolio.models.covariance.optimism import Evidence
 from alportfolio.models.dynamic.filtered import FilteredLaplace
-from alportfolio.models.estimation.expectation import Parameters
 from alportfolio.models.static.historical import Historical
+from alportfolio.models.static.normal_mixture import NormalMixture
 from alportfolio.models.static.shapes import PortfolioShape
 from alportfolio.panel.history import History
 
 
-class Mixture(NamedTuple):
-    """A normal mean-variance mixture: read-only arrays in the assets' order, and its family."""
+class ModelMoments(NamedTuple):
+    """Per period, in the assets' order. Do not write to them.
+
+    The mean is ``location + asymmetry``, and the covariance ``scale + asymmetry asymmetry'``.
+    """
 
     location: Array
     asymmetry: Array
-    scale: Array
-    shape: PortfolioShape
+    scale: Covariance
 
 
 def require_model(model: object) -> None:
@@ -34,8 +37,23 @@ def require_model(model: object) -> None:
     arguments.instance("model", model, Model, "a model, such as AsymmetricLaplace.fit(returns)")
 
 
-def mixture(model: Model) -> Mixture:
-    return Mixture(*model._parameters, model._shape)
+def moments(model: Model) -> ModelMoments:
+    return ModelMoments(model._location, model._asymmetry, model._scale)
+
+
+def shape_of(model: Model) -> PortfolioShape | None:
+    """The family of its portfolios' laws, if it is a normal mixture."""
+    return model._shape if isinstance(model, NormalMixture) else None
+
+
+def portfolio_law(model: Model, weights: Array) -> Law:
+    """For weights in the assets' order, of which some are risky."""
+    return model._portfolio_law(weights)
+
+
+def tail_gradient(model: Model, weights: Array, alpha: float, *, shortfall: bool) -> Array:
+    """Of that law's ES, or else its VaR, by the weights."""
+    return model._tail_gradient(weights, alpha, shortfall=shortfall)
 
 
 def scenarios(model: Historical) -> tuple[Array, Array]:
@@ -94,12 +112,20 @@ def laws_ahead(
 
 def stretched(model: Model, factor: float) -> Model:
     """The same means and correlations, with `factor` times the volatilities."""
-    location, asymmetry, scale = model._parameters
-    return model._with(
-        Parameters(location + (1 - factor) * asymmetry, factor * asymmetry, factor**2 * scale)
-    )
+    return model._stretched(factor)
 
 
 def evidence(model: Model) -> Evidence | None:
     """How much data stands behind its covariance, if it was fitted."""
     return model._evidence
+
+
+def is_forecast(model: Model) -> bool:
+    """Whether it comes from a filtered model's `forecast`, whatever was done to it since."""
+    return model._is_forecast
+
+
+def fitted_until(model: Model) -> pd.Timestamp | None:
+    """The local time of the last row that it has seen, if it was fitted on dated rows."""
+    last = pd.to_datetime(model._listings.last_row, format="ISO8601", errors="coerce")
+    return None if pd.isna(last) or fitted_year(model) is None else last.tz_localize(None)

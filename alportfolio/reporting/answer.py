@@ -11,18 +11,11 @@ from alportfolio._base.notices import collected_warnings
 from alportfolio.errors import DataError
 from alportfolio.plot.style import LIGHT_GREY
 from alportfolio.reporting.subject import MOST_NAMED, Subject
-from alportfolio.reporting.trial import VAR_ALPHA, Trial
 from alportfolio.reporting.verdicts import backtest_verdict
 from alportfolio.reporting.wording import aim
 from alportfolio.workflow.dataset import Dataset
 from alportfolio.workflow.plan import Plan
-
-_MODEL_WORDS = {
-    "filtered": "the filtered Laplace model, which follows recent volatility",
-    "laplace": "an asymmetric Laplace law",
-    "gaussian": "a Gaussian law",
-    "historical": "the history itself",
-}
+from alportfolio.workflow.trial import EQUAL_WEIGHTS, VAR_ALPHA, Trial
 
 
 class Card(NamedTuple):
@@ -61,17 +54,15 @@ def answer_of(subject: Subject, dataset: Dataset, plan: Plan, trial: Trial | Non
         else "These are the given weights"
     )
     lead = (
-        f"{what}, under {_MODEL_WORDS[subject.kind]}. The data is {dataset.each} returns "
+        f"{what}, under {subject.source.in_words}. The data is {dataset.each} returns "
         f"of {dataset.returns.shape[1]} assets, from {first} to {last}."
     )
     mood = "open"
     verdict = "There is no backtest, so these risk figures are untested."
     if trial:
         own = trial.results[subject.name]
-        equal = trial.results["Equal weights"]
-        mood, verdict = backtest_verdict(
-            trial.forecasts, trial.tests.table, own, equal, dataset.period
-        )
+        equal = trial.results[EQUAL_WEIGHTS]
+        mood, verdict = backtest_verdict(trial.forecasts, trial.tests, own, equal, dataset.period)
     cards = _cards(subject, dataset, plan.alpha, trial.correction if trial else 1)
     table = _trades(subject) if subject.step else _weights(subject)
     return Answer(lead, mood, verdict, cards, *table)
@@ -80,7 +71,7 @@ def answer_of(subject: Subject, dataset: Dataset, plan: Plan, trial: Trial | Non
 def _cards(subject: Subject, dataset: Dataset, alpha: float, correction: float) -> list[Card]:
     held = subject.portfolio(correction)
     root = dataset.periods_per_year**0.5
-    now = " today" * (subject.kind == "filtered")
+    now = " today" * (subject.source.is_filtered)
     each = dataset.each.capitalize()
     cards = []
     for title, level, name, factor in (

@@ -9,6 +9,7 @@ import pandas as pd
 from alportfolio import plot
 from alportfolio._base.display import percent
 from alportfolio.allocation.analysis.stress import stress_of_mixes
+from alportfolio.allocation.mandate.constraints import Turnover
 from alportfolio.allocation.mandate.risks import ES, is_per_period
 from alportfolio.allocation.portfolio import past_returns
 from alportfolio.backtest.result import WalkForward
@@ -19,13 +20,13 @@ from alportfolio.panel.time.dates import dates_of
 from alportfolio.reporting import charts, sections
 from alportfolio.reporting.answer import largest
 from alportfolio.reporting.figures import Drawing
-from alportfolio.reporting.holdings import Holdings
+from alportfolio.reporting.holdings import HeldPortfolio
 from alportfolio.reporting.sections import Section
 from alportfolio.reporting.subject import MOST_NAMED, Subject
-from alportfolio.reporting.trial import Trial
 from alportfolio.reporting.wording import aim, mandate_in_words, risk_name
 from alportfolio.workflow.dataset import Dataset
 from alportfolio.workflow.plan import Plan
+from alportfolio.workflow.trial import Trial
 
 _SHOCK = -0.1
 
@@ -49,7 +50,7 @@ def mandate(subject: Subject, dataset: Dataset, plan: Plan) -> Chapter:
     guide = " ".join([f"The strategy seeks {aim(plan, dataset)}.", *rules])
     if subject.step is None:
         return Chapter("Mandate", guide)
-    orders, risks, broken, _ = subject.step.sections(dataset, plan, subject.kind)
+    orders, risks, broken, _ = subject.step.sections(dataset, plan)
     risks = replace(risks, title=f"{risks.title}, as the optimiser sees it")
     return Chapter("Mandate", guide, [risks, broken], notes=[*risks.remarks], details=[orders])
 
@@ -57,7 +58,7 @@ def mandate(subject: Subject, dataset: Dataset, plan: Plan) -> Chapter:
 def risk(subject: Subject, dataset: Dataset, plan: Plan) -> Chapter:
     held = subject.portfolio()
     assets = subject.weights.index
-    measure = plan.risk if is_per_period(plan.risk) or subject.kind == "historical" else ES()
+    measure = plan.risk if is_per_period(plan.risk) or subject.source.is_history else ES()
     shares = held.contributions(measure)[assets] / held.risk(measure)
     guide = (
         "The shares sum to the whole risk. An asset whose share is above its weight adds more risk "
@@ -91,7 +92,7 @@ def backtest(subject: Subject, dataset: Dataset, plan: Plan, trial: Trial, rate:
         "VaR forecasts and outcomes": partial(plot.exceedances, trial.forecasts),
     }
     tables = sections.performance_sections(results, dataset, plan, rate)
-    details = [trial.tests]
+    details = [sections.tests_section(trial, dataset)]
     if dates_of(dataset.returns.index) is not None:
         plots["Yearly returns"] = partial(plot.yearly_returns, pair, benchmark=plan.benchmark)
         details.insert(0, tables.pop())
@@ -104,11 +105,11 @@ def ranked_results(subject: Subject, trial: Trial) -> dict[str, WalkForward]:
 
 
 def stress(subject: Subject, dataset: Dataset, plan: Plan) -> Chapter:
-    holdings = Holdings(dataset, subject.weights, plan.alpha, {})
+    holdings = HeldPortfolio(dataset, subject.weights, plan.alpha, {})
     month = max(round(dataset.periods_per_year / 12), 1)
     tables = [holdings.worst(holdings.replayed(dataset.history), month)]
     guide = "The worst runs are those that today's weights would have had, held constant."
-    if subject.kind != "historical":
+    if not subject.source.is_history:
         assets = subject.model.assets
         mixes = {"The average asset": np.full(len(assets), 1 / len(assets))}
         mixes |= {str(a): 1.0 * (assets == a) for a in subject.weights.index[:3]}
@@ -125,7 +126,9 @@ def stress(subject: Subject, dataset: Dataset, plan: Plan) -> Chapter:
 
 def frontier(subject: Subject, dataset: Dataset, plan: Plan) -> Chapter:
     assert subject.optimum is not None
-    curve = plan.frontier_at(subject.optimum.model, dataset.returns)
+    limits = [limit for limit in plan.constraints if not isinstance(limit, Turnover)]
+    untraded = replace(plan, constraints=limits, current=None)
+    curve = untraded.frontier(subject.optimum.model, dataset.history, points=30)
     year = dataset.periods_per_year
     guide = (
         f"The curve is the least {risk_name(plan.risk, dataset)} that the mandate allows at each "
@@ -144,7 +147,7 @@ def frontier(subject: Subject, dataset: Dataset, plan: Plan) -> Chapter:
 
 def other_models(dataset: Dataset, plan: Plan, rate: float) -> Chapter:
     weights, risks, fits = sections.comparison_sections(
-        plan.compare(dataset.returns), dataset, plan, rate
+        plan.compare(dataset.history), dataset, plan, rate
     )
     guide = (
         "For comparison, these are the best weights under two laws that weigh all periods alike. "

@@ -24,7 +24,7 @@ _MOST_SHOWN = 10
 
 
 @dataclass(frozen=True)
-class Holdings:
+class HeldPortfolio:
     """`shocks` are known from the start, since the model must have those assets too."""
 
     dataset: Dataset

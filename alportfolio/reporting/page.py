@@ -29,9 +29,10 @@ from alportfolio.reporting.answer import answer_of
 from alportfolio.reporting.chapters import Chapter
 from alportfolio.reporting.figures import for_page
 from alportfolio.reporting.subject import Subject
-from alportfolio.reporting.trial import Trial, run_trial
 from alportfolio.workflow.dataset import Dataset
-from alportfolio.workflow.plan import MODELS, USUAL_COST, Plan
+from alportfolio.workflow.plan import USUAL_COST, Plan
+from alportfolio.workflow.sources import SOURCES, FitOptions
+from alportfolio.workflow.trial import Terms, Trial, run_trial
 
 
 def report(
@@ -55,12 +56,15 @@ def report(
     weights or a file, it follows those as they are. `benchmark` is as for `WalkForward.summary`.
     `fit_options`, such as `shrinkage`, go to every fit.
     """
-    arguments.choice("model", model, (None, *MODELS))
+    arguments.choice("model", model, (None, *SOURCES))
     risk = getattr(objective, "risk", ES())
     method = fit_options.pop("method", "em")
-    mandate = as_mandate(constraints)
     plan = Plan(
-        objective, risk, tail_level(risk), mandate, free_location, fit_options, method=method
+        source=SOURCES[model or "filtered"](FitOptions(free_location, method, fit_options)),
+        objective=objective,
+        risk=risk,
+        alpha=tail_level(risk),
+        constraints=as_mandate(constraints),
     )
     with collected_warnings() as warnings:
         is_table = hasattr(prices, "columns") or isinstance(prices, pd.Series)
@@ -69,13 +73,19 @@ def report(
         dataset = Dataset.of(returns)
         plan = replace(plan, periods=max(dataset.periods_per_year / 12, 1), benchmark=benchmark)
         if holdings is None:
-            subject = Subject.optimised(dataset, plan, model, None, USUAL_COST)
+            subject = Subject.optimised(dataset, plan, None, USUAL_COST, falls_back=model is None)
         else:
-            subject = Subject.given(
-                dataset, plan, model or "filtered", _weights_of(holdings, returns.columns)
-            )
+            subject = Subject.given(dataset, plan, _weights_of(holdings, returns.columns))
         hurdle = getattr(objective, "risk_free", 0.0)
-        page = build_page(subject, dataset, plan, title, warnings, hurdle, {} if backtest else None)
+        page = build_page(
+            subject,
+            dataset,
+            plan,
+            title=title,
+            warnings=warnings,
+            risk_free=hurdle,
+            terms=Terms() if backtest else None,
+        )
     for warning in warnings:
         warn(warning)
     return write_atomically(path, page)
@@ -95,17 +105,19 @@ def build_page(
     subject: Subject,
     dataset: Dataset,
     plan: Plan,
+    *,
     title: str,
     warnings: list[Warning],
     risk_free: float,
-    schedule: dict[str, Any] | None,
+    terms: Terms | None,
 ) -> str:
-    """`warnings` is the list that is collecting them. Without a `schedule` there is no backtest."""
+    """`warnings` is the list that is collecting them. Without `terms` there is no backtest."""
     import jinja2
 
+    plan = replace(plan, source=subject.source)
     alerts = _alerts(subject, dataset, warnings)
     given = (subject, dataset, plan)
-    trial = None if schedule is None else _trial(*given, schedule)
+    trial = None if terms is None else _trial(*given, terms)
     if trial is None:  # A backtest's record corrects for this.
         alerts += [w.headline for w in warnings if isinstance(w, UnderstatedRisk)]
     optimised = subject.optimum is not None
@@ -160,13 +172,10 @@ def _alerts(subject: Subject, dataset: Dataset, warnings: list[Warning]) -> list
     return alerts
 
 
-def _trial(
-    subject: Subject, dataset: Dataset, plan: Plan, schedule: dict[str, Any]
-) -> Trial | None:
+def _trial(subject: Subject, dataset: Dataset, plan: Plan, terms: Terms) -> Trial | None:
     given = None if subject.optimum else (subject.name, subject.weights)
-    rivals = ["gaussian"] * (plan.suits_any_model() and subject.kind != "gaussian" and not given)
     try:
-        return run_trial(plan, dataset, [*rivals, subject.kind], given=given, **schedule)
+        return run_trial(plan, dataset, terms, with_gaussian=given is None, given=given)
     except AlportfolioError as error:
         warn(f"The report has no backtest: {error}")
         return None

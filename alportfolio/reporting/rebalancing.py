@@ -1,46 +1,21 @@
 """From an account to today's orders, and the tables that show them."""
 
-from dataclasses import dataclass, replace
+from dataclasses import dataclass
 
 import pandas as pd
 
-from alportfolio._base.labels import listing, suggestion
-from alportfolio._base.notices import collected_warnings, warn
+from alportfolio._base.labels import listing
+from alportfolio._base.notices import collected_warnings
 from alportfolio.allocation.execution.orders import Orders
 from alportfolio.allocation.mandate.constraints import RiskLimit
 from alportfolio.allocation.portfolio import Portfolio
 from alportfolio.errors import DataError
-from alportfolio.io.files.vocabulary import ticker_key
 from alportfolio.reporting.sections import Section, annualised
 from alportfolio.workflow.account import Account
 from alportfolio.workflow.dataset import Dataset
-from alportfolio.workflow.plan import MODELS, Plan
+from alportfolio.workflow.plan import Plan
 
 _SHOWN = ["mean", "std", "value_at_risk", "expected_shortfall"]
-
-
-def with_outsiders(dataset: Dataset, account: Account) -> Dataset:
-    """The dataset, told which holdings it has no returns for. They will be sold."""
-    assets = dataset.returns.columns
-    outside = account.shares.index.difference(assets)
-    if len(outside):
-        hint = _spelling_hint(outside, assets.difference(account.shares.index))
-        warn(
-            f"{listing(outside)} is not among the assets used, so it is sold, outside any limit on "
-            f"turnover.{hint}"
-        )
-    return replace(dataset, left_out=(*dataset.left_out, *outside))
-
-
-def _spelling_hint(outside: pd.Index, unheld: pd.Index) -> str:
-    def stem(name: object) -> str:
-        return ticker_key(str(name)).partition(" ")[0]
-
-    stems = {stem(asset): asset for asset in unheld}
-    if alike := [f"{name} may be {stems[stem(name)]}" for name in outside if stem(name) in stems]:
-        return f" But {listing(alike)}. If so, use one spelling, or it is sold and bought again."
-    hint = suggestion(outside[0], unheld)
-    return f" If that is a spelling, correct it. {hint}" if "Did you mean" in hint else ""
 
 
 @dataclass(frozen=True)
@@ -76,19 +51,19 @@ class Rebalancing:
             f"{account.cash:,.2f} to {orders.cash:,.2f}."
         )
 
-    def sections(self, dataset: Dataset, plan: Plan, kind: str) -> list[Section]:
+    def sections(self, dataset: Dataset, plan: Plan) -> list[Section]:
         orders = self.orders
         account = self.account
         totals = {"value": account.value(), "turnover": orders.turnover, "cost": orders.fees}
         totals |= {"cash_before": account.cash, "cash_after": orders.cash}
         return [
             self.order_section(),
-            self.risk_section(dataset, plan, kind),
+            self.risk_section(dataset, plan),
             Section("broken_limits", "Limits that rounding breaks", orders.broken),
             Section("totals", "", pd.DataFrame([totals], ["account"]), brief=pd.DataFrame()),
         ]
 
-    def risk_section(self, dataset: Dataset, plan: Plan, kind: str) -> Section:
+    def risk_section(self, dataset: Dataset, plan: Plan) -> Section:
         model = self.target.model
         table = self.orders.table
         rows = {}
@@ -103,11 +78,11 @@ class Rebalancing:
                 except DataError:
                     check = held.summary(plan.alpha).to_frame("model").T
             for label, figures in check[_SHOWN].iterrows():
-                rows[name, MODELS[kind] if label == "model" else "History"] = figures
+                rows[name, plan.source.title if label == "model" else "History"] = figures
         index = pd.MultiIndex.from_tuples(rows, names=["weights", "judged_by"])
         risks = annualised(pd.DataFrame(list(rows.values()), index, _SHOWN), dataset, 0)
         remarks = []
-        if kind == "filtered":
+        if plan.source.is_filtered:
             limited = any(isinstance(c, RiskLimit) for c in plan.constraints)
             remarks.append(
                 f"The model's figures are for an average {dataset.period} among the next "

@@ -3,7 +3,6 @@
 import math
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass
-from typing import Any
 
 import pandas as pd
 
@@ -20,7 +19,9 @@ from alportfolio.panel import marks
 from alportfolio.panel.time.dates import dates_of
 from alportfolio.reporting.verdicts import understatement
 from alportfolio.workflow.dataset import Dataset
-from alportfolio.workflow.plan import MODELS, Plan
+from alportfolio.workflow.plan import Plan
+from alportfolio.workflow.sources import GaussianSource, LaplaceSource
+from alportfolio.workflow.trial import VAR_ALPHA, Trial
 
 # How each figure is headed and printed. {each} is "daily" or the like, and {tail} is "5%".
 _FIGURES = {
@@ -155,7 +156,7 @@ def printable_weights(portfolio: Portfolio) -> pd.Series:
 
 
 def risk_sections(
-    portfolio: Portfolio, dataset: Dataset, plan: Plan, kind: str, risk_free: float
+    portfolio: Portfolio, dataset: Dataset, plan: Plan, risk_free: float
 ) -> list[Section]:
     """The model's figures, printed with the history's beneath them."""
     alpha = plan.alpha
@@ -166,9 +167,9 @@ def risk_sections(
         annualised(row.to_frame(name).T.rename_axis("model"), dataset, risk_free)
         for row, name in ((figures, portfolio.model.name), (check.loc["history"], "History"))
     )
-    brief = pd.concat([model.set_axis([MODELS[kind]]), history]).rename_axis("model")
-    brief = brief.iloc[:1] if kind == "historical" else brief
-    remarks = understatement([check], alpha, kind, moments=plan.method == "moments")
+    brief = pd.concat([model.set_axis([plan.source.title]), history]).rename_axis("model")
+    brief = brief.iloc[:1] if plan.source.is_history else brief
+    remarks = understatement([check], alpha, plan.source)
     if "cost_periods" in summary:
         before = summary["mean_before_costs"] * dataset.periods_per_year
         model = model.assign(annual_mean_before_costs=before, cost_periods=summary["cost_periods"])
@@ -180,7 +181,7 @@ def risk_sections(
     if not is_per_period(plan.risk):
         model = model.assign(drawdown=portfolio.risk(plan.risk))
         remarks.append(f"Its {plan.risk}, uncompounded, is {portfolio.risk(plan.risk):.2%}.")
-    if kind == "historical":
+    if plan.source.is_history:
         remarks.append(
             "The weights were chosen on these very rows, so expect more risk out of sample."
         )
@@ -200,14 +201,13 @@ def comparison_sections(
     brief = brief[weights.any(axis=1)].sort_values(weights.columns[-1], ascending=False)
     risks = annualised(comparison.risks, dataset, risk_free)
     remarks = []
-    for kind in ("gaussian", "laplace"):
-        name = MODELS[kind]
-        check = comparison.risks.loc[name].loc[[name, "History"]].set_axis(["model", "history"])
-        options: dict[str, Any] = {
-            "moments": plan.method == "moments",
-            "subject": f"The {name} model",
-        }
-        remarks += understatement([check], comparison.alpha, kind, **options)
+    for kind in (GaussianSource, LaplaceSource):
+        name = kind.title
+        check = comparison.risks.loc[[(name, name), (name, "History")]].set_axis(
+            ["model", "history"]
+        )
+        source = plan.under(kind).source
+        remarks += understatement([check], comparison.alpha, source, subject=f"The {name} model")
     return [
         Section("weights", "Weights under each model", weights, brief=brief.rename_axis("asset")),
         Section(
@@ -223,7 +223,7 @@ def comparison_sections(
 
 
 def frontier_sections(
-    frontier: Frontier, dataset: Dataset, plan: Plan, kind: str, risk_free: float
+    frontier: Frontier, dataset: Dataset, plan: Plan, risk_free: float
 ) -> list[Section]:
     alpha = plan.alpha
     figures = pd.DataFrame([portfolio.summary(alpha).to_dict() for portfolio in frontier])
@@ -242,7 +242,7 @@ def frontier_sections(
         history_volatility=history["annual_volatility"],
         history_shortfall=history["expected_shortfall"],
     )
-    remarks = understatement(checks, alpha, kind, moments=plan.method == "moments")
+    remarks = understatement(checks, alpha, plan.source)
     remarks += [SKEW_NOTE] * skew_follows_mean(frontier.model)
     title = f"{frontier.model.name} frontier of {frontier.risk}"
     return [
@@ -294,3 +294,17 @@ def performance_sections(
             Section("yearly", title, yearly_table(results, plan.benchmark).rename(index=str))
         )
     return found
+
+
+def tests_section(trial: Trial, dataset: Dataset) -> Section:
+    tail = percent(VAR_ALPHA)
+    kind = "calibrated " if trial.is_calibrated else ""
+    title = f"Tests of {trial.owner} {kind}{dataset.each} {tail} VaR and ES"
+    law = trial.next_period
+    if law is None:
+        return Section("tests", title, trial.tests)
+    remark = (
+        f"For the next {dataset.period}, its holdings have a calibrated {tail} VaR of "
+        f"{law.value_at_risk(VAR_ALPHA):.2%} and an ES of {law.expected_shortfall(VAR_ALPHA):.2%}."
+    )
+    return Section("tests", title, trial.tests, remarks=[remark])

@@ -17,7 +17,8 @@ from alportfolio.plot.style import ASSET_COLOURS
 from alportfolio.reporting.rebalancing import Rebalancing
 from alportfolio.workflow.account import Account
 from alportfolio.workflow.dataset import Dataset
-from alportfolio.workflow.plan import MODELS, Plan
+from alportfolio.workflow.plan import Plan
+from alportfolio.workflow.sources import LaplaceSource, ModelSource
 
 MOST_NAMED = 10
 
@@ -26,7 +27,7 @@ MOST_NAMED = 10
 class Subject:
     """`weights` are of the risky assets held, largest first, and `model` is for the next period."""
 
-    kind: str
+    source: ModelSource
     model: Model
     weights: pd.Series
     # None for weights that were given.
@@ -35,37 +36,38 @@ class Subject:
 
     @classmethod
     def optimised(
-        cls, dataset: Dataset, plan: Plan, kind: str | None, account: Account | None, fee: float
+        cls, dataset: Dataset, plan: Plan, account: Account | None, fee: float, *, falls_back: bool
     ) -> Self:
-        """Without a `kind`, the filtered model is used if it gives an answer."""
-        if kind is None:
-            try:
-                return cls.optimised(dataset, plan, "filtered", account, fee)
-            except AlportfolioError as error:
-                subject = cls.optimised(dataset, plan, "laplace", account, fee)
-                warn(
-                    f"The report uses the static Laplace model, as the filtered one failed: {error}"
-                )
-                return subject
-        fitted, best = plan.optimize(kind, dataset.returns)
-        step = (
-            None if account is None else Rebalancing(account, best, account.orders(best, fee), fee)
-        )
+        """With `falls_back`, the static Laplace model is used if the plan's own gives no answer."""
+        try:
+            fitted, best = plan.optimize(dataset.history)
+            step = (
+                None
+                if account is None
+                else Rebalancing(account, best, account.orders(best, fee), fee)
+            )
+        except AlportfolioError as error:
+            if not falls_back:
+                raise
+            subject = cls.optimised(
+                dataset, plan.under(LaplaceSource), account, fee, falls_back=False
+            )
+            warn(f"The report uses the static Laplace model, as the filtered one failed: {error}")
+            return subject
         weights = step.orders.table["weight"] if step else best.weights
-        return cls(
-            kind, _next(fitted), _ranked(weights[weights.index.isin(fitted.assets)]), best, step
-        )
+        held = _ranked(weights[weights.index.isin(fitted.assets)])
+        return cls(source=plan.source, model=_next(fitted), weights=held, optimum=best, step=step)
 
     @classmethod
-    def given(cls, dataset: Dataset, plan: Plan, kind: str, weights: pd.Series) -> Self:
+    def given(cls, dataset: Dataset, plan: Plan, weights: pd.Series) -> Self:
         held = weights.index[weights != 0]
         if not len(held):
             raise DataError(f"The weights of {listing(weights.index)} are all zero.")
-        return cls(kind, _next(plan.fit(kind, dataset.returns[held])), _ranked(weights))
+        return cls(plan.source, _next(plan.source.fit(dataset.returns[held])), _ranked(weights))
 
     @property
     def name(self) -> str:
-        return "These weights" if self.optimum is None else MODELS[self.kind]
+        return "These weights" if self.optimum is None else self.source.title
 
     def portfolio(self, correction: float = 1) -> Portfolio:
         """`correction` multiplies the volatilities."""

@@ -9,6 +9,7 @@ from alportfolio.backtest.result import WalkForward
 from alportfolio.backtest.statistics import kupiec
 from alportfolio.backtest.verdicts import understates_shortfall
 from alportfolio.panel import marks
+from alportfolio.workflow.sources import GaussianSource, ModelSource
 
 # The model's risk is too low to pass without a word if it is below this share of the history's.
 _NEAR_ENOUGH = 0.9
@@ -19,9 +20,8 @@ _TAILS = "'alportfolio risk --weights' for laws with heavier tails"
 def understatement(
     checks: Sequence[pd.DataFrame],
     alpha: float,
-    kind: str,
+    source: ModelSource,
     *,
-    moments: bool,
     subject: str = "The model",
 ) -> list[str]:
     """From `Portfolio.check` tables: where the risk is over a tenth too low, and what to use."""
@@ -35,21 +35,21 @@ def understatement(
         [c.loc["model"] / c.loc["history"].where(lambda x: x > 1e-12) for c in checks]
     )
     low = ratios[list(names)].min().loc[lambda ratio: ratio < _NEAR_ENOUGH]
-    if low.empty or kind == "historical":
+    if low.empty or source.is_history:
         return []
     up_to = "up to " * (len(checks) > 1)
     found = ", and its ".join(
         f"{names[k]} is {up_to}{1 - ratio:.0%} lower" for k, ratio in low.items()
     )
-    if kind == "filtered":
+    if source.is_filtered:
         return [
             f"{subject}'s {found} than in the history. It forecasts only the time for which "
             "the weights are held, from recent volatility. For a longer view, use the "
             "history's figures, or --model laplace --method moments."
         ]
-    if kind == "gaussian":
+    if isinstance(source, GaussianSource):
         instead = f"--model laplace --method moments for heavier tails, or {_TOMORROW}"
-    elif moments:
+    elif source.options.method == "moments":
         instead = f"{_TAILS}, or {_TOMORROW}"
     else:
         instead = f"--method moments to match the history's volatility, or {_TOMORROW}"

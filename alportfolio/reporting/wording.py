@@ -54,7 +54,7 @@ def mandate_in_words(plan: Plan, dataset: Dataset, optimum: Portfolio) -> list[s
     if plan.cash is not None:
         budget = f"It may hold cash, at {_percent(plan.cash * dataset.periods_per_year)} a year."
     others = (c for c in given if not isinstance(c, limits.Bounds | limits.Budget))
-    return [budget, *_bounds(optimum, dataset), *(_sentence(c, dataset) for c in others)]
+    return [budget, *_bounds(optimum, dataset), *(_sentence(c, dataset, plan) for c in others)]
 
 
 def _bounds(optimum: Portfolio, dataset: Dataset) -> Iterator[str]:
@@ -83,7 +83,7 @@ def _range(least: float | None, most: float | None, form: Callable[[float], str]
     return f"at least {ends[0]}" if ends[0] else f"at most {ends[1]}" if ends[1] else "not limited"
 
 
-def _sentence(limit: Any, dataset: Dataset) -> str:
+def _sentence(limit: Any, dataset: Dataset, plan: Plan) -> str:
     year = dataset.periods_per_year
     match limit:
         case limits.Group():
@@ -103,11 +103,10 @@ def _sentence(limit: Any, dataset: Dataset) -> str:
         case limits.Leverage():
             return f"Longs plus shorts are at most {_percent(limit.limit)}."
         case limits.Turnover():
-            forced = getattr(limit.current, "attrs", {}).get("proceeds", 0)
             beside = ", beside selling what is not in the model and reinvesting the proceeds"
             return (
                 f"Purchases plus sales are at most {_percent(limit.limit)} at a rebalancing"
-                f"{beside if forced else ''}."
+                f"{beside if plan.proceeds else ''}."
             )
         case limits.TrackingError():
             return f"The annual tracking error is at most {_percent(limit.limit * year**0.5)}."

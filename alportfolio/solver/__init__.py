@@ -1,6 +1,14 @@
 """Arrays in, certified solution out: the problem, its routes, and the diagnosis of conflicts."""
 
-from alportfolio.solver.routes import conic, integer, linear, quadratic, scenario, sequential
+from alportfolio.solver.routes import (
+    conic,
+    integer,
+    linear,
+    quadratic,
+    quasi_newton,
+    scenario,
+    sequential,
+)
 
 # A route takes part once its module is imported.
-__all__ = ["conic", "integer", "linear", "quadratic", "scenario", "sequential"]
+__all__ = ["conic", "integer", "linear", "quadratic", "quasi_newton", "scenario", "sequential"]

@@ -3,7 +3,7 @@
 import math
 from abc import ABC, abstractmethod
 from collections.abc import Callable, Sequence
-from dataclasses import dataclass, replace
+from dataclasses import dataclass, field, replace
 from typing import Any, Literal, Self
 
 import numpy as np
@@ -13,9 +13,9 @@ from alportfolio._base.labels import listing
 from alportfolio._base.types import Array
 from alportfolio.errors import DataError
 from alportfolio.solver.expressions import Expressions
-from alportfolio.solver.functions import Function
+from alportfolio.solver.functions import Function, Local
 from alportfolio.solver.markets.base import Market
-from alportfolio.solver.markets.normal_mixture import MixtureMarket
+from alportfolio.solver.markets.normal_mixture import NormalMixtureMarket
 from alportfolio.solver.programs.backends import run
 
 Sense = Literal["<=", ">=", "=="]
@@ -38,6 +38,8 @@ class CanonicalConstraint(ABC):
     sense: Sense
     limits: Array
     unit: float
+    # Whether the mandate left it out, and got it by default.
+    is_default: bool = field(default=False, kw_only=True)
 
     # Whether the symbolic form holds it; if not, solutions can only be checked against it.
     convex = True
@@ -51,6 +53,15 @@ class CanonicalConstraint(ABC):
     def gradient(self, weights: Array) -> Array | None:
         """Of its one level, if that is known."""
         return None
+
+    def local(self, weights: Array) -> Local | None:
+        """Its one level near those weights, if that is known."""
+        gradient = self.gradient(weights)
+        return None if gradient is None else Local(self.levels(weights)[0], gradient, 0.0)
+
+    @property
+    def has_expression(self) -> bool:
+        return True
 
     def kinks(self) -> list[Array]:
         return []
@@ -126,6 +137,9 @@ class LinearConstraint(CanonicalConstraint):
     def gradient(self, weights: Array) -> Array:
         return self.row
 
+    def local(self, weights: Array) -> Local:
+        return Local(float(self.row @ weights), self.row, 0.0)
+
 
 @dataclass(frozen=True, eq=False)
 class CurvedConstraint(CanonicalConstraint):
@@ -142,6 +156,13 @@ class CurvedConstraint(CanonicalConstraint):
     def gradient(self, weights: Array) -> Array:
         return self.function.gradient(weights)
 
+    def local(self, weights: Array) -> Local | None:
+        return self.function.local(weights)
+
+    @property
+    def has_expression(self) -> bool:
+        return self.function.has_expression
+
     def kinks(self) -> list[Array]:
         return self.function.kinks()
 
@@ -153,7 +174,7 @@ class CurvedConstraint(CanonicalConstraint):
 class SkewnessConstraint(CanonicalConstraint):
     """A floor on skewness, which rises with mu / sigma. It is convex from zero upwards."""
 
-    market: MixtureMarket
+    market: NormalMixtureMarket
 
     @property
     def convex(self) -> bool:  # type: ignore[override]
@@ -175,7 +196,7 @@ class SkewnessConstraint(CanonicalConstraint):
         _, mu, sigma = self.market.exposure(weights)
         if sigma <= 1e-6:
             return np.zeros(len(weights))
-        turn = self.market.asymmetry - mu * self.market.pull(weights) / sigma**2
+        turn = self.market.asymmetry - mu * self.market.scale.times(weights) / sigma**2
         return 3 * turn / (sigma * (1 + (mu / sigma) ** 2) ** 2.5)
 
     def to_cvxpy(self, x: Expressions, limits: Any = None, slack: Any = None) -> list[Any]:

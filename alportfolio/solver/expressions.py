@@ -5,6 +5,8 @@ from typing import Any
 
 import numpy as np
 
+from alportfolio.errors import SolverError
+
 
 class Expressions:
     """The weight variable, and the cone constraints that expressions in it need.
@@ -21,12 +23,20 @@ class Expressions:
         self.weights = cvxpy.Variable(assets)
         self.cones: list[Any] = []
         self._built: dict[Hashable, Any] = {}
+        # By identity: each function that has no expression, and the variable that stands for it.
+        self.stand_ins: dict[int, tuple[Any, Any]] = {}
 
     def once(self, key: Hashable, build: Callable[[], Any]) -> Any:
         """An expression that several functions share."""
         if key not in self._built:
             self._built[key] = build()
         return self._built[key]
+
+    def from_below(self, function: Any) -> Any:
+        """A variable for a convex `Function`, which `Program` keeps above its tangents."""
+        if self.tangents:
+            raise SolverError(f"MaxAssets cannot be combined with this model's {function}.")
+        return self.stand_ins.setdefault(id(function), (function, self.cp.Variable()))[1]
 
     def log1p(self, x: Any) -> Any:
         if not self.tangents:

@@ -43,7 +43,7 @@ class Local(NamedTuple):
 
 
 class Function(ABC):
-    """Numeric and symbolic at once, so that every solution can be checked without cvxpy."""
+    """Of the n weights, in the market's units. Every solution is checked by its numeric form."""
 
     @abstractmethod
     def value(self, weights: Array) -> float: ...
@@ -51,8 +51,22 @@ class Function(ABC):
     @abstractmethod
     def gradient(self, weights: Array) -> Array: ...
 
-    @abstractmethod
-    def expression(self, x: Expressions) -> Any: ...
+    def expression(self, x: Expressions) -> Any:
+        """Its cvxpy form. A smooth convex function may have none, and is then held by tangents."""
+        return x.from_below(self)
+
+    @property
+    def has_expression(self) -> bool:
+        return type(self).expression is not Function.expression
+
+    @cached_property
+    def tangents(self) -> list[tuple[Array, float]]:
+        """For one without an expression: the slope and height of each plane found so far."""
+        return []
+
+    def size(self, weights: Array, value: float) -> float:
+        """What an error in its `value` there is to be compared with."""
+        return abs(value)
 
     def by_costs(self, weights: Array) -> float:
         """For a risk: its derivative by the trading costs of one period."""
@@ -68,7 +82,9 @@ class Function(ABC):
 
     def local(self, weights: Array) -> Local | None:
         """None if it has no such form there."""
-        return None
+        if self.has_expression:
+            return None
+        return Local(self.value(weights), self.gradient(weights), 0.0)
 
     def certify(self, weights: Array, limit: float | None = None) -> None:
         """Raise if its convex form may hide better weights, as an objective or under `limit`."""
@@ -81,12 +97,10 @@ class Function(ABC):
 
 @dataclass(frozen=True, eq=False)
 class Distance(Function):
-    """``rates @ |weights - origin|``: leverage, turnover or trading costs."""
+    """``rates @ |weights - origin|``: leverage, turnover, inertia or a spread."""
 
     rates: Array
     origin: Array
-    # For costs: the number of periods over which one payment has been spread.
-    periods: float = 1
 
     @cached_property
     def is_zero(self) -> bool:
@@ -141,7 +155,7 @@ class Reward(Function):
 
     row: Array
     hurdle: float = 0
-    costs: Distance | None = None
+    costs: Function | None = None
     by_exposure: MixtureTerms | None = None
 
     def value(self, weights: Array) -> float:
@@ -158,8 +172,9 @@ class Reward(Function):
         return self.by_exposure
 
     def local(self, weights: Array) -> Local:
-        paid = ((-1.0, self.costs),) if self.costs and not self.costs.is_zero else ()
-        return Local(float(self.row @ weights) - self.hurdle, self.row, 0.0, paid)
+        gross = Local(float(self.row @ weights) - self.hurdle, self.row, 0.0)
+        paid = self.costs and self.costs.local(weights)
+        return gross.plus(paid.times(-1)) if paid else gross
 
 
 @dataclass(frozen=True)
@@ -186,7 +201,7 @@ class Penalised(Function):
     """A function plus a price on trading."""
 
     smooth: Function
-    penalty: Distance
+    penalty: Function
 
     def __str__(self) -> str:
         return str(self.smooth)
@@ -202,7 +217,12 @@ class Penalised(Function):
 
     def local(self, weights: Array) -> Local | None:
         smooth = self.smooth.local(weights)
-        return smooth and smooth.plus(self.penalty.local(weights))
+        penalty = self.penalty.local(weights)
+        return smooth and penalty and smooth.plus(penalty)
+
+    @property
+    def has_expression(self) -> bool:
+        return self.smooth.has_expression
 
     def kinks(self) -> list[Array]:
         return self.penalty.kinks()
@@ -241,6 +261,14 @@ class Tradeoff(Function):
     def local(self, weights: Array) -> Local | None:
         risk = self.risk.local(weights)
         return risk and risk.times(self.price).plus(self.reward.local(weights).times(-1))
+
+    @property
+    def has_expression(self) -> bool:
+        return self.risk.has_expression
+
+    def size(self, weights: Array, value: float) -> float:
+        """At the best price, its two parts cancel."""
+        return abs(value) + abs(self.reward.value(weights))
 
     def kinks(self) -> list[Array]:
         return self.risk.kinks()

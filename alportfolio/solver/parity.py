@@ -5,10 +5,10 @@ import numpy as np
 from alportfolio._base.types import Array
 from alportfolio.errors import InfeasibleError, SolverError
 from alportfolio.solver.functions import Function
-from alportfolio.solver.markets.normal_mixture import MixtureMarket
+from alportfolio.solver.markets.moments import MomentMarket
 
 
-def budget_weights(market: MixtureMarket, risk: Function, budgets: Array) -> Array:
+def budget_weights(market: MomentMarket, risk: Function, budgets: Array) -> Array:
     """Newton's method on ``risk(y) - sum(budgets * ln y)``, then scaled to sum to one."""
     held = np.flatnonzero(budgets)
     shares = budgets[held] / budgets.sum()
@@ -26,7 +26,7 @@ def budget_weights(market: MixtureMarket, risk: Function, budgets: Array) -> Arr
             )
         y /= risk.value(y)
         gradient = risk.gradient(y)[held] - shares / y[held]
-        if np.abs(gradient * y[held] / shares).max() < 1e-10:
+        if np.abs(gradient * y[held] / shares).max() < (1e-10 if risk.has_expression else 1e-7):
             risk.certify(y)
             return y / y.sum()
         hessian = _risk_hessian(market, risk, y)[np.ix_(held, held)] + np.diag(
@@ -42,15 +42,16 @@ def budget_weights(market: MixtureMarket, risk: Function, budgets: Array) -> Arr
     raise SolverError("The search for risk budgets did not converge.")
 
 
-def _risk_hessian(market: MixtureMarket, risk: Function, y: Array) -> Array:
+def _risk_hessian(market: MomentMarket, risk: Function, y: Array) -> Array:
     at = market.exposure(y)
-    by_sigma = market.scale @ y / at.sigma
+    by_sigma = market.scale.times(y) / at.sigma
+    spherical = (market.scale.dense() - np.outer(by_sigma, by_sigma)) / at.sigma
     # A homogeneous function of mu and sigma bends only with their ratio.
     nudge = 1e-5 * at.sigma
     up, here, down = (risk.slopes(at._replace(mu=at.mu + d)) for d in (nudge, 0, -nudge))
     if up is None or here is None or down is None:
-        raise SolverError(f"The {risk} is not smooth enough to be shared out.")
+        # Any smooth risk bends about as the volatility does, and the steps are checked.
+        return risk.value(y) / at.sigma * spherical
     turn = market.asymmetry - at.mu / at.sigma * by_sigma
-    spherical = (market.scale - np.outer(by_sigma, by_sigma)) / at.sigma
     bend = max((up.mu - down.mu) / (2 * nudge), 0)
     return here.sigma * spherical + bend * np.outer(turn, turn)

@@ -43,3 +43,7 @@ class Problem:
 
     def has_linear_constraints(self) -> bool:
         return all(isinstance(c, BoxConstraint | LinearConstraint) for c in self.constraints)
+
+
+def all_have_expressions(problem: Problem, objective: Function) -> bool:
+    return objective.has_expression and all(c.has_expression for c in problem.constraints)

@@ -7,6 +7,7 @@ from dataclasses import dataclass, replace
 import numpy as np
 
 from alportfolio.errors import SolverError, UnboundedError
+from alportfolio.solver.checks.answer import Judge
 from alportfolio.solver.functions import Function, MixtureTerms, Negated, Reward, Tradeoff
 from alportfolio.solver.problem import Problem
 from alportfolio.solver.programs.selection import split_count
@@ -22,6 +23,13 @@ def greatest_reward(problem: Problem, reward: Reward) -> float:
         return reward.value(minimise(problem, Negated(reward)).weights)
     except UnboundedError:
         return math.inf
+
+
+def maximise_ratio_beside_cash(
+    problem: Problem, reward: Reward, risk: Function, riskless: float
+) -> Solution:
+    """The tangency portfolio, with the risk measured from `riskless`, that of cash alone."""
+    return _by_dinkelbach(problem, reward, risk, riskless)
 
 
 def maximise_ratio(problem: Problem, reward: Reward, risk: Function) -> Solution:
@@ -56,7 +64,12 @@ def _by_quadratic_route(problem: Problem, reward: Reward, risk: Function) -> Sol
     if solution is None:
         return None
     risk.certify(solution.weights)
-    return solution if objective.value(solution.weights) < 0 else None
+    if objective.value(solution.weights) >= 0:
+        return None
+    # The ratio is the greatest if, at that price of risk, no other weights gain anything.
+    size = risk.value(solution.weights)
+    judge = Judge(problem, Tradeoff(risk, reward.value(solution.weights) / size, reward))
+    return solution if judge.consider(repriced(solution, size)) else None
 
 
 def _within(problem: Problem, seconds: float) -> Problem:
@@ -67,7 +80,9 @@ def _within(problem: Problem, seconds: float) -> Problem:
     return replace(problem, constraints=[*convex, replace(count, time_limit=seconds)])
 
 
-def _by_dinkelbach(problem: Problem, reward: Reward, risk: Function) -> Solution:
+def _by_dinkelbach(
+    problem: Problem, reward: Reward, risk: Function, riskless: float = 0
+) -> Solution:
     """Maximise reward - price * risk, set the price to the ratio found, and repeat.
 
     Unlike a change of variables, this works under any constraints, the user's own included.
@@ -93,11 +108,13 @@ def _by_dinkelbach(problem: Problem, reward: Reward, risk: Function) -> Solution
             floor = price  # On the verge of unbounded, positions are too large to solve for.
         else:
             gain = reward.value(solution.weights)
-            size = risk.value(solution.weights)
-            if gain > 1e-7 and size <= 1e-7:
+            size = risk.value(solution.weights) - riskless
+            # Cash has a negative VaR and ES. A mix of it with better weights can then have none.
+            mixes_to_none = size < -1e-7 and gain > (price * size if price <= best_ratio else -1e-9)
+            if mixes_to_none or (gain > 1e-7 and size <= 1e-7):
                 raise UnboundedError(
                     f"The ratio has no maximum: an allowed portfolio has a positive reward and "
-                    f"no positive {risk}. With a cash asset, set risk_free to its rate or more."
+                    f"no positive {risk}. With a cash asset, set risk_free to its rate."
                 )
             progress = (gain - price * size) / (best_size or 1)
             shrinking = size < 0.99 * best_size and progress < 1e-6
@@ -110,11 +127,12 @@ def _by_dinkelbach(problem: Problem, reward: Reward, risk: Function) -> Solution
                 best_ratio = gain / size
                 best_size = size
             if settled and best:
-                doubt = solution.doubt + max(gain - price * size, 0) if count else 0.0
+                doubt = solution.doubt + (max(gain - price * size, 0) if count else 0.0)
                 return replace(
                     repriced(best, 1 / best_size),
                     attempts=tuple(dict.fromkeys(best.attempts + solution.attempts)),
                     gap=doubt / (price * best_size),
+                    _timed_out=best._timed_out or solution._timed_out,
                 )
             if gain < price * size or size <= 1e-6:
                 ceiling = price

@@ -1,13 +1,16 @@
 """Minimise an objective by the quickest route that can certify its solution."""
 
 from abc import ABC, abstractmethod
+from collections.abc import Iterator
 from dataclasses import replace
-from typing import ClassVar
+from itertools import chain
+from typing import Any, ClassVar
 
 import numpy as np
 
 from alportfolio._base.labels import listing
 from alportfolio.errors import DataError, SolverError
+from alportfolio.solver.checks.answer import Judge, require_convex_there
 from alportfolio.solver.functions import Function
 from alportfolio.solver.problem import Problem
 from alportfolio.solver.programs.backends import LARGEST, OutOfRange
@@ -35,6 +38,12 @@ class Route(ABC):
     def solve(self, problem: Problem) -> Solution | None:
         """The optimum, or None to leave the problem to the next route."""
 
+    def candidates(self, problem: Problem) -> Iterator[Solution]:
+        """A route that can try again, if its answer is not proven optimal, yields several."""
+        solution = self.solve(problem)
+        if solution is not None:
+            yield solution
+
 
 class Search:
     """With `vary`, each run may give the last constraint a new limit, and reuses earlier work."""
@@ -42,7 +51,7 @@ class Search:
     def __init__(self, problem: Problem, objective: Function, *, vary: bool = False) -> None:
         self.problem = problem
         self.objective = objective
-        kinds = sorted(Route.__subclasses__(), key=lambda kind: kind.rank)
+        kinds = sorted(_kinds_of(Route), key=lambda kind: kind.rank)
         self.routes = [
             kind(problem, objective, vary=vary)
             for kind in kinds
@@ -50,26 +59,38 @@ class Search:
         ]
 
     def run(self, limit: float | None = None, *, certify: bool = True) -> Solution:
-        """A relaxation, whose solution is not the last word, need not be certified."""
+        """The first answer that is proven optimal, or else the best one with its gap.
+
+        A relaxation, whose solution is not the last word, need not be certified as convex.
+        """
         problem = self.problem
         if limit is not None:
             *others, last = problem.constraints
             problem = replace(problem, constraints=[*others, last.at(limit)])
+        judge = Judge(problem, self.objective)
         try:
-            solution = next(filter(None, (route.solve(problem) for route in self.routes)), None)
+            for candidate in chain.from_iterable(r.candidates(problem) for r in self.routes):
+                if judge.consider(candidate):
+                    break
         except OutOfRange as error:
             raise _out_of_range(problem, str(error)) from None
+        except SolverError:
+            if judge.solution() is None:
+                raise
+        solution = judge.solution()
         if solution is None:
             raise SolverError("No route can solve this problem.")
         if certify:
-            self.objective.certify(solution.weights)
-            for constraint in problem.constraints:
-                constraint.certify(solution.weights)
+            require_convex_there(problem, self.objective, solution.weights)
         return solution
 
 
 def minimise(problem: Problem, objective: Function) -> Solution:
     return Search(problem, objective).run()
+
+
+def _kinds_of(base: Any) -> list[type[Route]]:
+    return [kind for child in base.__subclasses__() for kind in (child, *_kinds_of(child))]
 
 
 def _out_of_range(problem: Problem, size: str) -> DataError:

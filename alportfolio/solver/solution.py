@@ -40,7 +40,8 @@ class Solution:
     attempts
         Earlier tries that were inaccurate or failed, and why.
     gap
-        The relative optimality gap: zero unless `MaxAssets` needed a search.
+        How far the objective may be from its optimum, as a share of it. It is zero once that has
+        been proven to within 1e-5.
     """
 
     solver: str
@@ -48,9 +49,13 @@ class Solution:
     gap: float
     weights: Array = field(repr=False)
     bounds: tuple[Array, Array] = field(repr=False)
-    # How much lower than at `weights` the objective might be; only `MaxAssets` leaves doubt.
+    # How much lower than at `weights` the objective might be, in the market's units.
     doubt: float = field(repr=False)
     _prices: tuple[_Prices, ...] = field(repr=False)
+    # What the route has proven: no allowed weights have a lower objective.
+    _floor: float = field(default=-np.inf, repr=False)
+    # Whether the search for `MaxAssets` was stopped by its time limit.
+    _timed_out: bool = field(default=False, repr=False)
 
     @classmethod
     def of(
@@ -65,7 +70,13 @@ class Solution:
         pairs = zip(constraints, sensitivities, strict=True)
         prices = tuple(_priced(constraint, weights, slopes) for constraint, slopes in pairs)
         return cls(
-            solver, tuple(attempts), 0.0, weights, box(constraints, len(weights)), 0.0, prices
+            solver=solver,
+            attempts=tuple(attempts),
+            gap=0.0,
+            weights=weights,
+            bounds=box(constraints, len(weights)),
+            doubt=0.0,
+            _prices=prices,
         )
 
     def binding(self) -> pd.DataFrame:
@@ -88,6 +99,10 @@ def repriced(solution: Solution, factor: float) -> Solution:
     """For an objective that changes by `factor` per unit of the one that was minimised."""
     prices = tuple(record._replace(prices=record.prices * factor) for record in solution._prices)
     return replace(solution, _prices=prices)
+
+
+def timed_out(solution: Solution) -> bool:
+    return solution._timed_out
 
 
 def with_last_replaced(solution: Solution, constraints: Sequence[CanonicalConstraint]) -> Solution:

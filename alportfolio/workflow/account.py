@@ -1,6 +1,6 @@
 """An account's shares, prices and cash, from a table of holdings and the data's last prices."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from typing import Self
 
 import numpy as np
@@ -13,6 +13,7 @@ from alportfolio._base.notices import warn
 from alportfolio.allocation.execution.orders import Orders
 from alportfolio.allocation.portfolio import Portfolio
 from alportfolio.errors import DataError
+from alportfolio.io.files.vocabulary import ticker_key
 from alportfolio.workflow.dataset import Dataset
 
 
@@ -130,3 +131,27 @@ def _priced(holdings: pd.DataFrame, dataset: Dataset) -> pd.DataFrame:
     prices = prices.copy()
     prices.iloc[-1] = quotes
     return prices
+
+
+def with_outsiders(dataset: Dataset, account: Account) -> Dataset:
+    """The dataset, told which holdings it has no returns for. They will be sold."""
+    assets = dataset.returns.columns
+    outside = account.shares.index.difference(assets)
+    if len(outside):
+        hint = _spelling_hint(outside, assets.difference(account.shares.index))
+        warn(
+            f"{listing(outside)} is not among the assets used, so it is sold, outside any limit on "
+            f"turnover.{hint}"
+        )
+    return replace(dataset, left_out=(*dataset.left_out, *outside))
+
+
+def _spelling_hint(outside: pd.Index, unheld: pd.Index) -> str:
+    def stem(name: object) -> str:
+        return ticker_key(str(name)).partition(" ")[0]
+
+    stems = {stem(asset): asset for asset in unheld}
+    if alike := [f"{name} may be {stems[stem(name)]}" for name in outside if stem(name) in stems]:
+        return f" But {listing(alike)}. If so, use one spelling, or it is sold and bought again."
+    hint = suggestion(outside[0], unheld)
+    return f" If that is a spelling, correct it. {hint}" if "Did you mean" in hint else ""

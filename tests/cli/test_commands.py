@@ -213,3 +213,19 @@ def test_the_report_function_says_what_it_could_not_do(prices):
     with pytest.warns(alp.DataWarning, match="Tail risk' could not"):
         path = alp.report(prices.iloc[:10, :1], "r.html")
     assert "This part could not be computed. Too few" in path.read_text("utf-8")
+
+
+@pytest.mark.parametrize(
+    ("text", "message"),
+    [
+        ("group = " + "[" * 5000 + "]" * 5000, "nests deeper than a mandate's 8 levels"),
+        ("lower = " + "{a = " * 400 + "1" + "}" * 400, "nests deeper"),
+        ("lower" + ".a" * 100_000 + " = 1", "nests deeper"),
+        ("# " + "x" * 2**24, "too large: a mandate file has at most 16 MiB"),
+    ],
+    ids=["arrays", "tables", "keys", "size"],
+)
+def test_a_mandate_file_has_limits(tmp_path, text, message):
+    (tmp_path / "mandate.toml").write_text(text)
+    result = run("optimize", "--sample", "stocks", "--mandate", tmp_path / "mandate.toml", code=1)
+    assert message in result.stderr

@@ -2,8 +2,9 @@
 
 from __future__ import annotations
 
-from collections.abc import Iterable, Mapping
+from collections.abc import Callable, Iterable, Mapping
 from dataclasses import dataclass
+from functools import partial
 from typing import Any
 
 import pandas as pd
@@ -24,6 +25,7 @@ from alportfolio.models.static.gaussian import Gaussian
 from alportfolio.models.static.historical import Historical
 from alportfolio.models.static.laplace import AsymmetricLaplace
 from alportfolio.models.static.selection import likelihood_table, without_holidays
+from alportfolio.panel.history import History
 
 _FIGURES = ["mean", "std", "value_at_risk", "expected_shortfall"]
 
@@ -63,7 +65,6 @@ class Comparison(Printable):
         ]
 
 
-@each_warning_once()
 def compare(
     returns: Panel,
     objective: Objective = MinRisk(),
@@ -90,38 +91,61 @@ def compare(
     >>> alp.compare(returns).weights.loc["KO"].round(2).to_dict()
     {'Gaussian': 0.73, 'Asymmetric Laplace': 0.79}
     """
-    alpha = tail_level(getattr(objective, "risk", None)) if alpha is None else alpha
+    mandate = as_mandate(constraints)
+    return compared(
+        returns,
+        choose=partial(
+            optimize, objective=objective, constraints=mandate, costs=costs, ridge=ridge
+        ),
+        alpha=tail_level(getattr(objective, "risk", None)) if alpha is None else alpha,
+        cash=cash,
+        costs=costs,
+        historical=historical,
+        laplace_options={"free_location": free_location, "method": method},
+        fit_options=fit_options,
+    )
+
+
+@each_warning_once()
+def compared(
+    returns: Panel | History,
+    *,
+    choose: Callable[[Model], Portfolio],
+    alpha: float,
+    cash: float | None,
+    costs: TradingCosts | None,
+    historical: bool,
+    laplace_options: Mapping[str, Any],
+    fit_options: Mapping[str, Any],
+) -> Comparison:
+    """The models are fitted here because their likelihoods compare only on the same cells."""
     arguments.tail_probability(alpha)
     frame = without_holidays(returns)
     models: dict[str, Model] = {
         Gaussian.name: Gaussian.fit(frame, **fit_options),
-        AsymmetricLaplace.name: AsymmetricLaplace.fit(
-            frame, free_location=free_location, method=method, **fit_options
-        ),
+        AsymmetricLaplace.name: AsymmetricLaplace.fit(frame, **laplace_options, **fit_options),
     }
     fits = likelihood_table(models)
     judges = list(models)
     if historical:
-        by_row = {k: v for k, v in fit_options.items() if k in ("weights", "half_life")}
+        by_row = {
+            name: fit_options[name] for name in ("weights", "half_life") if name in fit_options
+        }
         models[Historical.name] = Historical.fit(frame, **by_row)
     if cash is not None:
         models = {name: model.with_cash(cash) for name, model in models.items()}
-    mandate = as_mandate(constraints)
     portfolios = {}
     rows = {}
     for name, model in models.items():
         try:
-            best = optimize(model, objective, mandate, costs=costs, ridge=ridge)
+            best = choose(model)
         except AlportfolioError as error:
             error.args = (f"Under the {name} model: {error}",)
             raise
         portfolios[name] = best
         for judge in judges:
-            rows[name, judge] = (
-                Portfolio(models[judge], best.weights, costs=costs)
-                .summary(alpha)[_FIGURES]
-                .to_list()
-            )
-        rows[name, "History"] = best.check(frame, alpha).loc["history", _FIGURES].to_list()
-    index = pd.MultiIndex.from_tuples(rows, names=["allocation", "judged_by"])
-    return Comparison(portfolios, pd.DataFrame(rows.values(), index, _FIGURES), fits, alpha)
+            judged = Portfolio(models[judge], best.weights, costs=costs)
+            rows[name, judge] = judged.summary(alpha)[_FIGURES].to_list()
+        rows[name, "History"] = best.check(frame, alpha)[_FIGURES].loc["history"].to_list()
+    index = pd.MultiIndex.from_tuples(list(rows), names=["allocation", "judged_by"])
+    return Comparison(portfolios, pd.DataFrame(list(rows.values()), index, _FIGURES), fits, alpha)

@@ -8,26 +8,30 @@ from alportfolio._base.types import Array
 from alportfolio.errors import DataError
 from alportfolio.panel.measures.tails import risk_parts
 from alportfolio.solver.markets.base import Market
-from alportfolio.solver.markets.normal_mixture import require_mixture
+from alportfolio.solver.markets.normal_mixture import NormalMixtureMarket
 from alportfolio.solver.markets.scenarios import ScenarioMarket
 
 
 def horizon_parts(market: Market, weights: Array, steps: int, alpha: float) -> Array:
     """By asset, the contributions to the sum's mean, volatility, VaR and ES, after costs."""
-    costs = min(steps, market.costs.periods) * market.costs.by_asset(weights)
+    costs = market.costs.over(steps, weights)
     parts = _before_costs(market, weights, steps, alpha) + np.outer(costs, [-1, 0, 1, 1])
     return market.unit * parts
 
 
 @singledispatch
 def _before_costs(market: Market, weights: Array, steps: int, alpha: float) -> Array:
-    market = require_mixture(market, "horizon_risk")
+    raise DataError("This model has no exact law for a sum of its returns.")
+
+
+@_before_costs.register
+def _(market: NormalMixtureMarket, weights: Array, steps: int, alpha: float) -> Array:
     _, mu, sigma = market.exposure(weights)
     by_t = steps * weights * market.location
     by_mu = weights * market.asymmetry
     if not sigma:
         return np.outer(by_t, [1, 0, -1, -1])
-    by_sigma = weights * market.pull(weights) / sigma
+    by_sigma = weights * market.scale.times(weights) / sigma
     nudge = 1e-5 * sigma
     below, risks, above = (
         np.array(market.shape.summed_risk(mu + d, sigma, steps, alpha)) for d in (-nudge, 0, nudge)

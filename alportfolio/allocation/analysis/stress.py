@@ -10,28 +10,28 @@ from alportfolio._base.types import Array, PerAsset
 from alportfolio.errors import DataError
 from alportfolio.models.base import Model
 from alportfolio.models.estimation.expectation import Parameters
-from alportfolio.models.interface import mixture
+from alportfolio.models.interface import moments, shape_of
 from alportfolio.models.static.conditional import given_moves
-from alportfolio.models.static.historical import Historical
+from alportfolio.models.static.shapes import NormalShape, PortfolioShape
 from alportfolio.panel import marks
 
 
 def stress_table(model: Model, weights: Array, shocks: PerAsset) -> pd.DataFrame:
-    if isinstance(model, Historical):
-        raise DataError(
-            "A history says nothing of moves that it never had. Use replay(returns) for those "
-            "that it did, or stress the weights under an AsymmetricLaplace model."
-        )
-    location, asymmetry, scale, shape = mixture(model)
+    shape = _shape(model)
+    location, asymmetry, covariance = moments(model)
+    scale = covariance.dense()
     cov = scale + np.outer(asymmetry, asymmetry)
     known, moves = _checked(shocks, model.assets, np.sqrt(cov.diagonal()))
     laws = {
-        "": (Parameters(location, asymmetry, scale), shape.skewed),
-        "gaussian_": (Parameters(location + asymmetry, 0 * asymmetry, cov), False),
+        "": (Parameters(location, asymmetry, scale), shape),
+        "gaussian_": (
+            Parameters(location + asymmetry, np.zeros_like(asymmetry), cov),
+            NormalShape(),
+        ),
     }
     columns = {"weight": weights}
-    for prefix, (law, laplace) in laws.items():
-        mean, spread = given_moves(law, known, moves, laplace=laplace)
+    for prefix, (law, family) in laws.items():
+        mean, spread = given_moves(law, known, moves, family)
         shares = weights * (spread @ weights)
         columns |= {
             f"{prefix}expected_return": mean,
@@ -48,14 +48,25 @@ def stress_of_mixes(
     model: Model, weights: Array, mixes: Mapping[str, Array], move: float
 ) -> pd.DataFrame:
     """The portfolio's expected return and spread when each mix of the assets makes that move."""
-    location, asymmetry, scale, shape = mixture(model)
+    location, asymmetry, scale = moments(model)
     rows = {}
     for name, mix in mixes.items():
         both = np.array([mix, weights])
-        law = Parameters(both @ location, both @ asymmetry, both @ scale @ both.T)
-        mean, spread = given_moves(law, np.array([0]), np.array([move]), laplace=shape.skewed)
+        spreads = np.array([scale.times(row) for row in both]) @ both.T
+        law = Parameters(both @ location, both @ asymmetry, spreads)
+        mean, spread = given_moves(law, np.array([0]), np.array([move]), _shape(model))
         rows[name] = mean[1], max(spread[1, 1], 0) ** 0.5
     return pd.DataFrame(rows, ["expected_return", "standard_deviation"]).T
+
+
+def _shape(model: Model) -> PortfolioShape:
+    shape = shape_of(model)
+    if shape is None:
+        raise DataError(
+            f"A {model.name} model says nothing of moves that it never had. Use replay(returns) "
+            "for those that did happen, or stress the weights under an AsymmetricLaplace model."
+        )
+    return shape
 
 
 def _checked(shocks: PerAsset, assets: pd.Index, sizes: Array) -> tuple[Array, Array]:

@@ -11,6 +11,7 @@ from alportfolio._base.display import Printable
 from alportfolio._base.notices import warn
 from alportfolio._base.types import Array
 from alportfolio.errors import DataError
+from alportfolio.solver.costs import Tariff
 
 Limits = tuple[Array, Array]
 # A weight this close to its target was left alone.
@@ -57,12 +58,12 @@ class Ticket:
     """Orders in the making, in whole lots but for a sale of everything. Money is summed exactly."""
 
     def __init__(
-        self, prices: Array, held: Array, cash: float, fee: float, lots: Array, min_trade: float
+        self, prices: Array, held: Array, cash: float, tariff: Tariff, lots: Array, min_trade: float
     ) -> None:
         self.prices = prices
         self.held = held
         self.lots = lots
-        self.fee = _exact(fee)
+        self.tariff = tariff
         self.wealth = cash + float(held @ prices)
         if self.wealth <= 0:
             raise DataError(f"The account must have a positive value; got {self.wealth:g}.")
@@ -163,8 +164,13 @@ class Ticket:
         return True
 
     def _outlay(self, asset: int, order: float) -> Fraction:
+        """The money that an order takes, with its fee."""
+        rate = self.tariff.rate(asset, abs(order) * self.prices[asset] / self.wealth)
         count = _exact(order)
-        return _exact(self.prices[asset]) * (count + self.fee * abs(count))
+        return _exact(self.prices[asset]) * (count + _exact(rate) * abs(count))
+
+    def fees(self) -> float:
+        return self.wealth * self.tariff.of_trades(self.orders * self.prices / self.wealth)
 
     def _place(self, asset: int, order: float) -> None:
         self.left -= self._outlay(asset, order) - self._outlay(asset, self.orders[asset])

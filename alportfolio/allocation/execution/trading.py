@@ -11,6 +11,7 @@ from alportfolio._base.notices import warn
 from alportfolio._base.types import Array, PerAsset
 from alportfolio.allocation.execution.orders import Limits, Orders, Ticket
 from alportfolio.allocation.mandate.constraints import Constraint
+from alportfolio.allocation.mandate.costs import Cost, payable_tariff
 from alportfolio.allocation.mandate.limits import limit_levels
 from alportfolio.errors import DataError
 from alportfolio.panel.quotes import latest_prices
@@ -26,13 +27,12 @@ def orders_for(
     prices: PerAsset,
     cash: float,
     holdings: PerAsset | None,
-    fee: float,
+    fee: PerAsset | Cost,
     min_trade: float,
     lot: PerAsset,
 ) -> Orders:
     """`mandate` is None for weights that did not come from the optimiser."""
     cash = arguments.number("cash", cash)
-    fee = arguments.number("fee", fee, 0, 0.5)
     if weights[market.risky].sum() > 1 + 1e-7:
         raise DataError("These weights need borrowed money, and orders never overspend.")
     holdings = _share_counts({} if holdings is None else holdings)
@@ -49,8 +49,14 @@ def orders_for(
         raise DataError(f"The price of {listing(assets[used][quotes <= 0])} must be positive.")
     lots = align(lot, assets, "lot", default=1.0, scalar=True)[used]
     arguments.number("lot", lots.min(initial=1), 1e-8)
+    tariff = payable_tariff(fee, assets, "fee", cash=np.pad(~market.risky, extra))
     ticket = Ticket(
-        quotes, held[used], cash, fee, lots, arguments.number("min_trade", min_trade, 0)
+        prices=quotes,
+        held=held[used],
+        cash=cash,
+        tariff=tariff.among(used),
+        lots=lots,
+        min_trade=arguments.number("min_trade", min_trade, 0),
     )
     ticket.fill(targets[used], (low[used], high[used]))
     table = ticket.table(assets[used], targets[used])
@@ -63,7 +69,13 @@ def orders_for(
             "small for these prices, lots or this minimum trade."
         )
     broken = _broken(mandate, market, after)
-    return Orders(table, float(ticket.left), traded / ticket.wealth, fee * traded, broken)
+    return Orders(
+        table=table,
+        cash=float(ticket.left),
+        turnover=traded / ticket.wealth,
+        fees=ticket.fees(),
+        broken=broken,
+    )
 
 
 def _share_counts(holdings: PerAsset) -> PerAsset:

@@ -1,6 +1,7 @@
 """A whole mandate in the solvers' form: its defaults, and its ended and halted assets."""
 
 from collections.abc import Iterable
+from dataclasses import replace
 
 import numpy as np
 
@@ -37,12 +38,17 @@ def canonical_constraints(
     pins = [part for c in given if isinstance(c, Untradable) for part in c._canonical(market)]
     canonical += [p for c in given if not isinstance(c, Untradable) for p in c._canonical(market)]
     if not any(isinstance(constraint, Bounds) for constraint in given):
-        canonical += Bounds()._canonical(market, "Default Bounds")
+        canonical += _by_default(Bounds(), market)
     if not any(isinstance(constraint, Budget) for constraint in given):
-        canonical += Budget()._canonical(market, "Default Budget")
+        canonical += _by_default(Budget(), market)
     for pin in pins:
         canonical = _overruled(canonical, pin)
     return canonical
+
+
+def _by_default(constraint: Constraint, market: Market) -> list[CanonicalConstraint]:
+    parts = constraint._canonical(market)
+    return [replace(part, title=f"Default {part.title}", is_default=True) for part in parts]
 
 
 def _overruled(

@@ -39,7 +39,7 @@ from alportfolio.solver.constraints import (
 )
 from alportfolio.solver.functions import Distance
 from alportfolio.solver.markets.base import Market
-from alportfolio.solver.markets.normal_mixture import require_mixture
+from alportfolio.solver.markets.normal_mixture import require_gaussian_or_laplace
 
 
 @dataclass(frozen=True)
@@ -83,7 +83,7 @@ class Bounds(Constraint):
         """The limits of a risky asset that labelled limits leave out."""
         return 0.0, np.inf
 
-    def _canonical(self, market: Market, title: str = "Bounds") -> Iterator[CanonicalConstraint]:
+    def _canonical(self, market: Market) -> Iterator[CanonicalConstraint]:
         sides: tuple[tuple[Sense, str, Any, float, float], ...] = (
             (">=", "lower", self.lower, 0.0, -np.inf),
             ("<=", "upper", self.upper, np.inf, np.inf),
@@ -107,7 +107,7 @@ class Bounds(Constraint):
             columns = np.flatnonzero(np.isfinite(limits))
             if len(columns):
                 yield BoxConstraint(
-                    f"{title} {side}", sense, limits[columns], 1, columns, market.assets
+                    f"Bounds {side}", sense, limits[columns], 1, columns, market.assets
                 )
 
 
@@ -146,8 +146,8 @@ class Budget(Constraint):
                 "Weights are fractions; for money, use portfolio.orders(prices, cash)."
             )
 
-    def _canonical(self, market: Market, title: str = "Budget") -> Iterator[CanonicalConstraint]:
-        yield LinearConstraint(title, "==", single(self.total), 1, np.ones(len(market.assets)))
+    def _canonical(self, market: Market) -> Iterator[CanonicalConstraint]:
+        yield LinearConstraint("Budget", "==", single(self.total), 1, np.ones(len(market.assets)))
 
 
 @dataclass(frozen=True)
@@ -311,7 +311,7 @@ class MinSkewness(Constraint):
         arguments.number("MinSkewness's value", self.value, -2, 2, closed=False)
 
     def _canonical(self, market: Market) -> Iterator[CanonicalConstraint]:
-        mixture = require_mixture(market, "MinSkewness")
+        mixture = require_gaussian_or_laplace(market, "MinSkewness")
         constraint = SkewnessConstraint("MinSkewness", ">=", single(self.value), 1, mixture)
         if mixture.shape.skewed:
             yield constraint

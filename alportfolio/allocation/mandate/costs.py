@@ -2,18 +2,60 @@
 
 from __future__ import annotations
 
-from dataclasses import KW_ONLY, dataclass
+from abc import ABC, abstractmethod
+from collections.abc import Iterable
+from dataclasses import KW_ONLY, dataclass, replace
 
 import numpy as np
+import pandas as pd
 
 from alportfolio._base import arguments
-from alportfolio._base.labels import align, align_holdings, snapshot
+from alportfolio._base.labels import align_holdings, snapshot
 from alportfolio._base.types import Array, PerAsset
 from alportfolio.errors import DataError
 from alportfolio.models.base import Model
 from alportfolio.models.interface import riskless
+from alportfolio.solver.costs import Charge, OnTrades, PeriodCosts, Tariff
 from alportfolio.solver.functions import Distance
 from alportfolio.solver.markets.base import Market
+
+
+class Cost(ABC):
+    """A cost of trading or of holding. It is taken wherever a rate of cost is.
+
+    The optimiser, the ledger of a backtest and the orders all read its `charges`, so they agree.
+    """
+
+    @abstractmethod
+    def charges(self, assets: pd.Index) -> Iterable[Charge]:
+        """Its terms for these risky assets: `OnTrades`, `OnShorts` or `OnBorrowing`."""
+
+
+def tariff_of(
+    cost: Cost | PerAsset, assets: pd.Index, what: str, cash: Array | None = None
+) -> Tariff:
+    """A plain rate, as one number or by asset, is a spread. The assets marked `cash` are free."""
+    risky = np.ones(len(assets), dtype=bool) if cash is None else ~cash
+    if not isinstance(cost, Cost):
+        return Tariff.of([OnTrades(cost).aligned(assets, what)]).times(risky, risky)
+    charges = []
+    for charge in cost.charges(assets[risky]):
+        arguments.instance(f"Each charge of {type(cost).__name__}", charge, Charge, "an OnTrades")
+        rates = np.zeros(len(assets))
+        rates[risky] = charge.aligned(assets[risky], f"{type(cost).__name__}: the rate").rates
+        charges.append(replace(charge, rates=rates))
+    return Tariff.of(charges)
+
+
+def payable_tariff(
+    cost: Cost | PerAsset, assets: pd.Index, what: str, cash: Array | None = None
+) -> Tariff:
+    """For an account, where money compounds, so that rates cannot be in percent."""
+    tariff = tariff_of(cost, assets, what, cash)
+    for charge in tariff.on_trades:
+        if charge.power == 1:
+            arguments.number(f"{what}, as a fraction of each trade,", charge.rates.max(), 0, 0.5)
+    return tariff
 
 
 @dataclass(frozen=True)
@@ -21,6 +63,7 @@ class TradingCosts:
     """Moving away from the `current` weights costs `rate` per unit traded; cash trades free.
 
     `rate` is in the units of the returns (0.001 is 10 basis points), as one number or by asset.
+    It may also be a `Cost` of your own, as docs/architecture.md shows.
     A trade is paid once, but returns are per period: give the number of `periods` for which you
     expect to hold, and each bears its share. The cost lowers the mean and raises VaR and ES.
 
@@ -32,7 +75,7 @@ class TradingCosts:
     """
 
     current: PerAsset
-    rate: PerAsset
+    rate: PerAsset | Cost
     _: KW_ONLY
     periods: float = 1
 
@@ -40,13 +83,15 @@ class TradingCosts:
         arguments.positive("periods", self.periods)
         vars(self).update(current=snapshot(self.current), rate=snapshot(self.rate))
 
-    def _aligned(self, model: Model) -> tuple[Array, Array]:
-        """Current weights, and rates per period."""
-        current = align_holdings(self.current, model.assets, "TradingCosts: current")
-        rate = align(self.rate, model.assets, "TradingCosts: rate", default=0.0, scalar=True)
-        if (rate < 0).any():
-            raise DataError(f"TradingCosts: the rate for {model.assets[rate < 0][0]} is negative.")
-        return current, np.where(riskless(model), 0, rate) / self.periods
+
+def period_costs(costs: TradingCosts | None, model: Model) -> PeriodCosts:
+    """In the model's order, and in the units of its returns."""
+    if costs is None:
+        return PeriodCosts(Tariff(), np.zeros(len(model.assets)))
+    arguments.instance("costs", costs, TradingCosts, "a TradingCosts(current, rate)")
+    current = align_holdings(costs.current, model.assets, "TradingCosts: current")
+    tariff = tariff_of(costs.rate, model.assets, "TradingCosts: the rate", riskless(model))
+    return PeriodCosts(tariff.times(1 / costs.periods, 1), current, costs.periods)
 
 
 @dataclass(frozen=True)

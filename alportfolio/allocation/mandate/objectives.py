@@ -10,30 +10,29 @@ from typing import ClassVar
 import numpy as np
 
 from alportfolio._base import arguments
-from alportfolio._base.labels import align, listing, snapshot
+from alportfolio._base.labels import align, snapshot
 from alportfolio._base.notices import warn
-from alportfolio._base.types import PerAsset
+from alportfolio._base.types import Array, PerAsset
 from alportfolio.allocation.mandate.risks import ES, RiskMeasure, Volatility, require_risk
 from alportfolio.errors import DataError, InfeasibleError, SolverError, UnboundedError
 from alportfolio.solver.constraints import (
     TOLERANCE,
     LinearConstraint,
     box,
-    broken,
     is_budget,
     mean_constraint,
     single,
 )
-from alportfolio.solver.functions import Function, Negated
+from alportfolio.solver.functions import Function, Negated, Reward
+from alportfolio.solver.markets.moments import MomentMarket, Sigma, require_moments
 from alportfolio.solver.markets.normal_mixture import (
-    MixtureMarket,
-    Sigma,
-    require_mixture,
-    require_moments,
+    NormalMixtureMarket,
+    require_gaussian_or_laplace,
 )
+from alportfolio.solver.markets.scenarios import ScenarioMarket
 from alportfolio.solver.parity import budget_weights
 from alportfolio.solver.problem import Problem
-from alportfolio.solver.ratio import greatest_reward, maximise_ratio
+from alportfolio.solver.ratio import greatest_reward, maximise_ratio, maximise_ratio_beside_cash
 from alportfolio.solver.search import minimise
 from alportfolio.solver.solution import Solution, repriced
 
@@ -141,7 +140,9 @@ class MaxReturn(Objective):
 class MaxRatio(Objective):
     """The greatest ``(mean - risk_free) / risk``: with `Volatility`, the Sharpe ratio.
 
-    `risk_free` is per period, like the mean.
+    `risk_free` is per period, like the mean. If the model's cash earns that rate, a book of nearly
+    all cash has no VaR or ES. The risk is then measured from that of cash, which gives the
+    tangency portfolio.
 
     >>> import alportfolio as alp
     >>> model = alp.Gaussian({"A": 0.01, "B": 0.02}, [[0.01, 0], [0, 0.03]])
@@ -161,7 +162,7 @@ class MaxRatio(Objective):
         excess = market.reward(self.risk_free / market.unit)
         best = greatest_reward(problem, excess)
         if best > _NEGLIGIBLE:
-            return repriced(maximise_ratio(problem, excess, _risk(problem, self.risk)), -1)
+            return repriced(self._greatest(problem, excess), -1)
         lows = box(problem.constraints, len(market.assets))[0]
         if (lows >= 0).all() and any(
             is_budget(c) and c.limits[0] == 0 for c in problem.constraints
@@ -170,16 +171,36 @@ class MaxRatio(Objective):
                 "With Budget(0) and no short sales every weight is 0, so there is no ratio. Allow "
                 "shorts with Bounds(lower=None) and a Leverage limit, or a negative lower bound."
             )
+        if market.has_costs and greatest_reward(problem, replace(excess, costs=None)) > _NEGLIGIBLE:
+            raise InfeasibleError(
+                f"After trading costs, no allowed portfolio's mean is above the risk-free rate of "
+                f"{self.risk_free:.6g}, although some are before them. The costs are spread over "
+                f"{market.costs.periods:g} period(s): give TradingCosts the `periods` for which "
+                "you will hold the weights (--holding-periods)."
+            )
         if market.mean.max() <= excess.hurdle:
             subject = "Every asset's mean return"
             highest = market.mean.max() * market.unit
         else:
             subject = "Every allowed portfolio's mean"
             highest = best * market.unit + self.risk_free
+        doubt = " Both are per period: is yours annual?" if self.risk_free > 0 else ""
         raise InfeasibleError(
             f"{subject} is at or below the risk-free rate of {self.risk_free:.6g} (the highest "
-            f"is {highest:.6g}), so no ratio is positive. Both are per period: is yours annual?"
+            f"is {highest:.6g}), so no ratio is positive.{doubt}"
         )
+
+    def _greatest(self, problem: Problem, excess: Reward) -> Solution:
+        risk = _risk(problem, self.risk)
+        try:
+            return maximise_ratio(problem, excess, risk)
+        except UnboundedError:
+            market = problem.market
+            cash = 1.0 * ~market.risky
+            if not cash.any() or not math.isclose(market.mean @ cash, excess.hurdle, rel_tol=1e-6):
+                raise
+        # Interest offsets the losses of a book that is nearly all cash, until it has no risk.
+        return maximise_ratio_beside_cash(problem, excess, risk, riskless=-excess.hurdle)
 
 
 @dataclass(frozen=True)
@@ -215,7 +236,7 @@ class _ShapeObjective(Objective):
 
     def _solve(self, problem: Problem) -> Solution:
         aimed = aiming_at(problem, self.target_return)
-        market = require_mixture(problem.ridged, type(self).__name__)
+        market = require_gaussian_or_laplace(problem.ridged, type(self).__name__)
         if market.shape.skewed:
             solution = self._solve_skewed(aimed, market)
         else:
@@ -228,10 +249,10 @@ class _ShapeObjective(Objective):
         return solution
 
     @abstractmethod
-    def _solve_skewed(self, problem: Problem, market: MixtureMarket) -> Solution: ...
+    def _solve_skewed(self, problem: Problem, market: NormalMixtureMarket) -> Solution: ...
 
     def _symmetric(
-        self, problem: Problem, market: MixtureMarket, signs: tuple[int, ...]
+        self, problem: Problem, market: NormalMixtureMarket, signs: tuple[int, ...]
     ) -> Solution:
         """The least variance without skew, if each of `signs` leaves room for that."""
         if any(greatest_reward(problem, market.skew(sign)) < -_NEGLIGIBLE for sign in signs):
@@ -244,7 +265,7 @@ class _ShapeObjective(Objective):
         return repriced(minimise(problem.adding(level), market.variance()), 0)
 
     def _most_skewed(
-        self, problem: Problem, market: MixtureMarket, sign: int
+        self, problem: Problem, market: NormalMixtureMarket, sign: int
     ) -> tuple[Solution, float] | None:
         """The solution with the greatest ``sign * mu / sigma``, and that ratio, if positive."""
         if greatest_reward(problem, market.skew(sign)) <= _NEGLIGIBLE:
@@ -258,7 +279,7 @@ class _ShapeObjective(Objective):
 class MaxSkewness(_ShapeObjective):
     """The greatest skewness. It is refused as not convex if every portfolio skews left."""
 
-    def _solve_skewed(self, problem: Problem, market: MixtureMarket) -> Solution:
+    def _solve_skewed(self, problem: Problem, market: NormalMixtureMarket) -> Solution:
         found = self._most_skewed(problem, market, 1)
         if found is None:
             return self._symmetric(problem, market, (1,))
@@ -269,7 +290,7 @@ class MaxSkewness(_ShapeObjective):
 class MinKurtosis(_ShapeObjective):
     """The least kurtosis, 6. It is refused as not convex if no portfolio is free of skew."""
 
-    def _solve_skewed(self, problem: Problem, market: MixtureMarket) -> Solution:
+    def _solve_skewed(self, problem: Problem, market: NormalMixtureMarket) -> Solution:
         return self._symmetric(problem, market, (1, -1))
 
 
@@ -277,7 +298,7 @@ class MinKurtosis(_ShapeObjective):
 class MaxKurtosis(_ShapeObjective):
     """The greatest kurtosis. At a positive target and zero location, that is the least risk."""
 
-    def _solve_skewed(self, problem: Problem, market: MixtureMarket) -> Solution:
+    def _solve_skewed(self, problem: Problem, market: NormalMixtureMarket) -> Solution:
         found = []
         unbounded = None
         for sign in (1, -1):
@@ -295,7 +316,37 @@ class MaxKurtosis(_ShapeObjective):
 
 
 @dataclass(frozen=True)
-class RiskParity(Objective):
+class Rule(Objective):
+    """An objective that computes its weights, without a search.
+
+    They are scaled to the budget, and checked against the other constraints, not traded against
+    them. Cash and assets whose prices have ended get no weight.
+    """
+
+    _takes_inertia = False
+    # What `solution.solver` says.
+    _method: ClassVar[str] = "rule"
+
+    @abstractmethod
+    def _proportions(self, market: MomentMarket) -> Array:
+        """One number for each of the market's assets. Their sum must be positive."""
+
+    def _solve(self, problem: Problem) -> Solution:
+        name = type(self).__name__
+        market = require_moments(problem.ridged, name)
+        if market.has_costs:
+            raise DataError(f"{name} fixes the weights, so it cannot weigh trading costs.")
+        budget = next(limit.limits[0] for limit in problem.constraints if is_budget(limit))
+        total = arguments.positive(f"{name}'s Budget", budget)
+        with np.errstate(divide="ignore"):  # Cash has no variance to divide by.
+            shares = np.where(market.risky & market.trading, self._proportions(market), 0)
+        weights = total * shares / arguments.positive(f"The sum of {name}'s weights", shares.sum())
+        slopes = [np.zeros(len(constraint.limits)) for constraint in problem.constraints]
+        return Solution.of(weights, problem.constraints, slopes, self._method)
+
+
+@dataclass(frozen=True)
+class RiskParity(Rule):
     """Long weights whose risk contributions are equal, or in proportion to `budgets`.
 
     There is only one such portfolio, so other constraints are checked, not traded against it.
@@ -307,7 +358,7 @@ class RiskParity(Objective):
     {'A': 0.63, 'B': 0.37}
     """
 
-    _takes_inertia = False
+    _method = "Newton"
     risk: RiskMeasure = ES()
     budgets: PerAsset | None = None
 
@@ -315,43 +366,16 @@ class RiskParity(Objective):
         require_risk(self.risk)
         vars(self)["budgets"] = snapshot(self.budgets)
 
-    def _solve(self, problem: Problem) -> Solution:
-        market = require_moments(problem.ridged, "RiskParity")
-        if not market.is_mixture and not isinstance(self.risk, Volatility):
+    def _proportions(self, market: MomentMarket) -> Array:
+        if isinstance(market, ScenarioMarket) and not isinstance(self.risk, Volatility):
             raise SolverError(
                 f"The contributions to a history's {self.risk} jump as days enter and leave the "
                 "tail, so no weights need make them equal. Use RiskParity(Volatility())."
             )
-        if market.has_costs:
-            raise DataError("RiskParity fixes the weights, so it cannot weigh trading costs.")
         budgets = market.risky.astype(float)
         if self.budgets is not None:
             budgets[market.risky] = align(self.budgets, market.assets[market.risky], "budgets")
         budgets[~market.trading] = 0
         if (budgets < 0).any() or not budgets.any():
             raise DataError("budgets must not be negative, and at least one must be positive.")
-        total = next(
-            constraint.limits[0] for constraint in problem.constraints if is_budget(constraint)
-        )
-        weights = arguments.positive("RiskParity's Budget", total) * budget_weights(
-            market, self.risk._on(market), budgets
-        )
-        missed = broken(problem.constraints, weights)
-        if missed:
-            misses = {
-                str(constraint): constraint.excess(weights).max() * constraint.unit
-                for constraint in missed
-            }
-            raise InfeasibleError(
-                "Only one portfolio has these risk budgets, and it breaks "
-                + listing(f"{name} (by {miss:.6g})" for name, miss in misses.items())
-                + ". Loosen that, or change the budgets.",
-                conflict=["RiskParity", str(missed[0])],
-                moves={
-                    str(r): misses[str(r)] * (-1 if r.sense == ">=" else 1)
-                    for r in missed
-                    if r.sense != "=="
-                },
-            )
-        slopes = [np.zeros(len(constraint.limits)) for constraint in problem.constraints]
-        return Solution.of(weights, problem.constraints, slopes, "Newton")
+        return budget_weights(market, self.risk._on(market), budgets)

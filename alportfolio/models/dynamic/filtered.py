@@ -2,11 +2,10 @@
 
 from __future__ import annotations
 
-import math
 from collections import deque
 from collections.abc import Iterator
 from dataclasses import dataclass, replace
-from itertools import chain, islice
+from itertools import chain
 from typing import Any, Self
 
 import numpy as np
@@ -34,14 +33,12 @@ from alportfolio.panel import marks
 from alportfolio.panel.frames import as_frame
 from alportfolio.panel.history import History
 from alportfolio.panel.holidays import set_holidays_aside
-from alportfolio.panel.measures.tails import risk_parts
 from alportfolio.panel.time.calendar import warn_unless_like
 from alportfolio.panel.time.dates import last_date, require_after
 
 # The settings of the single recursion, which giving any one of the first three selects.
 _SINGLE = {"reaction": 0.04, "persistence": 0.97, "leverage": 0.5}
 _SINGLE_HALF_LIFE = 252
-_CELLS_AT_ONCE = 500_000
 
 
 @dataclass(frozen=True, repr=False, eq=False)
@@ -157,7 +154,7 @@ class FilteredLaplace(Saveable):
     @property
     def residual_model(self) -> AsymmetricLaplace:
         """The law of the next returns, divided by their volatilities."""
-        return self._fitted._with(self._dynamics.residual_law(), None, self._fitted.estimation)
+        return self._fitted._with(self._dynamics.residual_law(), estimation=self._fitted.estimation)
 
     def forecast(self, periods: int = 1) -> AsymmetricLaplace:
         """The law of one period's returns: of an average one among the next `periods`.
@@ -169,7 +166,7 @@ class FilteredLaplace(Saveable):
         law = self._dynamics.forecast(periods)
         law = law._replace(location=law.location + np.nan_to_num(self._yields))
         evidence = self._dynamics.evidence(periods)
-        return AsymmetricLaplace._build(self.assets, law, self._fitted._listings, None, evidence)
+        return self._fitted._with(law, _evidence=evidence, _is_forecast=True)
 
     def update(self, returns: Panel) -> Self:
         """Move the volatilities and correlations on by one new row or several, without refitting.
@@ -198,9 +195,7 @@ class FilteredLaplace(Saveable):
         listings = model._listings.after(frame)
         return replace(
             self,
-            _fitted=model._build(
-                self.assets, model._parameters, listings, model.estimation, model._evidence
-            ),
+            _fitted=model._changed(_listings=listings, estimation=model.estimation),
             _dynamics=dynamics,
             _yields=frozen(np.where(np.isnan(self._yields), np.nan, yields)),
             _last_date=last_date(frame.index),
@@ -227,29 +222,20 @@ class FilteredLaplace(Saveable):
         >>> print(table["expected_shortfall"][10].round(2))
         0.08
         """
-        w = align_holdings(weights, self.assets, "weights")
-        steps = horizons.checked_steps(steps)
-        alpha = arguments.tail_probability(alpha)
-        paths = arguments.whole("paths", paths, math.ceil(1 / alpha))
-        if not w.any():
-            raise DataError("These weights hold no asset, so there is no risk to forecast.")
-        held = np.flatnonzero(w)
-        rng = np.random.default_rng(seed)
-        yields = np.nan_to_num(self._yields[held])
-        batch = max(_CELLS_AT_ONCE // len(held), 2000)
-        kept = np.empty((paths, len(held) if by_asset else steps))
-        for first in range(0, paths, batch):
-            rows = kept[first : first + batch]
-            simulated = islice(self._dynamics.simulate(held, len(rows), rng), steps)
-            if by_asset:
-                rows[:] = (sum(simulated) + steps * yields) * w[held]
-            else:
-                rows[:] = np.cumsum([(step + yields) @ w[held] for step in simulated], axis=0).T
-        chances = np.full(paths, 1 / paths)
-        if by_asset:
-            parts = risk_parts(kept, chances, alpha, smooth=True)
-            return horizons.by_holding(parts, held, self.assets)
-        return horizons.by_step((risk_parts(x[:, None], chances, alpha)[0] for x in kept.T), alpha)
+        aligned = align_holdings(weights, self.assets, "weights")
+        return horizons.simulated_risk(
+            self._paths,
+            pd.Series(aligned, self.assets),
+            steps=steps,
+            alpha=alpha,
+            by_asset=by_asset,
+            paths=paths,
+            seed=seed,
+        )
+
+    def _paths(self, assets: Array, paths: int, rng: np.random.Generator) -> Iterator[Array]:
+        yields = np.nan_to_num(self._yields[assets])
+        return (step + yields for step in self._dynamics.simulate(assets, paths, rng))
 
     def _document(self) -> Document:
         return {
@@ -278,6 +264,6 @@ class FilteredLaplace(Saveable):
         return zip(states, yields, strict=True)
 
     def _sections(self) -> list[tuple[str, pd.DataFrame | None]]:
-        variances = {"next": np.diag(self.forecast()._cov()), "long_run": self._dynamics.long_run()}
+        variances = {"next": self.forecast()._variances(), "long_run": self._dynamics.long_run()}
         title = f"Filtered Laplace model of {len(self.assets)} assets: volatility per period"
         return [(title, pd.DataFrame(variances, self.assets) ** 0.5), *self.estimation._sections()]

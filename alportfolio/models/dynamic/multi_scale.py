@@ -13,7 +13,7 @@ from alportfolio._base import arguments
 from alportfolio._base.linalg import cholesky
 from alportfolio._base.types import Array
 from alportfolio.laws.estimation.record import Estimation
-from alportfolio.models.base import check_scale
+from alportfolio.models.covariance.checks import check_scale
 from alportfolio.models.covariance.optimism import Evidence
 from alportfolio.models.covariance.shrinkage import (
     Intensity,

@@ -5,16 +5,17 @@ from __future__ import annotations
 from typing import Self
 
 from alportfolio._base.types import Panel, PerAsset
-from alportfolio.models.base import Model
+from alportfolio.models.covariance.forms import Covariance
 from alportfolio.models.covariance.optimism import Evidence
 from alportfolio.models.covariance.shrinkage import Intensity
 from alportfolio.models.estimation.em import Settings
 from alportfolio.models.estimation.fitting import estimate
 from alportfolio.models.estimation.preparation import prepare
+from alportfolio.models.static.normal_mixture import NormalMixture
 from alportfolio.models.static.shapes import NormalShape
 
 
-class Gaussian(Model):
+class Gaussian(NormalMixture):
     """Normal returns with mean `location` and covariance `scale`.
 
     >>> import alportfolio as alp
@@ -27,7 +28,7 @@ class Gaussian(Model):
     _kind = "Gaussian"
     _shape = NormalShape()
 
-    def __init__(self, location: PerAsset, scale: Panel) -> None:
+    def __init__(self, location: PerAsset, scale: Panel | Covariance) -> None:
         self._set_checked(location, 0.0, scale)
 
     @classmethod

@@ -2,25 +2,24 @@
 
 from __future__ import annotations
 
-from typing import Any, NoReturn, Self
+from typing import Any, Self
 
 import numpy as np
 import pandas as pd
 
 from alportfolio._base import arguments
-from alportfolio._base.labels import align, align_holdings, listing
+from alportfolio._base.labels import align, listing
 from alportfolio._base.notices import warn
-from alportfolio._base.types import Array, Panel, PerAsset, Seed
+from alportfolio._base.types import Array, Panel, PerAsset
 from alportfolio.errors import DataError
 from alportfolio.laws.base import Law
 from alportfolio.laws.estimation.record import Estimation
 from alportfolio.laws.families.empirical import Empirical
 from alportfolio.models.base import Model
+from alportfolio.models.covariance.forms import of_rows
 from alportfolio.models.covariance.optimism import Evidence
-from alportfolio.models.estimation.expectation import Parameters
 from alportfolio.models.estimation.preparation import fit_for_use, row_weights
 from alportfolio.models.saving.documents import Document
-from alportfolio.models.static.shapes import NormalShape
 from alportfolio.panel.checks import require_distinct_assets
 from alportfolio.panel.history import History
 from alportfolio.panel.holidays import warn_of_zero_rows
@@ -41,7 +40,6 @@ class Historical(Model):
 
     name = "Historical"
     _kind = "Historical"
-    _shape = NormalShape()
     # The rows less their mean, in the order of time.
     _deviations: Array
     _probabilities: Array
@@ -52,11 +50,14 @@ class Historical(Model):
     def __eq__(self, other: object) -> bool:
         return (
             isinstance(other, Historical)
-            and super().__eq__(other)
+            and self.assets.equals(other.assets)
+            and np.array_equal(self._location, other._location)
             and np.array_equal(self._deviations, other._deviations)
+            and np.array_equal(self._probabilities, other._probabilities)
         )
 
-    __hash__ = Model.__hash__
+    def __hash__(self) -> int:
+        return hash(tuple(self.assets))
 
     @classmethod
     def fit(
@@ -96,56 +97,39 @@ class Historical(Model):
         mean = shares @ values
         return cls._of(frame.columns, mean, values - mean, shares, listings)
 
-    def logpdf(self, x: Panel) -> NoReturn:
-        """A history has no density, so this raises `DataError`."""
-        raise DataError("A Historical model has no density, and so no likelihood.")
-
-    def sample(self, size: int, seed: Seed = None) -> pd.DataFrame:
-        """`size` of the rows, drawn independently. A `seed` makes them repeatable."""
-        rows = np.random.default_rng(seed).choice(
-            self._deviations, arguments.whole("size", size, 0), p=self._probabilities
-        )
-        return pd.DataFrame(self._location + rows, columns=self.assets)
-
-    def law(self, weights: PerAsset) -> Law:
-        """The empirical law of a portfolio's return. Assets that are not named have weight zero."""
-        w = align_holdings(weights, self.assets, "weights")
-        if not w[~self._riskless].any():
-            raise DataError("These weights hold no risky asset, so their return is a constant.")
-        return Empirical.of(self._deviations @ w + self._location @ w, self._probabilities)
-
     @classmethod
     def _of(
         cls, assets: pd.Index, mean: Array, deviations: Array, shares: Array, listings: Listings
     ) -> Self:
-        root = np.ascontiguousarray(deviations) * np.sqrt(shares)[:, None]
-        parameters = Parameters(mean, 0 * mean, root.T @ root)
-        model = cls._build(assets, parameters, listings, None, Evidence(1 / (shares @ shares), 0))
+        model = object.__new__(cls)
+        model._set(assets, mean, np.zeros_like(mean), of_rows(deviations, shares))
         vars(model).update(
-            _deviations=arguments.frozen(deviations), _probabilities=arguments.frozen(shares)
+            _listings=listings,
+            _evidence=Evidence(rows=1 / (shares @ shares), shrinkage=0),
+            _deviations=arguments.frozen(deviations),
+            _probabilities=arguments.frozen(shares),
         )
         return model
 
-    def _with(
-        self,
-        parameters: Parameters,
-        assets: pd.Index | None = None,
-        estimation: Estimation | None = None,
-    ) -> Self:
-        """Only the means can change. An asset that is new is cash."""
-        assets = self.assets if assets is None else assets
-        deviations = np.pad(self._deviations, ((0, 0), (0, 1)))[:, self.assets.get_indexer(assets)]
-        return self._of(
-            assets, parameters.location, deviations, self._probabilities, self._listings
-        )
+    def _portfolio_law(self, weights: Array) -> Law:
+        outcomes = self._deviations @ weights + self._location @ weights
+        return Empirical.of(outcomes, self._probabilities)
+
+    def _sample(self, size: int, rng: np.random.Generator) -> Array:
+        return self._location + rng.choice(self._deviations, size, p=self._probabilities)
+
+    def _rearranged(self, assets: pd.Index, columns: Array) -> Self:
+        deviations = np.where(columns < 0, 0, self._deviations[:, columns])
+        return super()._rearranged(assets, columns)._changed(_deviations=deviations)
+
+    def _stretched(self, factor: float) -> Self:
+        return super()._stretched(factor)._changed(_deviations=factor * self._deviations)
 
     def _document(self) -> Document:
-        own = {
+        return super()._document() | {
             "deviations": self._deviations.tolist(),
             "probabilities": self._probabilities.tolist(),
         }
-        shared = super()._document()
-        return {key: shared[key] for key in ("assets", "assets_name", "location", "listings")} | own
 
     @classmethod
     def _from_document(cls, document: Document, estimation: Estimation | None) -> Self:

@@ -4,23 +4,22 @@ from __future__ import annotations
 
 from typing import Self
 
-import numpy as np
 import pandas as pd
 
 from alportfolio._base import arguments
-from alportfolio._base.types import Array, Panel, PerAsset
+from alportfolio._base.types import Panel, PerAsset
 from alportfolio.errors import DataError
-from alportfolio.models.base import Model
+from alportfolio.models.covariance.forms import Covariance
 from alportfolio.models.covariance.optimism import Evidence
 from alportfolio.models.covariance.shrinkage import Intensity
-from alportfolio.models.estimation.bessel import latent
 from alportfolio.models.estimation.em import Settings
 from alportfolio.models.estimation.fitting import estimate
 from alportfolio.models.estimation.preparation import prepare
+from alportfolio.models.static.normal_mixture import NormalMixture
 from alportfolio.models.static.shapes import LaplaceShape
 
 
-class AsymmetricLaplace(Model):
+class AsymmetricLaplace(NormalMixture):
     """``location + asymmetry * Z + sqrt(Z) * Y``, with Z exponential and Y normal.
 
     The mean is ``location + asymmetry`` and the covariance ``scale + asymmetry asymmetry'``.
@@ -34,7 +33,9 @@ class AsymmetricLaplace(Model):
     _kind = "AsymmetricLaplace"
     _shape = LaplaceShape()
 
-    def __init__(self, asymmetry: PerAsset, scale: Panel, location: PerAsset = 0) -> None:
+    def __init__(
+        self, asymmetry: PerAsset, scale: Panel | Covariance, location: PerAsset = 0
+    ) -> None:
         self._set_checked(location, asymmetry, scale)
 
     @property
@@ -93,11 +94,3 @@ class AsymmetricLaplace(Model):
         listings = prepared.history.listings
         model = cls._build(prepared.assets, parameters, listings, estimation, evidence)
         return model._shrink_mean(mean_shrinkage, prepared.effective_rows)
-
-    def _log_radial(self, chi: Array, psi: float) -> Array:
-        n = len(self.assets)
-        values = latent(np.maximum(chi, 1e-300), psi, n).log_radial
-        return values if n == 1 else np.where(chi > 0, values, np.inf)
-
-    def _mixing(self, rng: np.random.Generator, size: int) -> Array:
-        return rng.exponential(size=size)

@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+from collections.abc import Mapping
 from typing import Any
 
 import pandas as pd
@@ -48,7 +49,7 @@ def without_holidays(returns: Panel | History) -> pd.DataFrame:
     return frame
 
 
-def likelihood_table(models: dict[str, Model]) -> pd.DataFrame:
+def likelihood_table(models: Mapping[str, Model]) -> pd.DataFrame:
     columns = ["loglik", "aic", "bic", "n_parameters", "observations"]
     rows = [[getattr(model.estimation, column) for column in columns] for model in models.values()]
     return pd.DataFrame(rows, index=pd.Index(models, name="model"), columns=columns)

@@ -15,7 +15,7 @@ from alportfolio._base.types import Array, PerAsset
 from alportfolio.errors import DataError
 from alportfolio.models.base import Model
 from alportfolio.models.estimation.expectation import Parameters
-from alportfolio.models.static.historical import Historical
+from alportfolio.models.static.normal_mixture import NormalMixture
 
 M = TypeVar("M", bound=Model)
 Basket = Hashable | Iterable[Hashable] | Mapping[Hashable, float]
@@ -74,10 +74,10 @@ def black_litterman(
     {'A': 0.02, 'B': 0.02}
     """
     arguments.instance("model", model, Model, "a model")
-    if isinstance(model, Historical):
+    if not isinstance(model, NormalMixture):
         raise DataError(
-            "Views also widen the covariance, which a history's rows fix. Blend them with a "
-            "Gaussian fit, and give its mean() to the history's with_mean."
+            f"Views also widen the covariance, which a {model.name} model cannot follow. Blend "
+            "them with a Gaussian fit, and give its mean() to this model's with_mean."
         )
     tau = arguments.number("tau", tau, 0)
     cov = model._cov()
@@ -108,7 +108,5 @@ def black_litterman(
         gain = np.linalg.solve(spread, picks @ cov).T
         mean = mean + gain @ ([view.value for view in views] - picks @ mean)
         uncertainty = cov - gain @ picks @ cov
-    scale = model._scale + tau * (uncertainty + uncertainty.T) / 2
-    return model._build(
-        model.assets, Parameters(mean - model._asymmetry, model._asymmetry, scale), model._listings
-    )
+    scale = model._scale.dense() + tau * (uncertainty + uncertainty.T) / 2
+    return model._with(Parameters(mean - model._asymmetry, model._asymmetry, scale), _evidence=None)

@@ -19,8 +19,7 @@ from alportfolio.solver.constraints import (
 )
 from alportfolio.solver.expressions import Expressions
 from alportfolio.solver.markets.base import Market
-from alportfolio.solver.programs.backends import attempts
-from alportfolio.solver.programs.conic import ConicProgram
+from alportfolio.solver.programs.conic import Attempt, ConicProgram, Program
 from alportfolio.solver.programs.selection import holding_only, select, split_count, weight_ranges
 
 # Constraints that miss each other by less than this count as met.
@@ -29,6 +28,7 @@ _MOST_SUBSETS = 300
 _MOST_SINGLE_BOUNDS = 24
 # Stands in for a missing bound when only a part of the mandate is tried.
 _FAR = 100.0
+_UNDECIDED = "The solvers could not tell whether the constraints can be met."
 
 
 class _Relaxation(NamedTuple):
@@ -68,7 +68,7 @@ class Diagnosis:
         # Lead with what the user most likely wants to change: a target, and no default.
         blocks = sorted(
             self._smallest_conflict(),
-            key=lambda r: (not getattr(r, "is_mean", False), r.title.startswith("Default")),
+            key=lambda r: (not getattr(r, "is_mean", False), r.is_default),
         )
         conflict = list(blocks)
         for place, block in enumerate(blocks):
@@ -187,12 +187,14 @@ class Diagnosis:
         ends = []
         for sign in (1, -1):
             row = sign * constraint.row
-            problem = ConicProgram(self.market, lambda x: row @ x.weights, rest).compiled  # noqa: B023
-            solved = _settle(problem) == "optimal"
-            ends.append(
-                sign * (round(float(problem.value), 10) * constraint.unit if solved else -math.inf)
-                + 0.0
-            )
+            program = ConicProgram(self.market, lambda x: row @ x.weights, rest)  # noqa: B023
+            attempt = _settle(program)
+            if not attempt.exact:
+                raise SolverError(_UNDECIDED)
+            least = -math.inf
+            if attempt.status == "optimal":
+                least = round(float(program.compiled.value), 10) * constraint.unit
+            ends.append(sign * least + 0.0)
         return ends[0], ends[1]
 
     def _relax(
@@ -210,16 +212,22 @@ class Diagnosis:
         if count is None or count.limits[0] >= len(count.columns):
             x = Expressions(len(self.market.assets))
             slack, built = build(x)
-            problem = x.cp.Problem(x.cp.Minimize(slack), built + x.cones)
-            if _settle(problem) != "optimal":
+            program = Program(x, slack, built)
+            attempt = _settle(program)
+            if attempt.status != "optimal":
                 return _Relaxation(math.inf)
+            amount = float(program.compiled.value)
+            if not attempt.exact:  # Tangents can prove a conflict, but not its size.
+                if amount <= _TOUCHING:
+                    raise SolverError(_UNDECIDED)
+                return _Relaxation(amount)
             weights = x.weights.value
             duals: dict[CanonicalConstraint, Array] = {
                 r: r.sensitivities(groups[r], weights)
                 for r in convex
                 if isinstance(r, BoxConstraint)
             }
-            return _Relaxation(float(problem.value), weights, duals)
+            return _Relaxation(amount, weights, duals)
 
         hard = (
             [constraint for constraint in convex if constraint not in soft]
@@ -238,8 +246,8 @@ class Diagnosis:
         return found if selection.finished or selection.bound > 1e-6 else found._replace(amount=0.0)
 
 
-def _settle(problem: Any) -> str:
-    for _, status in attempts(problem):
-        if status in ("optimal", "infeasible", "unbounded"):
-            return status
-    raise SolverError("The solvers could not tell whether the constraints can be met.")
+def _settle(program: Program) -> Attempt:
+    for attempt in program.attempts():
+        if attempt.status in ("optimal", "infeasible", "unbounded"):
+            return attempt
+    raise SolverError(_UNDECIDED)

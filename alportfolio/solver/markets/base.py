@@ -11,7 +11,8 @@ import pandas as pd
 from alportfolio._base.types import Array
 from alportfolio.errors import DataError
 from alportfolio.laws.base import Law
-from alportfolio.solver.functions import Distance, Function, Reward
+from alportfolio.solver.costs import PeriodCosts
+from alportfolio.solver.functions import Function, Reward
 
 
 @dataclass(frozen=True, eq=False)
@@ -25,7 +26,7 @@ class Market(ABC):
     unit: float
     mean: Array
     risky: Array
-    costs: Distance
+    costs: PeriodCosts
     # The assets that can no longer be traded, each with the reason.
     ended: Mapping[Hashable, str] = field(default_factory=dict, kw_only=True)
 
@@ -39,7 +40,7 @@ class Market(ABC):
 
     def reward(self, hurdle: float = 0) -> Reward:
         """The mean return after costs, less the hurdle."""
-        return Reward(self.mean, hurdle, self.costs)
+        return Reward(self.mean, hurdle, self.costs if self.has_costs else None)
 
     @abstractmethod
     def with_ridge(self, ridge: float) -> Self:

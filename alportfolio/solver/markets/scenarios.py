@@ -1,15 +1,14 @@
 """The market of a history, where each row is a scenario."""
 
 from abc import abstractmethod
-from dataclasses import dataclass, replace
+from dataclasses import dataclass
 from functools import cached_property
-from typing import Any, Self
+from typing import Any
 
 import numpy as np
 import scipy
 
 from alportfolio._base.display import percent
-from alportfolio._base.linalg import first_dependent
 from alportfolio._base.types import Array
 from alportfolio.errors import DataError, SolverError
 from alportfolio.laws.base import Law
@@ -17,31 +16,16 @@ from alportfolio.laws.families.empirical import Empirical
 from alportfolio.panel.measures.tails import falls, tail_shares
 from alportfolio.solver.expressions import Expressions
 from alportfolio.solver.functions import Function
-from alportfolio.solver.markets.normal_mixture import MixtureMarket
+from alportfolio.solver.markets.moments import MomentMarket
 
 
 @dataclass(frozen=True, eq=False)
-class ScenarioMarket(MixtureMarket):
-    """Its `mixture` is the Gaussian with the same moments, which settles mean and volatility."""
+class ScenarioMarket(MomentMarket):
+    """Each row of the history is one scenario."""
 
     # The rows less their mean, in the caller's units.
     deviations: Array
     probabilities: Array
-    has_ridge: bool = False
-
-    is_mixture = False
-
-    @cached_property
-    def is_definite(self) -> bool:
-        return first_dependent(self.scale[np.ix_(self.risky, self.risky)], 1e-9) is None
-
-    @cached_property
-    def factor(self) -> Array:
-        if self.is_definite:
-            return super().factor
-        values, vectors = np.linalg.eigh(self.scale)
-        kept = values > 1e-14 * values[-1]
-        return vectors[:, kept] * np.sqrt(values[kept])
 
     def outcomes(self, weights: Array) -> Array:
         """The return on each row, before costs."""
@@ -53,9 +37,6 @@ class ScenarioMarket(MixtureMarket):
     def slope(self, shares: Array) -> Array:
         """The gradient of ``shares @ outcomes``."""
         return shares @ self.deviations / self.unit + shares.sum() * self.mean
-
-    def with_ridge(self, ridge: float) -> Self:
-        return replace(super().with_ridge(ridge), has_ridge=True) if ridge else self
 
     def value_at_risk(self, alpha: float) -> Function:
         return _HistoricalVaR(self, alpha)
@@ -69,12 +50,6 @@ class ScenarioMarket(MixtureMarket):
     def disutility(self, aversion: float) -> Function:
         return _HistoricalDisutility(self, aversion)
 
-    def skewness(self, weights: Array) -> float:
-        return self.law(weights).skewness()
-
-    def kurtosis(self, weights: Array) -> float:
-        return self.law(weights).kurtosis()
-
     def law(self, weights: Array) -> Law:
         outcomes = self.outcomes(weights) - self.costs.value(weights)
         return Empirical.of(self.unit * outcomes, self.probabilities)
@@ -85,11 +60,7 @@ class _OfScenarios(Function):
     market: ScenarioMarket
 
     def __post_init__(self) -> None:
-        if self.market.has_ridge:
-            raise DataError(
-                "A ridge adds variance, so under a Historical model it suits only Volatility(). "
-                "To spread the weights, use Bounds(upper=...)."
-            )
+        self.market.require_no_ridge()
 
     @abstractmethod
     def _shares(self, outcomes: Array) -> Array:
@@ -198,6 +169,11 @@ class _HistoricalDrawdown(TailMean):
 
     def __str__(self) -> str:
         return "drawdown"
+
+    def __post_init__(self) -> None:
+        super().__post_init__()
+        if self.market.costs.tariff.has_holding_costs:
+            raise DataError("A drawdown cannot bear the costs of holding, only those of trading.")
 
     @property
     def payments(self) -> float:

@@ -3,7 +3,6 @@
 import signal
 import threading
 import time
-from collections.abc import Iterator
 from contextlib import nullcontext
 from typing import Any
 
@@ -80,10 +79,11 @@ def run(program: Any, solver: str, settings: dict[str, Any]) -> tuple[str, Any]:
     return status.removesuffix("_inaccurate") if solver == "CLARABEL" else status, result
 
 
-def attempts(program: Any, solver: str = "auto") -> Iterator[tuple[str, str]]:
-    """Each solver's name and status, for as long as the caller asks for another."""
-    for name, settings in ladder(solver):
-        yield name, run(program, name, settings)[0]
+def duality_gap(solver: str, result: Any) -> float:
+    """Of an optimal result. It is infinite for a solver whose accuracy we have not set."""
+    if solver == "CLARABEL":
+        return float(abs(result.obj_val - result.obj_val_dual))
+    return float(abs(result["info"]["gap"])) if solver == "SCS" else np.inf
 
 
 def _largest_number(data: dict[str, Any], unlimited: float) -> float:

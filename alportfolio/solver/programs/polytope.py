@@ -1,7 +1,6 @@
 """Linear and quadratic programs over bounds and rows, solved on their active sets."""
 
 from collections.abc import Sequence
-from functools import cached_property
 from typing import Any, NamedTuple
 
 import daqp
@@ -9,6 +8,7 @@ import numpy as np
 import scipy
 
 from alportfolio._base.types import Array
+from alportfolio.models.covariance.forms import Covariance
 from alportfolio.solver.checks.finish import snap
 from alportfolio.solver.constraints import BoxConstraint, CanonicalConstraint, LinearConstraint, box
 from alportfolio.solver.solution import Solution
@@ -128,7 +128,7 @@ class QuadraticProgram:
     a bound, and join when the optimality conditions say that they should move.
     """
 
-    def __init__(self, hessian: Array, polytope: Polytope, mean: Array) -> None:
+    def __init__(self, hessian: Covariance, polytope: Polytope, mean: Array) -> None:
         self.hessian = hessian
         self.polytope = polytope
         self._on_low = np.isfinite(polytope.low)
@@ -166,9 +166,9 @@ class QuadraticProgram:
         self._working[assets] = True
         self._columns = np.flatnonzero(self._working)
         self._resting_weights = np.where(self._working, 0, self._rest)
-        self._hessian_rows = self.hessian[self._columns]
-        held = np.flatnonzero(self._resting_weights)
-        self._resting_pull = self._resting_weights[held] @ self.hessian[held]
+        self._hessian_rows = self.hessian.rows(self._columns)
+        any_held = self._resting_weights.any()
+        self._resting_pull = self.hessian.times(self._resting_weights) if any_held else 0
         self._model = None
 
     def _solve_working_set(self, f: Array) -> KKTPoint | None:
@@ -200,14 +200,10 @@ class QuadraticProgram:
         by_row = -info["lam"][len(columns) :]
         return KKTPoint(weights, x @ self._hessian_rows + f - by_row @ polytope.rows, by_row)
 
-    @cached_property
-    def _factor(self) -> tuple[Array, bool]:
-        return scipy.linalg.cho_factor(self.hessian)
-
     def _solve_equalities(self, f: Array) -> KKTPoint:
         """Shi, Ng and Yiu's equation 5.1: with no bounds, a mix of H^-1 applied to each row."""
         rows = self.polytope.rows
-        solved = scipy.linalg.cho_solve(self._factor, np.vstack([rows, f]).T, check_finite=False)
+        solved = self.hessian.solve(np.vstack([rows, f]).T)
         basis = solved[:, :-1]
         free = -solved[:, -1]
         mix = np.linalg.lstsq(rows @ basis, self.polytope.row_low - rows @ free, rcond=1e-13)[0]

@@ -11,6 +11,7 @@ import daqp
 import numpy as np
 
 from alportfolio._base.types import Array
+from alportfolio.models.covariance.forms import Covariance
 
 _EQUALITY = 5
 _ROUNDING = 1e-11
@@ -44,7 +45,7 @@ class SegmentProgram:
     """Minimise ``w'Hw / 2`` plus a `Piecewise`. Each solve starts from the last `weights`."""
 
     def __init__(
-        self, hessian: Array, bounds: tuple[Array, Array], origins: Array, start: Array
+        self, hessian: Covariance, bounds: tuple[Array, Array], origins: Array, start: Array
     ) -> None:
         self.hessian = hessian
         self.origins = origins
@@ -90,6 +91,10 @@ class SegmentProgram:
                 break
         return None
 
+    def set_hessian(self, hessian: Covariance) -> None:
+        self.hessian = hessian
+        self._model = None
+
     def _next(self, direction: int) -> Array:
         """The next anchor beyond each weight, or the weight itself if it is on that bound."""
         if direction > 0:
@@ -98,7 +103,7 @@ class SegmentProgram:
 
     def _seed(self, pieces: Piecewise) -> None:
         """Let the most attractive assets rise, and the least attractive fall."""
-        gradient = self.weights @ self.hessian + pieces.rows[0]
+        gradient = self.hessian.times(self.weights) + pieces.rows[0]
         resting = self.floor == self.ceiling
         order = np.argsort(gradient)
         count = min(_FIRST_BATCH // 2, (len(gradient) + 1) // 2)
@@ -124,7 +129,7 @@ class SegmentProgram:
     def _slopes(self, pieces: Piecewise, by_row: Array) -> tuple[Array, Array]:
         """The Lagrangian's derivatives just above and just below each weight."""
         mix = np.concatenate([[1], -by_row])
-        smooth = self.weights @ self.hessian + mix @ pieces.rows
+        smooth = self.hessian.times(self.weights) + mix @ pieces.rows
         rates = (mix @ pieces.rates.reshape(len(mix), -1)).reshape(self.origins.shape)
         signs = np.sign(self.weights - self.origins)
         middle = smooth + (rates * signs).sum(axis=0)
@@ -144,7 +149,7 @@ class SegmentProgram:
         here = weights[moving]
         bottom = self.floor[moving]
         top = self.ceiling[moving]
-        f = (weights @ self.hessian + rows[0])[moving]
+        f = (self.hessian.times(weights) + rows[0])[moving]
         matrix = rows[1:].take(moving, 1)
         floor = bottom - here
         ceiling = top - here
@@ -182,7 +187,7 @@ class SegmentProgram:
         if not count:
             return None
         if self._model is None:
-            hessian = self.hessian.take(moving, 0).take(moving, 1)
+            hessian = self.hessian.block(moving)
             if count > len(moving):
                 hessian = np.pad(hessian, (0, 1))
                 hessian[-1, -1] = 1

@@ -16,7 +16,7 @@ from alportfolio.solver.constraints import (
 )
 from alportfolio.solver.expressions import Expressions
 from alportfolio.solver.markets.base import Market
-from alportfolio.solver.programs.backends import INFINITE, attempts, run
+from alportfolio.solver.programs.backends import INFINITE, run
 from alportfolio.solver.programs.conic import ConicProgram
 
 
@@ -71,11 +71,11 @@ def weight_ranges(
 
 
 def _extreme(market: Market, constraints: Sequence[CanonicalConstraint], row: Array) -> float:
-    problem = ConicProgram(market, lambda x: -row @ x.weights, constraints).compiled
-    for _, status in attempts(problem):
-        if status == "optimal":
-            return 1e-7 - problem.value
-        if status in ("unbounded", "infeasible"):
+    program = ConicProgram(market, lambda x: -row @ x.weights, constraints)
+    for attempt in program.attempts():
+        if attempt.status == "optimal":
+            return 1e-7 - program.compiled.value
+        if attempt.status in ("unbounded", "infeasible"):
             break
     return np.inf
 

@@ -1,6 +1,7 @@
 """The general route: any convex problem, through cvxpy, with retries."""
 
 from collections.abc import Iterator
+from dataclasses import replace
 from functools import cached_property
 from itertools import islice
 
@@ -18,7 +19,7 @@ from alportfolio.solver.constraints import (
 from alportfolio.solver.functions import Function
 from alportfolio.solver.problem import Problem
 from alportfolio.solver.programs import backends
-from alportfolio.solver.programs.conic import ConicProgram
+from alportfolio.solver.programs.conic import Attempt, ConicProgram
 from alportfolio.solver.search import Route
 from alportfolio.solver.solution import Solution
 
@@ -36,32 +37,49 @@ class ConicRoute(Route):
         return not any(isinstance(c, CardinalityConstraint) for c in problem.constraints)
 
     def solve(self, problem: Problem) -> Solution:
+        return next(self.candidates(problem))
+
+    def candidates(self, problem: Problem) -> Iterator[Solution]:
+        """One from each solver that finds weights within the limits, for as long as it is asked."""
         diagnosis = Diagnosis(problem.market, problem.constraints)
+        statuses: list[str] = []
         failures: list[str] = []
-        for program, name, status in self._attempts(problem):
-            if status == "optimal" and np.abs(program.weights.value).max() > 1e6:
+        for program, attempt in self._attempts(problem):
+            status = attempt.status
+            if status == "optimal" and program.has_run_away():
                 status = "unbounded"
+            solution = None
             if status == "optimal":
-                active = ActiveSet(problem, self.objective)
-                weights = active.finish(program.weights.value, self._solve_around)
-                if weights is not None:
-                    slopes = program.sensitivities(problem.constraints, weights)
-                    if name not in dict(backends.LADDER) and not active.confirms(weights, slopes):
-                        slopes = [np.nan * part for part in slopes]
-                    return Solution.of(weights, problem.constraints, slopes, name, failures)
-                status = "missed a constraint"
-            if not diagnosis.feasible(problem.constraints):
+                solution = self._finished(problem, program, attempt, failures)
+                status = "missed a constraint" if solution is None else "not proven optimal"
+            if solution is not None:
+                yield solution
+            elif not diagnosis.feasible(problem.constraints):
                 raise diagnosis.error() if problem.explain else InfeasibleError("Infeasible.")
-            if status == "unbounded":
+            elif status == "unbounded":
                 raise UnboundedError(_UNBOUNDED)
-            failures.append(f"{name}: {status.replace('optimal_', '')}")
-        if all(failure.endswith("infeasible") for failure in failures[:2]):
+            statuses.append(status)
+            failures.append(f"{attempt.solver}: {status.replace('optimal_', '')}")
+        if set(statuses[:2]) == {"infeasible"}:
             raise self.objective.outside_domain()
         tried = "; ".join(dict.fromkeys(failures))
         raise SolverError(
             f"The constraints can be met, but no solver was accurate ({tried}). Loosen a limit "
             "that leaves almost no room, or fit with shrinkage."
         )
+
+    def _finished(
+        self, problem: Problem, program: ConicProgram, attempt: Attempt, failures: list[str]
+    ) -> Solution | None:
+        active = ActiveSet(problem, self.objective)
+        weights = active.finish(program.weights.value, self._solve_around)
+        if weights is None:
+            return None
+        slopes = program.sensitivities(problem.constraints, weights)
+        if attempt.solver not in dict(backends.LADDER) and not active.confirms(weights, slopes):
+            slopes = [np.full_like(part, np.nan) for part in slopes]
+        solution = Solution.of(weights, problem.constraints, slopes, attempt.solver, failures)
+        return replace(solution, _floor=attempt.floor * program.divisor)
 
     @cached_property
     def _program(self) -> ConicProgram:
@@ -70,20 +88,20 @@ class ConicRoute(Route):
             problem.market, self.objective.expression, problem.constraints, vary=self.vary
         )
 
-    def _attempts(self, problem: Problem) -> Iterator[tuple[ConicProgram, str, str]]:
+    def _attempts(self, problem: Problem) -> Iterator[tuple[ConicProgram, Attempt]]:
         program = self._program
         constraints = problem.constraints
         if program.limit is not None:
             program.limit.value = constraints[-1].limits[0]
-        for name, status in backends.attempts(program.compiled, problem.solver):
-            yield program, name, status
+        for attempt in program.attempts(problem.solver):
+            yield program, attempt
         # A limit at the least risk itself leaves a single point, and no interior to search.
         curved = any(isinstance(constraint, CurvedConstraint) for constraint in constraints)
         for penalty in (1e3, 1e4, 1e5) if curved else ():
             program = ConicProgram(
                 problem.market, self.objective.expression, constraints, penalty=penalty
             )
-            yield program, *next(backends.attempts(program.compiled, problem.solver))
+            yield program, next(program.attempts(problem.solver))
 
     def _solve_around(self, problem: Problem, pins: Array) -> Array | None:
         """The optimum with the weights in `pins` held, and those that are NaN there left free."""
@@ -91,5 +109,5 @@ class ConicRoute(Route):
         market = problem.market
         fixed = BoxConstraint("Held", "==", pins[held], 1, held, market.assets)
         program = ConicProgram(market, self.objective.expression, [*problem.constraints, fixed])
-        statuses = (status for _, status in islice(backends.attempts(program.compiled), 2))
+        statuses = (attempt.status for attempt in islice(program.attempts(), 2))
         return program.weights.value if "optimal" in statuses else None

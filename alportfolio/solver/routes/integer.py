@@ -18,7 +18,7 @@ from alportfolio.solver.routes.swaps import Swaps
 from alportfolio.solver.search import Route, Search
 from alportfolio.solver.solution import Solution, with_last_replaced
 
-TIMED_OUT = "SCIP: reached the time limit"
+_TIMED_OUT = "SCIP: reached the time limit"
 
 
 class IntegerRoute(Route):
@@ -75,11 +75,10 @@ class IntegerRoute(Route):
                 "and did not prove that there is none. Raise MaxAssets' time_limit."
             )
         best = min(solutions, key=lambda solution: value(solution.weights))
-        doubt = max(value(best.weights) - max(selection.bound, value(relaxed.weights)), 0)
         return replace(
             with_last_replaced(best, [*constraints, count]),
             solver=f"SCIP, then {best.solver}",
-            attempts=best.attempts + (() if selection.finished else (TIMED_OUT,)),
-            doubt=doubt,
-            gap=doubt / max(abs(value(best.weights)), 1e-12),
+            attempts=best.attempts + (() if selection.finished else (_TIMED_OUT,)),
+            _floor=max(selection.bound, value(relaxed.weights) - relaxed.doubt),
+            _timed_out=not selection.finished,
         )

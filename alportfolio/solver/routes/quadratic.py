@@ -11,7 +11,7 @@ import scipy
 
 from alportfolio._base.types import Array
 from alportfolio.solver.functions import Function, Negated, Penalised
-from alportfolio.solver.markets.normal_mixture import MixtureMarket, require_moments
+from alportfolio.solver.markets.moments import MomentMarket, require_moments
 from alportfolio.solver.problem import Problem
 from alportfolio.solver.programs.polytope import KKTPoint, Polytope, QuadraticProgram
 from alportfolio.solver.search import Route
@@ -32,7 +32,8 @@ class QuadraticRoute(Route):
         return (
             problem.solver == "auto"
             and problem.is_linear()
-            and isinstance(problem.market, MixtureMarket)
+            and isinstance(problem.market, MomentMarket)
+            and objective.has_expression
             and problem.market.is_definite
             and bool(problem.market.risky.all())
             and not isinstance(objective, Negated | Penalised)

@@ -6,6 +6,7 @@ optimality then join, and the simplex method goes on from where it was.
 """
 
 from contextlib import suppress
+from dataclasses import replace
 from itertools import islice
 from typing import NamedTuple
 
@@ -47,13 +48,13 @@ def _parts(problem: Problem, objective: Function) -> _Parts | None:
         linear = -objective.reward.row
         paid = 1.0
         objective = objective.risk
-    if isinstance(objective, Penalised):
+    if isinstance(objective, Penalised) and isinstance(objective.penalty, Distance):
         trading.append(Distance(price * objective.penalty.rates, objective.penalty.origin))
         objective = objective.smooth
-    if not isinstance(objective, TailMean):
+    if not isinstance(objective, TailMean) or not costs.is_spread:
         return None
-    if not costs.is_zero:
-        trading.append(Distance((price * objective.payments + paid) * costs.rates, costs.origin))
+    share = price * objective.payments + paid
+    trading += [Distance(share * spread.rates, spread.origin) for spread in costs.corners]
     return _Parts(objective, price, linear, trading)
 
 
@@ -135,7 +136,7 @@ class ScenarioRoute(Route):
         point = None
         with suppress(np.linalg.LinAlgError):
             program = QuadraticProgram(market.scale, polytope, market.mean)
-            point = program.solve(0 * market.mean) if market.risky.all() else None
+            point = program.solve(np.zeros_like(market.mean)) if market.risky.all() else None
         weights = market.risky / market.risky.sum() if point is None else point.weights
         # An asset can stay outside the program only at a weight of zero.
         needed = (polytope.low != 0) | (np.abs(weights) > _SLACK)
@@ -211,6 +212,9 @@ class ScenarioRoute(Route):
         solution = self.polytope.solution(point, 1, "HiGHS", kinks)
         if solution is None:
             return None
-        value = self.objective.value(solution.weights) - self.objective.value(0 * point.weights)
-        value += sum(distance.value(0 * point.weights) for distance in self.parts.trading)
-        return solution if abs(value - bound) <= 1e-8 * (1 + abs(bound)) else None
+        nothing = np.zeros_like(point.weights)
+        constant = self.objective.value(nothing) - sum(d.value(nothing) for d in self.parts.trading)
+        value = self.objective.value(solution.weights) - constant
+        if abs(value - bound) > 1e-8 * (1 + abs(bound)):
+            return None
+        return replace(solution, _floor=bound + constant)

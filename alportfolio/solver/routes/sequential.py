@@ -5,7 +5,7 @@ one matrix, with the limits on risk replaced by their tangents. Weights that a s
 they are meet the problem's own optimality conditions.
 """
 
-from typing import Any
+from typing import NamedTuple
 
 import numpy as np
 
@@ -13,13 +13,14 @@ from alportfolio._base.types import Array
 from alportfolio.solver.checks.finish import snap
 from alportfolio.solver.constraints import (
     BoxConstraint,
+    CanonicalConstraint,
     CurvedConstraint,
     LinearConstraint,
     box,
 )
 from alportfolio.solver.functions import Distance, Function, Local
-from alportfolio.solver.markets.normal_mixture import MixtureMarket, require_moments
-from alportfolio.solver.problem import Problem
+from alportfolio.solver.markets.moments import MomentMarket, require_moments
+from alportfolio.solver.problem import Problem, all_have_expressions
 from alportfolio.solver.programs.backends import LARGEST
 from alportfolio.solver.programs.polytope import shared_out
 from alportfolio.solver.programs.segments import Optimality, Piecewise, SegmentProgram
@@ -31,15 +32,59 @@ _MOST_STEPS = 50
 _SETTLED = 2e-7
 
 
+class Frame(NamedTuple):
+    """What stays the same from step to step: the limits other than bounds, and the corners."""
+
+    limits: list[CanonicalConstraint]
+    low: Array
+    high: Array
+    # The objective and then each limit, by distance, by asset.
+    rates: Array
+
+
+def step_from(
+    weights: Array, program: SegmentProgram, frame: Frame, locals_: list[Local], stretch: float
+) -> tuple[Optimality | None, bool]:
+    """Solve the quadratic program around `weights`. Also whether its optimum is those weights."""
+    rows = np.array([local.gradient for local in locals_])
+    offsets = np.array([local.value for local in locals_[1:]]) - rows[1:] @ weights
+    # Rows of like size, since DAQP's tolerances are absolute.
+    sizes = (np.abs(rows) + np.abs(frame.rates).sum(axis=1)).max(axis=1)
+    steepest = sizes[0]
+    sizes[0] = stretch
+    sizes[sizes == 0] = 1
+    rows /= sizes[:, None]
+    rows[0] -= program.hessian.times(weights)
+    pieces = Piecewise(
+        rows=rows,
+        rates=frame.rates / sizes[:, None, None],
+        low=(frame.low - offsets) / sizes[1:],
+        high=(frame.high - offsets) / sizes[1:],
+    )
+    found = program.solve(pieces)
+    if found is None or not np.abs(program.weights).max() < 1e4:
+        return None, False
+    step = program.weights - weights
+    settled = (
+        np.abs(step).max() <= _SETTLED
+        and stretch * np.abs(program.hessian.times(step)).max() <= _SETTLED * steepest
+    )
+    return Optimality(stretch * found.by_bound, stretch * found.by_row / sizes[1:]), bool(settled)
+
+
 class SequentialRoute(Route):
     rank = 30
 
     @classmethod
     def accepts(cls, problem: Problem, objective: Function) -> bool:
+        return cls._suits(problem) and all_have_expressions(problem, objective)
+
+    @staticmethod
+    def _suits(problem: Problem) -> bool:
         kinds = BoxConstraint | LinearConstraint | CurvedConstraint
         return (
             problem.solver == "auto"
-            and isinstance(problem.market, MixtureMarket)
+            and isinstance(problem.market, MomentMarket)
             and all(isinstance(constraint, kinds) for constraint in problem.constraints)
             and problem.market.is_definite
             and (~problem.market.risky).sum() <= 1
@@ -56,67 +101,59 @@ class SequentialRoute(Route):
         risky = problem.market.risky
         weights = self.program.weights if self.program else risky / risky.sum()
         locals_ = self._locals(limits, weights)
-        program = locals_ and (self.program or self._start(problem, locals_, weights))
+        program = locals_ and (self.program or self._start(problem, locals_))
         self.program = None  # A failure leaves nothing to start from.
         if not locals_ or not program:
             return None
         senses = np.array([limit.sense for limit in limits])
         values = np.array([limit.limits[0] for limit in limits])
-        low = np.where(senses == "<=", -np.inf, values)
-        high = np.where(senses == ">=", np.inf, values)
-        rates = self._rates(locals_)
+        frame = Frame(
+            limits=limits,
+            low=np.where(senses == "<=", -np.inf, values),
+            high=np.where(senses == ">=", np.inf, values),
+            rates=self._rates(locals_),
+        )
         # A linear objective has no curvature of its own, until a limit lends it some.
         stretch = locals_[0].curvature or float(
-            np.ptp(locals_[0].gradient) + rates[0].max(initial=0)
+            np.ptp(locals_[0].gradient) + frame.rates[0].max(initial=0)
         )
         # Absurd numbers are left to the general route, which names them.
-        if not 1e-12 < stretch < LARGEST or np.abs([*values, rates.sum()]).max() > LARGEST:
+        if not 1e-12 < stretch < LARGEST or np.abs([*values, frame.rates.sum()]).max() > LARGEST:
             return None
+        slopes = self._iterate(program, frame, weights, locals_, stretch)
+        return None if slopes is None else self._solution(problem, program, slopes)
+
+    def _iterate(
+        self,
+        program: SegmentProgram,
+        frame: Frame,
+        weights: Array,
+        locals_: list[Local],
+        stretch: float,
+    ) -> Optimality | None:
+        """Move the program's weights to the optimum. The curvature is `stretch` Hessians."""
         least = 1e-4 * stretch
         for _ in range(_MOST_STEPS):
-            rows = np.array([local.gradient for local in locals_])
-            offsets = np.array([local.value for local in locals_[1:]]) - rows[1:] @ weights
-            # Rows of like size, since DAQP's tolerances are absolute.
-            sizes = (np.abs(rows) + np.abs(rates).sum(axis=1)).max(axis=1)
-            steepest = sizes[0]
-            sizes[0] = stretch
-            sizes[sizes == 0] = 1
-            rows /= sizes[:, None]
-            rows[0] -= weights @ program.hessian
-            bounds = (low - offsets) / sizes[1:], (high - offsets) / sizes[1:]
-            found = program.solve(Piecewise(rows, rates / sizes[:, None, None], *bounds))
-            if found is None or not np.abs(program.weights).max() < 1e4:
-                return None
-            step = program.weights - weights
+            slopes, settled = step_from(weights, program, frame, locals_, stretch)
+            if slopes is None or settled:
+                return slopes
             weights = program.weights
-            by_row = stretch * found.by_row / sizes[1:]
-            residual = stretch * np.abs(step @ program.hessian).max()
-            if residual <= _SETTLED * steepest and np.abs(step).max() <= _SETTLED:
-                return self._solution(
-                    problem, program, Optimality(stretch * found.by_bound, by_row)
-                )
-            locals_ = self._locals(limits, weights)
-            if locals_ is None:
+            following = self._locals(frame.limits, weights)
+            if following is None:
                 return None
+            locals_ = following
             bends = [local.curvature for local in locals_]
-            stretch = max(bends[0] - by_row @ bends[1:], stretch / 5, least)
+            stretch = max(float(bends[0] - slopes.by_row @ bends[1:]), stretch / 5, least)
         return None
 
-    def _locals(self, limits: list[Any], weights: Array) -> list[Local] | None:
+    def _locals(self, limits: list[CanonicalConstraint], weights: Array) -> list[Local] | None:
         """The objective's, then each limit's."""
-        found = [self.objective.local(weights)]
-        for limit in limits:
-            linear = isinstance(limit, LinearConstraint)
-            found.append(
-                Local(limit.row @ weights, limit.row, 0.0)
-                if linear
-                else limit.function.local(weights)
-            )
+        found = [self.objective.local(weights), *(limit.local(weights) for limit in limits)]
         return None if any(local is None for local in found) else [*filter(None, found)]
 
-    def _start(self, problem: Problem, locals_: list[Local], even: Array) -> SegmentProgram | None:
+    def _start(self, problem: Problem, locals_: list[Local]) -> SegmentProgram | None:
         market = require_moments(problem.ridged, "This route")
-        n = len(even)
+        n = len(market.assets)
         low, high = box(problem.constraints, n)
         if (low > high).any():
             return None
@@ -127,7 +164,7 @@ class SequentialRoute(Route):
         origins[np.isinf(origins)] = -1e6
         start = next((d.origin for d in self.distances if d.origin.any()), np.zeros(n))
         # The budget fixes the sum, so adding its square only gives cash a curvature.
-        hessian = market.scale if market.risky.all() else market.scale + 1
+        hessian = market.scale if market.risky.all() else market.scale.plus_outer(np.ones(n))
         return SegmentProgram(hessian, (low, high), origins, start)
 
     def _rates(self, locals_: list[Local]) -> Array:

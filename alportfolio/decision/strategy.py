@@ -1,0 +1,265 @@
+"""The recommended strategy: one object for the backtest and for today's weights."""
+
+from collections.abc import Callable, Iterable
+from dataclasses import KW_ONLY, dataclass, replace
+from typing import Any, NamedTuple
+
+import pandas as pd
+
+from alportfolio._base import arguments
+from alportfolio._base.labels import listing, snapshot, when
+from alportfolio._base.notices import collected_warnings, warn
+from alportfolio._base.types import Panel, PerAsset
+from alportfolio.allocation.mandate.constraints import (
+    Constraint,
+    RiskLimit,
+    Turnover,
+    as_mandate,
+)
+from alportfolio.allocation.mandate.costs import Cost, Inertia, require_fractions
+from alportfolio.allocation.mandate.objectives import MinRisk, Objective, takes_inertia
+from alportfolio.allocation.portfolio import Portfolio
+from alportfolio.allocation.solve import (
+    optimism_of,
+    require_inertia_allowed,
+    solved,
+    warn_of_optimism,
+)
+from alportfolio.decision.calibration import holding_factor
+from alportfolio.decision.context import Context, Holdings
+from alportfolio.decision.policy import (
+    CALL,
+    Decision,
+    FunctionPolicy,
+    Policy,
+    decide_now,
+    decision_of,
+)
+from alportfolio.decision.restatement import insisted_on, restated, restated_costs, restated_mandate
+from alportfolio.decision.status import Eligibility
+from alportfolio.decision.today import context_today, context_within, is_same_decision
+from alportfolio.errors import DataError, InfeasibleError
+from alportfolio.models.base import Model
+from alportfolio.models.dynamic.filtered import FilteredLaplace
+from alportfolio.models.interface import fitted_until, is_forecast, require_model, stretched
+from alportfolio.panel.history import History
+from alportfolio.solver.problem import Problem
+
+USUAL_INERTIA = 0.07
+
+
+@dataclass(frozen=True)
+class Strategy:
+    """Fit, forecast the holding time, and trade only where that removes enough risk.
+
+    Give it to `walk_forward` to test it, and call it with today's returns and holdings for
+    today's `Portfolio`. Both follow the same rules.
+
+    Parameters
+    ----------
+    objective, constraints
+        As for `optimize`. They may name assets that list late or delist. A `Turnover` among them
+        is measured from the holdings.
+    fit
+        From returns to a model, such as ``Gaussian.fit``.
+    periods
+        The rows for which the weights will be held; 21 is a month of days.
+    inertia
+        The rate of `Inertia`, or None. ``"auto"`` is 0.07 for every objective that takes one.
+    max_turnover
+        A ceiling on purchases plus sales at each rebalancing but the first.
+    cash
+        Adds a cash asset that earns this rate per period.
+    cost
+        A rate of `TradingCosts` for the optimiser to weigh, spread over `periods`, or a `Cost`.
+        What a backtest pays is the `cost` of `walk_forward`.
+    ridge
+        As for `optimize`.
+    min_history
+        The returns that an asset needs to be offered: by default a year's and at least 24, or
+        half of the rows if that is less.
+    calibrate
+        With a `RiskLimit` and the filtered model or its forecast, widen that by as much as such
+        forecasts have fallen short over the holding time, so that the limit holds in practice.
+
+    Examples
+    --------
+    >>> import alportfolio as alp
+    >>> returns = alp.to_returns(alp.load_sample("stocks"))[["JPM", "KO", "XOM"]].iloc[-800:]
+    >>> strategy = alp.Strategy(constraints=[alp.Bounds(upper=0.6)])
+    >>> run = alp.walk_forward(returns, strategy, window=504, expanding=True, rebalance=21)
+    >>> strategy(returns, run.last_holdings()).rounded(1).to_dict()
+    {'JPM': 0.2, 'KO': 0.6, 'XOM': 0.2}
+    """
+
+    objective: Objective = MinRisk()
+    constraints: Iterable[Constraint] = ()
+    _: KW_ONLY
+    fit: Callable[[pd.DataFrame], Any] = FilteredLaplace.fit
+    periods: float = 21
+    inertia: float | str | None = "auto"
+    max_turnover: float | None = None
+    cash: float | None = None
+    cost: PerAsset | Cost | None = None
+    ridge: float = 0.0
+    min_history: int | None = None
+    calibrate: bool = True
+
+    def __post_init__(self) -> None:
+        arguments.instance("objective", self.objective, Objective, "one such as MinRisk(ES(0.05))")
+        vars(self).update(constraints=tuple(as_mandate(self.constraints)), cost=snapshot(self.cost))
+        for constraint in self.constraints:
+            arguments.instance(
+                "Each constraint", constraint, Constraint, "one such as Bounds(upper=0.2)"
+            )
+        if not callable(self.fit) or isinstance(self.fit, type):
+            raise DataError("fit must be a function from returns to a model, such as Gaussian.fit.")
+        arguments.positive("periods", self.periods)
+        arguments.number("ridge", self.ridge, 0)
+        arguments.number("max_turnover", 0 if self.max_turnover is None else self.max_turnover, 0)
+        arguments.number("cash", 0 if self.cash is None else self.cash)
+        arguments.whole("min_history", 1 if self.min_history is None else self.min_history)
+        if inertia_rate(self):
+            require_inertia_allowed(self.objective)
+
+    def __call__(self, returns: Panel, holdings: PerAsset | None = None) -> Portfolio:
+        """The portfolio to hold after the last row, given the weights that you hold now.
+
+        An asset that has stopped trading, or has too little history, is left out with a warning.
+        """
+        history = History.of(returns).screen()
+        eligibility = eligibility_of(self, history)
+        call = CALL.get()
+        if call is None or not is_same_decision(call.context, history):
+            context = context_today(history, holdings, eligibility, insisted_on(self.constraints))
+            return StrategyPolicy(self).portfolio_now(context)[1]
+        # A backtest of a Strategy has already offered only what it would take.
+        narrower = None if isinstance(call.function, Strategy) else eligibility
+        context = context_within(call.context, history, holdings, narrower)
+        call.chosen = StrategyPolicy(self).portfolio_now(context)[1]
+        return call.chosen
+
+
+def inertia_rate(strategy: Strategy) -> float:
+    if isinstance(strategy.inertia, str) and strategy.inertia == "auto":
+        return USUAL_INERTIA * takes_inertia(strategy.objective)
+    rate = 0 if strategy.inertia is None else strategy.inertia
+    return arguments.number("inertia, a rate such as 0.1,", rate, 0, 1)
+
+
+def eligibility_of(strategy: Strategy, history: History) -> Eligibility:
+    if strategy.min_history:
+        return Eligibility(strategy.min_history, needs_moves=True)
+    year = history.periods_per_year
+    usual = 252 if year is None or year > 200 else max(round(year), 24)
+    return Eligibility(usual, needs_moves=True, at_most_half=True)
+
+
+def policy_of(strategy: Callable[..., Any]) -> Policy:
+    """A subclass's own call is honoured. It decides the same way, but cannot be prepared ahead."""
+    if isinstance(strategy, Strategy) and type(strategy).__call__ is Strategy.__call__:
+        return StrategyPolicy(strategy)
+    return FunctionPolicy(strategy)
+
+
+class Forecast(NamedTuple):
+    """What `fit` gave, and the model for the optimiser that follows from it."""
+
+    fitted: Any
+    model: Model
+
+
+class _Answer(NamedTuple):
+    portfolio: Portfolio
+    problem: Problem
+    objective: Objective
+
+
+@dataclass(frozen=True)
+class StrategyPolicy:
+    """A `Strategy` as a `Policy`."""
+
+    strategy: Strategy
+
+    def prepare(self, context: Context) -> Forecast:
+        fitted = self.strategy.fit(context.past.table())
+        model = self.forecast(fitted)
+        if context.in_backtest and context.is_older_than(model):
+            raise DataError(
+                f"The model was fitted on returns up to {when(fitted_until(model))}, so it has "
+                "seen the future of this test. `fit` must use only the rows that it is given."
+            )
+        return Forecast(fitted, self._calibrated(model, context))
+
+    def decide(self, prepared: Forecast, context: Context) -> Decision:
+        best = self.choose(prepared.model, context)
+        return decision_of(best, context, by_strategy=best)
+
+    def portfolio_now(self, context: Context) -> tuple[Forecast, Portfolio]:
+        forecast, decision = decide_now(self, context)
+        assert decision.portfolio is not None
+        return forecast, decision.portfolio
+
+    def forecast(self, fitted: Any) -> Model:
+        """The model for the holding time, with any cash."""
+        ahead = getattr(fitted, "forecast", None)
+        model = fitted if ahead is None else ahead(self._periods)
+        require_model(model)
+        return model if self.strategy.cash is None else model.with_cash(self.strategy.cash)
+
+    def choose(self, model: Model, context: Context) -> Portfolio:
+        holdings = context.holdings
+        try:
+            answer = self._solve(model, context)
+        except InfeasibleError:
+            if holdings is None or not (holdings.frozen or holdings.halted):
+                raise
+            unbound = replace(holdings, frozen={}, halted=())
+            answer = self._solve(model, replace(context, holdings=unbound))
+            warn(
+                f"The mandate cannot be met while {listing([*holdings.frozen, *holdings.halted])} "
+                "is halted. The other weights were scaled to the rest of the wealth, and may "
+                "break their limits."
+            )
+        # In a backtest, the record itself shows how far the risk is understated.
+        if not context.in_backtest:
+            warn_of_optimism(*answer, self.strategy.ridge)
+        return answer.portfolio
+
+    @property
+    def _periods(self) -> int:
+        return max(round(self.strategy.periods), 1)
+
+    def _calibrated(self, model: Model, context: Context) -> Model:
+        """Widened for the portfolio that a first purchase would choose. The means stay."""
+        strategy = self.strategy
+        risks = {limit.risk for limit in strategy.constraints if isinstance(limit, RiskLimit)}
+        if not (strategy.calibrate and risks and is_forecast(model)):
+            return model
+        unheld = Holdings(pd.Series(0.0, context.past.assets))
+        with collected_warnings():  # The final choice gives them.
+            first = self._solve(model, replace(context, holdings=unheld))
+        past = context.past.returns
+        factor = max(holding_factor(first.portfolio, past, risk, self._periods) for risk in risks)
+        factor *= optimism_of(*first, strategy.ridge)[0]
+        return stretched(model, max(factor, 1))
+
+    def _solve(self, model: Model, context: Context) -> _Answer:
+        strategy = self.strategy
+        constraints = list(strategy.constraints)
+        inertia = None
+        if context.holdings is not None and context.invested:
+            require_fractions(context.holdings.weights.to_numpy(), "holdings")
+            inertia = Inertia(context.holdings.weights, inertia_rate(strategy))
+            if strategy.max_turnover is not None:
+                constraints.append(Turnover({}, strategy.max_turnover))
+        objective = restated(strategy.objective, context)
+        best, problem = solved(
+            model=model,
+            objective=objective,
+            constraints=restated_mandate(constraints, context),
+            costs=restated_costs(strategy.cost, strategy.periods, context),
+            inertia=inertia,
+            ridge=strategy.ridge,
+        )
+        return _Answer(best, problem, objective)

@@ -1,0 +1,193 @@
+"""A covariance matrix that need not be held in full.
+
+Models and solvers ask a `Covariance` for products and for a few rows. Only what truly needs every
+entry calls `dense`, which takes 800 MB at 10,000 assets.
+"""
+
+import math
+from abc import ABC, abstractmethod
+from dataclasses import dataclass
+from functools import cached_property
+from typing import Any
+
+import numpy as np
+import scipy
+
+from alportfolio._base.linalg import first_dependent, scale_factor
+from alportfolio._base.types import Array
+
+
+class Covariance(ABC):
+    """Immutable, symmetric and positive semidefinite. A riskless asset has a row of zeros.
+
+    Below, n is the number of assets, and `assets` are positions among them.
+    """
+
+    @abstractmethod
+    def diagonal(self) -> Array:
+        """The n variances."""
+
+    @abstractmethod
+    def times(self, weights: Array) -> Array:
+        """The product with one vector."""
+
+    @abstractmethod
+    def rows(self, assets: Array) -> Array:
+        """These assets' covariances with all n."""
+
+    @abstractmethod
+    def block(self, assets: Array) -> Array:
+        """These assets' covariances with each other."""
+
+    @abstractmethod
+    def dense(self) -> Array:
+        """All n by n entries. Do not write to them."""
+
+    @abstractmethod
+    def root(self) -> Any:
+        """R with n columns and ``R.T @ R`` equal to the matrix; dense or sparse."""
+
+    @abstractmethod
+    def solve(self, columns: Array) -> Array:
+        """The inverse times each column. It must be definite, and have no riskless asset."""
+
+    @abstractmethod
+    def is_definite(self) -> bool:
+        """Whether every portfolio of risky assets is known to have some variance."""
+
+    @abstractmethod
+    def scaled(self, factor: float) -> "Covariance": ...
+
+    @abstractmethod
+    def of(self, assets: Array) -> "Covariance":
+        """Of these assets, in that order. The position -1 stands for a new riskless one."""
+
+    @abstractmethod
+    def plus_diagonal(self, variances: Array) -> "Covariance": ...
+
+    @abstractmethod
+    def plus_outer(self, vector: Array) -> "Covariance": ...
+
+
+@dataclass(frozen=True, eq=False)
+class Dense(Covariance):
+    """`factor` times `matrix`, so that a change of units copies nothing."""
+
+    matrix: Array
+    factor: float = 1.0
+
+    def diagonal(self) -> Array:
+        return self.factor * self.matrix.diagonal()
+
+    def times(self, weights: Array) -> Array:
+        if len(weights) > 200:
+            held = weights.nonzero()[0]
+            if 4 * len(held) < len(weights):
+                return self.factor * (weights[held] @ self.matrix[held])
+        return self.factor * (weights @ self.matrix)
+
+    def rows(self, assets: Array) -> Array:
+        return self.factor * self.matrix[assets]
+
+    def block(self, assets: Array) -> Array:
+        return self.factor * self.matrix.take(assets, 0).take(assets, 1)
+
+    def dense(self) -> Array:
+        return self.matrix if self.factor == 1 else self.factor * self.matrix
+
+    def root(self) -> Array:
+        # A matrix from few rows may be singular, and Cholesky's factor of it is only noise.
+        if self.is_definite():
+            return scale_factor(self.dense()).T
+        values, vectors = np.linalg.eigh(self.dense())
+        kept = values > 1e-14 * values[-1]
+        return (vectors[:, kept] * np.sqrt(values[kept])).T
+
+    def solve(self, columns: Array) -> Array:
+        return scipy.linalg.cho_solve(self._cholesky, columns, check_finite=False) / self.factor
+
+    @cached_property
+    def _cholesky(self) -> tuple[Array, bool]:
+        return scipy.linalg.cho_factor(self.matrix)
+
+    def is_definite(self) -> bool:
+        return first_dependent(self.block(np.flatnonzero(self.diagonal())), 1e-9) is None
+
+    def scaled(self, factor: float) -> "Dense":
+        return Dense(self.matrix, self.factor * factor)
+
+    def of(self, assets: Array) -> "Dense":
+        block = self.block(assets)
+        block[assets < 0] = 0
+        block[:, assets < 0] = 0
+        return Dense(block)
+
+    def plus_diagonal(self, variances: Array) -> "Dense":
+        return Dense(self.dense() + np.diag(variances))
+
+    def plus_outer(self, vector: Array) -> "Dense":
+        return Dense(self.dense() + np.outer(vector, vector))
+
+
+@dataclass(frozen=True, eq=False)
+class LowRank(Covariance):
+    """``loadings @ loadings.T + diag(specific)``, with `loadings` as n assets by k factors."""
+
+    loadings: Array
+    specific: Array
+
+    def diagonal(self) -> Array:
+        return np.einsum("ik,ik->i", self.loadings, self.loadings) + self.specific
+
+    def times(self, weights: Array) -> Array:
+        return self.loadings @ (weights @ self.loadings) + self.specific * weights
+
+    def rows(self, assets: Array) -> Array:
+        rows = self.loadings[assets] @ self.loadings.T
+        rows[np.arange(len(assets)), assets] += self.specific[assets]
+        return rows
+
+    def block(self, assets: Array) -> Array:
+        loadings = self.loadings[assets]
+        return loadings @ loadings.T + np.diag(self.specific[assets])
+
+    def dense(self) -> Array:
+        return self.block(np.arange(len(self.specific)))
+
+    def root(self) -> Any:
+        if not self.specific.any():
+            return self.loadings.T
+        own = scipy.sparse.diags_array(np.sqrt(self.specific))
+        return scipy.sparse.vstack([scipy.sparse.csr_array(self.loadings.T), own], format="csr")
+
+    def solve(self, columns: Array) -> Array:
+        """By Woodbury's identity."""
+        if not self.specific.all():
+            raise np.linalg.LinAlgError("The matrix may be singular.")
+        weighted = self.loadings / self.specific[:, None]
+        inner = np.eye(weighted.shape[1]) + self.loadings.T @ weighted
+        correction = weighted @ np.linalg.solve(inner, weighted.T @ columns)
+        return (columns.T / self.specific).T - correction
+
+    def is_definite(self) -> bool:
+        return bool((self.specific >= 1e-9 * self.diagonal()).all())
+
+    def scaled(self, factor: float) -> "LowRank":
+        return LowRank(math.sqrt(factor) * self.loadings, factor * self.specific)
+
+    def of(self, assets: Array) -> "LowRank":
+        known = assets >= 0
+        return LowRank(self.loadings[assets] * known[:, None], self.specific[assets] * known)
+
+    def plus_diagonal(self, variances: Array) -> "LowRank":
+        return LowRank(self.loadings, self.specific + variances)
+
+    def plus_outer(self, vector: Array) -> "LowRank":
+        return LowRank(np.column_stack([self.loadings, vector]), self.specific)
+
+
+def of_rows(deviations: Array, probabilities: Array) -> Covariance:
+    """Of scenarios less their mean, in whichever form is the smaller."""
+    root = np.ascontiguousarray(deviations) * np.sqrt(probabilities)[:, None]
+    rows, assets = root.shape
+    return LowRank(root.T, np.zeros(assets)) if rows < assets else Dense(root.T @ root)

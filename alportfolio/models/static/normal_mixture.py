@@ -1,0 +1,172 @@
+"""The models in which a portfolio's law follows from three numbers."""
+
+from __future__ import annotations
+
+import math
+from dataclasses import replace
+from typing import Any, ClassVar, Self
+
+import numpy as np
+import pandas as pd
+import scipy
+
+from alportfolio._base import arguments
+from alportfolio._base.labels import align, is_labelled
+from alportfolio._base.linalg import cholesky
+from alportfolio._base.types import Array, Panel, PerAsset
+from alportfolio.errors import DataError
+from alportfolio.laws.base import Law
+from alportfolio.laws.estimation.record import Estimation
+from alportfolio.models.base import Model
+from alportfolio.models.covariance.checks import check_scale, checked_covariance
+from alportfolio.models.covariance.forms import Covariance, Dense
+from alportfolio.models.covariance.optimism import Evidence
+from alportfolio.models.covariance.shrinkage import Intensity, check_intensity, shrunk_mean
+from alportfolio.models.estimation.expectation import LOG_TWO_PI, Parameters
+from alportfolio.models.saving.documents import Document
+from alportfolio.models.static.shapes import PortfolioShape
+from alportfolio.panel.frames import as_frame
+from alportfolio.panel.listings import Listings
+
+
+class NormalMixture(Model):
+    """``X = location + asymmetry * Z + sqrt(Z) * Y``, where Y is normal with covariance `scale`.
+
+    The `_shape` supplies all that depends on the law of Z.
+    """
+
+    _shape: ClassVar[PortfolioShape]
+
+    def __eq__(self, other: object) -> bool:
+        if not isinstance(other, type(self)) or not self.assets.equals(other.assets):
+            return False
+        return all(map(np.array_equal, self._parameters, other._parameters))
+
+    def __hash__(self) -> int:
+        return hash(tuple(self.assets))
+
+    def logpdf(self, x: Panel) -> Any:
+        """The log-density of one observation, or of each row. NaN cells are integrated out."""
+        if self._riskless.any():
+            raise DataError("A model with a cash asset has no density. Take marginal() first.")
+        single = is_labelled(x) or np.ndim(x) < 2
+        by_label = is_labelled(x) or hasattr(x, "columns")
+        if single and len(self.assets) == 1 and np.size(x) > 1:
+            single = False
+            by_label = False
+        elif single:
+            x = pd.Series(x).to_frame().T if is_labelled(x) else np.reshape(x, (1, -1))
+        frame = as_frame(x, "x", sort=False)
+        values = self._columns(frame, by_label=by_label)
+        seen = ~np.isnan(values)
+        patterns, pattern_of = (
+            (seen[:1], 0) if seen.all() else np.unique(seen, axis=0, return_inverse=True)
+        )
+        densities = np.zeros(len(values))
+        for number, pattern in enumerate(patterns):
+            rows = np.broadcast_to(pattern_of == number, len(values))
+            if pattern.any():
+                part = self._rearranged(self.assets[pattern], np.flatnonzero(pattern))
+                densities[rows] = part._logpdf(values[np.ix_(rows, pattern)])
+        if single:
+            return float(densities[0])
+        return (
+            pd.Series(densities, x.index if x.shape[1:] == frame.shape[1:] else frame.index)
+            if isinstance(x, pd.DataFrame | pd.Series)
+            else densities
+        )
+
+    def _logpdf(self, values: Array) -> Array:
+        factor = cholesky(self._scale.dense())
+        white = scipy.linalg.solve_triangular(factor, (values - self._location).T, lower=True)
+        white_asymmetry = scipy.linalg.solve_triangular(factor, self._asymmetry, lower=True)
+        chi = np.einsum("ij,ij->j", white, white)
+        psi = 2 + white_asymmetry @ white_asymmetry
+        constant = np.log(factor.diagonal()).sum() + len(factor) * LOG_TWO_PI / 2
+        return self._shape.log_radial(chi, psi, len(factor)) + white_asymmetry @ white - constant
+
+    def _portfolio_law(self, weights: Array) -> Law:
+        sigma = math.sqrt(self._scale.times(weights) @ weights)
+        return self._shape.law(
+            float(weights @ self._location), float(weights @ self._asymmetry), sigma
+        )
+
+    def _sample(self, size: int, rng: np.random.Generator) -> Array:
+        root = self._scale.root()
+        draws = rng.standard_normal((size, root.shape[0])) @ root
+        mixing = self._shape.mixing(rng, size)[:, None]
+        draws *= np.sqrt(mixing)
+        draws += self._location + mixing * self._asymmetry
+        return draws
+
+    def _set_checked(
+        self, location: PerAsset, asymmetry: PerAsset, scale: Panel | Covariance
+    ) -> None:
+        assets, covariance = checked_covariance(scale, [asymmetry, location])
+        self._set(
+            assets,
+            align(location, assets, "location", scalar=True),
+            align(asymmetry, assets, "asymmetry", scalar=True),
+            covariance,
+        )
+
+    @classmethod
+    def _build(
+        cls,
+        assets: pd.Index,
+        parameters: Parameters,
+        listings: Listings,
+        estimation: Estimation | None = None,
+        evidence: Evidence | None = None,
+    ) -> Self:
+        """A model from parameters that are known to be valid."""
+        location, asymmetry, scale = parameters
+        model = object.__new__(cls)
+        model._set(assets, location, asymmetry, Dense(arguments.frozen(scale)))
+        vars(model).update(estimation=estimation, _listings=listings, _evidence=evidence)
+        return model
+
+    def _with(self, parameters: Parameters, **parts: Any) -> Self:
+        """Other parameters that rest on the same data."""
+        location, asymmetry, scale = map(arguments.frozen, parameters)
+        return self._changed(_location=location, _asymmetry=asymmetry, _scale=Dense(scale), **parts)
+
+    @property
+    def _parameters(self) -> Parameters:
+        return Parameters(self._location, self._asymmetry, self._scale.dense())
+
+    def _shrink_mean(self, intensity: Intensity, observations: float) -> Self:
+        amount = check_intensity("mean_shrinkage", intensity)
+        if amount == 0:
+            return self
+        mean = shrunk_mean(self._location + self._asymmetry, self._cov(), observations, amount)
+        assert self.estimation is not None
+        note = "The mean was shrunk afterwards; the likelihood is that of the fit before."
+        record = replace(self.estimation, notes=(*self.estimation.notes, note))
+        shift = mean - (self._location + self._asymmetry)
+        return self._changed(_location=self._location + shift, estimation=record)
+
+    def _document(self) -> Document:
+        return super()._document() | {
+            "asymmetry": self._asymmetry.tolist(),
+            "scale": self._scale.dense().tolist(),
+            "evidence": self._evidence and self._evidence._asdict(),
+        }
+
+    @classmethod
+    def _from_document(cls, document: Document, estimation: Estimation | None) -> Self:
+        assets = cls._assets_in(document)
+        location = align(document["location"], assets, "location")
+        asymmetry = align(document["asymmetry"], assets, "asymmetry")
+        scale = arguments.floats("scale", document["scale"]).reshape(len(assets), len(assets))
+        risky = scale.any(axis=0) | scale.any(axis=1) | (asymmetry != 0)
+        check_scale(scale[np.ix_(risky, risky)], assets[risky])
+        if asymmetry.any() and not cls._shape.skewed:
+            raise DataError("a Gaussian model has no asymmetry.")
+        return cls._build(
+            assets,
+            Parameters(location, asymmetry, scale),
+            Listings.from_document(document.get("listings")),
+            estimation,
+            Evidence.from_document(document.get("evidence"), estimation),
+        )

@@ -1,0 +1,135 @@
+"""The one check of every answer, whichever route or rule gave it: is it the best, and allowed?"""
+
+from dataclasses import replace
+
+import numpy as np
+
+from alportfolio._base.labels import listing
+from alportfolio._base.types import Array
+from alportfolio.errors import InfeasibleError, SolverError
+from alportfolio.solver.constraints import BoxConstraint, CanonicalConstraint, broken
+from alportfolio.solver.functions import Function, Local
+from alportfolio.solver.problem import Problem
+from alportfolio.solver.solution import Solution
+
+# An objective is at its optimum if it is proven to be within this share of it.
+_RELATIVE = 1e-5
+# One that is below this, in typical volatilities, is zero, and need only be proven to within it.
+_ZERO = 1e-8
+_SIGNS = {"<=": -1, ">=": 1, "==": 0}
+
+
+class Judge:
+    """The best of the candidates so far, and the highest floor that any of them has proven."""
+
+    def __init__(self, problem: Problem, objective: Function) -> None:
+        self._problem = problem
+        self._objective = objective
+        self._best: Solution | None = None
+        self._value = np.inf
+        self._allowed = 0.0
+        self._floor = -np.inf
+
+    def consider(self, candidate: Solution) -> bool:
+        """Whether the best is now proven. An earlier candidate wins a tie."""
+        value = self._objective.value(candidate.weights)
+        if self._best is None or value < self._value - self._allowed:
+            self._best = candidate
+            self._value = value
+            size = self._objective.size(candidate.weights, value)
+            self._allowed = _ZERO if size < _ZERO else _RELATIVE * size
+        self._floor = max(self._floor, candidate._floor)
+        if not self._is_proven():
+            gain = possible_gain(self._problem, self._objective, candidate)
+            self._floor = max(self._floor, value - gain)
+        return self._is_proven()
+
+    def solution(self) -> Solution | None:
+        """The best, with its true gap."""
+        best = self._best
+        if best is None or (self._is_proven() and not best.gap):
+            return best
+        doubt = 0.0 if self._is_proven() else self._value - self._floor
+        return replace(best, doubt=doubt, gap=doubt / max(abs(self._value), 1e-12))
+
+    def _is_proven(self) -> bool:
+        return self._value - self._floor <= self._allowed
+
+
+def possible_gain(problem: Problem, objective: Function, solution: Solution) -> float:
+    """The most that a convex objective can fall by trading up to twice the gross weight.
+
+    That reaches every long-only portfolio. The Lagrangian is nowhere above the objective within
+    the limits, for any multipliers of the right signs, and it is nowhere below its own tangent.
+    So poor shadow prices can only make this bound too large.
+    """
+    weights = solution.weights
+    own = objective.local(weights) or Local(0.0, objective.gradient(weights), 0.0)
+    gradient = own.gradient
+    corners = list(own.distances)
+    unused = 0.0
+    for constraint, record in zip(problem.constraints, solution._prices, strict=False):
+        if isinstance(constraint, BoxConstraint) or not constraint.convex:
+            continue
+        price = record.prices[0] * constraint.unit
+        is_usable = abs(price) > 0 and price * _SIGNS[constraint.sense] >= 0
+        level = constraint.local(weights) if is_usable else None
+        if level is not None:
+            gradient = gradient - price * level.gradient
+            corners += [(-price * share, distance) for share, distance in level.distances]
+            height = level.value + sum(share * d.value(weights) for share, d in level.distances)
+            unused += abs(price * (height - constraint.limits[0]))
+    # At a corner, the slope may be anything within `room` of the middle one.
+    room: Array | float = 0.0
+    for share, distance in corners:
+        gradient = gradient + share * distance.gradient(weights)
+        room = room + share * distance.rates * (weights == distance.origin)
+    low, high = solution.bounds
+    can_move = np.where(gradient < 0, weights < high, weights > low)
+    steepest = ((np.abs(gradient) - room) * can_move).max(initial=0)
+    gain = unused + steepest * 2 * max(np.abs(weights).sum(), 1)
+    return float(gain) if gain >= 0 else np.inf
+
+
+def require_convex_there(problem: Problem, objective: Function, weights: Array) -> None:
+    """Raise if a convex form that stood for a risk may have hidden better weights."""
+    objective.certify(weights)
+    for constraint in problem.constraints:
+        constraint.certify(weights)
+
+
+def require_within_limits(problem: Problem, weights: Array, rule: str | None) -> None:
+    """`rule` names an objective that computes its weights without a search."""
+    if not np.isfinite(weights).all():
+        raise SolverError(f"{rule or 'The search'} gave weights that are not finite numbers.")
+    missed = broken(problem.constraints, weights)
+    if not missed:
+        return
+    if rule is not None:
+        raise _broken_by_rule(rule, missed, weights)
+    for constraint in missed:
+        # Solvers leave out what is not convex. A solution that meets it anyway is still optimal.
+        if not constraint.convex:
+            raise SolverError(
+                f"{constraint} binds, and it is not convex, so no optimum can be certified. "
+                f"Without it the level is {constraint.levels(weights)[0]:.6g}. A floor of 0 or "
+                "more works."
+            )
+    raise SolverError(f"The weights that were found break {listing(missed)}.")
+
+
+def _broken_by_rule(
+    rule: str, missed: list[CanonicalConstraint], weights: Array
+) -> InfeasibleError:
+    misses = {limit: limit.excess(weights).max() * limit.unit for limit in missed}
+    told = listing(f"{limit} (by {miss:.6g})" for limit, miss in misses.items())
+    return InfeasibleError(
+        f"Only one portfolio follows from {rule}, and it breaks {told}. Loosen that, or choose "
+        "another objective.",
+        conflict=[rule, str(missed[0])],
+        moves={
+            str(limit): -_SIGNS[limit.sense] * miss
+            for limit, miss in misses.items()
+            if limit.sense != "=="
+        },
+    )

@@ -1,0 +1,218 @@
+"""What a cost charges, in the one form that the optimiser, the ledger and the orders all read.
+
+Trades and weights are fractions of the wealth, and so is what they cost.
+"""
+
+from abc import ABC, abstractmethod
+from collections.abc import Iterable
+from dataclasses import dataclass, replace
+from functools import cached_property
+from typing import Any, Self
+
+import numpy as np
+import pandas as pd
+
+from alportfolio._base import arguments
+from alportfolio._base.labels import align
+from alportfolio._base.types import Array
+from alportfolio.errors import DataError
+from alportfolio.solver.expressions import Expressions
+from alportfolio.solver.functions import Distance, Function, Local
+
+
+@dataclass(frozen=True, eq=False)
+class Charge(ABC):
+    """One term of a cost. A `Cost` gives `rates` as one number or by asset; none is negative.
+
+    The methods need the rates `aligned`. `origin` is the weights before the trade.
+    """
+
+    rates: Any
+
+    def aligned(self, assets: pd.Index, what: str) -> Self:
+        """With an array of rates in the assets' order; 0 for those that labels leave out."""
+        rates = align(self.rates, assets, what, default=0.0, scalar=True)
+        if (rates < 0).any():
+            raise DataError(f"{what} for {assets[rates < 0][0]} is negative.")
+        return replace(self, rates=rates)
+
+    @abstractmethod
+    def by_asset(self, weights: Array, origin: Array) -> Array: ...
+
+    @abstractmethod
+    def gradient(self, weights: Array, origin: Array) -> Array: ...
+
+    @abstractmethod
+    def expression(self, x: Expressions, origin: Array) -> Any: ...
+
+    def corner(self, origin: Array) -> Distance | None:
+        """The part of it that is an absolute value, which the quick routes treat exactly."""
+        return None
+
+
+@dataclass(frozen=True, eq=False)
+class OnTrades(Charge):
+    """``rates * |trade| ** power``, paid once. A spread has the power 1, and market impact 1.5."""
+
+    power: float = 1
+
+    def __post_init__(self) -> None:
+        arguments.number("A charge's power", self.power, 1, 10)
+
+    def by_asset(self, weights: Array, origin: Array) -> Array:
+        return self.rates * np.abs(weights - origin) ** self.power
+
+    def gradient(self, weights: Array, origin: Array) -> Array:
+        trades = weights - origin
+        return self.power * self.rates * np.abs(trades) ** (self.power - 1) * np.sign(trades)
+
+    def expression(self, x: Expressions, origin: Array) -> Any:
+        sizes = x.cp.abs(x.weights - origin)
+        return self.rates @ (sizes if self.power == 1 else x.cp.power(sizes, self.power))
+
+    def corner(self, origin: Array) -> Distance | None:
+        return Distance(self.rates, origin) if self.power == 1 else None
+
+
+@dataclass(frozen=True, eq=False)
+class OnShorts(Charge):
+    """`rates` times each short position, paid every period."""
+
+    def by_asset(self, weights: Array, origin: Array) -> Array:
+        return self.rates * np.maximum(-weights, 0)
+
+    def gradient(self, weights: Array, origin: Array) -> Array:
+        return self.rates * (np.sign(weights) - 1) / 2
+
+    def expression(self, x: Expressions, origin: Array) -> Any:
+        return self.rates @ x.cp.neg(x.weights)
+
+    def corner(self, origin: Array) -> Distance:
+        return Distance(self.rates / 2, np.zeros_like(origin))
+
+
+@dataclass(frozen=True, eq=False)
+class OnBorrowing(Charge):
+    """One rate on what the risky weights exceed the wealth by, paid every period."""
+
+    def aligned(self, assets: pd.Index, what: str) -> Self:
+        arguments.number(f"{what} on borrowing", self.rates, 0)
+        return super().aligned(assets, what)
+
+    def by_asset(self, weights: Array, origin: Array) -> Array:
+        """Shared among the positions in proportion to their weights."""
+        invested = weights[self.rates > 0].sum()
+        return self.rates * weights * (1 - 1 / invested if invested > 1 else 0)
+
+    def gradient(self, weights: Array, origin: Array) -> Array:
+        return self.rates * (weights[self.rates > 0].sum() > 1)
+
+    def expression(self, x: Expressions, origin: Array) -> Any:
+        return x.cp.pos(self.rates @ x.weights - self.rates.max())
+
+
+@dataclass(frozen=True, eq=False)
+class Tariff:
+    """A cost's aligned charges, none of which is all zero."""
+
+    on_trades: tuple[OnTrades, ...] = ()
+    on_holdings: tuple[Charge, ...] = ()
+
+    @classmethod
+    def of(cls, charges: Iterable[Charge]) -> Self:
+        due = [charge for charge in charges if charge.rates.any()]
+        return cls(
+            tuple(charge for charge in due if isinstance(charge, OnTrades)),
+            tuple(charge for charge in due if not isinstance(charge, OnTrades)),
+        )
+
+    @property
+    def has_holding_costs(self) -> bool:
+        return bool(self.on_holdings)
+
+    def rate(self, asset: int, size: float) -> float:
+        """What one asset's trade of this size costs for each unit traded."""
+        return float(sum(c.rates[asset] * size ** (c.power - 1) for c in self.on_trades))
+
+    def of_trades(self, trades: Array) -> float:
+        nothing = np.zeros_like(trades)
+        return float(sum(charge.by_asset(trades, nothing).sum() for charge in self.on_trades))
+
+    def of_holdings(self, weights: Array) -> float:
+        """For one period."""
+        return float(sum(charge.by_asset(weights, weights).sum() for charge in self.on_holdings))
+
+    def among(self, assets: Array) -> Self:
+        """For the assets at these positions, or in this mask."""
+        charges = (*self.on_trades, *self.on_holdings)
+        return self.of(replace(charge, rates=charge.rates[assets]) for charge in charges)
+
+    def times(self, for_trades: Array | float, for_holdings: Array | float) -> Self:
+        trades = (replace(c, rates=c.rates * for_trades) for c in self.on_trades)
+        holdings = (replace(c, rates=c.rates * for_holdings) for c in self.on_holdings)
+        return self.of([*trades, *holdings])
+
+
+@dataclass(frozen=True, eq=False)
+class PeriodCosts(Function):
+    """What one period bears: the holding costs, and its share of the trade from `origin`.
+
+    The rates on trades in `tariff` have already been divided by `periods`.
+    """
+
+    tariff: Tariff
+    origin: Array
+    periods: float = 1
+
+    @cached_property
+    def _charges(self) -> tuple[Charge, ...]:
+        return *self.tariff.on_trades, *self.tariff.on_holdings
+
+    @cached_property
+    def corners(self) -> list[Distance]:
+        """The same objects at every call, since a route knows them by their identity."""
+        return [corner for c in self._charges if (corner := c.corner(self.origin)) is not None]
+
+    @cached_property
+    def is_zero(self) -> bool:
+        return not self._charges
+
+    @cached_property
+    def is_spread(self) -> bool:
+        """Whether it is nothing but its `corners`."""
+        return all(isinstance(c, OnTrades) and c.power == 1 for c in self._charges)
+
+    def divided_by(self, unit: float) -> Self:
+        return replace(self, tariff=self.tariff.times(1 / unit, 1 / unit))
+
+    def by_asset(self, weights: Array) -> Array:
+        return self._sum(self._charges, weights)
+
+    def over(self, steps: int, weights: Array) -> Array:
+        """By asset, the cost of so many periods. The trade is paid only once."""
+        total = min(steps, self.periods) * self._sum(self.tariff.on_trades, weights)
+        return total + steps * self._sum(self.tariff.on_holdings, weights)
+
+    def _sum(self, charges: Iterable[Charge], weights: Array) -> Array:
+        return sum((c.by_asset(weights, self.origin) for c in charges), np.zeros(len(weights)))
+
+    def value(self, weights: Array) -> float:
+        return 0.0 if self.is_zero else float(self.by_asset(weights).sum())
+
+    def gradient(self, weights: Array) -> Array:
+        slopes = (charge.gradient(weights, self.origin) for charge in self._charges)
+        return sum(slopes, np.zeros(len(weights)))
+
+    def expression(self, x: Expressions) -> Any:
+        return x.once(self, lambda: sum(c.expression(x, self.origin) for c in self._charges))
+
+    def local(self, weights: Array) -> Local:
+        distances = tuple((1.0, corner) for corner in self.corners)
+        if self.is_spread:
+            return Local(0.0, np.zeros(len(weights)), 0.0, distances)
+        value = self.value(weights) - sum(corner.value(weights) for corner in self.corners)
+        gradient = self.gradient(weights) - sum(corner.gradient(weights) for corner in self.corners)
+        return Local(value, gradient, 0.0, distances)
+
+    def kinks(self) -> list[Array]:
+        return [kink for corner in self.corners for kink in corner.kinks()]

@@ -1,0 +1,87 @@
+"""Where a command's model comes from. A new `--model` is one class here."""
+
+from abc import ABC, abstractmethod
+from collections.abc import Mapping
+from dataclasses import dataclass, field
+from typing import Any, ClassVar
+
+import pandas as pd
+
+from alportfolio.errors import DataError
+from alportfolio.models.base import Model
+from alportfolio.models.dynamic.filtered import FilteredLaplace
+from alportfolio.models.static.gaussian import Gaussian
+from alportfolio.models.static.historical import Historical
+from alportfolio.models.static.laplace import AsymmetricLaplace
+
+
+@dataclass(frozen=True)
+class FitOptions:
+    """`shared` are the options that every fit takes, such as `half_life`."""
+
+    free_location: bool = False
+    method: str = "em"
+    shared: Mapping[str, Any] = field(default_factory=dict)
+
+    def for_laplace(self) -> dict[str, Any]:
+        return {"free_location": self.free_location, "method": self.method, **self.shared}
+
+
+@dataclass(frozen=True)
+class ModelSource(ABC):
+    options: FitOptions = FitOptions()
+
+    # Its name in tables, and in a sentence.
+    title: ClassVar[str]
+    in_words: ClassVar[str]
+    # Whether it forecasts from recent volatility. If not, it describes every asset, however young.
+    is_filtered: ClassVar[bool] = False
+    # Whether its risks are the history's own.
+    is_history: ClassVar[bool] = False
+
+    @abstractmethod
+    def fit(self, returns: pd.DataFrame) -> Model | FilteredLaplace: ...
+
+
+class GaussianSource(ModelSource):
+    title = Gaussian.name
+    in_words = "a Gaussian law"
+
+    def fit(self, returns: pd.DataFrame) -> Model:
+        return Gaussian.fit(returns, **self.options.shared)
+
+
+class LaplaceSource(ModelSource):
+    title = AsymmetricLaplace.name
+    in_words = "an asymmetric Laplace law"
+
+    def fit(self, returns: pd.DataFrame) -> Model:
+        return AsymmetricLaplace.fit(returns, **self.options.for_laplace())
+
+
+class FilteredSource(ModelSource):
+    title = "Filtered Laplace"
+    in_words = "the filtered Laplace model, which follows recent volatility"
+    is_filtered = True
+
+    def fit(self, returns: pd.DataFrame) -> FilteredLaplace:
+        return FilteredLaplace.fit(returns, **self.options.for_laplace())
+
+
+class HistoricalSource(ModelSource):
+    title = Historical.name
+    in_words = "the history itself"
+    is_history = True
+
+    def fit(self, returns: pd.DataFrame) -> Model:
+        if "shrinkage" in self.options.shared:
+            raise DataError("--shrinkage has no meaning for the historical model.")
+        return Historical.fit(returns, **self.options.shared)
+
+
+SOURCES: dict[str, type[ModelSource]] = {
+    "gaussian": GaussianSource,
+    "laplace": LaplaceSource,
+    "filtered": FilteredSource,
+    "historical": HistoricalSource,
+}

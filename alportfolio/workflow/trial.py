@@ -1,0 +1,159 @@
+"""The walk-forward comparison that the `backtest` command and the report show."""
+
+from contextlib import suppress
+from dataclasses import dataclass, replace
+from functools import partial
+from typing import Any
+
+import pandas as pd
+
+from alportfolio._base.findings import WindowsFailed, WindowsWarned, prefixed
+from alportfolio._base.labels import listing
+from alportfolio._base.notices import collected_warnings, warn
+from alportfolio.backtest.result import WalkForward, last_correction
+from alportfolio.backtest.verdicts import backtest_risk
+from alportfolio.backtest.walk import walk_forward
+from alportfolio.decision.strategy import eligibility_of, inertia_rate
+from alportfolio.errors import DataError
+from alportfolio.laws.base import Law
+from alportfolio.workflow.dataset import Dataset
+from alportfolio.workflow.plan import USUAL_COST, Plan
+from alportfolio.workflow.sources import GaussianSource
+
+VAR_ALPHA = 0.01
+EQUAL_WEIGHTS = "Equal weights"
+
+
+@dataclass(frozen=True)
+class Terms:
+    """How a trial is run. The options are those of `walk_forward`; None leaves one to the data."""
+
+    window: int | None = None
+    rebalance: int | str | list[str] | None = None
+    cost: float = USUAL_COST
+    expanding: bool = False
+    on_failure: str = "hold"
+    n_jobs: int = 1
+
+
+@dataclass(frozen=True)
+class Trial:
+    """`forecasts` are the 1% VaR and ES of the `owner`'s holdings, and `tests` are of those."""
+
+    results: dict[str, WalkForward]
+    owner: str
+    forecasts: pd.DataFrame
+    tests: pd.DataFrame
+    is_calibrated: bool
+    description: str
+    # The calibrated law of the next period, and what calibration multiplied its volatility by.
+    next_period: Law | None = None
+    correction: float = 1.0
+
+
+def run_trial(
+    plan: Plan,
+    dataset: Dataset,
+    terms: Terms,
+    *,
+    with_gaussian: bool,
+    given: tuple[str, pd.Series] | None = None,
+) -> Trial:
+    """The plan has its VaR tested: on its own holdings, or on the `given` name and weights.
+
+    Without a `window`, the filtered model sees the whole past, as it does for today's weights.
+    """
+    history = dataset.history
+    year = dataset.periods_per_year
+    grows = terms.expanding or (plan.source.is_filtered and terms.window is None)
+    # Two years, or five of sparse data, but never more than half of what there is.
+    usual_window = min(max(round(2 * year), 60), len(history) // 2)
+    window = usual_window if terms.window is None else terms.window
+    rebalance = max(round(year / 12), 1) if terms.rebalance is None else terms.rebalance
+    run = partial(
+        walk_forward,
+        dataset.returns,
+        window=window,
+        rebalance=rebalance,
+        cost=terms.cost,
+        expanding=terms.expanding,
+        on_failure=terms.on_failure,
+        n_jobs=terms.n_jobs,
+    )
+    # Weights by rule are offered the same assets as the strategies.
+    min_history = eligibility_of(plan.strategy(), history).needed(max(window, 1))
+    with collected_warnings():  # The plan's own strategy gives the same ones.
+        results = {EQUAL_WEIGHTS: run(equal_weights, min_history=min_history)}
+    plans = [plan]
+    if with_gaussian and plan.suits_any_model() and not isinstance(plan.source, GaussianSource):
+        plans.insert(0, plan.under(GaussianSource))
+    for each in plans:
+        is_own = each is plan
+        with collected_warnings() as notes:
+            result = run(each.strategy(), expanding=grows if is_own else terms.expanding)
+        _pass_on(notes, each.source.title, all_of_them=is_own)
+        if len(result.failures) < len(result.weights):
+            results[each.source.title] = result
+        elif is_own and given is None:
+            last = result.failures.iloc[-1]
+            raise DataError(f"Every window of the backtest failed. The last: {last}")
+    owner = f"the {plan.source.title} strategy's own"
+    if given:
+        name, weights = given
+        result = run(partial(_same_weights, weights), expanding=grows, min_history=min_history)
+        results[name] = result
+        owner = f"{name.lower()}'"
+    calibrate = plan.source.is_filtered
+    options: dict[str, Any] = {"fit": plan.source.fit, "n_jobs": terms.n_jobs}
+    forecasts = result.risk_forecasts(VAR_ALPHA, calibrate=calibrate, **options)
+    settled = replace(terms, window=window, rebalance=rebalance)
+    trial = Trial(
+        results=results,
+        owner=owner,
+        forecasts=forecasts,
+        tests=backtest_risk(forecasts),
+        is_calibrated=calibrate,
+        description=_in_words(settled, plans, dataset.period, grows),
+    )
+    if calibrate:
+        with suppress(DataError):  # It may end in cash.
+            law = result.forecast(**options)
+            return replace(trial, next_period=law, correction=last_correction(result))
+    return trial
+
+
+def _pass_on(notes: list[Warning], title: str, *, all_of_them: bool) -> None:
+    """Of a rival's warnings, only its failures are news."""
+    for note in notes:
+        if all_of_them or isinstance(note, WindowsFailed):
+            is_of_windows = isinstance(note, WindowsFailed | WindowsWarned)
+            warn(prefixed(note, f"{title}: ") if is_of_windows else note)
+
+
+def _in_words(terms: Terms, plans: list[Plan], period: str, grows: bool) -> str:
+    pace = terms.rebalance
+    if isinstance(pace, int):
+        pace = f"every {pace} {period}(s)"
+    elif isinstance(pace, list):
+        pace = f"on {listing(pace, 3)}"
+    seen = "whole past" if terms.expanding else f"last {terms.window} {period}s"
+    words = (
+        f"Each strategy sees only the {seen}, rebalances {pace}, and pays {terms.cost * 1e4:g} "
+        "basis points on each trade."
+    )
+    if grows and not terms.expanding:
+        words += " The filtered one sees the whole past."
+    for plan in plans:
+        if rate := inertia_rate(plan.strategy()):
+            words += f" {plan.source.title} trades with an inertia of {rate:g}."
+    return words
+
+
+def equal_weights(past: pd.DataFrame) -> pd.Series:
+    return pd.Series(1 / past.shape[1], past.columns)
+
+
+def _same_weights(weights: pd.Series, past: pd.DataFrame) -> pd.Series:
+    """The assets on offer share the whole gross weight."""
+    offered = weights[weights.index.isin(past.columns)]
+    return offered * weights.abs().sum() / (offered.abs().sum() or 1)
