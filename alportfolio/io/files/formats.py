@@ -17,9 +17,10 @@ from alportfolio.io.files import limits
 from alportfolio.io.files.grids import Grid, rectangle
 from alportfolio.io.files.options import ReadOptions
 from alportfolio.io.files.sources import Source
-from alportfolio.io.files.workbooks import legacy_workbook_grids, workbook_grids
 from alportfolio.panel.time.spelling import looks_like_date
 
+_XLSX = b"PK\x03\x04"
+_XLS = b"\xd0\xcf\x11\xe0"
 _HEAD = 2**20
 _CHUNK = 2**22
 _DELIMITERS = "\t;|, "
@@ -34,10 +35,13 @@ _MARKS = (
 def read_grids(source: Source, options: ReadOptions, log: Log, *, dated: bool = True) -> list[Grid]:
     """One grid for a text file, and one for each sheet of a workbook."""
     head = source.head(_HEAD)
-    if head.startswith(b"PK\x03\x04"):
+    if head.startswith((_XLSX, _XLS)):
+        # Loading openpyxl takes longer than reading most text files.
+        from alportfolio.io.files.workbooks import legacy_workbook_grids, workbook_grids
+
+        if head.startswith(_XLS):
+            return legacy_workbook_grids(source)
         return workbook_grids(source, log)
-    if head.startswith(b"\xd0\xcf\x11\xe0"):
-        return list(legacy_workbook_grids(source))
     encoding = source.encoding or options.encoding or _marked_encoding(head)
     sample = head.decode(encoding or "latin-1", errors="replace").lstrip("\ufeff")
     if sample.lstrip().lower().startswith(("<!doctype", "<html", "<?xml", "{", "%pdf")):
@@ -101,8 +105,8 @@ def survey(source: Source, delimiter: str, *, check_utf8: bool) -> bytes:
     with source.open() as stream:
         while chunk := stream.read(_CHUNK):
             breaks = max(chunk.count(b"\n"), chunk.count(b"\r"))
-            size = size + len(chunk)
-            cells = cells + breaks
+            size += len(chunk)
+            cells += breaks
             cells += chunk.count(delimiter.encode()) if delimiter != " " else _gaps(chunk)
             limits.require_within(size, limits.MOST_BYTES, "bytes unpacked")
             limits.require_within(cells, limits.MOST_CELLS, "cells")
