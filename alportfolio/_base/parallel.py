@@ -15,6 +15,7 @@ from alportfolio._base.arguments import whole
 from alportfolio.errors import DataError
 
 T = TypeVar("T")
+MOST_JOBS = 4096
 
 
 def with_progress(items: Iterable[T], total: int, title: str, show: bool) -> Iterable[T]:
@@ -32,17 +33,24 @@ def job_results(function: Callable[[Any], T], items: Sequence[Any], n_jobs: int)
 
     joblib pickles `function` in another thread, so nothing in it may change until the last result.
     """
-    if whole("n_jobs", n_jobs, -1) == 0:
+    if whole("n_jobs", n_jobs, -1, MOST_JOBS) == 0:
         raise DataError("n_jobs must be a positive number, or -1 for all cores; got 0.")
     if n_jobs == 1:
         return map(function, items)
+    from joblib import cpu_count, wrap_non_picklable_objects
     from joblib.parallel import Parallel, delayed, get_active_backend
 
     backend = get_active_backend()[0]
     function = partial(_with_portable_errors, function, os.getpid())
     if hasattr(backend, "client"):
         return _dask_results(backend, function, items)
-    return Parallel(n_jobs, return_as="generator")(delayed(function)(item) for item in items)
+    if n_jobs > max(len(items), 2):  # Each idle worker would still be started.
+        n_jobs = min(n_jobs, max(len(items), cpu_count(), 2))
+    if backend.supports_return_generator:
+        return Parallel(n_jobs, return_as="generator")(delayed(function)(item) for item in items)
+    # Such a backend, as "multiprocessing" is, may also use plain pickle, which sends no lambda.
+    portable = wrap_non_picklable_objects(function, keep_wrapper=False)
+    return Parallel(n_jobs)(delayed(portable)(item) for item in items)
 
 
 def _with_portable_errors(function: Callable[[Any], T], home: int, item: Any) -> T:
