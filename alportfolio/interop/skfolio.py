@@ -3,11 +3,15 @@
 from typing import Any, Self
 
 import numpy as np
+import pandas as pd
 
+from alportfolio._base import arguments
+from alportfolio._base.labels import listing
 from alportfolio._base.notices import warn
-from alportfolio._base.types import Panel
+from alportfolio._base.types import Array, Panel
 from alportfolio.errors import DataError
 from alportfolio.models.covariance.shrinkage import Intensity
+from alportfolio.models.interface import ended
 from alportfolio.models.static.laplace import AsymmetricLaplace
 from alportfolio.panel.history import History
 
@@ -22,8 +26,10 @@ class AsymmetricLaplacePrior(BasePrior):
 
     skfolio computes CVaR and its like from the scenarios. With ``scenarios=None`` it gets the
     history's complete rows instead, as its drawdown measures and tracking error need.
-    The other options are those
-    of `AsymmetricLaplace.fit`; the fit itself is `model_`.
+    The other options are those of `AsymmetricLaplace.fit`; the fit itself is `model_`.
+
+    An asset whose prices have ended is NaN in all three, with a warning. That is how skfolio marks
+    an asset that cannot be bought. Its missing returns cost the history no rows.
     """
 
     def __init__(
@@ -45,32 +51,47 @@ class AsymmetricLaplacePrior(BasePrior):
         """Fit to the returns X. A target `y` needs the history's rows, in place of draws."""
         # skfolio pairs these rows with its own.
         returns = History.of(X, sort=False).table()
-        if y is not None and returns.isna().any(axis=None):
-            raise DataError(
-                "skfolio pairs y with the history row by row, as with scenarios=None, so the "
-                "returns must have no gaps. Drop those rows from both."
-            )
-        if y is not None and self.scenarios is not None:
-            warn(
-                "skfolio pairs y with the prior's returns row by row, so it gets the history in "
-                "place of draws from the fitted law. Give scenarios=None to accept that."
-            )
         model = AsymmetricLaplace.fit(
             returns,
             free_location=self.free_location,
             shrinkage=self.shrinkage,
             half_life=self.half_life,
         )
+        reasons = ended(model)
+        trading = ~returns.columns.isin(list(reasons))
+        outcomes = self._outcomes(model, returns, trading, paired=y is not None)
+        if reasons:
+            names = listing(f"{asset} ({why})" for asset, why in reasons.items())
+            warn(f"Prices have ended for {names}. skfolio gives such an asset no weight.")
         self.model_ = model
         self.n_features_in_ = returns.shape[1]
         if returns.columns.inferred_type == "string":
             self.feature_names_in_ = returns.columns.to_numpy(dtype=object)
-        if self.scenarios is None or y is not None:
-            outcomes = returns.dropna()
-        else:
-            outcomes = model.sample(self.scenarios, seed=self.seed)
-            outcomes += model.mean() - outcomes.mean()  # Sampling noise would swamp daily means.
         self.return_distribution_ = ReturnDistribution(
-            mu=np.array(model.mean()), covariance=np.array(model.cov()), returns=np.array(outcomes)
+            mu=np.where(trading, model.mean(), np.nan),
+            covariance=np.where(np.outer(trading, trading), model.cov(), np.nan),
+            returns=np.where(trading, outcomes, np.nan),
         )
         return self
+
+    def _outcomes(
+        self, model: AsymmetricLaplace, returns: pd.DataFrame, trading: Array, *, paired: bool
+    ) -> pd.DataFrame:
+        """Scenarios by assets, with no gap in the `trading` columns."""
+        if self.scenarios is not None and not paired:
+            size = arguments.whole("scenarios", self.scenarios, 1, arguments.MOST_DRAWS)
+            arguments.require_drawable(scenarios=size, assets=len(trading))
+            draws = model.sample(size, seed=self.seed)
+            return draws + (model.mean() - draws.mean())  # Sampling noise would swamp daily means.
+        complete = returns.loc[:, trading].notna().all(axis=1).to_numpy()
+        if paired and not complete.all():
+            raise DataError(
+                "skfolio pairs y with the history row by row, as with scenarios=None, so the "
+                "returns must have no gaps. Drop those rows from both."
+            )
+        if self.scenarios is not None:
+            warn(
+                "skfolio pairs y with the prior's returns row by row, so it gets the history in "
+                "place of draws from the fitted law. Give scenarios=None to accept that."
+            )
+        return returns.loc[complete]

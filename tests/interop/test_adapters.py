@@ -95,3 +95,36 @@ def test_polars_frames_are_accepted():
     assert model == alp.AsymmetricLaplace.fit(returns)
     assert np.array_equal(model.logpdf(table[:, ::-1]), model.logpdf(returns))
     assert laws.GED.fit(table["USD"]) == laws.GED.fit(returns["USD"])
+
+
+@pytest.mark.slow
+@pytest.mark.parametrize("scenarios", [1000, None])
+@pytest.mark.parametrize("last_returns", [np.nan, 0.0])
+@pytest.mark.parametrize("optimiser", ["MeanRisk", "RiskBudgeting", "HierarchicalRiskParity"])
+@pytest.mark.filterwarnings("ignore::alportfolio.DataWarning")
+def test_skfolio_gives_an_ended_asset_no_weight(returns, scenarios, last_returns, optimiser):
+    optimization = pytest.importorskip("skfolio.optimization")
+    from alportfolio.interop.skfolio import AsymmetricLaplacePrior
+
+    x = returns[["JPM", "KO", "XOM", "MSFT"]].iloc[-600:].copy()
+    x.iloc[-100:, 1] = last_returns
+    prior = AsymmetricLaplacePrior(scenarios=scenarios)
+    peer = getattr(optimization, optimiser)(prior_estimator=prior)
+    with pytest.warns(alp.DataWarning, match="ended for KO"):
+        weights = peer.fit(x).weights_
+    assert weights[1] == 0
+    assert weights.sum() == pytest.approx(1)
+    assert len(peer.prior_estimator_.return_distribution_.returns) == (scenarios or 600)
+
+
+def test_an_ended_asset_is_no_gap_beside_a_target(returns):
+    pytest.importorskip("skfolio")
+    from alportfolio.interop.skfolio import AsymmetricLaplacePrior
+
+    x = returns[["JPM", "KO", "XOM"]].iloc[-300:].copy()
+    x.iloc[-50:, 1] = np.nan
+    with pytest.warns(alp.DataWarning, match="ended for KO"):
+        prior = AsymmetricLaplacePrior(scenarios=None).fit(x, x["JPM"])
+    assert prior.return_distribution_.investable_subset().returns.shape == (300, 2)
+    with pytest.raises(alp.DataError, match=r"scenarios .* 500,000,000"):
+        AsymmetricLaplacePrior(scenarios=10**13).fit(x.iloc[:200])
