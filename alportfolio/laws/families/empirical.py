@@ -9,6 +9,7 @@ import numpy as np
 from alportfolio._base.types import Array
 from alportfolio.errors import DataError
 from alportfolio.laws.base import Law
+from alportfolio.panel.measures.tails import quantile_places
 
 
 @dataclass(frozen=True, repr=False, eq=False)
@@ -46,7 +47,7 @@ class Empirical(Law):
         return float(self.probabilities @ self.outcomes**order)
 
     def _ppf(self, p: Array) -> Array:
-        return self.outcomes[np.searchsorted(np.cumsum(self.probabilities), p * (1 - 1e-11))]
+        return self.outcomes[quantile_places(self.probabilities, p)]
 
     def _tail_mean(self, p: Array) -> Array:
         quantile = self._ppf(p)
@@ -63,8 +64,9 @@ class Empirical(Law):
 
     @cached_property
     def _mirror(self) -> Self:
-        flipped = -self.outcomes[::-1], self.probabilities[::-1]
-        return type(self)(*flipped, loc=-self.loc, scale=self.scale)
+        return type(self)(
+            -self.outcomes[::-1], self.probabilities[::-1], loc=-self.loc, scale=self.scale
+        )
 
     def _summed(self, z: Array, values: Array | float) -> Array:
         totals = np.append(0, np.cumsum(self.probabilities * values))

@@ -11,6 +11,7 @@ from alportfolio._base.types import Array, Panel
 from alportfolio.errors import DataError
 from alportfolio.panel.checks import require_distinct_assets
 from alportfolio.panel.history import History
+from alportfolio.panel.measures.tails import sample_quantile
 
 
 def describe(returns: Panel) -> pd.DataFrame:
@@ -52,8 +53,8 @@ def historical_risk(returns: Array, alpha: float) -> tuple[float, float]:
     >>> historical_risk(np.array([-4.0, -2.0, 1.0, 3.0]), 0.5)
     (2.0, 3.0)
     """
-    quantile = np.quantile(returns, alpha, method="inverted_cdf")
-    return float(-quantile), float(np.maximum(quantile - returns, 0).mean() / alpha - quantile)
+    quantile = sample_quantile(returns, alpha)
+    return -quantile, float(np.maximum(quantile - returns, 0).mean() / alpha - quantile)
 
 
 def history_figures(returns: Array, alpha: float) -> dict[str, float]:
