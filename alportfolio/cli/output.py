@@ -24,6 +24,18 @@ from alportfolio.reporting.figures import render
 from alportfolio.reporting.sections import Section
 from alportfolio.workflow.dataset import Dataset
 
+# Programs that go by these suffixes could not read comma-separated text.
+_OTHER_FORMATS = {
+    ".xlsx", ".xlsm", ".xlsb", ".xls", ".xltx", ".xltm", ".xlt", ".ods", ".fods", ".numbers",
+    ".parquet", ".pq", ".feather", ".arrow", ".ipc", ".orc", ".avro", ".h5", ".hdf", ".hdf5",
+    ".pkl", ".pickle", ".npy", ".npz", ".mat", ".rds", ".rdata", ".dta", ".sav", ".sas7bdat",
+    ".db", ".sqlite", ".sqlite3", ".duckdb", ".tsv", ".tab",
+    ".json", ".jsonl", ".ndjson", ".xml", ".yaml", ".yml", ".toml", ".ipynb",
+    ".gz", ".tgz", ".bz2", ".xz", ".zst", ".lz4", ".zip", ".7z", ".rar", ".tar",
+    ".html", ".htm", ".md", ".tex", ".pdf", ".doc", ".docx", ".odt", ".rtf", ".pptx",
+    ".png", ".svg", ".jpg", ".jpeg", ".gif",
+}  # fmt: skip
+
 
 @dataclass(frozen=True)
 class Output:
@@ -36,6 +48,11 @@ class Output:
         if self.plot:
             arguments.choice(
                 "The plot's file type", self.plot.suffix.lower(), (".png", ".svg", ".pdf")
+            )
+        if self.csv and self.csv.suffix.lower() in _OTHER_FORMATS:
+            raise DataError(
+                f"--csv writes plain text, but the name {self.csv.name} promises a "
+                f"{self.csv.suffix} file. End it in .csv."
             )
         if self.as_json and str(self.csv) == "-":
             raise DataError("--json and --csv - both print. Give --csv a file name.")
@@ -84,7 +101,9 @@ class Output:
             for section in sections:
                 _print_table(section, dataset)
                 say(section.remarks)
-        say(remarks * plain_output + written, stderr=plain_output)
+        if plain_output:
+            say(remarks, stderr=True)
+        say(written, stderr=plain_output)
 
 
 def check_target(path: Path | None, inputs: Iterable[Path] | None) -> None:
@@ -132,8 +151,10 @@ def _print_table(section: Section, dataset: Dataset) -> None:
         needed += (width or 30) + 2
     for row in rows:
         table.add_row(*(Text(inert(cell)) for cell in row))
-    # A narrow terminal may wrap the lines, but must never cut a digit.
-    console = Console(width=max(Console().width, needed))
+    # A narrow terminal may wrap the lines, but must never cut a digit. On a dumb terminal, Rich
+    # obeys a width only if it is given a height too.
+    screen = Console().size
+    console = Console(width=max(screen.width, needed), height=screen.height)
     console.print(Text(f"\n{section.title}", style="bold"))
     console.print(table)
 
