@@ -14,6 +14,8 @@ from alportfolio.errors import DataError
 T = TypeVar("T")
 # Four gigabytes of floats.
 MOST_DRAWS = 500_000_000
+# Ten years of trading days.
+MOST_HORIZON_STEPS = 2520
 
 
 def number(

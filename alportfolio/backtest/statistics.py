@@ -73,6 +73,7 @@ def costanzino_curran(pit: ArrayLike, alpha: float) -> Verdict:
 
 def mcneil_frey(excess: ArrayLike, *, samples: int = 2000, seed: Seed = 0) -> Verdict:
     """Is the mean of ``(loss - ES) / volatility`` over the hits zero, rather than positive?"""
+    samples = arguments.whole("samples", samples, 1, arguments.MOST_DRAWS)
     values = _finite("excess", excess, least=0)
     if len(values) < 2 or np.ptp(values) == 0:
         raise DataError("it needs at least two different hits")
@@ -84,7 +85,8 @@ def mcneil_frey(excess: ArrayLike, *, samples: int = 2000, seed: Seed = 0) -> Ve
     t = float(t_statistic(values))
     if len(values) > _MOST_RESAMPLED:
         return Verdict(t, float(scipy.special.ndtr(-t)))
-    shape = arguments.whole("samples", samples), len(values)
+    arguments.require_drawable(samples=samples, hits=len(values))
+    shape = (samples, len(values))
     draws = t_statistic(np.random.default_rng(seed).choice(values - values.mean(), shape))
     return Verdict(t, float((1 + (draws >= t).sum()) / (1 + samples)))
 

@@ -98,7 +98,9 @@ class Distribution(ABC):
 
     def sample(self, size: int | tuple[int, ...], seed: Seed = None) -> Array:
         """Random draws, in an array of this length or shape. A `seed` makes them repeatable."""
-        shape = tuple(arguments.whole("size", length, 0) for length in np.ravel(size).tolist())
+        lengths = np.ravel(size).tolist()
+        shape = tuple(arguments.whole("size", n, 0, arguments.MOST_DRAWS) for n in lengths)
+        arguments.require_drawable(size=math.prod(length or 1 for length in shape))
         draws = self._sample(np.random.default_rng(seed), math.prod(shape))
         return self.loc + self.scale * draws.reshape(shape)
 

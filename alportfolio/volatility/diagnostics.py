@@ -13,12 +13,14 @@ from alportfolio.errors import DataError
 from alportfolio.laws.comparison import Verdict, chi_squared
 from alportfolio.panel import marks
 from alportfolio.panel.series import check_return_series
-from alportfolio.volatility.garch import Garch
+from alportfolio.volatility.garch import MOST_LAGS, Garch
+
+_MOST_TESTED_LAGS = 10_000
 
 
 def select_arma(series: Panel, *, max_order: int = 6, constant: bool = True) -> tuple[int, int]:
     """The ``(ar, ma)`` orders with the least BIC, at constant variance and on the same rows."""
-    orders = range(arguments.whole("max_order", max_order, 0, 20) + 1)
+    orders = range(arguments.whole("max_order", max_order, 0, MOST_LAGS) + 1)
     returns = check_return_series(series, minimum=50 + 10 * max_order, ordered=True)
     returns = marks.screened(returns)
 
@@ -32,9 +34,11 @@ def select_arma(series: Panel, *, max_order: int = 6, constant: bool = True) -> 
 
 def arch_lm_test(series: Panel, *, lags: int = 5, demean: bool = True) -> Verdict:
     """Engle's test that past squared returns do not predict the next."""
-    lags = arguments.whole("lags", lags)
+    lags = arguments.whole("lags", lags, 1, _MOST_TESTED_LAGS)
     values = check_return_series(series, minimum=3 * lags + 3, ordered=True).to_numpy()
-    squares = ((values - demean * values.mean()) / values.std()) ** 2
+    arguments.require_drawable(lags=lags, rows=len(values))
+    shocks = values - values.mean() if demean else values
+    squares = (shocks / values.std()) ** 2
     windows = np.lib.stride_tricks.sliding_window_view(squares, lags + 1)
     centred = windows - windows.mean(axis=0)
     past = centred[:, :-1]

@@ -21,7 +21,7 @@ from alportfolio.panel.measures.statistics import historical_risk
 from alportfolio.panel.time.calendar import known_year, warn_unless_like
 from alportfolio.panel.time.dates import last_date, require_after
 from alportfolio.volatility.likelihood import GarchLikelihood, covariance
-from alportfolio.volatility.recursion import Path
+from alportfolio.volatility.recursion import MOST_STEPS, Path
 
 
 @dataclass(frozen=True, repr=False, eq=False)
@@ -108,8 +108,10 @@ class GarchFit(Printable):
 
     def simulate(self, steps: int, *, paths: int = 1, seed: Seed = None) -> pd.DataFrame:
         """Future returns: a row per step ahead and a column per path."""
-        shape = arguments.whole("steps", steps), arguments.whole("paths", paths)
-        returns = self._unit * self._path().simulate(self.law.sample(shape, seed))
+        steps = arguments.whole("steps", steps, 1, MOST_STEPS)
+        paths = arguments.whole("paths", paths, 1, arguments.MOST_DRAWS)
+        arguments.require_drawable(paths=paths, steps=steps)
+        returns = self._unit * self._path().simulate(self.law.sample((steps, paths), seed))
         return pd.DataFrame(returns, pd.RangeIndex(1, steps + 1, name="step"))
 
     def horizon_risk(
@@ -124,6 +126,7 @@ class GarchFit(Printable):
         """Simulated risk of the summed return over 1 to `steps` periods; exact for log returns."""
         alpha = arguments.tail_probability(alpha)
         sign = arguments.side_sign(side)
+        steps = arguments.whole("steps", steps, 1, arguments.MOST_HORIZON_STEPS)
         totals = sign * self.simulate(steps, paths=paths, seed=seed).cumsum()
         rows = [(row.mean(), row.std(), *historical_risk(row, alpha)) for row in totals.to_numpy()]
         return pd.DataFrame(

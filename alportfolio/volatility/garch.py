@@ -22,9 +22,10 @@ from alportfolio.laws.families.normal import Normal
 from alportfolio.panel.series import check_return_series
 from alportfolio.volatility.fitted import GarchFit
 from alportfolio.volatility.likelihood import GarchLikelihood, maximise
-from alportfolio.volatility.recursion import Lags, Path, is_stable
+from alportfolio.volatility.recursion import MOST_STEPS, Lags, Path, is_stable
 
 FEWEST_OBSERVATIONS = 50
+MOST_LAGS = 20
 _BURN_IN = 1000
 
 
@@ -71,7 +72,7 @@ class Garch:
         if not (isinstance(self.law, type) and issubclass(self.law, Law)):
             raise DataError(f"law must be a class such as alportfolio.laws.APD; got {self.law!r}.")
         for name in ("arch", "garch", "ar", "ma"):
-            arguments.whole(name, getattr(self, name), 0, 20)
+            arguments.whole(name, getattr(self, name), 0, MOST_LAGS)
         if not self.arch and (self.garch or self.leverage):
             raise DataError("arch must be at least 1 for a model with garch or leverage terms.")
         vars(self)["fixed"] = check_fixed(self.law, self.fixed)
@@ -130,6 +131,7 @@ class Garch:
 
     def simulate(self, params: Mapping[str, float], size: int, seed: Seed = None) -> pd.Series:
         """A stationary series from parameters named as in a fit's `params`."""
+        size = arguments.whole("size", size, 1, MOST_STEPS)
         orders = self._orders
         shapes = Coordinates(self.law, self.fixed, standardize=True).names
         values = align(params, pd.Index(orders.names() + [f"law.{s}" for s in shapes]), "params")
@@ -144,6 +146,6 @@ class Garch:
         ):
             raise DataError("params must give positive variances and a stationary series.")
         law = self.law(**self.fixed, **dict(zip(shapes, values[sum(orders) :], strict=True)))
-        draws = law.standardized().sample((_BURN_IN + arguments.whole("size", size), 1), seed)
+        draws = law.standardized().sample((_BURN_IN + size, 1), seed)
         calm = Path(np.full(max(orders) + 1, c.mu.sum()), c, "unconditional")
         return pd.Series(calm.simulate(draws)[_BURN_IN:, 0])

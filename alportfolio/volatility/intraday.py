@@ -19,7 +19,7 @@ from alportfolio.panel.checks import check_prices
 from alportfolio.panel.series import check_return_series, check_series
 from alportfolio.panel.time.dates import dates_of, last_date
 from alportfolio.volatility.fitted import GarchFit, later_series
-from alportfolio.volatility.garch import FEWEST_OBSERVATIONS, Garch
+from alportfolio.volatility.garch import FEWEST_OBSERVATIONS, MOST_LAGS, Garch
 
 _FEWEST_DAYS = 5
 _LONGEST_BREAK = pd.Timedelta(days=7)
@@ -69,6 +69,8 @@ class IntradayGarch:
 
     def __post_init__(self) -> None:
         arguments.instance("daily", self.daily, Garch, "a Garch")
+        arguments.whole("ar", self.ar, 0, MOST_LAGS)
+        arguments.whole("ma", self.ma, 0, MOST_LAGS)
         returns = check_return_series(self.daily_returns, minimum=FEWEST_OBSERVATIONS, ordered=True)
         days = _times(returns.index, "daily_returns").normalize()
         if not days.is_unique:

@@ -29,6 +29,10 @@ class Coefficients(NamedTuple):
         return float(self.alpha.sum() + self.gamma.sum() / 2 + self.beta.sum())
 
 
+# A simulation takes its steps one by one, and these take minutes.
+MOST_STEPS = 10_000_000
+
+
 class Lags(NamedTuple):
     """How many of each of the `Coefficients` there are."""
 

@@ -21,6 +21,7 @@ from alportfolio.errors import AlportfolioError, DataError
 from alportfolio.panel.history import History
 
 Statistic = Callable[[pd.DataFrame], Portfolio | Frontier | pd.Series]
+_MOST_SAMPLES = 1_000_000
 
 
 @dataclass(frozen=True, repr=False, eq=False)
@@ -79,8 +80,10 @@ def bootstrap(
     frame = history.table()
     level = arguments.number("level", level, 0, 1, closed=False)
     block = arguments.whole("block", block, 1, len(frame))
-    seeds = np.random.default_rng(seed).integers(2**63, size=arguments.whole("samples", samples, 2))
+    samples = arguments.whole("samples", samples, 2, _MOST_SAMPLES)
+    seeds = np.random.default_rng(seed).integers(2**63, size=samples)
     estimate = _as_series(statistic(frame))
+    arguments.require_drawable(samples=samples, figures=len(estimate))
     drawn_from = history.derived(history.one_period([])).table()
     job = partial(_resample, drawn_from, statistic, block)
     results = run_jobs(job, seeds.tolist(), n_jobs=n_jobs, title="Bootstrap", progress=progress)
@@ -91,7 +94,8 @@ def bootstrap(
         warn(f"Left out {len(failures)} of {samples} resamples, which failed. First: {failures[0]}")
     draws = pd.DataFrame([r.reindex(estimate.index) for r in results if not isinstance(r, str)])
     draws = draws.reset_index(drop=True)
-    lower, upper = (draws.quantile(share) for share in ((1 - level) / 2, (1 + level) / 2))
+    lower = draws.quantile((1 - level) / 2)
+    upper = draws.quantile((1 + level) / 2)
     table = pd.DataFrame({"estimate": estimate, "lower": lower, "upper": upper, "std": draws.std()})
     return Bootstrap(table, draws, failures, level)
 
