@@ -35,11 +35,17 @@ def read_at_most(path: str | os.PathLike[str], most_bytes: int, what: str) -> by
     try:
         with Path(path).expanduser().open("rb") as file:
             size = os.fstat(file.fileno()).st_size
-            content = bytearray()
-            while max(size, len(content)) <= most_bytes and (chunk := file.read(2**24)):
-                content += chunk
+            chunks = []
+            total = 0
+            while max(size, total) <= most_bytes:
+                # An ordinary file comes in one chunk, which is then not copied.
+                chunk = file.read(max(size - total, 2**20))
+                if not chunk:
+                    break
+                chunks.append(chunk)
+                total += len(chunk)
     except OSError as error:
         raise DataError(f"Cannot read {path}: {error.strerror}.") from None
-    if max(size, len(content)) > most_bytes:
+    if max(size, total) > most_bytes:
         raise DataError(f"{path} is too large: {what} has at most {most_bytes / 2**20:,.0f} MiB.")
-    return bytes(content)
+    return b"".join(chunks)

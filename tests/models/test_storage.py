@@ -1,10 +1,12 @@
 import json
+import re
 from pathlib import Path
 
 import pandas as pd
 import pytest
 
 import alportfolio as alp
+from alportfolio.models.saving import limits
 
 SAVED = Path(__file__).parent / "saved"
 
@@ -103,4 +105,40 @@ def test_a_failed_save_keeps_the_old_file(models, tmp_path, monkeypatch):
     with pytest.raises(alp.DataError, match="No space"):
         models["laplace"].save(path)
     assert alp.load_model(path) == models["gaussian"]
+    assert list(tmp_path.iterdir()) == [path]
+
+
+@pytest.mark.parametrize(
+    ("pattern", "new", "message"),
+    [
+        (r'"rows": \d+', f'"rows": {10**13}', "'rows' must be finite, and at most 2e"),
+        (r'"observations": \d+', f'"observations": {10**400}', "'observations' must be finite"),
+        (r'"location": \[[^,]+', '"location": [1e300', "'location' must be finite"),
+        (r'"scale": \[\s*\[[^,]+', '"scale": [[1e999', "'scale' must be finite"),
+        (r'"mean": \[[^,]+', '"mean": [NaN', "'mean' must be finite"),
+        (r'"notes": \[[^]]*\]', '"notes": [5]', "note must be text"),
+        ('"kind"', f'"more": {"[" * 16}{"]" * 16}, "kind"', "nests at most 16 levels"),
+        ('"kind"', f'"more": {"[" * 10**5}{"]" * 10**5}, "kind"', "nests at most 16 levels"),
+        ('"residual_model": {', '"residual_model": {"residual_model": {}, ', "of its own"),
+    ],
+    ids=lambda value: value[:20],
+)
+def test_absurd_contents_are_refused(pattern, new, message, tmp_path):
+    path = tmp_path / "model.json"
+    path.write_text(re.sub(pattern, new, (SAVED / "multi-scale-v2.json").read_text(), count=1))
+    with pytest.raises(alp.DataError, match=message):
+        alp.load_model(path)
+
+
+def test_what_could_not_be_loaded_is_not_saved(models, tmp_path, monkeypatch):
+    path = models["gaussian"].save(tmp_path / "model.json")
+    monkeypatch.setattr(limits, "MOST_BYTES", path.stat().st_size)
+    assert alp.load_model(models["gaussian"].save(path)) == models["gaussian"]
+    monkeypatch.setattr(limits, "MOST_BYTES", path.stat().st_size - 1)
+    with pytest.raises(alp.DataError, match="too large: a saved model has at most"):
+        alp.load_model(path)
+    with pytest.raises(alp.DataError, match=r"Cannot write.*a saved model has at most"):
+        models["gaussian"].save(tmp_path / "other.json")
+    with pytest.raises(alp.DataError, match=r"Cannot write.*'scale' must be finite"):
+        alp.Gaussian([0.0], [[1e120]]).save(tmp_path / "other.json")
     assert list(tmp_path.iterdir()) == [path]

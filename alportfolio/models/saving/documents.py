@@ -10,7 +10,9 @@ from typing import Any, ClassVar, Self
 from alportfolio._base import arguments
 from alportfolio._base.display import Printable
 from alportfolio._base.files import write_atomically
+from alportfolio.errors import DataError
 from alportfolio.laws.estimation.record import Estimation
+from alportfolio.models.saving import limits
 
 FORMAT = "alportfolio-model"
 VERSION = 2
@@ -31,7 +33,17 @@ class Saveable(Printable):
     def save(self, path: str | os.PathLike[str]) -> Path:
         """Write versioned JSON that `load_model` reads back exactly, and give its path."""
         document = {"format": FORMAT, "version": VERSION, **encode(self)}
-        return write_atomically(path, json.dumps(document, allow_nan=False) + "\n")
+        try:
+            limits.require_plausible(document)
+        except DataError as error:
+            raise DataError(f"Cannot write {path}: {error}") from None
+        text = json.dumps(document, allow_nan=False) + "\n"
+        if len(text) > limits.MOST_BYTES:  # The text is ASCII.
+            raise DataError(
+                f"Cannot write {path}: a saved model has at most "
+                f"{limits.MOST_BYTES / 2**20:,.0f} MiB. Fit fewer assets."
+            )
+        return write_atomically(path, text)
 
     @abstractmethod
     def _document(self) -> Document:
@@ -57,6 +69,8 @@ def _decode_estimation(record: dict[str, Any]) -> Estimation:
     arguments.number("loglik", record["loglik"])
     for name in ("n_parameters", "observations"):
         arguments.whole(name, record[name])
+    for note in record["notes"]:
+        arguments.instance("Each note", note, str, "text")
     return dataclasses.replace(
         Estimation(**record), trace=tuple(record["trace"]), notes=tuple(record["notes"])
     )
