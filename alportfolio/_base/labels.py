@@ -42,7 +42,7 @@ def first_dates(labels: Iterable[Any]) -> str:
 
 def first_cell(frame: pd.DataFrame, mask: Array) -> str:
     """Name the earliest cell of the mask by asset and date."""
-    row, column = np.unravel_index(mask.argmax(), mask.shape)
+    row, column = divmod(int(mask.argmax()), mask.shape[1])
     return f"{frame.columns[column]} on {when(frame.index[row])}"
 
 

@@ -106,12 +106,12 @@ def _dated(frame: pd.DataFrame, timeline: Timeline, what: str) -> pd.DataFrame:
     """With its dates, wherever they stand, as the index; and unstacked if they repeat by ticker."""
     if isinstance(frame.index, pd.MultiIndex):
         levels = [frame.index.get_level_values(n) for n in range(frame.index.nlevels)]
-        dates = [as_dates(level, what) for level in levels]
-        dated = [n for n, found in enumerate(dates) if found is not None]
-        if len(levels) != 2 or not dated:
+        readings = [as_dates(level, what) for level in levels]
+        dates = {n: found for n, found in enumerate(readings) if found is not None}
+        if len(levels) != 2 or not dates:
             return frame
         # Tickers such as 200012 can pass for months.
-        place = max(dated, key=lambda n: (names_dates(levels[n].name), levels[n].dtype.kind == "M"))
+        place = max(dates, key=lambda n: (names_dates(levels[n].name), levels[n].dtype.kind == "M"))
         if levels[1 - place].nunique() == 1 and frame.shape[1] > 1:
             return frame.set_axis(dates[place])
         return _unstacked(frame.set_axis(dates[place]), levels[1 - place], what)
@@ -180,8 +180,8 @@ def _unstacked(frame: pd.DataFrame, tickers: pd.Index, what: str) -> pd.DataFram
             f"{what} has a row for each date and ticker, and the columns {listing(frame.columns)}. "
             "Select the one to use."
         )
-    (rows, dates) = frame.index.factorize()
-    (columns, assets) = tickers.factorize()
+    rows, dates = frame.index.factorize()
+    columns, assets = tickers.factorize()
     twice = pd.Index(rows * len(assets) + columns).duplicated() | (columns < 0)
     if twice.any():
         raise DataError(
@@ -190,7 +190,9 @@ def _unstacked(frame: pd.DataFrame, tickers: pd.Index, what: str) -> pd.DataFram
         )
     table = np.full((len(dates), len(assets)), np.nan)
     table[rows, columns] = _to_floats(frame.iloc[:, 0], what)
-    wide = pd.DataFrame(table, dates.rename(frame.index.name), np.asarray(assets).tolist())
+    wide = pd.DataFrame(
+        table, pd.Index(dates).rename(frame.index.name), np.asarray(assets).tolist()
+    )
     instants = timeline_of(wide.index).instants
     return wide if instants is None else wide.iloc[instants.argsort()]
 

@@ -71,7 +71,7 @@ class Listings:
     def of(cls, returns: pd.DataFrame, year: float | None) -> Self:
         """`year` is the rows in a year, if the table has dates."""
         values = returns.to_numpy()
-        patience = {}
+        patience: dict[Hashable, int] = {}
         common = _SURPRISE ** (1 / (_STILL_WEEKS * silence_limit(year)))
         sample = some_rows(values)
         restless = np.count_nonzero(sample == 0, axis=0) <= common / 2 * np.isfinite(sample).sum(
@@ -86,7 +86,7 @@ class Listings:
     def after(self, returns: pd.DataFrame) -> Self:
         """With more rows."""
         values = returns.to_numpy()
-        idle = {}
+        idle: dict[Hashable, Idle] = {}
         lost = total_losses(values)[-1]
         # Earlier rows matter only if some asset has not moved of late.
         first = max(len(values) - 10, 0) if (np.abs(values[-10:]) > 0).any(axis=0).all() else 0

@@ -6,6 +6,7 @@ false, so each one that an answer depends on is checked against the table when i
 """
 
 import math
+from collections.abc import Mapping
 from dataclasses import dataclass, replace
 from typing import Any, NamedTuple, TypeVar
 
@@ -80,13 +81,17 @@ def screened(table: Table) -> Table:
 
 def carried(source: pd.DataFrame | pd.Series, table: Table) -> Table:
     """`table` holds the cells of `source` in another form, and gets its marks."""
-    return labelled(table, **source.attrs) if source.attrs and table is not source else table
+    return _with_attrs(table, source.attrs) if source.attrs and table is not source else table
 
 
 def labelled(table: Table, **labels: Any) -> Table:
     """With more keys, such as a result's `alpha`. The given table stays as it is."""
+    return _with_attrs(table, labels)
+
+
+def _with_attrs(table: Table, more: Mapping[Any, Any]) -> Table:
     copy = table.copy(deep=False)
-    copy.attrs = {**table.attrs, **labels}
+    copy.attrs = {**table.attrs, **more}
     return copy
 
 

@@ -54,10 +54,15 @@ def returns_of(
     if zero.any():
         given = given.mask(np.cumsum(zero, axis=0) > 1)
     dates = dates_of(given.index)
-    empty = given.isna().to_numpy().all(axis=1)
-    off, folding = (empty & False, "") if dates is None else _off_calendar(given, dates)
-    unshared = off & False if dates is None else _unshared_weekdays(given, dates) & ~off & ~empty
-    frame = given[~empty & ~off & ~unshared]
+    empty = given.isna().all(axis=1).to_numpy()
+    if dates is None:
+        off = np.zeros_like(empty)
+        unshared = np.zeros_like(empty)
+        folding = ""
+    else:
+        off, folding = _off_calendar(given, dates)
+        unshared = _unshared_weekdays(given, dates) & ~off & ~empty
+    frame = given.loc[~empty & ~off & ~unshared]
     if len(frame) < 2:
         raise DataError(f"Too few rows: a return needs 2 prices; got {len(frame)}.")
     ratio = over_last_price(frame)
@@ -65,9 +70,11 @@ def returns_of(
     lost = returns.to_numpy() == -1
     if lost.any() and log:
         raise DataError(f"{first_cell(returns, lost)} is a total loss, which has no log return.")
-    returns = np.log(ratio.loc[returns.index, returns.columns]) if log else returns
+    if log:
+        logs = np.log(ratio.loc[returns.index, returns.columns].to_numpy())
+        returns = pd.DataFrame(logs, returns.index, returns.columns, copy=False)
 
-    first, last = frame.index.get_indexer(returns.index[[0, -1]])
+    first, last = frame.index.get_indexer(returns.index[[0, -1]]).tolist()
     start, end = given.index.get_indexer(frame.index[[first - 1, last]])
     used = np.zeros(len(given), dtype=bool)
     used[0 if first == 1 else start : None if last == len(frame) - 1 else end] = True

@@ -60,5 +60,7 @@ def check_return_series(series: Panel, *, minimum: int, ordered: bool = False) -
     if is_in_order(column.index):
         usable = history.screen().one_period([], keep_losses=True)
         if usable is not history.returns:
-            column = usable.iloc[:, 0].rename(column.name)
+            name = column.name
+            column = usable.iloc[:, 0].copy(deep=False)
+            column.name = name
     return check_series(column, minimum=minimum)

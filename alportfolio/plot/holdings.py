@@ -30,10 +30,10 @@ def horizon(table: pd.DataFrame, ax: Axes | None = None) -> Axes:
         ax.plot(
             values, color=colour(number), marker="o", markersize=3 * (len(table) < 40), label=label
         )
-    by_root = risks.iloc[0, 0] * table.index.to_series() ** 0.5
+    by_root = risks.to_numpy()[0, 0] * table.index.to_series() ** 0.5
     ax.plot(by_root, ":", color=GREY, label="One period's ES times the root of time")
     ax.locator_params(axis="x", integer=True)
-    ax.set_ylim(bottom=min(risks.min(axis=None), 0))
+    ax.set_ylim(bottom=min(risks.min().min(), 0))
     as_percent(ax.yaxis)
     return finish(ax, "Risk by horizon", "Periods ahead", "Loss")
 

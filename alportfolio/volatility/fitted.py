@@ -80,8 +80,9 @@ class GarchFit(Printable):
             slopes[k:, k:] = likelihood.shapes.differentiate(
                 lambda law: np.array([getattr(law, name) for name in names]), x[k:]
             )
-        variances = pd.Series(np.diag(slopes.T @ matrix @ slopes), self.params.index)
-        return np.sqrt(variances.where(inside & (variances > 0)))
+        variances = np.diag(slopes.T @ matrix @ slopes)
+        errors = np.sqrt(np.where(inside & (variances > 0), variances, np.nan))
+        return pd.Series(errors, self.params.index)
 
     def volatility(self) -> pd.Series:
         """The conditional standard deviation of each fitted row."""

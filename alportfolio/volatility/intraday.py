@@ -129,7 +129,8 @@ class IntradayFit(Printable):
 
     def forecast(self, time: Any = None) -> Law:
         """The law of the next bar: at `time`, or else at the next usual time of day."""
-        last = pd.Timestamp(last_date(self.intraday._index))
+        last = last_date(self.intraday._index)
+        assert last is not None  # The fit took only bars with timestamps.
         if time is None:
             day = last.tz_localize(None).normalize()
             remaining = self.diurnal.index[self.diurnal.index > last.tz_localize(None) - day]
@@ -159,15 +160,19 @@ class IntradayFit(Printable):
 
 def _times(index: pd.Index, what: str, zone: Any = None) -> pd.DatetimeIndex:
     """Local clock times, on which the trading day is the same all year."""
-    times = dates_of(index.tz_convert(zone) if zone and getattr(index, "tz", None) else index)
+    if zone and isinstance(index, pd.DatetimeIndex) and index.tz:
+        index = index.tz_convert(zone)
+    times = dates_of(index)
     if times is None:
         raise DataError(f"{what} must be indexed by timestamps.")
     return times
 
 
 def _diurnal_factor(diurnal: pd.Series, times: pd.DatetimeIndex) -> Array:
-    seconds = (times - times.normalize()).total_seconds()
-    return np.interp(seconds, diurnal.index.total_seconds(), diurnal)
+    """At each time, interpolated between the times of day by which `diurnal` is indexed."""
+    seconds = (times - times.normalize()).total_seconds().to_numpy()
+    known_seconds = pd.TimedeltaIndex(diurnal.index).total_seconds().to_numpy()
+    return np.interp(seconds, known_seconds, diurnal.to_numpy())
 
 
 def _daily_volatility(fit: GarchFit, daily_returns: pd.Series, times: pd.DatetimeIndex) -> Array:

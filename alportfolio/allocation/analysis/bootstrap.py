@@ -112,7 +112,7 @@ def _resample(frame: pd.DataFrame, statistic: Statistic, block: int, seed: int) 
 
 def _as_series(result: Any) -> pd.Series:
     if isinstance(result, Frontier):
-        return result.table.unstack().rename_axis(["figure", "point"])
+        return pd.concat(dict(result.table.items()), names=["figure", "point"])
     if isinstance(result, Portfolio):
         return result.weights
     arguments.instance(

@@ -11,7 +11,7 @@ from alportfolio._base.notices import warn
 from alportfolio.errors import DataError
 from alportfolio.io.files.numbers import decimal_mark, is_missing, readings
 from alportfolio.io.files.vocabulary import key
-from alportfolio.io.holdings.positions import Positions, role
+from alportfolio.io.holdings.positions import Positions, places_of, role
 
 KINDS = ("weight", "percent", "value", "shares")
 _ASK = (
@@ -88,13 +88,14 @@ def by_heading(table: Positions, places: list[int], column: str | None) -> dict[
 
 def by_content(table: Positions, numbers: pd.DataFrame) -> dict[str, int]:
     """For headings that say nothing. `numbers` has no totals in it."""
-    if numbers.shape[1] == 1:
-        return {"amount": numbers.columns[0]}
-    whole = [p for p in numbers if _unit(numbers[p]) and (numbers[p].dropna() % 1).any()]
-    whole = whole or [p for p in numbers if _unit(numbers[p]) and "%" in "".join(table.cells[:, p])]
+    places = places_of(numbers)
+    if len(places) == 1:
+        return {"amount": places[0]}
+    whole = [p for p in places if _unit(numbers[p]) and (numbers[p].dropna() % 1).any()]
+    whole = whole or [p for p in places if _unit(numbers[p]) and "%" in "".join(table.cells[:, p])]
     products = {
         (a, b, c)
-        for a, b, c in permutations(numbers.columns[:14], 3)
+        for a, b, c in permutations(places[:14], 3)
         if not (numbers[a].dropna() % 1).any()
         and ((numbers[a] * numbers[b] / numbers[c] - 1).abs() < 0.005).mean() > 0.7
     }
@@ -105,13 +106,13 @@ def by_content(table: Positions, numbers: pd.DataFrame) -> dict[str, int]:
             {"shares": count, "price": price} if len(products) == 1 else {}
         )
     if not found:
-        raise DataError(f"It is not clear which of {_names(table, numbers)} to read. {_ASK}")
+        raise DataError(f"It is not clear which of {_names(table, places)} to read. {_ASK}")
     told = ", and ".join(f"{_names(table, [p])} as the {name}" for name, p in found.items())
     warn(f"Judging by the numbers, read {told}.")
     return found
 
 
-def _names(table: Positions, places: pd.DataFrame | list[int]) -> str:
+def _names(table: Positions, places: list[int]) -> str:
     return listing(table.headings[place] or f"column {place + 1}" for place in places)
 
 

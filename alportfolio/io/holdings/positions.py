@@ -5,6 +5,7 @@ from dataclasses import dataclass
 from itertools import groupby
 
 import numpy as np
+import pandas as pd
 
 from alportfolio._base.types import Array
 from alportfolio.io.files.grids import TEXT, Grid, require_no_longer
@@ -40,6 +41,11 @@ _OTHER = re.compile(
     "|^par|^face|prev|open|risk|einstand|kauf|achat|revient|pledged|成本|取得|可用"
     "|term$|discrepant|local|lokal|carico|latent|plusvalue|unreali|^tradeprice|entry|paid"
 )
+
+
+def places_of(numbers: pd.DataFrame) -> list[int]:
+    """A table of numbers is labelled by where its columns stand among the `Positions`."""
+    return [int(place) for place in numbers.columns]
 
 
 def role(heading: str) -> str | None:

@@ -12,7 +12,7 @@ from alportfolio._base.notices import warn
 from alportfolio.errors import DataError
 from alportfolio.io.files.numbers import is_missing
 from alportfolio.io.files.vocabulary import key, looks_like_ticker, ticker_key
-from alportfolio.io.holdings.positions import NAMES, Positions, is_number, role
+from alportfolio.io.holdings.positions import NAMES, Positions, is_number, places_of, role
 from alportfolio.io.holdings.sums import Totals, repeats
 
 _TOTALS = r"totals?|totale|totaal|sum|summe|somme|gesamt\w*|итого|всего|合计|合計|总计|합계"
@@ -62,7 +62,7 @@ class _Rows:
         self.places = numbers.columns
         self.names, self.known = _names(self.cells, place, known)
         quotes, values, counts = (
-            numbers[[p for p in numbers if role(table.headings[p]) == wanted]]
+            numbers[[p for p in places_of(numbers) if role(table.headings[p]) == wanted]]
             for wanted in ("price", "value", "shares")
         )
         self.counted, self.quoted, self.sized = (
@@ -80,7 +80,7 @@ class _Rows:
         self.thin = filled < (filled[tickers].min() if tickers.any() else 0)
         self.repeated = repeats(table, numbers, pd.Series(self.names)[securities])
         tickers[list(self.repeated)] = False
-        self.totals = Totals(numbers, tickers, counts.columns)
+        self.totals = Totals(numbers, tickers, places_of(counts))
         self.labels: dict[int, str] = {}
         self.guessed: list[str] = []
 

@@ -7,7 +7,7 @@ import pandas as pd
 
 from alportfolio._base.types import Array
 from alportfolio.io.files.numbers import is_missing
-from alportfolio.io.holdings.positions import Positions, role
+from alportfolio.io.holdings.positions import Positions, places_of, role
 
 
 def _same(sums: Array, own: Array) -> Array:
@@ -71,7 +71,7 @@ def repeats(table: Positions, numbers: pd.DataFrame, names: pd.Series) -> set[in
 
     `names` is by row, and empty for a line without a ticker.
     """
-    amounts = [p for p in numbers if role(table.headings[p]) != "price"]
+    amounts = [p for p in places_of(numbers) if role(table.headings[p]) != "price"]
     # Weights are too coarsely rounded, if there is anything else.
     sizes = numbers[
         [p for p in amounts if role(table.headings[p]) != "weight"] or amounts

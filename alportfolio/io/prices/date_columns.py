@@ -98,7 +98,8 @@ def with_full_years(grid: Grid, options: ReadOptions) -> Grid:
     # 201001 is a month, unless the table has times of day.
     if all(interpret(c, "ymd") for c in distinct) and "time" not in map(key, top[row].tolist()):
         return grid
-    forms = {form: pd.to_datetime(distinct, format=form, errors="coerce") for form in _SHORT_FORMS}
+    texts = pd.Index(distinct)
+    forms = {form: pd.to_datetime(texts, format=form, errors="coerce") for form in _SHORT_FORMS}
     # Under a wrong form, consecutive days lie years or months apart.
     spans = {form: days.max() - days.min() for form, days in forms.items() if days.notna().all()}
     likely = [form for form in spans if spans[form] < 2 * min(spans.values()) + pd.Timedelta("1D")]

@@ -48,8 +48,10 @@ class Extraction:
         require_unique(names, "The headings")
         values, signs = self._numbers(assets, field)
         frame = pd.DataFrame(values, self.dates, names, copy=False)
-        if not self.dates.is_unique and frame.notna().groupby(level=0).sum().max(axis=None) <= 1:
-            frame = frame.groupby(level=0, sort=False).first()  # Each zone has its own line.
+        if not self.dates.is_unique:
+            values_per_date = frame.notna().groupby(level=0).sum().to_numpy()
+            if values_per_date.max() <= 1:  # Each zone has its own line.
+                frame = frame.groupby(level=0, sort=False).first()
         self._require_once(frame.index)
         if frame.index.is_monotonic_decreasing and len(frame) > 1:
             self.log.notes.append("The newest row came first.")
@@ -88,7 +90,7 @@ class Extraction:
         table = np.full((len(dates), len(assets)), np.nan)
         table[rows, columns] = values[:, 0]
         self.log.notes.append(f"Assets are named by the column {self.names[ticker]}.")
-        frame = pd.DataFrame(table, dates.rename(self.dates.name), names, copy=False)
+        frame = pd.DataFrame(table, pd.Index(dates).rename(self.dates.name), names, copy=False)
         return Values(frame, pd.Series(signs[0], names), f"{self.table.title} {self.names[place]}")
 
     def _numbers(

@@ -25,18 +25,19 @@ def lone_price(table: pd.DataFrame) -> Hashable | None:
     The rows are in the order of time. Where there are fields but no clear price, this asks.
     """
     positive = table.where((table > 0) & (table < 1e100))
-    logs = np.log(positive.loc[:, positive.count() >= 0.8 * len(table)].dropna())
+    complete = positive.loc[:, positive.count() >= 0.8 * len(table)].dropna()
+    logs = complete.apply(np.log)
     if len(logs) < _LEAST_ROWS or logs.shape[1] < 2:
         return None
     bars = _bars(logs)
     # A column under a ticker is taken for an asset, unless the signs are strong.
-    doubtful = [name for name in logs if name not in bars and not looks_like_ticker(name)]
+    doubtful = [name for name in logs.columns if name not in bars and not looks_like_ticker(name)]
     amounts = [
         n
-        for n in logs
+        for n in logs.columns
         if n not in bars and (_is_volume(logs, n) or (n in doubtful and _is_amount(logs, n)))
     ]
-    prices = [name for name in logs if name not in amounts]
+    prices = [name for name in logs.columns if name not in amounts]
     if bars:
         close = _close(logs, bars)
         rivals = [name for name in prices if name not in bars and _moves_with(logs, name, bars)]
@@ -133,7 +134,7 @@ def _is_volume(logs: pd.DataFrame, name: str) -> bool:
 
 def _is_amount(logs: pd.DataFrame, name: str) -> bool:
     """Weaker signs of a volume; or a size, which is huge, and is a price times a steady count."""
-    (step, ratio, undone) = _restlessness(logs, name)
+    step, ratio, undone = _restlessness(logs, name)
     level = logs.median()
     if step > 0.03 and ratio > 3 and level[name] > np.log(_LEAST_SIZE / 5) and undone > 0.1:
         return True

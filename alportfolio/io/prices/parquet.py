@@ -33,7 +33,7 @@ def parquet_table(source: Source, options: ReadOptions) -> Table:
     ]
 
     def text(part: pd.DataFrame | pd.Series) -> Array:
-        return np.array(part.astype(str).where(part.notna(), "").to_numpy(object), dtype=TEXT)
+        return np.where(part.notna(), part.astype(str).to_numpy(object), "").astype(TEXT)
 
     found = date_column(
         np.vstack([np.array(headings, dtype=TEXT), text(frame.iloc[:: len(frame) // 100 + 1])]),

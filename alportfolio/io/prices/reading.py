@@ -1,7 +1,7 @@
 """Price and return files, in whatever form they come."""
 
 import re
-from collections.abc import Iterator
+from collections.abc import Hashable, Iterator
 from contextlib import contextmanager, suppress
 from typing import Any
 
@@ -108,7 +108,7 @@ def read_table(source: Any, options: ReadOptions, *, returns: bool = False) -> p
     log = Log()
     frames = []
     cells = 0
-    assets = set()
+    assets: set[str] = set()
     notes: dict[str, list[str]] = {}
     for packed in gather(source, log):
         with blaming(packed):
@@ -259,7 +259,7 @@ def _as_prices(values: Values, options: ReadOptions, log: Log) -> pd.DataFrame:
             "Use read_returns (--returns on the command line)."
         )
     prices = check_prices(values.frame, log.warnings)
-    if len(prices) > 30 and prices.iloc[:30].sub(1).abs().max(axis=None) < 0.5:
+    if len(prices) > 30 and prices.iloc[:30].sub(1).abs().max().max() < 0.5:
         # A price wanders off, while one plus a return starts afresh each period.
         fresh = (prices.diff().std() > 1.2 * prices.std()) & (prices.std() > 0.003)
         if fresh.all():
@@ -280,7 +280,7 @@ def _as_returns(values: Values, options: ReadOptions, log: Log) -> pd.DataFrame:
     log.notes.append(
         f"Returns were read as {'percentages' if percent or signed.all() else 'fractions'}."
     )
-    return frame / np.where(signed | bool(percent), 100, 1)
+    return frame.div(np.where(signed | bool(percent), 100, 1))
 
 
 def _is_percent(frame: pd.DataFrame, captions: str) -> bool:
@@ -306,7 +306,7 @@ def _merge(frames: list[tuple[str, pd.DataFrame]]) -> pd.DataFrame:
     if len(frames) == 1:
         return frames[0][1]
     require_one_frequency(frames)
-    series: dict[str, tuple[str, pd.Series]] = {}
+    series: dict[Hashable, tuple[str, pd.Series]] = {}
     for name, frame in frames:
         for asset, values in frame.items():
             if asset in series:

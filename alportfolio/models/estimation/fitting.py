@@ -231,7 +231,6 @@ def _require_enough_rows(prepared: PreparedReturns, shrinkage: float) -> list[st
     first, second = np.nonzero(np.triu(overlap < 2))
     if not len(first):
         return []
-    pairs = (
-        f"{prepared.assets[i]} and {prepared.assets[j]}" for i, j in zip(first, second, strict=True)
-    )
+    names = prepared.assets
+    pairs = (f"{a} and {b}" for a, b in zip(names[first], names[second], strict=True))
     return [f"These assets never overlap, so their correlation is unknown: {listing(pairs, 3)}."]

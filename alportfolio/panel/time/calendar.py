@@ -100,7 +100,7 @@ def one_row_a_period(
     given = frame
     if code == "D" and not dates.normalize().is_unique:
         frame = _in_local_days(frame, dates, seen)
-        dates = frame.index
+        dates = pd.DatetimeIndex(frame.index)
         seen = frame.notna().to_numpy()
     periods = dates.to_period(code).asi8
     if pd.Index(periods).is_unique:

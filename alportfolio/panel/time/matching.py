@@ -37,10 +37,11 @@ def companion(given: Panel, returns: pd.DataFrame, what: str) -> History:
 
 def shared_rows(own: pd.Index, other: pd.Index, what: str, least: int) -> tuple[Array, Array]:
     """The positions in each of the rows that mean the same period."""
-    keys = _keys(own, other, what)
-    if not keys[0].is_unique or not keys[1].is_unique:
-        keys = tuple(index if (d := dates_of(index)) is None else d for index in (own, other))
-    found = keys[1].get_indexer(keys[0])
+    own_keys, other_keys = _keys(own, other, what)
+    if not own_keys.is_unique or not other_keys.is_unique:
+        own_keys = _dates_or_labels(own)
+        other_keys = _dates_or_labels(other)
+    found = other_keys.get_indexer(own_keys)
     rows = np.flatnonzero(found >= 0)
     if len(rows) < least:
         ours, theirs = (" to ".join(map(when, index[[0, -1]])) for index in (own, other))
@@ -86,11 +87,18 @@ def warn_if_shifted(own: Array, others: Array, what: str) -> None:
         )
 
 
-def _keys(own: pd.Index, other: pd.Index, what: str) -> tuple[pd.Index, ...]:
-    dates = dates_of(own), dates_of(other)
-    if dates[0] is None and dates[1] is None:
+def _dates_or_labels(index: pd.Index) -> pd.Index:
+    dates = dates_of(index)
+    return index if dates is None else dates
+
+
+def _keys(own: pd.Index, other: pd.Index, what: str) -> tuple[pd.Index, pd.Index]:
+    """Labels for both sets of rows that are equal where they mean the same period."""
+    own_dates = dates_of(own)
+    other_dates = dates_of(other)
+    if own_dates is None and other_dates is None:
         return own, other
-    if dates[0] is None or dates[1] is None:
+    if own_dates is None or other_dates is None:
         raise DataError(f"{what} and the returns cannot be matched: only one of them has dates.")
     year = known_year(own)
     theirs = known_year(other)
@@ -101,9 +109,9 @@ def _keys(own: pd.Index, other: pd.Index, what: str) -> tuple[pd.Index, ...]:
         )
     code = next((code for most, code in _PERIODS if (year or 252) <= most), None)
     if code is None:
-        return dates
-    code = week_code(dates[0]) if code == "W" else code
-    return dates[0].to_period(code), dates[1].to_period(code)
+        return own_dates, other_dates
+    code = week_code(own_dates) if code == "W" else code
+    return own_dates.to_period(code), other_dates.to_period(code)
 
 
 def between(
