@@ -7,6 +7,7 @@ import pandas as pd
 
 
 def percent(alpha: float) -> str:
+    """A fraction as a percentage with no idle digits: 0.025 is 2.5%."""
     return f"{100 * alpha:.6g}%"
 
 

@@ -77,9 +77,8 @@ def without_cash(weights: PerAsset, assets: pd.Index, name: str = CASH) -> pd.Se
     series = pd.Series(weights, dtype=object)
     cash = (series.index.astype(str).str.lower() == name.lower()) & ~series.index.isin(assets)
     if cash.any():
-        stated, others = (
-            pd.to_numeric(series[part], errors="coerce").sum() for part in (cash, ~cash)
-        )
+        stated = pd.to_numeric(series[cash], errors="coerce").sum()
+        others = pd.to_numeric(series[~cash], errors="coerce").sum()
         if abs(stated + others - 1) > _ROUNDED_WEIGHTS:
             warn(
                 f"The cash is given as {stated:.6g}, but the other weights leave {1 - others:.6g}, "

@@ -92,6 +92,7 @@ def _apply_to_each(function: Callable[[Any], T], items: Sequence[Any]) -> list[T
 def run_jobs(
     function: Callable[[Any], T], items: Sequence[Any], *, n_jobs: int, title: str, progress: bool
 ) -> list[T]:
+    """All the `job_results`, in the order of `items`, under a progress bar named `title`."""
     return list(with_progress(job_results(function, items, n_jobs), len(items), title, progress))
 
 

@@ -29,6 +29,7 @@ class Verdict:
 
 
 def chi_squared(statistic: float, degrees: int, note: str = "") -> Verdict:
+    """The upper-tail test of a statistic, which counts as 0 if rounding has made it negative."""
     statistic = max(float(statistic), 0.0)
     return Verdict(statistic, float(scipy.special.chdtrc(degrees, statistic)), degrees, note)
 

@@ -304,11 +304,12 @@ class Distribution(ABC):
             p = (low + share * (high - low)).clip(1e-200, 1 - 1e-16)
             return (high - low) * (end - standard.ppf(p)).clip(0) ** order
 
-        below, above = (
-            scipy.integrate.tanhsinh(integrand, 0, 1, args=(z, *limits), rtol=1e-11, atol=1e-300)
-            for limits in ((0.0, corner), (corner, mass))
-        )
-        return below.integral + above.integral
+        def integral(low: Array | float, high: Array | float) -> Array:
+            return scipy.integrate.tanhsinh(
+                integrand, 0, 1, args=(z, low, high), rtol=1e-11, atol=1e-300
+            ).integral
+
+        return integral(0.0, corner) + integral(corner, mass)
 
     def _at(self, x: Any, function: Callable[[Array], Array], below: float, above: float) -> Any:
         """Apply a function of Z at the points x, given its limits at both ends."""

@@ -75,6 +75,8 @@ class Region:
 
 @dataclass(frozen=True)
 class Summit:
+    """Where an ascent ended: the coordinates `x`, and the log-likelihood there."""
+
     x: Array
     value: float
     iterations: int
@@ -100,7 +102,7 @@ def ascend(
     x = region.clip(start)
     value = loglik(x)
     if not np.isfinite(value) or not len(x):
-        return Summit(x, value, 0, bool(np.isfinite(value)))
+        return Summit(x, value, iterations=0, converged=bool(np.isfinite(value)))
     terms = scores(x)
     gradient = terms.sum(axis=1)
     curvature = information(terms)
@@ -109,11 +111,13 @@ def ascend(
         step = _bounded_newton_step(curvature, gradient, x, region)
         promise = float(gradient @ step)
         if 0 <= promise < tolerance:
-            return Summit(x, value, iteration, True)
-        trial, trial_value = _backtrack(loglik, x, value, step, promise, region)
+            return Summit(x, value, iterations=iteration, converged=True)
+        trial, trial_value = _backtrack(
+            loglik, x, value=value, step=step, promise=promise, region=region
+        )
         if not trial_value > value:
             if fresh:  # A corner of the likelihood, or the limit of the arithmetic.
-                return Summit(x, value, iteration, abs(promise) < 1e-3)
+                return Summit(x, value, iterations=iteration, converged=abs(promise) < 1e-3)
             curvature = information(terms)
             fresh = True
             continue
@@ -125,7 +129,7 @@ def ascend(
         value = trial_value
         gradient = gradient - change
         if gain < tolerance and fresh:
-            return Summit(x, value, iteration, True)
+            return Summit(x, value, iterations=iteration, converged=True)
         bent = curvature @ moved
         # Far from the top, or after a stall, old curvature only misleads.
         fresh = gain > 5 or gain < tolerance or moved @ change <= 1e-8 * (moved @ bent)
@@ -134,7 +138,7 @@ def ascend(
         else:
             curvature = curvature + change[:, None] * change / (moved @ change)
             curvature -= bent[:, None] * bent / (moved @ bent)
-    return Summit(x, value, max_iterations, False)
+    return Summit(x, value, iterations=max_iterations, converged=False)
 
 
 def _bounded_newton_step(curvature: Array, gradient: Array, x: Array, region: Region) -> Array:

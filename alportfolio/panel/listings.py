@@ -43,9 +43,13 @@ def standing_still(values: Array, limit: int) -> tuple[Array, Array]:
     moves = np.cumsum(moved, axis=0)
     run = (zeros - earlier) * (moves > 0)
     chance = ((earlier + 1) / (earlier + moves + 2)) ** run
-    return (run >= max(limit, 2)) & (chance < 1e-3), (run >= _STILL_WEEKS * limit) & (
-        chance < _SURPRISE
-    )
+    carried = (run >= max(limit, 2)) & (chance < 1e-3)
+    ended = (run >= _STILL_WEEKS * limit) & (chance < _SURPRISE)
+    return carried, ended
+
+
+def _pairs(by_asset: Mapping[Hashable, Any]) -> list[list[Any]]:
+    return [[np.asarray(asset).item(), value] for asset, value in by_asset.items()]
 
 
 class Idle(NamedTuple):
@@ -74,9 +78,8 @@ class Listings:
         patience: dict[Hashable, int] = {}
         common = _SURPRISE ** (1 / (_STILL_WEEKS * silence_limit(year)))
         sample = some_rows(values)
-        restless = np.count_nonzero(sample == 0, axis=0) <= common / 2 * np.isfinite(sample).sum(
-            axis=0
-        )
+        zeros = np.count_nonzero(sample == 0, axis=0)
+        restless = zeros <= common / 2 * np.isfinite(sample).sum(axis=0)
         for column in np.flatnonzero(~restless).tolist():
             active = np.trim_zeros(values[~np.isnan(values[:, column]), column])
             share = (np.count_nonzero(active == 0) + 1) / (len(active) + 2)
@@ -95,14 +98,16 @@ class Listings:
         for column in np.flatnonzero(quiet | lost).tolist():
             asset = returns.columns[column]
             own = values[rows, column]
-            before = self.idle.get(asset, Idle(self.last_row, 0, 0, False))
+            before = self.idle.get(asset, Idle(since=self.last_row, silent=0, still=0, lost=False))
             priced = np.flatnonzero(~np.isnan(own))
             moves = np.flatnonzero(np.abs(own) > 0)
             idle[asset] = Idle(
-                when(returns.index[rows[moves[-1]]]) if len(moves) else before.since,
-                len(rows) - 1 - int(priced[-1]) if len(priced) else before.silent + len(rows),
-                len(rows) - 1 - int(moves[-1]) if len(moves) else before.still + len(rows),
-                bool(lost[column]),
+                since=when(returns.index[rows[moves[-1]]]) if len(moves) else before.since,
+                silent=len(rows) - 1 - int(priced[-1])
+                if len(priced)
+                else before.silent + len(rows),
+                still=len(rows) - 1 - int(moves[-1]) if len(moves) else before.still + len(rows),
+                lost=bool(lost[column]),
             )
         idle |= {asset: state for asset, state in self.idle.items() if state.lost}
         return replace(self, last_row=when(returns.index[-1]), idle=idle)
@@ -122,10 +127,7 @@ class Listings:
 
     def document(self) -> dict[str, Any]:
         """As JSON, with pairs in place of mappings so that labels keep their type."""
-        idle, patience = (
-            [[np.asarray(k).item(), v] for k, v in m.items()] for m in (self.idle, self.patience)
-        )
-        return vars(self) | {"idle": idle, "patience": patience}
+        return vars(self) | {"idle": _pairs(self.idle), "patience": _pairs(self.patience)}
 
     @classmethod
     def from_document(cls, record: Mapping[str, Any] | None) -> Self:
@@ -133,7 +135,8 @@ class Listings:
             return cls()
         year = record["periods_per_year"]
         idle = {
-            asset: Idle(str(s), int(a), int(b), bool(c)) for asset, (s, a, b, c) in record["idle"]
+            asset: Idle(str(since), int(silent), int(still), bool(lost))
+            for asset, (since, silent, still, lost) in record["idle"]
         }
         patience = {asset: int(rows) for asset, rows in record["patience"]}
         return cls(None if year is None else float(year), record["last_row"], idle, patience)

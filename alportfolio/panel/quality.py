@@ -65,11 +65,13 @@ def fault_warnings(
         for asset in order:
             worst = max(by_asset[asset], key=lambda f: f.harm)
             others = len(by_asset[asset]) - 1
-            names.append(f"{asset} {worst.text}" + f" and {others} more" * bool(others))
+            more = f" and {others} more" if others else ""
+            names.append(f"{asset} {worst.text}{more}")
         if names:
             rest = listing(order[_MOST_NAMED:])
+            also = f"; also {rest}" if rest else ""
             message = (
-                f"{opening}: {'; '.join(names[:_MOST_NAMED])}{f'; also {rest}' * bool(rest)}. "
+                f"{opening}: {'; '.join(names[:_MOST_NAMED])}{also}. "
                 f"{advice} set_aside(returns, {kind!r}) (--set-aside {kind})."
             )
             found.append(FaultyPrices(message, fingerprint=_fingerprint(returns, kind, faults)))
@@ -179,13 +181,17 @@ class _Jumps:
                 jumps.remove(back)
                 text += f", undone on {when(self.index[back.row])})"
                 yield Fault(
-                    "spikes", column, np.array([row, back.row]), move**2 + back.move**2, text
+                    "spikes",
+                    column,
+                    rows=np.array([row, back.row]),
+                    harm=move**2 + back.move**2,
+                    text=text,
                 )
             elif abs(move) > math.log(70):
                 text += ", as if its unit changed)"
-                yield Fault("spikes", column, np.array([row]), move**2, text)
+                yield Fault("spikes", column, rows=np.array([row]), harm=move**2, text=text)
             elif abs(move) > 2 or self._is_split(jump, column):
-                yield Fault("splits", column, np.array([row]), move**2, text + ")")
+                yield Fault("splits", column, rows=np.array([row]), harm=move**2, text=text + ")")
 
     def _is_split(self, jump: _Jump, column: int) -> bool:
         if not _is_round(jump.move, jump.usual):
@@ -249,7 +255,7 @@ def _stale_runs(returns: pd.DataFrame) -> Iterator[Fault]:
             first = rows[start - 1] if start else rows[0]
             text = f"for {length + 1} rows from {when(returns.index[first])}"
             text += "" if start else " (as if filled back before its listing)"
-            yield Fault("stale", column, rows[start : start + length], length, text)
+            yield Fault("stale", column, rows=rows[start : start + length], harm=length, text=text)
 
 
 def _filled_ends(returns: pd.DataFrame) -> Iterator[Fault]:
@@ -278,4 +284,4 @@ def _filled_ends(returns: pd.DataFrame) -> Iterator[Fault]:
                 text = (
                     f"has nearly one return for {length} rows from {when(returns.index[filled[0]])}"
                 )
-                yield Fault("stale", int(column), filled, length, text)
+                yield Fault("stale", int(column), rows=filled, harm=length, text=text)

@@ -68,7 +68,9 @@ def frontier(
             )
         shown += risks
     measure = str(shown[0]) if len(set(shown)) == 1 else "risk"
-    names = _mark_assets(ax, model, shown[0], year, len(shown) > 1) if assets else []
+    names = (
+        _mark_assets(ax, model, risk=shown[0], year=year, several=len(shown) > 1) if assets else []
+    )
     if _risk_factor(shown[0], year) > 1:
         measure = f"annual {measure}"
     elif is_per_period(shown[0]):

@@ -28,7 +28,11 @@ def horizon(table: pd.DataFrame, ax: Axes | None = None) -> Axes:
     ax = ax or new_axes()
     for number, (label, values) in enumerate(risks.items()):
         ax.plot(
-            values, color=colour(number), marker="o", markersize=3 * (len(table) < 40), label=label
+            values,
+            color=colour(number),
+            marker="o",
+            markersize=3 if len(table) < 40 else 0,
+            label=label,
         )
     by_root = risks.to_numpy()[0, 0] * table.index.to_series() ** 0.5
     ax.plot(by_root, ":", color=GREY, label="One period's ES times the root of time")

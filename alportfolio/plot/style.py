@@ -40,6 +40,7 @@ def new_axes(count: int = 1, size: tuple[float, float] = (7.5, 4.5)) -> Any:
 
 
 def finish(ax: Axes, title: str, xlabel: str, ylabel: str, *, legend: bool = True) -> Axes:
+    """Give the axes their titles and the common style, once everything is drawn."""
     heading = ax.set_title(title, loc="left", fontsize="medium", fontweight="bold", wrap=True)
     ax.set(xlabel=xlabel, ylabel=ylabel, axisbelow=True)
     ax.spines[["top", "right"]].set_visible(False)
@@ -51,6 +52,7 @@ def finish(ax: Axes, title: str, xlabel: str, ylabel: str, *, legend: bool = Tru
 
 
 def as_percent(axis: Any) -> None:
+    """Label an axis of fractions in percent."""
     from matplotlib.ticker import PercentFormatter
 
     axis.set_major_formatter(PercentFormatter(1))

@@ -86,7 +86,13 @@ class Garch:
     @property
     def _orders(self) -> Lags:
         return Lags(
-            int(self.constant), self.ar, self.ma, 1, self.arch, int(self.leverage), self.garch
+            mu=int(self.constant),
+            ar=self.ar,
+            ma=self.ma,
+            omega=1,
+            alpha=self.arch,
+            gamma=int(self.leverage),
+            beta=self.garch,
         )
 
     def fit(self, series: Panel, method: str = "joint") -> GarchFit:
@@ -110,8 +116,7 @@ class Garch:
         if zeros > 0.15 and self.law is not Normal:
             warn(
                 f"{zeros:.0%} of the returns are exactly zero. That rewards a spike in the law "
-                "and a "
-                "collapsing variance, so do not rely on this fit; use weekly returns, or "
+                "and a collapsing variance, so do not rely on this fit; use weekly returns, or "
                 "laws.Normal."
             )
         names = np.array(self._orders.names() + [f"law.{name}" for name in shapes.names])
@@ -127,7 +132,15 @@ class Garch:
             ),
         )
         law = likelihood.law(summit.x)
-        return GarchFit(law, estimation, method, returns.index, unit, likelihood, summit.x)
+        return GarchFit(
+            law=law,
+            estimation=estimation,
+            method=method,
+            _index=returns.index,
+            _unit=unit,
+            _likelihood=likelihood,
+            _x=summit.x,
+        )
 
     def simulate(self, params: Mapping[str, float], size: int, seed: Seed = None) -> pd.Series:
         """A stationary series from parameters named as in a fit's `params`."""
@@ -135,17 +148,17 @@ class Garch:
         orders = self._orders
         shapes = Coordinates(self.law, self.fixed, standardize=True).names
         values = align(params, pd.Index(orders.names() + [f"law.{s}" for s in shapes]), "params")
-        c = orders.split(values)
+        coefficients = orders.split(values)
         region = orders.region()
         levels = region.levels(values[: sum(orders)])
         if (
-            c.omega[0] <= 0
+            coefficients.omega[0] <= 0
             or (levels < region.low - 1e-12).any()
-            or c.persistence >= 1
-            or not is_stable(c.ar)
+            or coefficients.persistence >= 1
+            or not is_stable(coefficients.ar)
         ):
             raise DataError("params must give positive variances and a stationary series.")
         law = self.law(**self.fixed, **dict(zip(shapes, values[sum(orders) :], strict=True)))
         draws = law.standardized().sample((_BURN_IN + size, 1), seed)
-        calm = Path(np.full(max(orders) + 1, c.mu.sum()), c, "unconditional")
+        calm = Path(np.full(max(orders) + 1, coefficients.mu.sum()), coefficients, "unconditional")
         return pd.Series(calm.simulate(draws)[_BURN_IN:, 0])

@@ -103,7 +103,14 @@ class IntradayGarch:
             n_parameters=intraday.estimation.n_parameters + len(diurnal) + self.ar + self.ma,
         )
         diurnal = diurnal.rename("diurnal").rename_axis("time")
-        return IntradayFit(daily, diurnal, intraday, estimation, mean, self.daily_returns)
+        return IntradayFit(
+            daily=daily,
+            diurnal=diurnal,
+            intraday=intraday,
+            estimation=estimation,
+            _mean=mean,
+            _daily_returns=self.daily_returns,
+        )
 
 
 @dataclass(frozen=True, repr=False, eq=False)

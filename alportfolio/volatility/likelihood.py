@@ -43,10 +43,9 @@ class GarchLikelihood:
         second = self.shapes.region
         k = self.size
         m = len(self.shapes.names)
-        low, high = (
-            np.concatenate([a[:k], b[:m], a[k:], b[m:]])
-            for a, b in ((first.low, second.low), (first.high, second.high))
-        )
+        # The bounds on the parameters come first, then those on the rows.
+        low = np.concatenate([first.low[:k], second.low[:m], first.low[k:], second.low[m:]])
+        high = np.concatenate([first.high[:k], second.high[:m], first.high[k:], second.high[m:]])
         rows = np.zeros((len(low) - k - m, k + m))
         rows[: len(first.rows), :k] = first.rows
         rows[len(first.rows) :, k:] = second.rows
@@ -132,7 +131,7 @@ class GarchLikelihood:
         mean = self.series.mean() * self.orders.mu
         starts = []
         for reaction, persistence in _STARTS if o.alpha else ((0, 0),):
-            carry = (persistence - reaction) * bool(o.beta)
+            carry = persistence - reaction if o.beta else 0.0
             omega = np.mean((self.series - mean) ** 2) * (1 - reaction - carry)
             values = [mean, 0, 0, omega, reaction / max(o.alpha, 1), 0, carry / max(o.beta, 1)]
             starts.append(np.repeat(values, o))
@@ -163,7 +162,12 @@ def maximise(likelihood: GarchLikelihood, *, joint: bool) -> Summit:
             second = _fit_shapes(likelihood.innovations(first.x), 1e-9)
             x = np.concatenate([first.x, second.x])
             steps = first.iterations + second.iterations
-            best = Summit(x, likelihood.value(x), steps, first.converged and second.converged)
+            best = Summit(
+                x,
+                likelihood.value(x),
+                iterations=steps,
+                converged=first.converged and second.converged,
+            )
     if not np.isfinite(best.value):
         raise DataError("No parameters give every observation a positive density under this law.")
     return best
@@ -200,7 +204,7 @@ def _fit_shapes(innovations: Likelihood, tolerance: float) -> Summit:
     family = shapes.family
     fixed = shapes.fixed
     if not shapes.names:
-        return Summit(np.zeros(0), 0, 0, True)
+        return Summit(np.zeros(0), 0, iterations=0, converged=True)
     laws = [family(**{s.name: s.start for s in family._shapes})]
     if len(shapes.names) > 2:  # Several modes are likely, which the law's own search knows of.
         laws.append(Sample(innovations.z).best(family, **fixed))

@@ -105,6 +105,10 @@ def decimal_mark(columns: Iterable[Array], *, point_is_usual: bool) -> str:
 
 
 def parse_column(cells: Array, mark: str) -> Column:
+    """The numbers in a column of text or floats, with NaN where one is missing.
+
+    `mark` is the decimal mark. Reading stops at the first cell that is no number.
+    """
     percent = np.zeros(len(cells), dtype=bool)
     values = cells.copy() if cells.dtype.kind == "f" else _plain(cells, mark)
     if values is None:

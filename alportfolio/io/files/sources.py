@@ -89,9 +89,8 @@ def _from_path(path: Path, log: Log) -> list[Source]:
                 f"There is no file {path}. {suggestion(path.name, beside) if beside else ''}"
             )
         if path.is_dir():
-            names = _data_files(
-                (entry.name + "/" * entry.is_dir() for entry in path.iterdir()), log
-            )
+            entries = (f"{e.name}/" if e.is_dir() else e.name for e in path.iterdir())
+            names = _data_files(entries, log)
             if not names:
                 raise DataError(f"The folder {path} holds no CSV, Excel or Parquet file.")
             size = sum((path / name).stat().st_size for name in names)

@@ -36,11 +36,15 @@ def decoded(field: str, values: Array, beside: Callable[[str], Array | None], lo
         log.notes.append("Prices were divided by CFACPR, which adjusts for splits only.")
         return prices / np.where(factors > 0, factors, np.nan)
     returns = _known(values)
-    last = beside("dlret") if field == "ret" else None
-    if last is None or np.isnan(last := _known(last)).all():
+    stated = beside("dlret") if field == "ret" else None
+    if stated is None:
+        return returns
+    delisting = _known(stated)
+    if np.isnan(delisting).all():
         return returns
     log.notes.append("Delisting returns (DLRET) were compounded into the returns.")
-    return np.where(np.isnan(last), returns, (1 + np.nan_to_num(returns)) * (1 + last) - 1)
+    compounded = (1 + np.nan_to_num(returns)) * (1 + delisting) - 1
+    return np.where(np.isnan(delisting), returns, compounded)
 
 
 def _known(returns: Array) -> Array:

@@ -79,7 +79,8 @@ class Extraction:
         rows, dates = self.dates.factorize(sort=True)
         limits.require_within(len(assets), limits.MOST_ASSETS, "assets")
         limits.require_within(len(assets) * len(dates), limits.MOST_CELLS, "cells, once aligned")
-        if np.bincount(cells := rows * len(assets) + columns).max() > 1:
+        cells = rows * len(assets) + columns
+        if np.bincount(cells).max() > 1:
             self._require_once(pd.Index(cells), tickers)
         names = pd.Index([str(asset) for asset in assets])
         alike = names[names.str.casefold().duplicated(keep=False)]
@@ -103,9 +104,10 @@ class Extraction:
             if p in assets or not is_text(table.columns[p])
         )
         mark = self.options.decimal or decimal_mark(evidence, point_is_usual=table.point_is_usual)
-        self.log.notes += ["Decimal commas."] * (mark == ",") + [
-            f"Used the column {field.removeprefix('column ')}."
-        ] * bool(field)
+        if mark == ",":
+            self.log.notes.append("Decimal commas.")
+        if field:
+            self.log.notes.append(f"Used the column {field.removeprefix('column ')}.")
         values = np.empty((len(assets), len(self.dates)))
         signs = []
         for number, (place, asset) in enumerate(assets.items()):

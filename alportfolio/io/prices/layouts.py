@@ -52,7 +52,7 @@ class Arrangement:
         self._join_time_column()
         if not self.places:
             raise DataError("The table has dates but no other column.")
-        cells = Extraction(self.table, self.dates, self.places, self.options, self.log)
+        cells = Extraction(self.table, self.dates, self.places, options=self.options, log=self.log)
         if self.options.column == EVERY_COLUMN:
             return cells.wide({place: self.names[place] for place in self.places}, "")
         by_ticker = self._fields_by_ticker()

@@ -41,13 +41,21 @@ def parquet_table(source: Source, options: ReadOptions) -> Table:
     )
     if found is None:
         raise no_dates_error()
+    date_place, counted = found
     columns = [
         values.to_numpy(float, na_value=np.nan)
-        if values.dtype.kind == "f" and place != found[0]
+        if values.dtype.kind == "f" and place != date_place
         else text(values)
         for place, (_, values) in enumerate(frame.items())
     ]
-    for line, cell in enumerate(columns[found[0]].tolist(), 1):
-        if not (cell.isdigit() if found[1] else looks_like_date(cell, options)):
+    for line, cell in enumerate(columns[date_place].tolist(), 1):
+        if not (cell.isdigit() if counted else looks_like_date(cell, options)):
             raise DataError(f"Row {line} has {cell[:40]!r} where a date belongs.")
-    return Table("", headings[-2:], columns, np.arange(1, len(frame) + 1), *found)
+    return Table(
+        title="",
+        headings=headings[-2:],
+        columns=columns,
+        lines=np.arange(1, len(frame) + 1),
+        date_column=date_place,
+        counted=counted,
+    )

@@ -143,15 +143,14 @@ def read_table(source: Any, options: ReadOptions, *, returns: bool = False) -> p
 
 
 def _read_file(source: Source, options: ReadOptions, log: Log, returns: bool) -> pd.DataFrame:
-    wanted, finish = (
-        (vocabulary.RETURNS, _as_returns) if returns else (vocabulary.PRICES, _as_prices)
-    )
+    wanted = vocabulary.RETURNS if returns else vocabulary.PRICES
+    finish = _as_returns if returns else _as_prices
     first = _choose_table(source, options, log)
     frames = []
     for number, table in enumerate((first, *first.beside), 1):
         log.warnings += table.warnings
         name = table.caption if first.beside else source.stem
-        values = Arrangement(table, name, wanted, options, log).values()
+        values = Arrangement(table, stem=name, wanted=wanted, options=options, log=log).values()
         values = values._replace(frame=_without_empty_assets(values.frame, log))
         frames.append((f"block {number}", finish(values, options, log)))
     if not first.beside:

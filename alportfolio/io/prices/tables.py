@@ -111,7 +111,10 @@ def _stacked_tables(grid: Grid, options: ReadOptions) -> list[Table]:
     # A dated line among the titles is not a table of its own.
     tables = [(top, np.concatenate(parts)) for top, parts in blocks]
     tables = [(top, rows) for top, rows in tables if len(rows) > 1] or tables[-1:]
-    return [_table(grid, top, rows, column, counted, footer_warnings) for top, rows in tables]
+    return [
+        _table(grid, top, rows, column, counted=counted, warnings=footer_warnings)
+        for top, rows in tables
+    ]
 
 
 def _is_day(cell: str, options: ReadOptions) -> bool:
@@ -171,8 +174,15 @@ def _bad_date(cells: Array, row: int, column: int) -> DataError:
 
 
 def _table(
-    grid: Grid, top: list[int], rows: Array, column: int, counted: bool, warnings: tuple[str, ...]
+    grid: Grid,
+    top: list[int],
+    rows: Array,
+    column: int,
+    *,
+    counted: bool,
+    warnings: tuple[str, ...],
 ) -> Table:
+    """`rows` are the grid's dated rows, `top` those above them, and `column` holds the dates."""
     cells = grid.cells
     lengths = grid.lengths[rows]
     heading_rows = _heading_rows(cells, top, column)
@@ -180,12 +190,12 @@ def _table(
     width = grid.lengths[heading_rows[-1]] if heading_rows else lengths.max()
     if not heading_rows:
         used = (cells[rows] != "").any(axis=0)
-        headings = [[f"column {place}" * bool(u) for place, u in enumerate(used, 1)]]
+        headings = [[f"column {place}" if filled else "" for place, filled in enumerate(used, 1)]]
     # R leaves out the heading above the dates.
     one_short = (lengths == width + 1).all() and (cells[rows, width] != "").any()
     if one_short and column == 0 and headings[-1][0] and not names_dates(headings[-1][0]):
         headings = [["", *headings[-1][:-1]]]
-        width = width + 1
+        width += 1
     require_no_longer(grid, rows, width)
     shorter = rows[lengths <= max(place for place, name in enumerate(headings[-1]) if name)]
     if len(shorter):
@@ -198,8 +208,18 @@ def _table(
     captions = [row for row in top if row < max(heading_rows, default=rows[0])]
     caption = " ".join(filter(None, cells[captions[-1]].tolist()))[:80] if captions else ""
     title = ": ".join(filter(None, [grid.sheet, caption]))
-    details = (counted, grid.delimiter != ";", warnings, caption, bool(heading_rows))
-    return Table(title, headings, columns, rows + 1, column, *details)
+    return Table(
+        title=title,
+        headings=headings,
+        columns=columns,
+        lines=rows + 1,
+        date_column=column,
+        counted=counted,
+        point_is_usual=grid.delimiter != ";",
+        warnings=warnings,
+        caption=caption,
+        headed=bool(heading_rows),
+    )
 
 
 def _heading_rows(cells: Array, top: list[int], column: int) -> list[int]:

@@ -140,6 +140,7 @@ class Sample:
 
 
 def fit_law(family: type[L], x: Panel, fixed: Mapping[str, float]) -> L:
+    """The maximum-likelihood law of one series, in the series' own units."""
     law = Sample(check_series(x, minimum=FEWEST_OBSERVATIONS).to_numpy()).fit(family, fixed)
     if not vars(law)["estimation"].converged:
         warn(ConvergenceWarning(f"The {family.__name__} fit stopped before it converged."))
@@ -147,6 +148,7 @@ def fit_law(family: type[L], x: Panel, fixed: Mapping[str, float]) -> L:
 
 
 def check_fixed(family: type[Distribution], fixed: Mapping[str, float]) -> dict[str, float]:
+    """The parameters to hold in a fit, as floats. Each is the family's own, and is valid."""
     names = family._names()
     for name in fixed:
         if name not in names:
@@ -209,7 +211,7 @@ def _smooth_climb(sample: Sample, coordinates: Coordinates, start: Distribution)
             x[index] += 0.5 * any(s.relative_to == shape.name for s in start._shapes)
         if "scale" in coordinates.names:
             x[-1] += 0.3
-    return Fit(start, -math.inf, 0, False)
+    return Fit(start, loglik=-math.inf, converged=False)
 
 
 def _best_nearby_location(sample: Sample, law: Distribution) -> float:

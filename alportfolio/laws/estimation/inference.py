@@ -75,7 +75,8 @@ class LawEstimation(Estimation):
         """
         centre = np.asarray(function(self._law(self._point)), dtype=float)
         spread = self._spread(function)
-        plain, sandwich = (np.linalg.norm(s, axis=0) for s in (spread, self._bread @ spread))
+        plain = np.linalg.norm(spread, axis=0)
+        sandwich = np.linalg.norm(self._bread @ spread, axis=0)
         error = np.maximum(plain, sandwich).reshape(centre.shape)
         margin = normal_multiplier(level) * error
         finite = np.isfinite(centre) & np.isfinite(margin)

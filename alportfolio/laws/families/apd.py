@@ -27,8 +27,8 @@ class APD(TwoPiecePower):
     lam: float
 
     _shapes = (
-        Shape("alpha", 0.5, (LEAST_MASS, 1 - LEAST_MASS), "logit", (0, 1)),
-        Shape("lam", 1.4, POWERS, "log", (0.02, math.inf)),
+        Shape("alpha", start=0.5, search=(LEAST_MASS, 1 - LEAST_MASS), link="logit", valid=(0, 1)),
+        Shape("lam", start=1.4, search=POWERS, link="log", valid=(0.02, math.inf)),
     )
 
     def _to_pieces(self) -> Pieces:

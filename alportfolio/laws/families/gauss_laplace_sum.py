@@ -29,8 +29,8 @@ class GaussLaplaceSum(Law):
     kappa: float = 1.0
 
     _shapes = (
-        Shape("theta", 0.4, (0, 1), valid=(0, 1), closed=True),
-        Shape("kappa", 1.0, RATIOS, "log", (0, math.inf)),
+        Shape("theta", start=0.4, search=(0, 1), valid=(0, 1), closed=True),
+        Shape("kappa", start=1.0, search=RATIOS, link="log", valid=(0, math.inf)),
     )
 
     @property

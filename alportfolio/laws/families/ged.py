@@ -18,7 +18,7 @@ class GED(TwoPiecePower):
 
     p: float
 
-    _shapes = (Shape("p", 1.4, POWERS, "log", (0.02, math.inf)),)
+    _shapes = (Shape("p", start=1.4, search=POWERS, link="log", valid=(0.02, math.inf)),)
 
     def _to_pieces(self) -> Pieces:
         return Pieces(self.p, 2 ** (1 / self.p), 2 ** (1 / self.p))

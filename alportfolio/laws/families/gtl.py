@@ -33,7 +33,7 @@ class GTL(Law):
     alpha: float
     delta: float = 0.0
 
-    _shapes = (Shape("alpha", 0.0, (-4, 4)), Shape("delta", 0.0, (-4, 4)))
+    _shapes = (Shape("alpha", start=0.0, search=(-4, 4)), Shape("delta", start=0.0, search=(-4, 4)))
     _joint_limits = (({"alpha": 1, "delta": -1}, *_TAILS), ({"alpha": 1, "delta": 1}, *_TAILS))
 
     @property

@@ -116,8 +116,8 @@ class Hyperbolic(_NormalMixture):
     q: float = 0.0
 
     _shapes = (
-        Shape("p", 0.7, (1e-4, 1 - 1e-9), "logit", (0, 1)),
-        Shape("q", 0.0, _SKEWS, relative_to="p"),
+        Shape("p", start=0.7, search=(1e-4, 1 - 1e-9), link="logit", valid=(0, 1)),
+        Shape("q", start=0.0, search=_SKEWS, relative_to="p"),
     )
 
     def __post_init__(self) -> None:
@@ -180,8 +180,8 @@ class NIG(_NormalMixture):
     b: float = 0.0
 
     _shapes = (
-        Shape("a", 1.0, (1e-4, 1e8), "log", (0, math.inf)),
-        Shape("b", 0.0, _SKEWS, relative_to="a"),
+        Shape("a", start=1.0, search=(1e-4, 1e8), link="log", valid=(0, math.inf)),
+        Shape("b", start=0.0, search=_SKEWS, relative_to="a"),
     )
 
     def __post_init__(self) -> None:

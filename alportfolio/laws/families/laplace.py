@@ -22,7 +22,7 @@ class Laplace(TwoPiecePower):
 
     kappa: float = 1.0
 
-    _shapes = (Shape("kappa", 1.0, RATIOS, "log", (0, math.inf)),)
+    _shapes = (Shape("kappa", start=1.0, search=RATIOS, link="log", valid=(0, math.inf)),)
 
     def _to_pieces(self) -> Pieces:
         return Pieces(1.0, self.kappa, 1 / self.kappa)

@@ -39,11 +39,18 @@ class MAEPD(Law):
     nu: float
 
     _shapes = (
-        Shape("alpha1", 1.3, POWERS, "log", (0.02, math.inf)),
-        Shape("alpha2", 1.3, POWERS, "log", (0.02, math.inf)),
-        Shape("beta", 0.5, (LEAST_MASS, 1 - LEAST_MASS), "logit", (0, 1)),
-        Shape("delta", 1.5, (1e-4, _APD_DELTA), "log", (0, math.inf), closed=True),
-        Shape("nu", 2.0, (0.1, 12.0), "log", (0, math.inf)),
+        Shape("alpha1", start=1.3, search=POWERS, link="log", valid=(0.02, math.inf)),
+        Shape("alpha2", start=1.3, search=POWERS, link="log", valid=(0.02, math.inf)),
+        Shape("beta", start=0.5, search=(LEAST_MASS, 1 - LEAST_MASS), link="logit", valid=(0, 1)),
+        Shape(
+            "delta",
+            start=1.5,
+            search=(1e-4, _APD_DELTA),
+            link="log",
+            valid=(0, math.inf),
+            closed=True,
+        ),
+        Shape("nu", start=2.0, search=(0.1, 12.0), link="log", valid=(0, math.inf)),
     )
 
     def _mirrored_shapes(self) -> dict[str, float]:
@@ -80,11 +87,11 @@ class MAEPD(Law):
         power, log_width = self._sides[side]
         distance = np.exp(power * (np.log(np.abs(z)) - log_width)) / power
         exponents = (order + 1, order + 1 + self.nu)
-        first, second = (
+        terms = [
             math.exp(term + (order + 1) * log_width) * incomplete(m / power, distance)
             for term, m in zip(self._log_terms(order, power), exponents, strict=True)
-        )
-        return first + second
+        ]
+        return terms[0] + terms[1]
 
     def _whole_side(self, order: int, side: int) -> float:
         power, log_width = self._sides[side]
@@ -137,8 +144,8 @@ class MAEPD(Law):
     def _starts(cls, sample: Sample, fixed: Mapping[str, float]) -> Iterator[Law]:
         """`loc` may lie on a peak or in a trough, so try every part of the sample."""
         power = min(max(sample.best(APD).lam, 0.6), 2)
-        yield sample.place(cls(power, power, 0.5, 1.5, 2.0))
-        yield sample.place(cls(0.7 * power, 0.7 * power, 0.5, 0.5, 1.0))
+        yield sample.place(cls(power, power, beta=0.5, delta=1.5, nu=2.0))
+        yield sample.place(cls(0.7 * power, 0.7 * power, beta=0.5, delta=0.5, nu=1.0))
         # Where neighbouring quantiles are unusually far apart, the density has a trough.
         shares = np.linspace(0.02, 0.98, 49)
         spacing = np.diff(np.quantile(sample.z, shares))
@@ -157,7 +164,7 @@ class MAEPD(Law):
     @classmethod
     def _special_cases(cls, sample: Sample, fixed: Mapping[str, float]) -> Iterator[Law]:
         apd = sample.best(APD)
-        standard = cls(apd.lam, apd.lam, apd.alpha, _APD_DELTA, 2.0)
+        standard = cls(apd.lam, apd.lam, beta=apd.alpha, delta=_APD_DELTA, nu=2.0)
         left_width = math.exp(standard._sides[0][1]) * apd.lam ** (1 / apd.lam)
         yield standard._with(loc=apd.loc, scale=apd.scale * apd._pieces.left / left_width)
 

@@ -27,8 +27,8 @@ class GaussLaplaceMixture(Law):
     shift: float = 0.0
 
     _shapes = (
-        Shape("theta", 0.5, (0, 1), valid=(0, 1), closed=True),
-        Shape("shift", 0.0, (-20, 20)),
+        Shape("theta", start=0.5, search=(0, 1), valid=(0, 1), closed=True),
+        Shape("shift", start=0.0, search=(-20, 20)),
     )
 
     def _mirrored_shapes(self) -> dict[str, float]:

@@ -19,8 +19,8 @@ class SEP(TwoPiecePower):
     theta: float = 1.0
 
     _shapes = (
-        Shape("d", 1.4, POWERS, "log", (0.02, math.inf)),
-        Shape("theta", 1.0, RATIOS, "log", (0, math.inf)),
+        Shape("d", start=1.4, search=POWERS, link="log", valid=(0.02, math.inf)),
+        Shape("theta", start=1.0, search=RATIOS, link="log", valid=(0, math.inf)),
     )
 
     def _to_pieces(self) -> Pieces:

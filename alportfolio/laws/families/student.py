@@ -16,7 +16,7 @@ from alportfolio.laws.families.normal import Normal
 from alportfolio.laws.families.two_piece import RATIOS
 
 _NORMAL_DF = 1e10
-_DF = Shape("df", 5.0, (0.3, _NORMAL_DF), "inverse", (0, math.inf))
+_DF = Shape("df", start=5.0, search=(0.3, _NORMAL_DF), link="inverse", valid=(0, math.inf))
 
 
 @dataclass(frozen=True, repr=False)
@@ -76,7 +76,7 @@ class SkewT(Law):
     df: float
     xi: float = 1.0
 
-    _shapes = (_DF, Shape("xi", 1.0, RATIOS, "log", (0, math.inf)))
+    _shapes = (_DF, Shape("xi", start=1.0, search=RATIOS, link="log", valid=(0, math.inf)))
 
     @cached_property
     def _symmetric(self) -> StudentT:

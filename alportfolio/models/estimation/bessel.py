@@ -31,7 +31,7 @@ def latent(chi: Array, psi: Array | float, dimension: int) -> Latent:
     root = np.sqrt(chi / psi)
     u = root * psi
     log_k, ratio = log_bessel(order, u)
-    next_ratio = 1 + 0 * u if dimension == 1 else 1 / ratio + 2 * order / u
+    next_ratio = np.ones_like(u) if dimension == 1 else 1 / ratio + 2 * order / u
     return Latent(math.log(2) + log_k - order * np.log(root), root / ratio, next_ratio / root)
 
 

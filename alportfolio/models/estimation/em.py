@@ -25,6 +25,8 @@ _PLAIN_STEPS = 12
 
 @dataclass(frozen=True)
 class Settings:
+    """The options of one EM fit. Without `free_location`, the location is held at zero."""
+
     free_location: bool
     shrinkage: float = 0.0
     tolerance: float = 1e-9
@@ -89,15 +91,15 @@ def run_em(observations: Observations, start: Parameters, settings: Settings) ->
             reached = observations.expect(following, rough=rough)
         # At the top, rounding or the floor at the pole can cost a step a hair: do not take it.
         if -1e-6 < reached.objective - trace[-1] < 0 and not (was_rough or settings.shrinkage):
-            return Run(current, expectations, trace, True)
+            return Run(current, expectations, trace, converged=True)
         current = following
         expectations = reached
         trace.append(expectations.objective)
         if abs(trace[-1] - trace[-2]) < settings.tolerance and not was_rough:
             if not (slow and current is leap):
-                return Run(current, expectations, trace, True)
+                return Run(current, expectations, trace, converged=True)
             anderson.clear()  # A leap can stall short of the top; a plain step cannot.
-    return Run(current, expectations, trace, False)
+    return Run(current, expectations, trace, converged=False)
 
 
 def _overshoot(current: Parameters, following: Parameters, gains: Array) -> Parameters | None:
@@ -175,9 +177,8 @@ class _Anderson:
         self.residuals.clear()
 
     def propose(self, current: Parameters, following: Parameters) -> Parameters | None:
-        before, after = (
-            np.concatenate([np.ravel(part) for part in p]) for p in (current, following)
-        )
+        before = np.concatenate([np.ravel(part) for part in current])
+        after = np.concatenate([np.ravel(part) for part in following])
         self.results.append(after)
         self.residuals.append(after - before)
         if len(self.results) < 2:

@@ -25,6 +25,12 @@ Moments = Callable[[bool], tuple[Array, Array, Array]]
 
 
 class Parameters(NamedTuple):
+    """Of ``location + asymmetry * Z + sqrt(Z) * N(0, scale)``, per period.
+
+    For n assets, `location` and `asymmetry` have shape (n,) and the units of a return. `scale` has
+    shape (n, n) and their square.
+    """
+
     location: Array
     asymmetry: Array
     scale: Array
@@ -97,7 +103,7 @@ class Observations:
         """A rough scale matrix with each row's own size divided out: near where EM will end."""
         sizes = np.einsum("ij,ij->i", self.values, self.values) / self.values.shape[1]
         weights = self.weights * float((self.weights * sizes).sum()) / sizes
-        return self._moments(0 * self._mean, weights, np.float32)[1]
+        return self._moments(np.zeros_like(self._mean), weights, np.float32)[1]
 
     def _moments(self, location: Array, weights: Array, kind: type) -> tuple[Array, Array]:
         """Weighted sums of d and of dd'."""
@@ -167,12 +173,12 @@ class Observations:
         loglik = float((self.weights * log_density).sum())
         pull = self.weights * terms.inverse_mean
         return Expectations(
-            loglik,
-            loglik + float((pull * floored).sum()) / 2,
-            float((self.weights * terms.mean).sum()),
-            float(pull.sum()),
-            int(floored.argmax()) if floored.any() else None,
-            moments,
+            loglik=loglik,
+            objective=loglik + float((pull * floored).sum()) / 2,
+            z=float((self.weights * terms.mean).sum()),
+            inverse_z=float(pull.sum()),
+            row_on_pole=int(floored.argmax()) if floored.any() else None,
+            moments=moments,
         )
 
 

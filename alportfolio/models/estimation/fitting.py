@@ -117,7 +117,7 @@ def _observations(prepared: PreparedReturns, settings: Settings, laplace: bool) 
 
 
 def _fit(prepared: PreparedReturns, settings: Settings, laplace: bool) -> Run:
-    observations = _observations(prepared, settings, laplace)
+    observations = _observations(prepared, settings, laplace=laplace)
     mean = prepared.means
     zero = np.zeros(len(prepared.assets))
     scale = _starting_scale(prepared, observations, settings.shrinkage)
@@ -132,7 +132,7 @@ def _fit(prepared: PreparedReturns, settings: Settings, laplace: bool) -> Run:
     if exact and not laplace and not settings.shrinkage:
         # At the sample covariance, the squared distances average to the dimension.
         loglik = -np.log(cholesky(scale).diagonal()).sum() - len(mean) * (1 + LOG_TWO_PI) / 2
-        return Run(start, None, [float(loglik)], True)
+        return Run(start, expectations=None, trace=[float(loglik)], converged=True)
     if exact:
         return _without_iterating(observations, start)
     if settings.shrinkage:
@@ -171,7 +171,12 @@ def _shrunk_fit(
         return run
     final = maximise(run.parameters, run.expectations, settings, laplace=observations.laplace)
     expectations = observations.expect(final)
-    return Run(final, expectations, [*run.trace, expectations.objective], run.converged)
+    return Run(
+        final,
+        expectations=expectations,
+        trace=[*run.trace, expectations.objective],
+        converged=run.converged,
+    )
 
 
 def _moment_fit(prepared: PreparedReturns, settings: Settings) -> Run:
@@ -186,13 +191,17 @@ def _moment_fit(prepared: PreparedReturns, settings: Settings) -> Run:
             "means are large beside the covariance. Use method='em' or, with many assets for "
             "the rows, shrinkage='auto' (--shrinkage auto)."
         ) from None
-    run = _without_iterating(_observations(prepared, settings, True), Parameters(zero, mean, scale))
+    run = _without_iterating(
+        _observations(prepared, settings, laplace=True), Parameters(zero, mean, scale)
+    )
     return replace(run, converged=gaussian.converged)
 
 
 def _without_iterating(observations: Observations, parameters: Parameters) -> Run:
     expectations = observations.expect(parameters)
-    return Run(parameters, expectations, [expectations.objective], True)
+    return Run(
+        parameters, expectations=expectations, trace=[expectations.objective], converged=True
+    )
 
 
 def _require_independent(scale: Array, assets: pd.Index) -> None:

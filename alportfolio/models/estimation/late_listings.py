@@ -67,10 +67,13 @@ class NestedObservations(Observations):
             holes = batch_patterns(self.missing[first:end, :count])
             self.eras.append(_Era(slice(first, end), count, [(m + first, g) for m, g in holes]))
         # Which of 1 / sqrt(Z) and sqrt(Z) each regression takes beside the older assets.
-        self.extras = [0] * (free_location or not laplace) + [1] * laplace
+        self.extras = [0] if free_location or not laplace else []
+        if laplace:
+            self.extras.append(1)
 
     def expect(self, parameters: Parameters, *, rough: bool = False) -> Expectations:
-        location, asymmetry = (part[self.order] for part in parameters[:2])
+        location = parameters.location[self.order]
+        asymmetry = parameters.asymmetry[self.order]
         factor = self._cholesky(parameters.scale.take(self.order, 0).take(self.order, 1))
         log_dets = 2 * np.log(factor.diagonal()).cumsum()
         # Each row of the whitener uses only older assets, so one product serves every era.
@@ -150,7 +153,7 @@ class NestedObservations(Observations):
             sums[old:end, old:end] = cross @ slopes.T + rest
         back = extra + np.argsort(self.order)
         second = sums.take(back, 0).take(back, 1)
-        over_z = sums[0, back] * (0 in self.extras)
+        over_z = sums[0, back] if 0 in self.extras else np.zeros(len(back))
         return sums[extra - 1, back], over_z, (second + second.T) / 2
 
     def _add_holes(self, sums: Array, d: Array, z: Array, filling: _Filling) -> None:

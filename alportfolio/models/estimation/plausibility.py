@@ -50,7 +50,8 @@ def warn_if_annual(
         large = sizes > volatilities
     else:
         # Over a year: beyond 30% and one volatility for a rate, or 100% and three for a mean.
-        least, ratio = (0.3, 1) if rate else (1, 3)
+        least = 0.3 if rate else 1
+        ratio = 1 if rate else 3
         large = (
             (sizes * year > least) & (sizes * math.sqrt(year) > ratio * volatilities) & (year > 1)
         )

@@ -43,6 +43,10 @@ class PreparedReturns:
 def prepare(
     returns: Panel | History, weights: PerAsset | None, half_life: float | None, *, laplace: bool
 ) -> PreparedReturns:
+    """The rows that a fit can use, with their weights. `half_life` is in rows.
+
+    For a `laplace` fit, holidays are set aside; any other fit only warns of rows of zeros.
+    """
     history = History.of(returns).screen()
     checked = history.returns
     shares = row_weights(returns, checked.index, weights, half_life)

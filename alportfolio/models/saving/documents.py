@@ -55,11 +55,13 @@ class Saveable(Printable):
 
 
 def encode(model: Saveable) -> Document:
+    """A model as JSON values, without the file's format and version, so that it can be nested."""
     estimation = dataclasses.asdict(model.estimation) if model.estimation else None
     return {"kind": model._kind, **model._document(), "estimation": estimation}
 
 
 def decode(document: Document) -> Saveable:
+    """The model that `encode` described. `load_model` words the errors of a damaged document."""
     estimation = _decode_estimation(document["estimation"]) if document["estimation"] else None
     kind = _KINDS[arguments.choice("kind", document["kind"], _KINDS)]
     return kind._from_document(document, estimation)

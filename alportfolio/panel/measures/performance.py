@@ -28,6 +28,7 @@ class Record:
 
 
 def by_year(returns: pd.Series) -> pd.Series:
+    """Simple returns, as fractions, compounded within each calendar year."""
     dates = dates_of(returns.index)
     if dates is None:
         raise DataError("The rows have no dates, so there are no calendar years.")

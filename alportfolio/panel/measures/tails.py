@@ -57,7 +57,8 @@ def falls(returns: Array) -> tuple[Array, Array]:
     """
     path = np.append(0, np.cumsum(returns))
     peaks = np.maximum.accumulate(path)
-    return (peaks - path)[1:], np.maximum.accumulate(np.arange(len(path)) * (path == peaks))[1:]
+    peak_rows = np.maximum.accumulate(np.where(path == peaks, np.arange(len(path)), 0))
+    return (peaks - path)[1:], peak_rows[1:]
 
 
 def risk_parts(parts: Array, probabilities: Array, alpha: float, *, smooth: bool = False) -> Array:

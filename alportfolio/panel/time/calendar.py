@@ -68,6 +68,7 @@ def rows_in_a_year(dates: pd.DatetimeIndex) -> float:
 
 
 def known_year(index: pd.Index) -> float | None:
+    """The rows in a year, or None if there are not two dates to count them from."""
     dates = dates_of(index)
     return None if dates is None or len(dates) < 2 else rows_in_a_year(dates)
 
@@ -149,7 +150,8 @@ def require_one_frequency(frames: list[tuple[str, pd.DataFrame]]) -> None:
     spacing = {
         name: frame.index.to_series().diff().median() for name, frame in frames if len(frame) > 5
     }
-    fine, coarse = (pick(spacing, key=spacing.__getitem__, default=None) for pick in (min, max))
+    fine = min(spacing, key=spacing.__getitem__, default=None)
+    coarse = max(spacing, key=spacing.__getitem__, default=None)
     if fine and coarse and spacing[coarse] > 3 * spacing[fine]:
         raise DataError(
             f"{fine} has a row every {spacing[fine]} and {coarse} every {spacing[coarse]}. "
@@ -186,6 +188,7 @@ def require_one_pace(frame: pd.DataFrame) -> None:
 
 
 def calendar_warnings(returns: pd.DataFrame, dates: pd.DatetimeIndex | None) -> list[str]:
+    """The texts of warnings about a change of frequency, or assets with different weeks."""
     return [] if dates is None else _changes_of_pace(dates) + _mixed_weeks(returns, dates)
 
 
@@ -212,7 +215,10 @@ def _changes_of_pace(dates: pd.DatetimeIndex) -> list[str]:
 
 def _mixed_weeks(returns: pd.DataFrame, dates: pd.DatetimeIndex) -> list[str]:
     """A note if daily returns on different weeks were joined, which only their prices can mend."""
-    if len(dates) < 40 or len(np.unique(weekday := dates.day_of_week)) < 6:
+    if len(dates) < 40:
+        return []
+    weekday = dates.day_of_week
+    if len(np.unique(weekday)) < 6:
         return []
     moved = np.abs(returns.to_numpy()) > 0
     by_day = np.array([moved[weekday == day].sum(axis=0) for day in range(7)])

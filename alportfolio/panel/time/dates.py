@@ -48,6 +48,7 @@ class Timeline(NamedTuple):
 
 
 def timeline_of(index: pd.Index) -> Timeline:
+    """The rows' local dates, and the instants that order them. Both are None without dates."""
     dates = dates_of(index)
     if isinstance(index, pd.DatetimeIndex):
         return Timeline(dates, index)
@@ -136,6 +137,7 @@ def _parse(cells: list[str], what: str) -> pd.DatetimeIndex | None:
 
 
 def is_in_order(index: pd.Index) -> bool:
+    """Whether the oldest row is first. Rows without dates are taken to be in order."""
     instants = timeline_of(index).instants
     return instants is None or instants.is_monotonic_increasing
 
@@ -161,5 +163,6 @@ def require_after(index: pd.Index, last: pd.Timestamp | None, message: str) -> N
 
 
 def last_date(index: pd.Index) -> pd.Timestamp | None:
+    """That of the last row, with its time zone if it has one; None without dates."""
     dates = index if isinstance(index, pd.DatetimeIndex) else dates_of(index[-1:])
     return None if dates is None else dates[-1]

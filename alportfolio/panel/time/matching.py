@@ -29,8 +29,7 @@ def companion(given: Panel, returns: pd.DataFrame, what: str) -> History:
                 f"{what} has no dates, and {len(history)} rows in place of {len(returns)}."
             )
         history = History.as_given(history.returns.set_axis(returns.index))
-    ours, theirs = (percent_factor(table.to_numpy()) for table in (returns, history.returns))
-    if ours != theirs:
+    if percent_factor(returns.to_numpy()) != percent_factor(history.returns.to_numpy()):
         warn(f"{what} and the returns seem to differ in units: one looks like percentages.")
     return history
 
@@ -44,7 +43,8 @@ def shared_rows(own: pd.Index, other: pd.Index, what: str, least: int) -> tuple[
     found = other_keys.get_indexer(own_keys)
     rows = np.flatnonzero(found >= 0)
     if len(rows) < least:
-        ours, theirs = (" to ".join(map(when, index[[0, -1]])) for index in (own, other))
+        ours = f"{when(own[0])} to {when(own[-1])}"
+        theirs = f"{when(other[0])} to {when(other[-1])}"
         overlap = f"share only {len(rows)} date(s)" if len(rows) else "have no dates in common"
         raise DataError(
             f"{what} and the returns {overlap}, and at least {least} must overlap. The returns "
@@ -78,10 +78,12 @@ def warn_if_shifted(own: Array, others: Array, what: str) -> None:
     theirs = scores[:, 1:]
     same = np.abs(ours @ theirs)
     shifted = np.maximum(np.abs(ours[1:] @ theirs[:-1]), np.abs(ours[:-1] @ theirs[1:]))
-    if (found := shifted > np.maximum(1.2 * same, max(0.25, 4 / np.sqrt(len(own))))).any():
+    beyond_chance = max(0.25, 4 / np.sqrt(len(own)))
+    apart = shifted > np.maximum(1.2 * same, beyond_chance)
+    if apart.any():
         warn(
             f"{what} and the returns seem to be a row apart: their correlation is "
-            f"{shifted[found][0]:.2f} with such a shift, and {same[found][0]:.2f} as dated. Betas "
+            f"{shifted[apart][0]:.2f} with such a shift, and {same[apart][0]:.2f} as dated. Betas "
             "will be too small. Check that both take their closes on the same day, and date them "
             "alike. For markets in different time zones, use weekly returns."
         )
