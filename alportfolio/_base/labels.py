@@ -42,7 +42,7 @@ def first_dates(labels: Iterable[Any]) -> str:
 
 def first_cell(frame: pd.DataFrame, mask: Array) -> str:
     """Name the earliest cell of the mask by asset and date."""
-    row, column = np.unravel_index(mask.argmax(), mask.shape)
+    row, column = divmod(int(mask.argmax()), mask.shape[1])
     return f"{frame.columns[column]} on {when(frame.index[row])}"
 
 
@@ -77,9 +77,8 @@ def without_cash(weights: PerAsset, assets: pd.Index, name: str = CASH) -> pd.Se
     series = pd.Series(weights, dtype=object)
     cash = (series.index.astype(str).str.lower() == name.lower()) & ~series.index.isin(assets)
     if cash.any():
-        stated, others = (
-            pd.to_numeric(series[part], errors="coerce").sum() for part in (cash, ~cash)
-        )
+        stated = pd.to_numeric(series[cash], errors="coerce").sum()
+        others = pd.to_numeric(series[~cash], errors="coerce").sum()
         if abs(stated + others - 1) > _ROUNDED_WEIGHTS:
             warn(
                 f"The cash is given as {stated:.6g}, but the other weights leave {1 - others:.6g}, "

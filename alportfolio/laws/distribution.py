@@ -98,7 +98,9 @@ class Distribution(ABC):
 
     def sample(self, size: int | tuple[int, ...], seed: Seed = None) -> Array:
         """Random draws, in an array of this length or shape. A `seed` makes them repeatable."""
-        shape = tuple(arguments.whole("size", length, 0) for length in np.ravel(size).tolist())
+        lengths = np.ravel(size).tolist()
+        shape = tuple(arguments.whole("size", n, 0, arguments.MOST_DRAWS) for n in lengths)
+        arguments.require_drawable(size=math.prod(length or 1 for length in shape))
         draws = self._sample(np.random.default_rng(seed), math.prod(shape))
         return self.loc + self.scale * draws.reshape(shape)
 
@@ -302,11 +304,12 @@ class Distribution(ABC):
             p = (low + share * (high - low)).clip(1e-200, 1 - 1e-16)
             return (high - low) * (end - standard.ppf(p)).clip(0) ** order
 
-        below, above = (
-            scipy.integrate.tanhsinh(integrand, 0, 1, args=(z, *limits), rtol=1e-11, atol=1e-300)
-            for limits in ((0.0, corner), (corner, mass))
-        )
-        return below.integral + above.integral
+        def integral(low: Array | float, high: Array | float) -> Array:
+            return scipy.integrate.tanhsinh(
+                integrand, 0, 1, args=(z, low, high), rtol=1e-11, atol=1e-300
+            ).integral
+
+        return integral(0.0, corner) + integral(corner, mass)
 
     def _at(self, x: Any, function: Callable[[Array], Array], below: float, above: float) -> Any:
         """Apply a function of Z at the points x, given its limits at both ends."""

@@ -22,9 +22,10 @@ from alportfolio.laws.families.normal import Normal
 from alportfolio.panel.series import check_return_series
 from alportfolio.volatility.fitted import GarchFit
 from alportfolio.volatility.likelihood import GarchLikelihood, maximise
-from alportfolio.volatility.recursion import Lags, Path, is_stable
+from alportfolio.volatility.recursion import MOST_STEPS, Lags, Path, is_stable
 
 FEWEST_OBSERVATIONS = 50
+MOST_LAGS = 20
 _BURN_IN = 1000
 
 
@@ -71,7 +72,7 @@ class Garch:
         if not (isinstance(self.law, type) and issubclass(self.law, Law)):
             raise DataError(f"law must be a class such as alportfolio.laws.APD; got {self.law!r}.")
         for name in ("arch", "garch", "ar", "ma"):
-            arguments.whole(name, getattr(self, name), 0, 20)
+            arguments.whole(name, getattr(self, name), 0, MOST_LAGS)
         if not self.arch and (self.garch or self.leverage):
             raise DataError("arch must be at least 1 for a model with garch or leverage terms.")
         vars(self)["fixed"] = check_fixed(self.law, self.fixed)
@@ -85,7 +86,13 @@ class Garch:
     @property
     def _orders(self) -> Lags:
         return Lags(
-            int(self.constant), self.ar, self.ma, 1, self.arch, int(self.leverage), self.garch
+            mu=int(self.constant),
+            ar=self.ar,
+            ma=self.ma,
+            omega=1,
+            alpha=self.arch,
+            gamma=int(self.leverage),
+            beta=self.garch,
         )
 
     def fit(self, series: Panel, method: str = "joint") -> GarchFit:
@@ -109,8 +116,7 @@ class Garch:
         if zeros > 0.15 and self.law is not Normal:
             warn(
                 f"{zeros:.0%} of the returns are exactly zero. That rewards a spike in the law "
-                "and a "
-                "collapsing variance, so do not rely on this fit; use weekly returns, or "
+                "and a collapsing variance, so do not rely on this fit; use weekly returns, or "
                 "laws.Normal."
             )
         names = np.array(self._orders.names() + [f"law.{name}" for name in shapes.names])
@@ -126,24 +132,33 @@ class Garch:
             ),
         )
         law = likelihood.law(summit.x)
-        return GarchFit(law, estimation, method, returns.index, unit, likelihood, summit.x)
+        return GarchFit(
+            law=law,
+            estimation=estimation,
+            method=method,
+            _index=returns.index,
+            _unit=unit,
+            _likelihood=likelihood,
+            _x=summit.x,
+        )
 
     def simulate(self, params: Mapping[str, float], size: int, seed: Seed = None) -> pd.Series:
         """A stationary series from parameters named as in a fit's `params`."""
+        size = arguments.whole("size", size, 1, MOST_STEPS)
         orders = self._orders
         shapes = Coordinates(self.law, self.fixed, standardize=True).names
         values = align(params, pd.Index(orders.names() + [f"law.{s}" for s in shapes]), "params")
-        c = orders.split(values)
+        coefficients = orders.split(values)
         region = orders.region()
         levels = region.levels(values[: sum(orders)])
         if (
-            c.omega[0] <= 0
+            coefficients.omega[0] <= 0
             or (levels < region.low - 1e-12).any()
-            or c.persistence >= 1
-            or not is_stable(c.ar)
+            or coefficients.persistence >= 1
+            or not is_stable(coefficients.ar)
         ):
             raise DataError("params must give positive variances and a stationary series.")
         law = self.law(**self.fixed, **dict(zip(shapes, values[sum(orders) :], strict=True)))
-        draws = law.standardized().sample((_BURN_IN + arguments.whole("size", size), 1), seed)
-        calm = Path(np.full(max(orders) + 1, c.mu.sum()), c, "unconditional")
+        draws = law.standardized().sample((_BURN_IN + size, 1), seed)
+        calm = Path(np.full(max(orders) + 1, coefficients.mu.sum()), coefficients, "unconditional")
         return pd.Series(calm.simulate(draws)[_BURN_IN:, 0])

@@ -19,7 +19,7 @@ from alportfolio.panel.checks import check_prices
 from alportfolio.panel.series import check_return_series, check_series
 from alportfolio.panel.time.dates import dates_of, last_date
 from alportfolio.volatility.fitted import GarchFit, later_series
-from alportfolio.volatility.garch import FEWEST_OBSERVATIONS, Garch
+from alportfolio.volatility.garch import FEWEST_OBSERVATIONS, MOST_LAGS, Garch
 
 _FEWEST_DAYS = 5
 _LONGEST_BREAK = pd.Timedelta(days=7)
@@ -69,6 +69,8 @@ class IntradayGarch:
 
     def __post_init__(self) -> None:
         arguments.instance("daily", self.daily, Garch, "a Garch")
+        arguments.whole("ar", self.ar, 0, MOST_LAGS)
+        arguments.whole("ma", self.ma, 0, MOST_LAGS)
         returns = check_return_series(self.daily_returns, minimum=FEWEST_OBSERVATIONS, ordered=True)
         days = _times(returns.index, "daily_returns").normalize()
         if not days.is_unique:
@@ -101,7 +103,14 @@ class IntradayGarch:
             n_parameters=intraday.estimation.n_parameters + len(diurnal) + self.ar + self.ma,
         )
         diurnal = diurnal.rename("diurnal").rename_axis("time")
-        return IntradayFit(daily, diurnal, intraday, estimation, mean, self.daily_returns)
+        return IntradayFit(
+            daily=daily,
+            diurnal=diurnal,
+            intraday=intraday,
+            estimation=estimation,
+            _mean=mean,
+            _daily_returns=self.daily_returns,
+        )
 
 
 @dataclass(frozen=True, repr=False, eq=False)
@@ -127,7 +136,8 @@ class IntradayFit(Printable):
 
     def forecast(self, time: Any = None) -> Law:
         """The law of the next bar: at `time`, or else at the next usual time of day."""
-        last = pd.Timestamp(last_date(self.intraday._index))
+        last = last_date(self.intraday._index)
+        assert last is not None  # The fit took only bars with timestamps.
         if time is None:
             day = last.tz_localize(None).normalize()
             remaining = self.diurnal.index[self.diurnal.index > last.tz_localize(None) - day]
@@ -157,15 +167,19 @@ class IntradayFit(Printable):
 
 def _times(index: pd.Index, what: str, zone: Any = None) -> pd.DatetimeIndex:
     """Local clock times, on which the trading day is the same all year."""
-    times = dates_of(index.tz_convert(zone) if zone and getattr(index, "tz", None) else index)
+    if zone and isinstance(index, pd.DatetimeIndex) and index.tz:
+        index = index.tz_convert(zone)
+    times = dates_of(index)
     if times is None:
         raise DataError(f"{what} must be indexed by timestamps.")
     return times
 
 
 def _diurnal_factor(diurnal: pd.Series, times: pd.DatetimeIndex) -> Array:
-    seconds = (times - times.normalize()).total_seconds()
-    return np.interp(seconds, diurnal.index.total_seconds(), diurnal)
+    """At each time, interpolated between the times of day by which `diurnal` is indexed."""
+    seconds = (times - times.normalize()).total_seconds().to_numpy()
+    known_seconds = pd.TimedeltaIndex(diurnal.index).total_seconds().to_numpy()
+    return np.interp(seconds, known_seconds, diurnal.to_numpy())
 
 
 def _daily_volatility(fit: GarchFit, daily_returns: pd.Series, times: pd.DatetimeIndex) -> Array:

@@ -48,8 +48,10 @@ class Extraction:
         require_unique(names, "The headings")
         values, signs = self._numbers(assets, field)
         frame = pd.DataFrame(values, self.dates, names, copy=False)
-        if not self.dates.is_unique and frame.notna().groupby(level=0).sum().max(axis=None) <= 1:
-            frame = frame.groupby(level=0, sort=False).first()  # Each zone has its own line.
+        if not self.dates.is_unique:
+            values_per_date = frame.notna().groupby(level=0).sum().to_numpy()
+            if values_per_date.max() <= 1:  # Each zone has its own line.
+                frame = frame.groupby(level=0, sort=False).first()
         self._require_once(frame.index)
         if frame.index.is_monotonic_decreasing and len(frame) > 1:
             self.log.notes.append("The newest row came first.")
@@ -77,7 +79,8 @@ class Extraction:
         rows, dates = self.dates.factorize(sort=True)
         limits.require_within(len(assets), limits.MOST_ASSETS, "assets")
         limits.require_within(len(assets) * len(dates), limits.MOST_CELLS, "cells, once aligned")
-        if np.bincount(cells := rows * len(assets) + columns).max() > 1:
+        cells = rows * len(assets) + columns
+        if np.bincount(cells).max() > 1:
             self._require_once(pd.Index(cells), tickers)
         names = pd.Index([str(asset) for asset in assets])
         alike = names[names.str.casefold().duplicated(keep=False)]
@@ -88,7 +91,7 @@ class Extraction:
         table = np.full((len(dates), len(assets)), np.nan)
         table[rows, columns] = values[:, 0]
         self.log.notes.append(f"Assets are named by the column {self.names[ticker]}.")
-        frame = pd.DataFrame(table, dates.rename(self.dates.name), names, copy=False)
+        frame = pd.DataFrame(table, pd.Index(dates).rename(self.dates.name), names, copy=False)
         return Values(frame, pd.Series(signs[0], names), f"{self.table.title} {self.names[place]}")
 
     def _numbers(
@@ -101,9 +104,10 @@ class Extraction:
             if p in assets or not is_text(table.columns[p])
         )
         mark = self.options.decimal or decimal_mark(evidence, point_is_usual=table.point_is_usual)
-        self.log.notes += ["Decimal commas."] * (mark == ",") + [
-            f"Used the column {field.removeprefix('column ')}."
-        ] * bool(field)
+        if mark == ",":
+            self.log.notes.append("Decimal commas.")
+        if field:
+            self.log.notes.append(f"Used the column {field.removeprefix('column ')}.")
         values = np.empty((len(assets), len(self.dates)))
         signs = []
         for number, (place, asset) in enumerate(assets.items()):

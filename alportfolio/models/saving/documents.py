@@ -10,7 +10,9 @@ from typing import Any, ClassVar, Self
 from alportfolio._base import arguments
 from alportfolio._base.display import Printable
 from alportfolio._base.files import write_atomically
+from alportfolio.errors import DataError
 from alportfolio.laws.estimation.record import Estimation
+from alportfolio.models.saving import limits
 
 FORMAT = "alportfolio-model"
 VERSION = 2
@@ -31,7 +33,17 @@ class Saveable(Printable):
     def save(self, path: str | os.PathLike[str]) -> Path:
         """Write versioned JSON that `load_model` reads back exactly, and give its path."""
         document = {"format": FORMAT, "version": VERSION, **encode(self)}
-        return write_atomically(path, json.dumps(document, allow_nan=False) + "\n")
+        try:
+            limits.require_plausible(document)
+        except DataError as error:
+            raise DataError(f"Cannot write {path}: {error}") from None
+        text = json.dumps(document, allow_nan=False) + "\n"
+        if len(text) > limits.MOST_BYTES:  # The text is ASCII.
+            raise DataError(
+                f"Cannot write {path}: a saved model has at most "
+                f"{limits.MOST_BYTES / 2**20:,.0f} MiB. Fit fewer assets."
+            )
+        return write_atomically(path, text)
 
     @abstractmethod
     def _document(self) -> Document:
@@ -43,11 +55,13 @@ class Saveable(Printable):
 
 
 def encode(model: Saveable) -> Document:
+    """A model as JSON values, without the file's format and version, so that it can be nested."""
     estimation = dataclasses.asdict(model.estimation) if model.estimation else None
     return {"kind": model._kind, **model._document(), "estimation": estimation}
 
 
 def decode(document: Document) -> Saveable:
+    """The model that `encode` described. `load_model` words the errors of a damaged document."""
     estimation = _decode_estimation(document["estimation"]) if document["estimation"] else None
     kind = _KINDS[arguments.choice("kind", document["kind"], _KINDS)]
     return kind._from_document(document, estimation)
@@ -57,6 +71,8 @@ def _decode_estimation(record: dict[str, Any]) -> Estimation:
     arguments.number("loglik", record["loglik"])
     for name in ("n_parameters", "observations"):
         arguments.whole(name, record[name])
+    for note in record["notes"]:
+        arguments.instance("Each note", note, str, "text")
     return dataclasses.replace(
         Estimation(**record), trace=tuple(record["trace"]), notes=tuple(record["notes"])
     )

@@ -29,21 +29,22 @@ def companion(given: Panel, returns: pd.DataFrame, what: str) -> History:
                 f"{what} has no dates, and {len(history)} rows in place of {len(returns)}."
             )
         history = History.as_given(history.returns.set_axis(returns.index))
-    ours, theirs = (percent_factor(table.to_numpy()) for table in (returns, history.returns))
-    if ours != theirs:
+    if percent_factor(returns.to_numpy()) != percent_factor(history.returns.to_numpy()):
         warn(f"{what} and the returns seem to differ in units: one looks like percentages.")
     return history
 
 
 def shared_rows(own: pd.Index, other: pd.Index, what: str, least: int) -> tuple[Array, Array]:
     """The positions in each of the rows that mean the same period."""
-    keys = _keys(own, other, what)
-    if not keys[0].is_unique or not keys[1].is_unique:
-        keys = tuple(index if (d := dates_of(index)) is None else d for index in (own, other))
-    found = keys[1].get_indexer(keys[0])
+    own_keys, other_keys = _keys(own, other, what)
+    if not own_keys.is_unique or not other_keys.is_unique:
+        own_keys = _dates_or_labels(own)
+        other_keys = _dates_or_labels(other)
+    found = other_keys.get_indexer(own_keys)
     rows = np.flatnonzero(found >= 0)
     if len(rows) < least:
-        ours, theirs = (" to ".join(map(when, index[[0, -1]])) for index in (own, other))
+        ours = f"{when(own[0])} to {when(own[-1])}"
+        theirs = f"{when(other[0])} to {when(other[-1])}"
         overlap = f"share only {len(rows)} date(s)" if len(rows) else "have no dates in common"
         raise DataError(
             f"{what} and the returns {overlap}, and at least {least} must overlap. The returns "
@@ -77,20 +78,29 @@ def warn_if_shifted(own: Array, others: Array, what: str) -> None:
     theirs = scores[:, 1:]
     same = np.abs(ours @ theirs)
     shifted = np.maximum(np.abs(ours[1:] @ theirs[:-1]), np.abs(ours[:-1] @ theirs[1:]))
-    if (found := shifted > np.maximum(1.2 * same, max(0.25, 4 / np.sqrt(len(own))))).any():
+    beyond_chance = max(0.25, 4 / np.sqrt(len(own)))
+    apart = shifted > np.maximum(1.2 * same, beyond_chance)
+    if apart.any():
         warn(
             f"{what} and the returns seem to be a row apart: their correlation is "
-            f"{shifted[found][0]:.2f} with such a shift, and {same[found][0]:.2f} as dated. Betas "
+            f"{shifted[apart][0]:.2f} with such a shift, and {same[apart][0]:.2f} as dated. Betas "
             "will be too small. Check that both take their closes on the same day, and date them "
             "alike. For markets in different time zones, use weekly returns."
         )
 
 
-def _keys(own: pd.Index, other: pd.Index, what: str) -> tuple[pd.Index, ...]:
-    dates = dates_of(own), dates_of(other)
-    if dates[0] is None and dates[1] is None:
+def _dates_or_labels(index: pd.Index) -> pd.Index:
+    dates = dates_of(index)
+    return index if dates is None else dates
+
+
+def _keys(own: pd.Index, other: pd.Index, what: str) -> tuple[pd.Index, pd.Index]:
+    """Labels for both sets of rows that are equal where they mean the same period."""
+    own_dates = dates_of(own)
+    other_dates = dates_of(other)
+    if own_dates is None and other_dates is None:
         return own, other
-    if dates[0] is None or dates[1] is None:
+    if own_dates is None or other_dates is None:
         raise DataError(f"{what} and the returns cannot be matched: only one of them has dates.")
     year = known_year(own)
     theirs = known_year(other)
@@ -101,9 +111,9 @@ def _keys(own: pd.Index, other: pd.Index, what: str) -> tuple[pd.Index, ...]:
         )
     code = next((code for most, code in _PERIODS if (year or 252) <= most), None)
     if code is None:
-        return dates
-    code = week_code(dates[0]) if code == "W" else code
-    return dates[0].to_period(code), dates[1].to_period(code)
+        return own_dates, other_dates
+    code = week_code(own_dates) if code == "W" else code
+    return own_dates.to_period(code), other_dates.to_period(code)
 
 
 def between(
