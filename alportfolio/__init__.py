@@ -15,24 +15,19 @@ from alportfolio.allocation.mandate.constraints import (
     Group,
     Leverage,
     MaxAssets,
+    Turnover,
+)
+from alportfolio.allocation.mandate.costs import Inertia, TradingCosts
+from alportfolio.allocation.mandate.objectives import MaxRatio, MaxReturn, MaxUtility, MinRisk
+from alportfolio.allocation.mandate.risk_limits import (
     MinReturn,
     MinSkewness,
     RiskLimit,
     TrackingError,
-    Turnover,
-)
-from alportfolio.allocation.mandate.costs import Inertia, TradingCosts
-from alportfolio.allocation.mandate.objectives import (
-    MaxKurtosis,
-    MaxRatio,
-    MaxReturn,
-    MaxSkewness,
-    MaxUtility,
-    MinKurtosis,
-    MinRisk,
-    RiskParity,
 )
 from alportfolio.allocation.mandate.risks import ES, Drawdown, VaR, Volatility, WorstDrawdown
+from alportfolio.allocation.mandate.rules import RiskParity
+from alportfolio.allocation.mandate.shape_objectives import MaxKurtosis, MaxSkewness, MinKurtosis
 from alportfolio.allocation.portfolio import Portfolio
 from alportfolio.allocation.solve import optimize
 from alportfolio.backtest.result import WalkForward, compare_strategies

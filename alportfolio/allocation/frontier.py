@@ -103,7 +103,7 @@ def efficient_frontier(
     """
     require_risk(risk)
     mandate = as_mandate(constraints)
-    problem = problem_of(model, mandate, costs, ridge, solver)
+    problem = problem_of(model=model, constraints=mandate, costs=costs, ridge=ridge, solver=solver)
     if targets is None:
         solutions = _sweep(
             problem, risk, arguments.whole("points", points, 1, MOST_POINTS), progress

@@ -84,7 +84,13 @@ class Portfolio(Printable):
         self, model: Model, weights: PerAsset, *, costs: TradingCosts | None = None
     ) -> None:
         market = market_of(model, costs)
-        self._set(model, market, align_holdings(weights, model.assets, "weights"), None, 0)
+        self._set(
+            model=model,
+            market=market,
+            weights=align_holdings(weights, model.assets, "weights"),
+            solution=None,
+            risk_free=0,
+        )
 
     @classmethod
     def _solved(
@@ -97,7 +103,9 @@ class Portfolio(Printable):
     ) -> Portfolio:
         portfolio = object.__new__(cls)
         # A fresh copy of the market leaves the solver's matrices behind.
-        portfolio._set(model, replace(market), solution.weights, solution, risk_free)
+        portfolio._set(
+            model, replace(market), weights=solution.weights, solution=solution, risk_free=risk_free
+        )
         vars(portfolio)["_mandate"] = tuple(mandate)
         return portfolio
 
@@ -126,7 +134,7 @@ class Portfolio(Printable):
         if self._mandate is None:
             return vars(self)
         # Users' own functions and classes may not pickle.
-        ours = (c for c in self._mandate if type(c).__module__ == Custom.__module__)
+        ours = (c for c in self._mandate if type(c).__module__.startswith("alportfolio."))
         return vars(self) | {"_mandate": tuple(c for c in ours if not isinstance(c, Custom))}
 
     def __setattr__(self, name: str, value: Any) -> None:

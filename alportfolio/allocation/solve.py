@@ -13,12 +13,8 @@ from alportfolio._base.types import Array
 from alportfolio.allocation.mandate.canonical import canonical_constraints
 from alportfolio.allocation.mandate.constraints import Constraint, as_mandate
 from alportfolio.allocation.mandate.costs import Inertia, TradingCosts
-from alportfolio.allocation.mandate.objectives import (
-    MinRisk,
-    Objective,
-    Rule,
-    takes_inertia,
-)
+from alportfolio.allocation.mandate.objectives import MinRisk, Objective, takes_inertia
+from alportfolio.allocation.mandate.rules import Rule
 from alportfolio.allocation.markets import market_of
 from alportfolio.allocation.portfolio import Portfolio
 from alportfolio.errors import ConvergenceWarning, DataError
@@ -92,14 +88,20 @@ def solved(
     solver: str = "auto",
 ) -> tuple[Portfolio, Problem]:
     mandate = as_mandate(constraints)
-    problem = problem_of(model, mandate, costs, ridge, solver)
+    problem = problem_of(model=model, constraints=mandate, costs=costs, ridge=ridge, solver=solver)
     arguments.instance("objective", objective, Objective, "one such as MinRisk(ES(0.05))")
     if inertia is not None:
         arguments.instance("inertia", inertia, Inertia, "an Inertia(current, rate)")
         problem = replace(problem, inertia=inertia._on(problem.market))
         if inertia.rate:
             require_inertia_allowed(objective)
-    return to_portfolio(model, problem, objective._solve(problem), mandate, objective), problem
+    return to_portfolio(
+        model=model,
+        problem=problem,
+        solution=objective._solve(problem),
+        mandate=mandate,
+        objective=objective,
+    ), problem
 
 
 def require_inertia_allowed(objective: Objective) -> None:
@@ -166,7 +168,10 @@ def problem_of(
 def _warn_of_ended(market: Market, weights: Array) -> None:
     kept = {asset for asset in market.assets[weights != 0] if asset in market.ended}
     order = sorted(market.ended, key=lambda asset: asset not in kept)
-    names = (f"{a} ({market.ended[a]}{'; held, as Bounds insists' * (a in kept)})" for a in order)
+    reasons = dict(market.ended)
+    for asset in kept:
+        reasons[asset] += "; held, as Bounds insists"
+    names = (f"{asset} ({reasons[asset]})" for asset in order)
     warn(
         f"Prices have ended for {listing(names)}. Such an asset gets no weight, unless "
         "Bounds(lower={name: weight}) insists on it."
@@ -196,4 +201,6 @@ def to_portfolio(
         )
         warn(ConvergenceWarning(message))
     risk_free = getattr(objective, "risk_free", 0)
-    return Portfolio._solved(model, problem.market, solution, mandate, risk_free)
+    return Portfolio._solved(
+        model=model, market=problem.market, solution=solution, mandate=mandate, risk_free=risk_free
+    )

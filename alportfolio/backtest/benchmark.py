@@ -9,6 +9,7 @@ import pandas as pd
 
 from alportfolio._base.labels import align, first_dates, when, without_cash
 from alportfolio._base.notices import warn
+from alportfolio._base.types import Array
 from alportfolio.backtest.schedule import Schedule
 from alportfolio.errors import DataError
 from alportfolio.panel.history import History
@@ -36,7 +37,7 @@ def paired(own: pd.Series, benchmark: Any, schedule: Schedule, cash_rate: float)
     if other.empty:
         raise DataError(f"{_WHAT} has no returns.")
     # With the row before the test, a first Monday gets the benchmark's weekend too.
-    before = schedule.returns.index.get_loc(own.index[0]) - 1
+    before = schedule.window - 1
     dates = own.index.insert(0, schedule.returns.index[before])
     ours, theirs = shared_rows(dates, other.index, _WHAT, least=3)
     first_of_theirs = theirs[0] + 1 if ours[1] == 1 else theirs[ours > 0][0]
@@ -74,17 +75,22 @@ def _of_weights(given: Any, schedule: Schedule, cash_rate: float) -> pd.Series:
     """Constant weights, at no cost. The listed assets of each side share its whole weight."""
     returns = schedule.returns
     risky = without_cash(given, returns.columns)
-    w = align(risky, returns.columns, "benchmark", default=0.0)
+    weights = align(risky, returns.columns, "benchmark", default=0.0)
     has_cash = len(risky) < len(given)
-    if not has_cash and abs(w.sum() - 1) > 1e-3:
-        warn(f"The benchmark's weights sum to {w.sum():.6g}, not 1, and are used as given.")
-    interest = pd.Series(has_cash * (1 - w.sum()) * cash_rate, returns.index, name="benchmark")
-    if has_cash and not w.any():
+    if not has_cash and abs(weights.sum() - 1) > 1e-3:
+        warn(f"The benchmark's weights sum to {weights.sum():.6g}, not 1, and are used as given.")
+    interest = pd.Series(
+        has_cash * (1 - weights.sum()) * cash_rate, returns.index, name="benchmark"
+    )
+    if has_cash and not weights.any():
         return interest
     listed = (returns.ffill().notna() & returns.bfill().notna()).to_numpy()
-    longs, shorts = (
-        schedule.record.moves @ side * side.sum() / np.where(listed @ side, listed @ side, np.nan)
-        for side in (w.clip(min=0), w.clip(max=0))
-    )
+
+    def returns_of_side(side: Array) -> Array:
+        present = listed @ side
+        return schedule.record.moves @ side * side.sum() / np.where(present, present, np.nan)
+
+    longs = returns_of_side(weights.clip(min=0))
+    shorts = returns_of_side(weights.clip(max=0))
     total = np.where(np.isnan(longs) & np.isnan(shorts), np.nan, np.nansum([longs, shorts], axis=0))
     return interest + total

@@ -57,7 +57,7 @@ def rolling_risk(
     require_rows_after(window, len(returns))
     starts = range(window, len(returns), arguments.whole("refit", refit))
     pairs = [(returns.iloc[s - window : s], returns.iloc[s : s + refit]) for s in starts]
-    job = partial(_forecast_block, garch, method, alpha, side)
+    job = partial(_forecast_block, garch=garch, method=method, alpha=alpha, side=side)
     results = run_jobs(job, pairs, n_jobs=n_jobs, title="Rolling forecasts", progress=progress)
     notes = [note for _, block_notes in results for note in block_notes]
     if notes:
@@ -72,21 +72,24 @@ def require_rows_after(window: int, rows: int) -> None:
 
 
 def _forecast_block(
+    pair: tuple[pd.Series, pd.Series],
+    *,
     garch: Garch | IntradayGarch,
     method: str,
     alpha: float,
     side: str,
-    pair: tuple[pd.Series, pd.Series],
 ) -> tuple[pd.DataFrame, list[str]]:
     past, future = pair
     where = f"In the window before {when(future.index[0])}"
     try:
         with collected_warnings() as notes:
             fit = garch.fit(past, method)
-            mean, volatility = (column for _, column in fit.filter(future).items())
+            forecasts = fit.filter(future)
     except AlportfolioError as error:
         error.args = (f"{where}: {error}",)
         raise
+    mean = forecasts.iloc[:, 0]
+    volatility = forecasts.iloc[:, 1]
     sign = arguments.side_sign(side)
     z = (future - mean) / volatility
     columns = [

@@ -3,7 +3,7 @@
 import re
 from dataclasses import dataclass, fields, replace
 from pathlib import Path
-from typing import Literal
+from typing import Literal, cast
 
 import pandas as pd
 
@@ -73,7 +73,7 @@ class Data:
             words = names_in(self.set_aside)
             kinds = [word for word in words if word in KINDS]
             assets = [word for word in words if word not in KINDS]
-            returns = set_aside(returns, kinds or words, assets=assets or None)
+            returns = cast(pd.DataFrame, set_aside(returns, kinds or words, assets=assets or None))
             everywhere = [] if assets else kinds
         left_out = tuple(frame.columns.difference(returns.columns))
         prices = None if prices is None else prices.loc[: returns.index[-1]]

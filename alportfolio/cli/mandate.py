@@ -11,7 +11,7 @@ import pandas as pd
 from alportfolio._base import arguments
 from alportfolio._base.labels import as_labels, without_cash
 from alportfolio.allocation.mandate import constraints as limits
-from alportfolio.allocation.mandate import objectives
+from alportfolio.allocation.mandate import objectives, risk_limits, rules, shape_objectives
 from alportfolio.allocation.mandate.risks import (
     ES,
     Drawdown,
@@ -233,10 +233,10 @@ class Mandate:
             "max-return": objectives.MaxReturn,
             "max-ratio": lambda: objectives.MaxRatio(risk, self.hurdle(year)),
             "max-utility": lambda: objectives.MaxUtility(self.risk_aversion or 0),
-            "max-skewness": lambda: objectives.MaxSkewness(target),
-            "min-kurtosis": lambda: objectives.MinKurtosis(target),
-            "max-kurtosis": lambda: objectives.MaxKurtosis(target),
-            "risk-parity": lambda: objectives.RiskParity(
+            "max-skewness": lambda: shape_objectives.MaxSkewness(target),
+            "min-kurtosis": lambda: shape_objectives.MinKurtosis(target),
+            "max-kurtosis": lambda: shape_objectives.MaxKurtosis(target),
+            "risk-parity": lambda: rules.RiskParity(
                 risk, _weights(self.risk_budgets, "--risk-budgets", dataset, "weight") or None
             ),
         }
@@ -247,7 +247,7 @@ class Mandate:
         given = self.benchmark
         return None if given is None else references.benchmark_in(given, dataset)
 
-    def _benchmark_weights(self, dataset: Dataset) -> dict[str, float]:
+    def _benchmark_weights(self, dataset: Dataset) -> dict[Any, float]:
         weights = self.against(dataset)
         if not isinstance(weights, dict):
             raise DataError(
@@ -283,17 +283,21 @@ class Mandate:
         yield from (_group_from_table(name, table) for name, table in (self.groups or {}).items())
         builders: dict[str, Any] = {
             "budget": limits.Budget,
-            "min_return": lambda value: limits.MinReturn(value / year),
+            "min_return": lambda value: risk_limits.MinReturn(value / year),
             "max_assets": limits.MaxAssets,
             "max_leverage": limits.Leverage,
-            "max_volatility": lambda value: limits.RiskLimit(risks["volatility"], value / root),
-            "max_var": lambda value: limits.RiskLimit(risks["var"], value),
-            "max_es": lambda value: limits.RiskLimit(risks["es"], value),
-            "max_drawdown": lambda value: limits.RiskLimit(risks["drawdown"], value),
-            "max_worst_drawdown": lambda value: limits.RiskLimit(risks["worst-drawdown"], value),
-            "min_skewness": limits.MinSkewness,
+            "max_volatility": lambda value: risk_limits.RiskLimit(
+                risks["volatility"], value / root
+            ),
+            "max_var": lambda value: risk_limits.RiskLimit(risks["var"], value),
+            "max_es": lambda value: risk_limits.RiskLimit(risks["es"], value),
+            "max_drawdown": lambda value: risk_limits.RiskLimit(risks["drawdown"], value),
+            "max_worst_drawdown": lambda value: risk_limits.RiskLimit(
+                risks["worst-drawdown"], value
+            ),
+            "min_skewness": risk_limits.MinSkewness,
             "max_turnover": lambda value: limits.Turnover(current, value),
-            "max_tracking_error": lambda value: limits.TrackingError(
+            "max_tracking_error": lambda value: risk_limits.TrackingError(
                 self._benchmark_weights(dataset), value / root
             ),
         }

@@ -25,16 +25,7 @@ from alportfolio.reporting.sections import Section
 from alportfolio.workflow.dataset import Dataset
 
 # Programs that go by these suffixes could not read comma-separated text.
-_OTHER_FORMATS = {
-    ".xlsx", ".xlsm", ".xlsb", ".xls", ".xltx", ".xltm", ".xlt", ".ods", ".fods", ".numbers",
-    ".parquet", ".pq", ".feather", ".arrow", ".ipc", ".orc", ".avro", ".h5", ".hdf", ".hdf5",
-    ".pkl", ".pickle", ".npy", ".npz", ".mat", ".rds", ".rdata", ".dta", ".sav", ".sas7bdat",
-    ".db", ".sqlite", ".sqlite3", ".duckdb", ".tsv", ".tab",
-    ".json", ".jsonl", ".ndjson", ".xml", ".yaml", ".yml", ".toml", ".ipynb",
-    ".gz", ".tgz", ".bz2", ".xz", ".zst", ".lz4", ".zip", ".7z", ".rar", ".tar",
-    ".html", ".htm", ".md", ".tex", ".pdf", ".doc", ".docx", ".odt", ".rtf", ".pptx",
-    ".png", ".svg", ".jpg", ".jpeg", ".gif",
-}  # fmt: skip
+_OTHER_FORMATS = r"\.(xls.?|ods|numbers|parquet|feather|h5|pkl|json|xml|html|pdf|gz|bz2|xz|zip)"
 
 
 @dataclass(frozen=True)
@@ -49,7 +40,7 @@ class Output:
             arguments.choice(
                 "The plot's file type", self.plot.suffix.lower(), (".png", ".svg", ".pdf")
             )
-        if self.csv and self.csv.suffix.lower() in _OTHER_FORMATS:
+        if self.csv and re.fullmatch(_OTHER_FORMATS, self.csv.suffix.lower()):
             raise DataError(
                 f"--csv writes plain text, but the name {self.csv.name} promises a "
                 f"{self.csv.suffix} file. End it in .csv."

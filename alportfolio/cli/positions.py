@@ -3,7 +3,7 @@
 import os
 from dataclasses import dataclass
 from pathlib import Path
-from typing import Literal
+from typing import Any, Literal
 
 import numpy as np
 import pandas as pd
@@ -49,7 +49,14 @@ class Trading:
         table = None
         if self.holdings is not None:
             table = _holdings(self.holdings, dataset, kind=self.holdings_kind, **options)
-        return Account.of(table, dataset, self.cash, self.account_value, self.min_trade, self.lot)
+        return Account.of(
+            holdings=table,
+            dataset=dataset,
+            cash=self.cash,
+            value=self.account_value,
+            min_trade=self.min_trade,
+            lot=self.lot,
+        )
 
 
 def _holdings(path: str | Path, dataset: Dataset, **options: str | None) -> pd.DataFrame:
@@ -69,14 +76,14 @@ def pairs_in(text: str, what: str) -> dict[str, float]:
     """
     numbers: dict[str, float] = {}
     for pair in names_in(text) or [""]:
-        name, cell = (part.strip() for part in pair.rpartition("=")[::2])
+        name, _, cell = map(str.strip, pair.rpartition("="))
         if not readings(cell) or not name or name in numbers:
             raise DataError(f"{what}: {name or cell!r} needs exactly one weight, as in AAPL=0.6.")
         numbers[name] = min(readings(cell).values(), key=abs) / (100 if "%" in cell else 1)
     return numbers
 
 
-def weights_in(text: str, what: str, dataset: Dataset, kind: str | None = None) -> dict[str, float]:
+def weights_in(text: str, what: str, dataset: Dataset, kind: str | None = None) -> dict[Any, float]:
     """From ``AAPL=0.6,MSFT=40%``, or from a file of holdings. Cash is what they leave."""
     if "=" in text and not os.path.isfile(text):
         return pairs_in(text, what)

@@ -4,7 +4,7 @@ import os
 from collections.abc import Iterator
 from contextlib import suppress
 from pathlib import Path
-from typing import Any
+from typing import Any, cast
 
 import pandas as pd
 
@@ -33,7 +33,7 @@ def factors_in(text: str, dataset: Dataset, what: str = "--factors") -> pd.DataF
         hint = suggestion(Path(text).name, returns.columns)
         raise DataError(f"{what}: {text} is no file, and no asset of the data. {hint}")
     table = _returns_in(text)
-    return set_aside(table, dataset.set_aside) if dataset.set_aside else table
+    return cast(pd.DataFrame, set_aside(table, dataset.set_aside)) if dataset.set_aside else table
 
 
 def _returns_in(text: str) -> pd.DataFrame:
@@ -90,9 +90,9 @@ def sectors_in(given: Any, assets: pd.Index) -> pd.DataFrame:
 
 
 def sector_limits(sectors: pd.DataFrame, column: str | None, upper: float) -> Iterator[Constraint]:
-    classes = [name for name in sectors if sectors[name].dtype.kind != "f"]
+    classes = [name for name in sectors.columns if sectors[name].dtype.kind != "f"]
     if column is None:
-        likely = [name for name in sectors if "sector" in name.lower()] or classes
+        likely = [name for name in sectors.columns if "sector" in name.lower()] or classes
         if len(likely) != 1:
             raise DataError(f"Give --sector-column, as one of {listing(likely or sectors)}.")
         column = likely[0]
@@ -135,7 +135,8 @@ def exposure_limits(
 def _limits_in(text: str, form: str) -> tuple[str, float | None, float | None]:
     try:
         name, lower, upper = str(text).rsplit(":", 2)
-        low, high = (float(limit) if limit.strip() else None for limit in (lower, upper))
+        low = float(lower) if lower.strip() else None
+        high = float(upper) if upper.strip() else None
     except ValueError:
         raise DataError(f"{form}; got {text!r}.") from None
     return name.strip(), low, high

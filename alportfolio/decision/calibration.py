@@ -26,7 +26,7 @@ def holding_factor(best: Portfolio, past: pd.DataFrame, risk: RiskMeasure, perio
     if len(history) < _LEAST_ROWS:
         return _HINDSIGHT
     residuals = held_residuals(history - history.mean(), periods, fitted_year(best.model))
-    centred = Portfolio(best.model.with_mean(0 * best.model.mean()), best.weights)
+    centred = Portfolio(best.model.with_mean(np.zeros(len(best.model.assets))), best.weights)
     foreseen = centred.risk(risk) / centred.std()
     # A quantile near the median is close to zero, and its ratio is noise.
     return _HINDSIGHT * (sample_risk(risk, residuals) / foreseen if foreseen > 0.5 else 1)

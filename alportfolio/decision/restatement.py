@@ -25,12 +25,12 @@ from alportfolio.allocation.mandate.constraints import (
     Group,
     Leverage,
     MaxAssets,
-    TrackingError,
     Turnover,
     Untradable,
 )
 from alportfolio.allocation.mandate.costs import Cost, TradingCosts
-from alportfolio.allocation.mandate.objectives import RiskParity
+from alportfolio.allocation.mandate.risk_limits import TrackingError
+from alportfolio.allocation.mandate.rules import RiskParity
 from alportfolio.decision.context import Context, Holdings
 from alportfolio.errors import DataError
 from alportfolio.panel.history import History
@@ -59,7 +59,7 @@ def restated_mandate(constraints: Iterable[Constraint], context: Context) -> lis
     mandate = [restated(constraint, context) for constraint in given]
     holdings = context.holdings
     if holdings is not None and holdings.halted:
-        mandate.append(Untradable(holdings.weights[list(holdings.halted)]))
+        mandate.append(Untradable(holdings.weights.reindex(holdings.halted)))
     return [constraint for constraint in mandate if constraint is not None]
 
 
@@ -165,6 +165,7 @@ def _(group: Group, context: Context) -> Group | None:
 
 @restated.register
 def _(limit: Exposure, context: Context) -> Exposure:
+    by_asset: Any
     if limit.factors is None:
         given = limit.loadings
         loadings = context.on_offer(given)

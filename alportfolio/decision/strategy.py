@@ -10,14 +10,10 @@ from alportfolio._base import arguments
 from alportfolio._base.labels import listing, snapshot, when
 from alportfolio._base.notices import collected_warnings, warn
 from alportfolio._base.types import Panel, PerAsset
-from alportfolio.allocation.mandate.constraints import (
-    Constraint,
-    RiskLimit,
-    Turnover,
-    as_mandate,
-)
+from alportfolio.allocation.mandate.constraints import Constraint, Turnover, as_mandate
 from alportfolio.allocation.mandate.costs import Cost, Inertia, require_fractions
 from alportfolio.allocation.mandate.objectives import MinRisk, Objective, takes_inertia
+from alportfolio.allocation.mandate.risk_limits import RiskLimit
 from alportfolio.allocation.portfolio import Portfolio
 from alportfolio.allocation.solve import (
     optimism_of,

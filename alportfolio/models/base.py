@@ -212,7 +212,7 @@ class Model(Saveable):
         return self._changed(
             _location=self._location + (1 - factor) * self._asymmetry,
             _asymmetry=factor * self._asymmetry,
-            _scale=self._scale.scaled(factor**2),
+            _scale=self._scale.divided_by(factor**-2),
             _original=self._original._replace(stretch=factor * self._original.stretch),
         )
 

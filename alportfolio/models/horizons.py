@@ -15,7 +15,6 @@ from alportfolio.panel import marks
 from alportfolio.panel.measures.tails import risk_parts
 
 COLUMNS = ["mean", "std", "value_at_risk", "expected_shortfall"]
-_MOST_STEPS = 2520
 _CELLS_AT_ONCE = 500_000
 # Given the positions of some assets, a number of paths and a generator: step after step without
 # end, those assets' returns, with a row for each path.
@@ -23,7 +22,7 @@ Paths = Callable[[Array, int, np.random.Generator], Iterator[Array]]
 
 
 def checked_steps(steps: int) -> int:
-    return arguments.whole("steps", steps, 1, _MOST_STEPS)
+    return arguments.whole("steps", steps, 1, arguments.MOST_HORIZON_STEPS)
 
 
 def by_step(rows: Iterable[Iterable[float]], alpha: float) -> pd.DataFrame:
@@ -45,7 +44,7 @@ def simulated_risk(
     """Of constant `weights`, for any model that has paths: by step, or by asset after the last."""
     steps = checked_steps(steps)
     alpha = arguments.tail_probability(alpha)
-    paths = arguments.whole("paths", paths, math.ceil(1 / alpha))
+    paths = arguments.whole("paths", paths, math.ceil(round(1 / alpha, 9)))
     held = np.flatnonzero(weights)
     if not len(held):
         raise DataError("These weights hold no asset, so there is no risk to forecast.")

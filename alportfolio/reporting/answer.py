@@ -62,7 +62,13 @@ def answer_of(subject: Subject, dataset: Dataset, plan: Plan, trial: Trial | Non
     if trial:
         own = trial.results[subject.name]
         equal = trial.results[EQUAL_WEIGHTS]
-        mood, verdict = backtest_verdict(trial.forecasts, trial.tests, own, equal, dataset.period)
+        mood, verdict = backtest_verdict(
+            forecasts=trial.forecasts,
+            tests=trial.tests,
+            own=own,
+            equal=equal,
+            period=dataset.period,
+        )
     cards = _cards(subject, dataset, plan.alpha, trial.correction if trial else 1)
     table = _trades(subject) if subject.step else _weights(subject)
     return Answer(lead, mood, verdict, cards, *table)
@@ -71,7 +77,7 @@ def answer_of(subject: Subject, dataset: Dataset, plan: Plan, trial: Trial | Non
 def _cards(subject: Subject, dataset: Dataset, alpha: float, correction: float) -> list[Card]:
     held = subject.portfolio(correction)
     root = dataset.periods_per_year**0.5
-    now = " today" * (subject.source.is_filtered)
+    now = " today" if subject.source.is_filtered else ""
     each = dataset.each.capitalize()
     cards = []
     for title, level, name, factor in (
@@ -96,7 +102,11 @@ def _bars(subject: Subject, values: pd.Series, cells: list[list[str]]) -> list[B
     scale = 100 / (high - low or 1)
     return [
         Bar(
-            str(name), row, (min(x, 0) - low) * scale, abs(x) * scale, colours.get(name, LIGHT_GREY)
+            name=str(name),
+            cells=row,
+            left=(min(x, 0) - low) * scale,
+            width=abs(x) * scale,
+            colour=colours.get(name, LIGHT_GREY),
         )
         for (name, x), row in zip(values.items(), cells, strict=True)
     ]
@@ -137,7 +147,8 @@ def _trades(subject: Subject) -> tuple[str, list[str], list[Bar], str]:
     bars = _bars(subject, changes.iloc[:MOST_NAMED], cells)
     headings = ["Asset", "Shares", "Before", "After"]
     if table.empty:
-        far = (subject.step.orders.table.eval("weight - target").abs() > 0.01).any()
+        every = subject.step.orders.table
+        far = ((every["weight"] - every["target"]).abs() > 0.01).any()
         title = (
             "No order is possible with these lots and this minimum" if far else "No trade is needed"
         )

@@ -168,4 +168,11 @@ def tails(subject: Subject, dataset: Dataset, plan: Plan) -> Chapter:
     )
     plots: dict[str, Drawing] = {"The tail of losses": partial(plot.tail, series, table)}
     notes = sections.tail_notes(table)
-    return Chapter("Tail risk", guide, [sections.tail_section(table)], plots, notes, folded=True)
+    return Chapter(
+        title="Tail risk",
+        guide=guide,
+        tables=[sections.tail_section(table)],
+        plots=plots,
+        notes=notes,
+        folded=True,
+    )

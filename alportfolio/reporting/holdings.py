@@ -147,7 +147,7 @@ class HeldPortfolio:
         year = self.dataset.periods_per_year
         brief[["annual_mean", "annual_volatility"]] *= [year, year**0.5]
         title = "The history's return and risk, split among the factors"
-        return Section("attribution", title, table, self.alpha, brief)
+        return Section(key="attribution", title=title, table=table, alpha=self.alpha, brief=brief)
 
 
 def _largest(table: pd.DataFrame, by: str, summed: list[str] | None = None) -> pd.DataFrame:
@@ -157,4 +157,4 @@ def _largest(table: pd.DataFrame, by: str, summed: list[str] | None = None) -> p
         return ranked
     others = ranked.iloc[_MOST_SHOWN:][summed or table.columns].sum()
     rest = others.to_frame(f"{len(table) - _MOST_SHOWN} others").T
-    return pd.concat([ranked.iloc[:_MOST_SHOWN], rest]).rename_axis(table.index.name)
+    return pd.concat([ranked.iloc[:_MOST_SHOWN], rest]).rename_axis(table.index.names)

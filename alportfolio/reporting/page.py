@@ -164,7 +164,7 @@ def _alerts(subject: Subject, dataset: Dataset, warnings: list[Warning]) -> list
     """What the reader of the first screen must not miss."""
     assets = dataset.returns.columns
     wrong = [assets[fault.column] for fault in dataset.faults if fault.kind == "spikes"]
-    alerts = [f"Some prices of {listing(dict.fromkeys(wrong), 4)} look wrong."] * bool(wrong)
+    alerts = [f"Some prices of {listing(dict.fromkeys(wrong), 4)} look wrong."] if wrong else []
     if subject.step and len(subject.step.orders.broken):
         alerts.append(f"Rounding breaks {len(subject.step.orders.broken)} limit(s).")
     if any(isinstance(warning, PricesDisagree) for warning in warnings):

@@ -7,7 +7,7 @@ import pandas as pd
 from alportfolio._base.labels import listing
 from alportfolio._base.notices import collected_warnings
 from alportfolio.allocation.execution.orders import Orders
-from alportfolio.allocation.mandate.constraints import RiskLimit
+from alportfolio.allocation.mandate.risk_limits import RiskLimit
 from alportfolio.allocation.portfolio import Portfolio
 from alportfolio.errors import DataError
 from alportfolio.reporting.sections import Section, annualised
@@ -84,9 +84,10 @@ class Rebalancing:
         remarks = []
         if plan.source.is_filtered:
             limited = any(isinstance(c, RiskLimit) for c in plan.constraints)
+            widened = ", widened so that the risk limit holds" if limited else ""
             remarks.append(
                 f"The model's figures are for an average {dataset.period} among the next "
-                f"{plan.periods:.0f}{', widened so that the risk limit holds' * limited}. So they "
+                f"{plan.periods:.0f}{widened}. So they "
                 "differ from a forecast for the next one."
             )
         if not inside.all():

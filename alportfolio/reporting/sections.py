@@ -86,7 +86,7 @@ class Section:
         columns = []
         numeric = []
         for name, values in table.items():
-            heading, form = _FIGURES.get(name, (str(name).replace("_", " "), ".2%"))
+            heading, form = _FIGURES.get(str(name), (str(name).replace("_", " "), ".2%"))
             heading = heading.format(each=dataset.each, tail=percent(self.alpha or 0))
             headings.append(heading[:1].upper() + heading[1:])
             numeric.append(values.dtype.kind == "f" or name in _FIGURES)
@@ -163,10 +163,10 @@ def risk_sections(
     summary = portfolio.summary(plan.alpha)
     check = portfolio.check(dataset.returns, alpha)
     figures = summary.drop(["mean_before_costs", "cost_periods"], errors="ignore")
-    model, history = (
-        annualised(row.to_frame(name).T.rename_axis("model"), dataset, risk_free)
-        for row, name in ((figures, portfolio.model.name), (check.loc["history"], "History"))
-    )
+    own = figures.to_frame(portfolio.model.name).T.rename_axis("model")
+    past = check.loc[["history"]].set_axis(["History"]).rename_axis("model")
+    model = annualised(own, dataset, risk_free)
+    history = annualised(past, dataset, risk_free)
     brief = pd.concat([model.set_axis([plan.source.title]), history]).rename_axis("model")
     brief = brief.iloc[:1] if plan.source.is_history else brief
     remarks = understatement([check], alpha, plan.source)
@@ -185,10 +185,11 @@ def risk_sections(
         remarks.append(
             "The weights were chosen on these very rows, so expect more risk out of sample."
         )
-    remarks += [SKEW_NOTE] * skew_follows_mean(portfolio.model)
+    if skew_follows_mean(portfolio.model):
+        remarks.append(SKEW_NOTE)
     title = f"Return and risk{', after trading costs' if portfolio.trading_cost() else ''}"
     return [
-        Section("risk", title, model, alpha, brief, remarks),
+        Section(key="risk", title=title, table=model, alpha=alpha, brief=brief, remarks=remarks),
         Section("history", "", history, brief=pd.DataFrame()),
     ]
 
@@ -211,12 +212,12 @@ def comparison_sections(
     return [
         Section("weights", "Weights under each model", weights, brief=brief.rename_axis("asset")),
         Section(
-            "risk",
-            "Each allocation, judged three ways in sample",
-            risks,
-            comparison.alpha,
-            risks.drop(columns="annual_sharpe"),
-            remarks,
+            key="risk",
+            title="Each allocation, judged three ways in sample",
+            table=risks,
+            alpha=comparison.alpha,
+            brief=risks.drop(columns="annual_sharpe"),
+            remarks=remarks,
         ),
         Section("fit", "Fit: a lower AIC is better", comparison.fits.drop(columns="observations")),
     ]
@@ -232,10 +233,9 @@ def frontier_sections(
         checks = [portfolio.check(dataset.returns, alpha) for portfolio in frontier]
     for note in notes[:1]:  # Each point holds other assets, and would say the same in other words.
         warn(note)
-    table, history = (
-        annualised(rows, dataset, risk_free).rename_axis("point")
-        for rows in (figures, pd.DataFrame([check.loc["history"].to_dict() for check in checks]))
-    )
+    past = pd.DataFrame([check.loc["history"].to_dict() for check in checks])
+    table = annualised(figures, dataset, risk_free).rename_axis("point")
+    history = annualised(past, dataset, risk_free).rename_axis("point")
     if not is_per_period(frontier.risk):
         table["drawdown"] = frontier.table["drawdown"]
     brief = table.assign(
@@ -243,10 +243,13 @@ def frontier_sections(
         history_shortfall=history["expected_shortfall"],
     )
     remarks = understatement(checks, alpha, plan.source)
-    remarks += [SKEW_NOTE] * skew_follows_mean(frontier.model)
+    if skew_follows_mean(frontier.model):
+        remarks.append(SKEW_NOTE)
     title = f"{frontier.model.name} frontier of {frontier.risk}"
     return [
-        Section("frontier", title, table, alpha, brief, remarks),
+        Section(
+            key="frontier", title=title, table=table, alpha=alpha, brief=brief, remarks=remarks
+        ),
         Section("history", "", history, brief=pd.DataFrame()),
     ]
 
@@ -255,11 +258,11 @@ def tail_section(table: pd.DataFrame) -> Section:
     side = marks.label(table, "side")
     title = f"Tail risk of a {side} position, with 95% intervals; best fit first"
     return Section(
-        "tail_risk",
-        title,
-        table,
-        marks.label(table, "alpha"),
-        table.drop(columns=["loglik", "bic", "note"]),
+        key="tail_risk",
+        title=title,
+        table=table,
+        alpha=marks.label(table, "alpha"),
+        brief=table.drop(columns=["loglik", "bic", "note"]),
     )
 
 
@@ -274,16 +277,16 @@ def performance_sections(
     options = {"risk_free": risk_free, "periods_per_year": dataset.periods_per_year}
     table = compare_strategies(results, plan.alpha, benchmark=plan.benchmark, **options)
     active = table.filter(regex="active|tracking|information|beta")
-    unused = ["periods_per_year", *active] + ["failed_windows"] * (
-        not table["failed_windows"].any()
-    )
+    unused = ["periods_per_year", *active]
+    if not table["failed_windows"].any():
+        unused.append("failed_windows")
     found = [
         Section(
-            "performance",
-            "Out of sample, after costs",
-            table,
-            plan.alpha,
-            table.drop(columns=unused),
+            key="performance",
+            title="Out of sample, after costs",
+            table=table,
+            alpha=plan.alpha,
+            brief=table.drop(columns=unused),
         )
     ]
     if plan.benchmark is not None:

@@ -37,9 +37,9 @@ def understatement(
     low = ratios[list(names)].min().loc[lambda ratio: ratio < _NEAR_ENOUGH]
     if low.empty or source.is_history:
         return []
-    up_to = "up to " * (len(checks) > 1)
+    up_to = "up to " if len(checks) > 1 else ""
     found = ", and its ".join(
-        f"{names[k]} is {up_to}{1 - ratio:.0%} lower" for k, ratio in low.items()
+        f"{names[str(k)]} is {up_to}{1 - ratio:.0%} lower" for k, ratio in low.items()
     )
     if source.is_filtered:
         return [
@@ -85,10 +85,12 @@ def backtest_verdict(
         mood = "good"
         verdict = "supports these risk figures"
     ratio = own.returns.std() / equal.returns.std()
-    failed = f", although {len(own.failures)} of {len(own.weights)} rebalancings failed"
+    failed = ""
+    if len(own.failures):
+        failed = f", although {len(own.failures)} of {len(own.weights)} rebalancings failed"
     return mood, (
         f"The backtest {verdict}: the {percent(alpha)} VaR was broken on {hits.mean():.1%} of "
         f"{len(hits):,} {period}s, and the volatility was {abs(ratio - 1):.0%} "
         f"{'below' if ratio < 1 else 'above'} that of equal weights"
-        f"{failed * (len(own.failures) > 0)}."
+        f"{failed}."
     )

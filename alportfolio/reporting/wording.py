@@ -9,7 +9,7 @@ import pandas as pd
 
 from alportfolio._base.labels import as_labels, listing
 from alportfolio.allocation.mandate import constraints as limits
-from alportfolio.allocation.mandate import objectives
+from alportfolio.allocation.mandate import objectives, risk_limits, rules, shape_objectives
 from alportfolio.allocation.mandate.risks import RiskMeasure, Volatility, is_per_period
 from alportfolio.allocation.portfolio import Portfolio
 from alportfolio.workflow.dataset import Dataset
@@ -35,10 +35,10 @@ def aim(plan: Plan, dataset: Dataset) -> str:
         objectives.MaxReturn: "the greatest mean return",
         objectives.MaxRatio: f"the greatest excess return for each unit of {risk}",
         objectives.MaxUtility: f"the greatest utility at a risk aversion of {aversion:g}",
-        objectives.MaxSkewness: "the greatest skewness",
-        objectives.MinKurtosis: "the least kurtosis",
-        objectives.MaxKurtosis: "the greatest kurtosis",
-        objectives.RiskParity: f"set shares of {risk} for the assets",
+        shape_objectives.MaxSkewness: "the greatest skewness",
+        shape_objectives.MinKurtosis: "the least kurtosis",
+        shape_objectives.MaxKurtosis: "the greatest kurtosis",
+        rules.RiskParity: f"set shares of {risk} for the assets",
     }
     text = aims.get(type(objective), str(objective))
     target = getattr(objective, "target_return", None)
@@ -92,13 +92,13 @@ def _sentence(limit: Any, dataset: Dataset, plan: Plan) -> str:
         case limits.Exposure():
             name = limit.name or getattr(limit.loadings, "name", None) or "the given loadings"
             return f"The exposure to {name} is {_range(limit.lower, limit.upper, '{:g}'.format)}."
-        case limits.MinReturn():
+        case risk_limits.MinReturn():
             return f"The annual mean is at least {_percent(limit.value * year)}."
-        case limits.RiskLimit(risk=Volatility()):
+        case risk_limits.RiskLimit(risk=Volatility()):
             return f"The annual volatility is at most {_percent(limit.limit * year**0.5)}."
-        case limits.RiskLimit():
+        case risk_limits.RiskLimit():
             return f"The {risk_name(limit.risk, dataset)} is at most {_percent(limit.limit)}."
-        case limits.MinSkewness():
+        case risk_limits.MinSkewness():
             return f"The skewness is at least {limit.value:g}."
         case limits.Leverage():
             return f"Longs plus shorts are at most {_percent(limit.limit)}."
@@ -108,7 +108,7 @@ def _sentence(limit: Any, dataset: Dataset, plan: Plan) -> str:
                 f"Purchases plus sales are at most {_percent(limit.limit)} at a rebalancing"
                 f"{beside if plan.proceeds else ''}."
             )
-        case limits.TrackingError():
+        case risk_limits.TrackingError():
             return f"The annual tracking error is at most {_percent(limit.limit * year**0.5)}."
         case limits.MaxAssets():
             return f"It holds at most {limit.count} assets."

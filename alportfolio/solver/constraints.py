@@ -282,8 +282,10 @@ def mean_constraint(market: Market, title: str, sense: Sense, value: float) -> C
     """A limit on the mean after costs, which costs make concave: it can then only be a floor."""
     limit = single(value / market.unit)
     if not market.has_costs:
-        return LinearConstraint(title, sense, limit, market.unit, market.mean, is_mean=True)
-    return CurvedConstraint(title, ">=", limit, market.unit, market.reward())
+        return LinearConstraint(
+            title, sense, limit, unit=market.unit, row=market.mean, is_mean=True
+        )
+    return CurvedConstraint(title, ">=", limit, unit=market.unit, function=market.reward())
 
 
 def box(constraints: Sequence[CanonicalConstraint], n: int) -> tuple[Array, Array]:

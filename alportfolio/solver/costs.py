@@ -147,9 +147,9 @@ class Tariff:
         charges = (*self.on_trades, *self.on_holdings)
         return self.of(replace(charge, rates=charge.rates[assets]) for charge in charges)
 
-    def times(self, for_trades: Array | float, for_holdings: Array | float) -> Self:
-        trades = (replace(c, rates=c.rates * for_trades) for c in self.on_trades)
-        holdings = (replace(c, rates=c.rates * for_holdings) for c in self.on_holdings)
+    def divided_by(self, *, for_trades: float, for_holdings: float) -> Self:
+        trades = (replace(c, rates=c.rates / for_trades) for c in self.on_trades)
+        holdings = (replace(c, rates=c.rates / for_holdings) for c in self.on_holdings)
         return self.of([*trades, *holdings])
 
 
@@ -183,7 +183,7 @@ class PeriodCosts(Function):
         return all(isinstance(c, OnTrades) and c.power == 1 for c in self._charges)
 
     def divided_by(self, unit: float) -> Self:
-        return replace(self, tariff=self.tariff.times(1 / unit, 1 / unit))
+        return replace(self, tariff=self.tariff.divided_by(for_trades=unit, for_holdings=unit))
 
     def by_asset(self, weights: Array) -> Array:
         return self._sum(self._charges, weights)

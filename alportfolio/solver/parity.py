@@ -48,7 +48,9 @@ def _risk_hessian(market: MomentMarket, risk: Function, y: Array) -> Array:
     spherical = (market.scale.dense() - np.outer(by_sigma, by_sigma)) / at.sigma
     # A homogeneous function of mu and sigma bends only with their ratio.
     nudge = 1e-5 * at.sigma
-    up, here, down = (risk.slopes(at._replace(mu=at.mu + d)) for d in (nudge, 0, -nudge))
+    up = risk.slopes(at._replace(mu=at.mu + nudge))
+    here = risk.slopes(at)
+    down = risk.slopes(at._replace(mu=at.mu - nudge))
     if up is None or here is None or down is None:
         # Any smooth risk bends about as the volatility does, and the steps are checked.
         return risk.value(y) / at.sigma * spherical

@@ -121,5 +121,10 @@ def _priced(constraint: CanonicalConstraint, weights: Array, slopes: Array) -> _
     )
     limits = constraint.limits * constraint.unit
     return _Prices(
-        constraint.title, constraint.sense, where, tight, limits, slopes / constraint.unit
+        title=constraint.title,
+        sense=constraint.sense,
+        where=where,
+        tight=tight,
+        limits=limits,
+        prices=slopes / constraint.unit,
     )

@@ -72,7 +72,13 @@ class Account:
         own = float(np.nan_to_num(own))
         if cash is not None and abs(own) > 0.005 and own != cash:
             warn(f"The cash is taken as {cash:,.2f}, in place of the holdings' {own:,.2f}.")
-        account = cls(shares, prices, own if cash is None else cash, min_trade, lot)
+        account = cls(
+            shares=shares,
+            prices=prices,
+            cash=own if cash is None else cash,
+            min_trade=min_trade,
+            lot=lot,
+        )
         if not account.value() > 0:
             raise DataError(f"The account is worth {account.value():,.2f}. Check its cash.")
         return account

@@ -9,8 +9,9 @@ import pandas as pd
 
 from alportfolio.allocation.analysis.comparison import Comparison, compared
 from alportfolio.allocation.frontier import Frontier, efficient_frontier
-from alportfolio.allocation.mandate.constraints import Constraint, RiskLimit
+from alportfolio.allocation.mandate.constraints import Constraint
 from alportfolio.allocation.mandate.objectives import Objective
+from alportfolio.allocation.mandate.risk_limits import RiskLimit
 from alportfolio.allocation.mandate.risks import RiskMeasure, is_per_period
 from alportfolio.allocation.portfolio import Portfolio
 from alportfolio.decision.context import Context
@@ -77,7 +78,13 @@ class Plan:
         if self.source.is_filtered:
             eligibility = eligibility_of(strategy, history)
             insisted = insisted_on(self.constraints)
-            context = context_today(history, self.current, eligibility, insisted, self.proceeds)
+            context = context_today(
+                history=history,
+                holdings=self.current,
+                eligibility=eligibility,
+                insisted=insisted,
+                proceeds=self.proceeds,
+            )
         else:
             context = self._context(history, history.assets)
         forecast, best = StrategyPolicy(strategy).portfolio_now(context)

@@ -13,7 +13,7 @@ def test_csv_is_refused_under_another_formats_name(name, tmp_path):
         Output(as_json=False, csv=tmp_path / name, plot=None).check([])
 
 
-@pytest.mark.parametrize("name", ["a.csv", "a.txt", "weights", "BRK.B", "a.xlsx.csv", "-"])
+@pytest.mark.parametrize("name", ["a.csv", "a.txt", "a.tsv", "weights", "BRK.B", "a.xlsx.csv", "-"])
 def test_any_other_name_will_do(name):
     Output(as_json=False, csv=Path(name), plot=None).check([])
 

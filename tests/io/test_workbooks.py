@@ -10,6 +10,7 @@ import openpyxl
 import pandas as pd
 import pytest
 from openpyxl.utils.datetime import MAC_EPOCH
+from openpyxl.xml.constants import SHARED_STRINGS, SHEET_MAIN_NS
 
 import alportfolio as alp
 from alportfolio._base.notices import Log
@@ -20,6 +21,7 @@ from alportfolio.io.files.workbooks import workbook_grids
 PRICES = alp.load_sample("stocks")[["JPM", "KO"]].iloc[-40:]
 SHEET = "xl/worksheets/sheet1.xml"
 STRINGS = "xl/sharedStrings.xml"
+TYPES = "[Content_Types].xml"
 
 
 def book(first_row=1, **options):
@@ -51,8 +53,15 @@ def replacing(pattern, new):
 
 def with_cells(xml, strings=""):
     """A workbook whose sheet has just these rows."""
-    sheet = f"<worksheet><sheetData>{xml}</sheetData></worksheet>"
-    return saved(book(), lambda parts: parts | {SHEET: sheet, STRINGS: f"<sst>{strings}</sst>"})
+    space = f'xmlns="{SHEET_MAIN_NS}"'
+    sheet = f"<worksheet {space}><sheetData>{xml}</sheetData></worksheet>"
+    own = {SHEET: sheet, STRINGS: f"<sst {space}>{strings}</sst>"}
+    listed = f'<Override PartName="/{STRINGS}" ContentType="{SHARED_STRINGS}"/></Types>'
+
+    def edit(parts):
+        return parts | own | {TYPES: parts[TYPES].replace("</Types>", listed)}
+
+    return saved(book(), edit)
 
 
 def cells_of(file):
@@ -112,7 +121,7 @@ def test_each_kind_of_value():
 
 
 def test_a_text_is_its_runs_without_the_phonetic_guide():
-    runs = "<r><t>日</t></r><r><t>経</t></r><rPh><t>ニッケイ</t></rPh>"
+    runs = '<r><t>日</t></r><r><t>経</t></r><rPh sb="0" eb="2"><t>ニッケイ</t></rPh>'
     row = f'<row><c t="s"><v>1</v></c><c t="inlineStr"><v>0</v><is>{runs}</is></c></row>'
     assert cells_of(with_cells(row, f"<si><t/></si><si>{runs}</si>")) == [["日経", "日経"]]
 
@@ -176,7 +185,7 @@ def test_a_value_in_a_far_cell_is_named(place):
     [
         ("MOST_SHEET_BYTES", "bytes of sheets"),
         ("MOST_STRING_BYTES", "bytes of shared strings"),
-        ("MOST_PART_BYTES", "bytes in xl/workbook.xml"),
+        ("MOST_PART_BYTES", "bytes of styles"),
     ],
 )
 def test_each_part_has_a_limit(limit, message, monkeypatch):

@@ -23,7 +23,7 @@ def factor_model(assets, seed=0):
 @given(seed=st.integers(0, 1000), dense=st.booleans())
 def test_each_operation_is_that_of_the_matrix(seed, dense):
     form, matrix = factor_model(7, seed)
-    form = Dense(matrix / 3, 3) if dense else form
+    form = Dense(3 * matrix, 3) if dense else form
     vector = np.random.default_rng(seed).random(7)
     some = np.array([4, 1, 6])
     root = form.root()
@@ -33,7 +33,7 @@ def test_each_operation_is_that_of_the_matrix(seed, dense):
         (form.rows(some), matrix[some]),
         (form.solve(matrix), np.eye(7)),
         (root.T @ (root @ vector), matrix @ vector),
-        (form.scaled(2).block(some), 2 * matrix[some][:, some]),
+        (form.divided_by(0.5).block(some), 2 * matrix[some][:, some]),
         (form.of(np.append(some, -1)).dense(), np.pad(matrix[some][:, some], (0, 1))),
         (form.plus_diagonal(vector).dense(), matrix + np.diag(vector)),
         (form.plus_outer(vector).dense(), matrix + np.outer(vector, vector)),

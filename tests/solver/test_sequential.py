@@ -114,7 +114,7 @@ def test_swaps_find_the_best_holdings_when_scip_has_no_time(model, monkeypatch):
     limit = [alp.MaxAssets(4)]
     proven = alp.optimize(model, alp.MaxUtility(20), limit)
     nothing = Selection(None, -np.inf, False)
-    monkeypatch.setattr("alportfolio.solver.routes.integer.select", lambda *_: nothing)
+    monkeypatch.setattr("alportfolio.solver.routes.integer.select", lambda **_: nothing)
     with pytest.warns(alp.ConvergenceWarning):
         swapped = alp.optimize(model, alp.MaxUtility(20), limit)
     assert swapped.weights.to_numpy() == pytest.approx(proven.weights.to_numpy(), abs=1e-6)

@@ -146,6 +146,6 @@ def compared(
         for judge in judges:
             judged = Portfolio(models[judge], best.weights, costs=costs)
             rows[name, judge] = judged.summary(alpha)[_FIGURES].to_list()
-        rows[name, "History"] = best.check(frame, alpha)[_FIGURES].loc["history"].to_list()
+        rows[name, "History"] = best.check(frame, alpha).T["history"][_FIGURES].to_list()
     index = pd.MultiIndex.from_tuples(list(rows), names=["allocation", "judged_by"])
     return Comparison(portfolios, pd.DataFrame(list(rows.values()), index, _FIGURES), fits, alpha)

@@ -33,9 +33,9 @@ def _(market: NormalMixtureMarket, weights: Array, steps: int, alpha: float) -> 
         return np.outer(by_t, [1, 0, -1, -1])
     by_sigma = weights * market.scale.times(weights) / sigma
     nudge = 1e-5 * sigma
-    below, risks, above = (
-        np.array(market.shape.summed_risk(mu + d, sigma, steps, alpha)) for d in (-nudge, 0, nudge)
-    )
+    below = np.array(market.shape.summed_risk(mu - nudge, sigma, steps, alpha))
+    risks = np.array(market.shape.summed_risk(mu, sigma, steps, alpha))
+    above = np.array(market.shape.summed_risk(mu + nudge, sigma, steps, alpha))
     slopes = (above - below) / (2 * nudge)
     # The risks are homogeneous in mu and sigma, so one slope gives the other.
     tails = np.outer(by_mu, slopes) + np.outer(by_sigma, (risks - mu * slopes) / sigma)

@@ -41,7 +41,7 @@ def _labels_kept() -> Iterator[None]:
     constant = cvxpy.Constant.__init__
     variable = cvxpy.Variable.__init__
     select = cvxpy.Expression.__getitem__
-    dots = {1: pd.Series.dot, 2: pd.DataFrame.dot}
+    dots: dict[int, Any] = {1: pd.Series.dot, 2: pd.DataFrame.dot}
 
     def labelled_constant(self: Any, value: Any, *rest: Any, **named: Any) -> None:
         constant(self, value, *rest, **named)

@@ -46,7 +46,7 @@ class Orders(Printable):
         totals = (
             f"Turnover: {self.turnover:.2%}. Fees: {self.fees:,.2f}. Cash left: {self.cash:,.2f}"
         )
-        broken = [("Limits that rounding breaks", self.broken)] * (not self.broken.empty)
+        broken = [] if self.broken.empty else [("Limits that rounding breaks", self.broken)]
         return [("Orders", self.table), (totals, None), *broken]
 
 

@@ -38,7 +38,9 @@ def orders_for(
     holdings = _share_counts({} if holdings is None else holdings)
     assets = market.assets.append(_outside(holdings, market.assets, prices))
     extra = (0, len(assets) - len(weights))
-    targets, low, high = (np.pad(values, extra) for values in (weights, *bounds))
+    targets = np.pad(weights, extra)
+    low = np.pad(bounds[0], extra)
+    high = np.pad(bounds[1], extra)
     held = align(holdings, assets, "holdings", default=0.0)
     used = np.pad(market.risky, extra, constant_values=True) & ((targets != 0) | (held != 0))
     quotes = latest_prices(prices, assets, used)
@@ -95,7 +97,7 @@ def _outside(holdings: PerAsset, assets: pd.Index, prices: PerAsset) -> pd.Index
     outside = counts.index[~counts.index.isin(assets)].unique()
     priced = getattr(prices, "columns", None)
     if priced is None:
-        priced = pd.Series(prices).index.get_level_values(-1) if is_labelled(prices) else ()
+        priced = pd.Series(prices).index.get_level_values(-1) if is_labelled(prices) else []
     for name in outside.difference(priced):
         raise DataError(
             f"holdings: {name!r} is not in the model, and has no price to sell it at. "

@@ -33,7 +33,11 @@ def canonical_constraints(
         bounds = [part for c in given if isinstance(c, Bounds) for part in c._canonical(market)]
         ended = np.where(market.trading, np.nan, np.clip(0, *box(bounds, len(market.assets))))
         columns = np.flatnonzero(~market.trading)
-        canonical.append(BoxConstraint(_ENDED, "==", ended[columns], 1, columns, market.assets))
+        canonical.append(
+            BoxConstraint(
+                _ENDED, "==", ended[columns], unit=1, columns=columns, assets=market.assets
+            )
+        )
         given = [constraint._beside(market, ended) for constraint in given]
     pins = [part for c in given if isinstance(c, Untradable) for part in c._canonical(market)]
     canonical += [p for c in given if not isinstance(c, Untradable) for p in c._canonical(market)]

@@ -22,8 +22,7 @@ from alportfolio._base.labels import (
     snapshot,
 )
 from alportfolio._base.types import Array, Panel, PerAsset
-from alportfolio.allocation.mandate.risks import RiskMeasure, require_risk
-from alportfolio.errors import DataError, InfeasibleError
+from alportfolio.errors import DataError
 from alportfolio.panel import marks
 from alportfolio.solver.constraints import (
     BoxConstraint,
@@ -33,13 +32,10 @@ from alportfolio.solver.constraints import (
     CustomConstraint,
     LinearConstraint,
     Sense,
-    SkewnessConstraint,
-    mean_constraint,
     single,
 )
 from alportfolio.solver.functions import Distance
 from alportfolio.solver.markets.base import Market
-from alportfolio.solver.markets.normal_mixture import require_gaussian_or_laplace
 
 
 @dataclass(frozen=True)
@@ -107,7 +103,12 @@ class Bounds(Constraint):
             columns = np.flatnonzero(np.isfinite(limits))
             if len(columns):
                 yield BoxConstraint(
-                    f"Bounds {side}", sense, limits[columns], 1, columns, market.assets
+                    f"Bounds {side}",
+                    sense,
+                    limits[columns],
+                    unit=1,
+                    columns=columns,
+                    assets=market.assets,
                 )
 
 
@@ -129,7 +130,9 @@ class Untradable(Constraint):
 
     def _canonical(self, market: Market) -> Iterator[BoxConstraint]:
         columns = positions(self.weights.index, market.assets, "Halted")
-        yield BoxConstraint("Halted", "==", self.weights.to_numpy(), 1, columns, market.assets)
+        yield BoxConstraint(
+            "Halted", "==", self.weights.to_numpy(), unit=1, columns=columns, assets=market.assets
+        )
 
 
 @dataclass(frozen=True)
@@ -147,7 +150,9 @@ class Budget(Constraint):
             )
 
     def _canonical(self, market: Market) -> Iterator[CanonicalConstraint]:
-        yield LinearConstraint("Budget", "==", single(self.total), 1, np.ones(len(market.assets)))
+        yield LinearConstraint(
+            "Budget", "==", single(self.total), unit=1, row=np.ones(len(market.assets))
+        )
 
 
 @dataclass(frozen=True)
@@ -209,9 +214,11 @@ def _between(
     title: str, row: Array, lower: float | None, upper: float | None
 ) -> Iterator[CanonicalConstraint]:
     if lower is not None:
-        yield LinearConstraint(title, "==" if lower == upper else ">=", single(lower), 1, row)
+        yield LinearConstraint(
+            title, "==" if lower == upper else ">=", single(lower), unit=1, row=row
+        )
     if upper is not None and upper != lower:
-        yield LinearConstraint(title, "<=", single(upper), 1, row)
+        yield LinearConstraint(title, "<=", single(upper), unit=1, row=row)
 
 
 @dataclass(frozen=True)
@@ -265,65 +272,6 @@ class Exposure(Constraint):
 
 
 @dataclass(frozen=True)
-class MinReturn(Constraint):
-    """A floor on the mean return per period, after any trading costs."""
-
-    value: float
-
-    def _check(self) -> None:
-        arguments.number("MinReturn's value", self.value)
-
-    def _canonical(self, market: Market) -> Iterator[CanonicalConstraint]:
-        yield mean_constraint(market, "MinReturn", ">=", self.value)
-
-
-@dataclass(frozen=True)
-class RiskLimit(Constraint):
-    """A ceiling on a risk measure per period.
-
-    >>> import alportfolio as alp
-    >>> model = alp.Gaussian({"A": 0.01, "B": 0.02}, [[0.01, 0], [0, 0.03]])
-    >>> limit = alp.RiskLimit(alp.Volatility(), 0.1)
-    >>> alp.optimize(model, alp.MaxReturn(), [limit]).rounded(2).to_dict()
-    {'A': 0.5, 'B': 0.5}
-    """
-
-    risk: RiskMeasure
-    limit: float
-
-    def _check(self) -> None:
-        require_risk(self.risk)
-        arguments.number("RiskLimit's limit", self.limit)
-
-    def _canonical(self, market: Market) -> Iterator[CanonicalConstraint]:
-        limit = single(self.limit / market.unit)
-        title = f"RiskLimit({self.risk})"
-        yield CurvedConstraint(title, "<=", limit, market.unit, self.risk._on(market))
-
-
-@dataclass(frozen=True)
-class MinSkewness(Constraint):
-    """A floor on skewness. A negative floor is not convex, and is refused if it binds."""
-
-    value: float
-
-    def _check(self) -> None:
-        arguments.number("MinSkewness's value", self.value, -2, 2, closed=False)
-
-    def _canonical(self, market: Market) -> Iterator[CanonicalConstraint]:
-        mixture = require_gaussian_or_laplace(market, "MinSkewness")
-        constraint = SkewnessConstraint("MinSkewness", ">=", single(self.value), 1, mixture)
-        if mixture.shape.skewed:
-            yield constraint
-        elif self.value > 0:
-            raise InfeasibleError(
-                f"Every portfolio of a Gaussian model has skewness 0, so {constraint} cannot hold.",
-                conflict=[str(constraint)],
-                moves={str(constraint): -self.value},
-            )
-
-
-@dataclass(frozen=True)
 class Leverage(Constraint):
     """A ceiling on the sum of absolute weights, cash aside. Shorts need `Bounds(lower=None)`."""
 
@@ -368,32 +316,9 @@ class Turnover(Constraint):
 
 
 def _distance(title: str, market: Market, origin: Array, limit: float) -> CanonicalConstraint:
-    return CurvedConstraint(title, "<=", single(limit), 1, Distance(1.0 * market.risky, origin))
-
-
-@dataclass(frozen=True)
-class TrackingError(Constraint):
-    """A ceiling on the volatility per period of the difference from the `benchmark` weights.
-
-    An asset that labelled weights leave out has a benchmark weight of 0.
-
-    >>> import alportfolio as alp
-    >>> model = alp.Gaussian({"A": 0.01, "B": 0.02}, [[0.01, 0], [0, 0.03]])
-    >>> alp.optimize(model, constraints=[alp.TrackingError({"B": 1}, 0.02)]).rounded(2).to_dict()
-    {'A': 0.1, 'B': 0.9}
-    """
-
-    benchmark: PerAsset
-    limit: float
-
-    def _check(self) -> None:
-        arguments.number("TrackingError's limit", self.limit, 0)
-
-    def _canonical(self, market: Market) -> Iterator[CanonicalConstraint]:
-        benchmark = align_holdings(self.benchmark, market.assets, "TrackingError: benchmark")
-        limit = single(self.limit / market.unit)
-        error = market.tracking_error(benchmark)
-        yield CurvedConstraint("TrackingError", "<=", limit, market.unit, error)
+    return CurvedConstraint(
+        title, "<=", single(limit), unit=1, function=Distance(1.0 * market.risky, origin)
+    )
 
 
 @dataclass(frozen=True)
@@ -419,7 +344,12 @@ class MaxAssets(Constraint):
     def _canonical(self, market: Market) -> Iterator[CanonicalConstraint]:
         columns = np.flatnonzero(market.risky)
         yield CardinalityConstraint(
-            "MaxAssets", "<=", single(self.count), 1, columns, self.time_limit
+            "MaxAssets",
+            "<=",
+            single(self.count),
+            unit=1,
+            columns=columns,
+            time_limit=self.time_limit,
         )
 
 
@@ -464,7 +394,7 @@ class Custom(Constraint):
                 ) from error
 
         name = self.name or getattr(self.function, "__name__", "function").strip("<>")
-        yield CustomConstraint(f"Custom({name})", "<=", single(0), 1, build)
+        yield CustomConstraint(f"Custom({name})", "<=", single(0), unit=1, build=build)
 
 
 def as_mandate(constraints: Iterable[Constraint] | Constraint | None) -> list[Constraint]:

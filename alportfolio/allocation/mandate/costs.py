@@ -37,7 +37,8 @@ def tariff_of(
     """A plain rate, as one number or by asset, is a spread. The assets marked `cash` are free."""
     risky = np.ones(len(assets), dtype=bool) if cash is None else ~cash
     if not isinstance(cost, Cost):
-        return Tariff.of([OnTrades(cost).aligned(assets, what)]).times(risky, risky)
+        spread = OnTrades(cost).aligned(assets, what)
+        return Tariff.of([replace(spread, rates=spread.rates * risky)])
     charges = []
     for charge in cost.charges(assets[risky]):
         arguments.instance(f"Each charge of {type(cost).__name__}", charge, Charge, "an OnTrades")
@@ -91,7 +92,8 @@ def period_costs(costs: TradingCosts | None, model: Model) -> PeriodCosts:
     arguments.instance("costs", costs, TradingCosts, "a TradingCosts(current, rate)")
     current = align_holdings(costs.current, model.assets, "TradingCosts: current")
     tariff = tariff_of(costs.rate, model.assets, "TradingCosts: the rate", riskless(model))
-    return PeriodCosts(tariff.times(1 / costs.periods, 1), current, costs.periods)
+    per_period = tariff.divided_by(for_trades=costs.periods, for_holdings=1)
+    return PeriodCosts(per_period, current, costs.periods)
 
 
 @dataclass(frozen=True)

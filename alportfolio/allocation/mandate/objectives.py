@@ -7,36 +7,22 @@ from abc import ABC, abstractmethod
 from dataclasses import dataclass, replace
 from typing import ClassVar
 
-import numpy as np
-
 from alportfolio._base import arguments
-from alportfolio._base.labels import align, snapshot
-from alportfolio._base.notices import warn
-from alportfolio._base.types import Array, PerAsset
 from alportfolio.allocation.mandate.risks import ES, RiskMeasure, Volatility, require_risk
 from alportfolio.errors import DataError, InfeasibleError, SolverError, UnboundedError
 from alportfolio.solver.constraints import (
     TOLERANCE,
-    LinearConstraint,
     box,
     is_budget,
     mean_constraint,
-    single,
 )
 from alportfolio.solver.functions import Function, Negated, Reward
-from alportfolio.solver.markets.moments import MomentMarket, Sigma, require_moments
-from alportfolio.solver.markets.normal_mixture import (
-    NormalMixtureMarket,
-    require_gaussian_or_laplace,
-)
-from alportfolio.solver.markets.scenarios import ScenarioMarket
-from alportfolio.solver.parity import budget_weights
 from alportfolio.solver.problem import Problem
 from alportfolio.solver.ratio import greatest_reward, maximise_ratio, maximise_ratio_beside_cash
 from alportfolio.solver.search import minimise
 from alportfolio.solver.solution import Solution, repriced
 
-_NEGLIGIBLE = 1e-9
+NEGLIGIBLE_REWARD = 1e-9
 
 
 @dataclass(frozen=True)
@@ -94,7 +80,7 @@ def require_on_target(problem: Problem, target: float | None, solution: Solution
         )
 
 
-def _check_target(target: float | None) -> None:
+def check_target_return(target: float | None) -> None:
     arguments.number("target_return", 0 if target is None else target)
 
 
@@ -113,7 +99,7 @@ class MinRisk(Objective):
 
     def __post_init__(self) -> None:
         require_risk(self.risk)
-        _check_target(self.target_return)
+        check_target_return(self.target_return)
 
     def _solve(self, problem: Problem) -> Solution:
         solution = minimise(
@@ -161,7 +147,7 @@ class MaxRatio(Objective):
         market = problem.market
         excess = market.reward(self.risk_free / market.unit)
         best = greatest_reward(problem, excess)
-        if best > _NEGLIGIBLE:
+        if best > NEGLIGIBLE_REWARD:
             return repriced(self._greatest(problem, excess), -1)
         lows = box(problem.constraints, len(market.assets))[0]
         if (lows >= 0).all() and any(
@@ -171,7 +157,10 @@ class MaxRatio(Objective):
                 "With Budget(0) and no short sales every weight is 0, so there is no ratio. Allow "
                 "shorts with Bounds(lower=None) and a Leverage limit, or a negative lower bound."
             )
-        if market.has_costs and greatest_reward(problem, replace(excess, costs=None)) > _NEGLIGIBLE:
+        if (
+            market.has_costs
+            and greatest_reward(problem, replace(excess, costs=None)) > NEGLIGIBLE_REWARD
+        ):
             raise InfeasibleError(
                 f"After trading costs, no allowed portfolio's mean is above the risk-free rate of "
                 f"{self.risk_free:.6g}, although some are before them. The costs are spread over "
@@ -222,160 +211,3 @@ class MaxUtility(Objective):
             problem.ridged.disutility(aversion), lambda w: aversion * variance.value(w)
         )
         return repriced(minimise(problem, disutility), -problem.market.unit)
-
-
-@dataclass(frozen=True)
-class _ShapeObjective(Objective):
-    """Skewness rises with mu / sigma, and kurtosis with its size. Ties go to the least variance."""
-
-    _takes_inertia = False
-    target_return: float | None = None
-
-    def __post_init__(self) -> None:
-        _check_target(self.target_return)
-
-    def _solve(self, problem: Problem) -> Solution:
-        aimed = aiming_at(problem, self.target_return)
-        market = require_gaussian_or_laplace(problem.ridged, type(self).__name__)
-        if market.shape.skewed:
-            solution = self._solve_skewed(aimed, market)
-        else:
-            warn(
-                "Every portfolio of a Gaussian model has skewness 0 and kurtosis 3, so "
-                f"{type(self).__name__} gives the one with the least variance."
-            )
-            solution = repriced(minimise(aimed, market.variance()), 0)
-        require_on_target(problem, self.target_return, solution)
-        return solution
-
-    @abstractmethod
-    def _solve_skewed(self, problem: Problem, market: NormalMixtureMarket) -> Solution: ...
-
-    def _symmetric(
-        self, problem: Problem, market: NormalMixtureMarket, signs: tuple[int, ...]
-    ) -> Solution:
-        """The least variance without skew, if each of `signs` leaves room for that."""
-        if any(greatest_reward(problem, market.skew(sign)) < -_NEGLIGIBLE for sign in signs):
-            raise SolverError(
-                f"{type(self).__name__} is not a convex problem here: every allowed portfolio is "
-                "skewed the same way, so it would maximise risk, and a local optimum could pass "
-                "for the best. Allow short sales, drop the target, or fit with free_location=True."
-            )
-        level = LinearConstraint("Zero skewness", "==", single(0), market.unit, market.asymmetry)
-        return repriced(minimise(problem.adding(level), market.variance()), 0)
-
-    def _most_skewed(
-        self, problem: Problem, market: NormalMixtureMarket, sign: int
-    ) -> tuple[Solution, float] | None:
-        """The solution with the greatest ``sign * mu / sigma``, and that ratio, if positive."""
-        if greatest_reward(problem, market.skew(sign)) <= _NEGLIGIBLE:
-            return None
-        solution = maximise_ratio(problem, market.skew(sign), Sigma(market))
-        at = market.exposure(solution.weights)
-        return solution, sign * at.mu / at.sigma
-
-
-@dataclass(frozen=True)
-class MaxSkewness(_ShapeObjective):
-    """The greatest skewness. It is refused as not convex if every portfolio skews left."""
-
-    def _solve_skewed(self, problem: Problem, market: NormalMixtureMarket) -> Solution:
-        found = self._most_skewed(problem, market, 1)
-        if found is None:
-            return self._symmetric(problem, market, (1,))
-        return repriced(found[0], -3 / (1 + found[1] ** 2) ** 2.5)
-
-
-@dataclass(frozen=True)
-class MinKurtosis(_ShapeObjective):
-    """The least kurtosis, 6. It is refused as not convex if no portfolio is free of skew."""
-
-    def _solve_skewed(self, problem: Problem, market: NormalMixtureMarket) -> Solution:
-        return self._symmetric(problem, market, (1, -1))
-
-
-@dataclass(frozen=True)
-class MaxKurtosis(_ShapeObjective):
-    """The greatest kurtosis. At a positive target and zero location, that is the least risk."""
-
-    def _solve_skewed(self, problem: Problem, market: NormalMixtureMarket) -> Solution:
-        found = []
-        unbounded = None
-        for sign in (1, -1):
-            try:
-                found.append(self._most_skewed(problem, market, sign))
-            except UnboundedError as error:
-                unbounded = error
-        best = max(filter(None, found), key=lambda pair: pair[1], default=None)
-        # A side with no maximum matters unless the other reaches the ratio that no weights exceed.
-        if unbounded and (best is None or best[1] < market.steepest * (1 - 1e-7)):
-            raise unbounded
-        if best is None:
-            return self._symmetric(problem, market, ())
-        return repriced(best[0], -12 * best[1] / (1 + best[1] ** 2) ** 3)
-
-
-@dataclass(frozen=True)
-class Rule(Objective):
-    """An objective that computes its weights, without a search.
-
-    They are scaled to the budget, and checked against the other constraints, not traded against
-    them. Cash and assets whose prices have ended get no weight.
-    """
-
-    _takes_inertia = False
-    # What `solution.solver` says.
-    _method: ClassVar[str] = "rule"
-
-    @abstractmethod
-    def _proportions(self, market: MomentMarket) -> Array:
-        """One number for each of the market's assets. Their sum must be positive."""
-
-    def _solve(self, problem: Problem) -> Solution:
-        name = type(self).__name__
-        market = require_moments(problem.ridged, name)
-        if market.has_costs:
-            raise DataError(f"{name} fixes the weights, so it cannot weigh trading costs.")
-        budget = next(limit.limits[0] for limit in problem.constraints if is_budget(limit))
-        total = arguments.positive(f"{name}'s Budget", budget)
-        with np.errstate(divide="ignore"):  # Cash has no variance to divide by.
-            shares = np.where(market.risky & market.trading, self._proportions(market), 0)
-        weights = total * shares / arguments.positive(f"The sum of {name}'s weights", shares.sum())
-        slopes = [np.zeros(len(constraint.limits)) for constraint in problem.constraints]
-        return Solution.of(weights, problem.constraints, slopes, self._method)
-
-
-@dataclass(frozen=True)
-class RiskParity(Rule):
-    """Long weights whose risk contributions are equal, or in proportion to `budgets`.
-
-    There is only one such portfolio, so other constraints are checked, not traded against it.
-    A cash asset gets no weight, nor does one whose prices have ended.
-
-    >>> import alportfolio as alp
-    >>> model = alp.Gaussian({"A": 0.01, "B": 0.02}, [[0.01, 0], [0, 0.03]])
-    >>> alp.optimize(model, alp.RiskParity(alp.Volatility())).rounded(2).to_dict()
-    {'A': 0.63, 'B': 0.37}
-    """
-
-    _method = "Newton"
-    risk: RiskMeasure = ES()
-    budgets: PerAsset | None = None
-
-    def __post_init__(self) -> None:
-        require_risk(self.risk)
-        vars(self)["budgets"] = snapshot(self.budgets)
-
-    def _proportions(self, market: MomentMarket) -> Array:
-        if isinstance(market, ScenarioMarket) and not isinstance(self.risk, Volatility):
-            raise SolverError(
-                f"The contributions to a history's {self.risk} jump as days enter and leave the "
-                "tail, so no weights need make them equal. Use RiskParity(Volatility())."
-            )
-        budgets = market.risky.astype(float)
-        if self.budgets is not None:
-            budgets[market.risky] = align(self.budgets, market.assets[market.risky], "budgets")
-        budgets[~market.trading] = 0
-        if (budgets < 0).any() or not budgets.any():
-            raise DataError("budgets must not be negative, and at least one must be positive.")
-        return budget_weights(market, self.risk._on(market), budgets)

@@ -8,7 +8,7 @@ MOST_COLUMNS = 8 * MOST_ASSETS
 MOST_FILES = MOST_ASSETS
 MOST_CELLS = 120_000_000
 MOST_BYTES = 4 * 2**30
-# Of a workbook, unpacked: all its sheets; its shared strings; and its styles or list of sheets.
+# Of a workbook, unpacked: all its sheets; its shared strings; and its styles and other parts.
 MOST_SHEET_BYTES = 2**30
 MOST_STRING_BYTES = 256 * 2**20
 MOST_PART_BYTES = 64 * 2**20

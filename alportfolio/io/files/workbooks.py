@@ -9,7 +9,7 @@ from typing import Any
 import numpy as np
 
 from alportfolio._base.labels import listing
-from alportfolio._base.notices import Log
+from alportfolio._base.notices import Log, collected_warnings
 from alportfolio._base.types import Array
 from alportfolio.errors import DataError
 from alportfolio.io.files import limits
@@ -23,10 +23,15 @@ _BLOCK = 100_000
 
 def workbook_grids(source: Source, log: Log) -> list[Grid]:
     """A grid for each sheet of an .xlsx file."""
-    with source.open() as stream, zipfile.ZipFile(stream) as archive:
+    # openpyxl warns about styles, which do not matter here.
+    with (
+        source.open() as stream,
+        zipfile.ZipFile(stream) as archive,
+        collected_warnings((UserWarning,)),
+    ):
         workbook = Workbook(archive)
         builder = _GridBuilder(from_1904=workbook.from_1904)
-        grids = [builder.grid(sheet.title, workbook.cells(sheet)) for sheet in workbook.sheets]
+        grids = [builder.grid(title, workbook.cells(title)) for title in workbook.titles]
     causes = []
     if workbook.lost:
         causes.append(f"The workbook is damaged: it has lost the sheet {listing(workbook.lost)}.")

@@ -133,7 +133,15 @@ def _by_content(grid: Grid, used: list[int], counts: dict[int, int]) -> list[Pos
         if not any(map(role, names)):  # Tickers across the top.
             pairs = np.array([names, cells[first, numbers].tolist()], dtype=TEXT).T
             lines = np.full(len(pairs), first + 1)
-            return [Positions(grid.sheet, ["Ticker", ""], pairs, lines, grid.delimiter)]
+            return [
+                Positions(
+                    title=grid.sheet,
+                    headings=["Ticker", ""],
+                    cells=pairs,
+                    lines=lines,
+                    delimiter=grid.delimiter,
+                )
+            ]
     return [_table(grid, above[0] if headed else None, [row for row in used if row >= first])]
 
 
@@ -144,4 +152,10 @@ def _table(grid: Grid, heading: int | None, rows: list[int]) -> Positions:
     lower = np.strings.lower(grid.cells[rows])
     if ((lower == "summary").any(axis=0) & (lower == "lot").any(axis=0)).any():
         rows = [row for row, cells in zip(rows, lower, strict=True) if "lot" not in cells]
-    return Positions(grid.sheet, headings, grid.cells[rows], np.array(rows) + 1, grid.delimiter)
+    return Positions(
+        title=grid.sheet,
+        headings=headings,
+        cells=grid.cells[rows],
+        lines=np.array(rows) + 1,
+        delimiter=grid.delimiter,
+    )

@@ -79,7 +79,9 @@ def read_holdings(
             warn(
                 "A line that is no position mentions cash, which was not counted. Add it as a row."
             )
-        held = _amounts(chosen, numbers.loc[labels.index], labels, roles, kind)
+        held = _amounts(
+            table=chosen, numbers=numbers.loc[labels.index], labels=labels, roles=roles, kind=kind
+        )
         return _by_ticker(chosen, held, labels)
 
 

@@ -56,7 +56,7 @@ class Covariance(ABC):
         """Whether every portfolio of risky assets is known to have some variance."""
 
     @abstractmethod
-    def scaled(self, factor: float) -> "Covariance": ...
+    def divided_by(self, divisor: float) -> "Covariance": ...
 
     @abstractmethod
     def of(self, assets: Array) -> "Covariance":
@@ -71,29 +71,29 @@ class Covariance(ABC):
 
 @dataclass(frozen=True, eq=False)
 class Dense(Covariance):
-    """`factor` times `matrix`, so that a change of units copies nothing."""
+    """`matrix` over `divisor`, so that a change of units copies nothing."""
 
     matrix: Array
-    factor: float = 1.0
+    divisor: float = 1.0
 
     def diagonal(self) -> Array:
-        return self.factor * self.matrix.diagonal()
+        return self.matrix.diagonal() / self.divisor
 
     def times(self, weights: Array) -> Array:
         if len(weights) > 200:
             held = weights.nonzero()[0]
             if 4 * len(held) < len(weights):
-                return self.factor * (weights[held] @ self.matrix[held])
-        return self.factor * (weights @ self.matrix)
+                return (weights[held] @ self.matrix[held]) / self.divisor
+        return (weights @ self.matrix) / self.divisor
 
     def rows(self, assets: Array) -> Array:
-        return self.factor * self.matrix[assets]
+        return self.matrix[assets] / self.divisor
 
     def block(self, assets: Array) -> Array:
-        return self.factor * self.matrix.take(assets, 0).take(assets, 1)
+        return self.matrix.take(assets, 0).take(assets, 1) / self.divisor
 
     def dense(self) -> Array:
-        return self.matrix if self.factor == 1 else self.factor * self.matrix
+        return self.matrix if self.divisor == 1 else self.matrix / self.divisor
 
     def root(self) -> Array:
         # A matrix from few rows may be singular, and Cholesky's factor of it is only noise.
@@ -104,7 +104,7 @@ class Dense(Covariance):
         return (vectors[:, kept] * np.sqrt(values[kept])).T
 
     def solve(self, columns: Array) -> Array:
-        return scipy.linalg.cho_solve(self._cholesky, columns, check_finite=False) / self.factor
+        return scipy.linalg.cho_solve(self._cholesky, columns, check_finite=False) * self.divisor
 
     @cached_property
     def _cholesky(self) -> tuple[Array, bool]:
@@ -113,8 +113,8 @@ class Dense(Covariance):
     def is_definite(self) -> bool:
         return first_dependent(self.block(np.flatnonzero(self.diagonal())), 1e-9) is None
 
-    def scaled(self, factor: float) -> "Dense":
-        return Dense(self.matrix, self.factor * factor)
+    def divided_by(self, divisor: float) -> "Dense":
+        return Dense(self.matrix, self.divisor * divisor)
 
     def of(self, assets: Array) -> "Dense":
         block = self.block(assets)
@@ -172,8 +172,8 @@ class LowRank(Covariance):
     def is_definite(self) -> bool:
         return bool((self.specific >= 1e-9 * self.diagonal()).all())
 
-    def scaled(self, factor: float) -> "LowRank":
-        return LowRank(math.sqrt(factor) * self.loadings, factor * self.specific)
+    def divided_by(self, divisor: float) -> "LowRank":
+        return LowRank(self.loadings / math.sqrt(divisor), self.specific / divisor)
 
     def of(self, assets: Array) -> "LowRank":
         known = assets >= 0

@@ -111,12 +111,12 @@ class FilteredLaplace(Saveable):
         first = first_yields(frame.to_numpy())
         yields = yield_path(frame.to_numpy(), first)
         data = FilterInput(
-            history,
+            history=history,
             # A holiday's zeros stay zeros, so that the fit still knows them.
-            frame.to_numpy() - np.where(used, yields[:-1], 0),
-            used,
-            row_weights(returns, frame.index, options.pop("weights", None), None),
-            ~np.isnan(first),
+            values=frame.to_numpy() - np.where(used, yields[:-1], 0),
+            used=used,
+            weights=row_weights(returns, frame.index, options.pop("weights", None), None),
+            cash_like=~np.isnan(first),
         )
         options.update(
             free_location=free_location, shrinkage=shrinkage, mean_shrinkage=mean_shrinkage
@@ -139,11 +139,11 @@ class FilteredLaplace(Saveable):
             fit = MultiScale.fit(data, correlation, volatility, weights, **options)
         dynamics, fitted, estimation = fit
         return cls(
-            replace(estimation, notes=(*record, *estimation.notes)),
-            fitted,
-            dynamics,
-            frozen(np.where(np.isnan(first), np.nan, yields[-1])),
-            last_date(frame.index),
+            estimation=replace(estimation, notes=(*record, *estimation.notes)),
+            _fitted=fitted,
+            _dynamics=dynamics,
+            _yields=frozen(np.where(np.isnan(first), np.nan, yields[-1])),
+            _last_date=last_date(frame.index),
         )
 
     @property
@@ -253,8 +253,14 @@ class FilteredLaplace(Saveable):
         kind = MultiScale if "multi_scale" in document else SingleScale
         given = document.get("next_yield", np.full(len(fitted.assets), np.nan))
         yields = frozen(arguments.floats("next_yield", given).reshape(len(fitted.assets)))
-        last = pd.Timestamp(document["last_date"]) if document["last_date"] else None
-        return cls(estimation, fitted, kind.from_document(document, fitted), yields, last)
+        last: Any = pd.Timestamp(document["last_date"]) if document["last_date"] else None
+        return cls(
+            estimation=estimation,
+            _fitted=fitted,
+            _dynamics=kind.from_document(document, fitted),
+            _yields=yields,
+            _last_date=last,
+        )
 
     def _ahead(self, later: History) -> Iterator[tuple[Dynamics, Array]]:
         """The state and the yields before each later row, and after the last."""

@@ -181,8 +181,17 @@ class MultiScale(Dynamics):
         if not free:
             skew = _market_skew(standard[:, -1], moments[-1])
         state = cls(
-            *(hedges, volatility, correlation, path[-1].copy(), moments, reference, np.zeros(n)),
-            *(skew, weighted, intensity, len(residuals)),
+            hedges=hedges,
+            volatility=volatility,
+            correlation=correlation,
+            variances=path[-1].copy(),
+            moments=moments,
+            reference=reference,
+            mean=np.zeros(n),
+            skew=skew,
+            weighted=weighted,
+            shrinkage=intensity,
+            rows=len(residuals),
         )
         mean = state._estimated_mean(spreads, mean_weights, data.cash_like, mean_shrinkage)
         return replace(state, mean=mean), model, record
@@ -214,7 +223,7 @@ class MultiScale(Dynamics):
         undo = np.linalg.inv(loadings)
         present = shares @ self.variances
         variances = np.tile(self.variances[:, needed], paths)
-        earlier = 0 * self.correlation.blend()
+        earlier = np.zeros_like(self.correlation.blend())
         for step in count(1):
             summed = step * self.correlation.blend(step)
             _, asymmetry, scale = self._law(present, summed - earlier)
@@ -251,9 +260,8 @@ class MultiScale(Dynamics):
     def from_document(cls, document: Document, fitted: AsymmetricLaplace) -> Self:
         own = document["multi_scale"]
         n = len(fitted.assets)
-        scales, correlation = (
-            TimeScales(**s) for s in (own["volatility"]["scales"], own["correlation"])
-        )
+        scales = TimeScales(**own["volatility"]["scales"])
+        correlation = TimeScales(**own["correlation"])
         shapes = (len(scales.shares), n), (len(correlation.shares), n, n), (n,), (n,)
         variances, moments, mean, skew = (
             arguments.floats(name, own[name]).reshape(shape)
@@ -270,12 +278,19 @@ class MultiScale(Dynamics):
             )
         )
         state = cls(
-            hedges,
-            VarianceScales(**own["volatility"] | {"scales": scales}),
-            *(correlation, variances, moments, fitted._parameters, mean, skew),
-            bool(own["weighted"]),
-            check_intensity("shrinkage", "auto" if own["shrinkage"] is None else own["shrinkage"]),
-            arguments.whole("rows", own["rows"]),
+            hedges=hedges,
+            volatility=VarianceScales(**own["volatility"] | {"scales": scales}),
+            correlation=correlation,
+            variances=variances,
+            moments=moments,
+            reference=fitted._parameters,
+            mean=mean,
+            skew=skew,
+            weighted=bool(own["weighted"]),
+            shrinkage=check_intensity(
+                "shrinkage", "auto" if own["shrinkage"] is None else own["shrinkage"]
+            ),
+            rows=arguments.whole("rows", own["rows"]),
         )
         check_scale(state.forecast(1).scale, fitted.assets)
         return state
@@ -354,7 +369,7 @@ def _market_skew(market: Array, moments: Array) -> Array:
     z = market[~np.isnan(market)].clip(-SHOCK_LIMIT, SHOCK_LIMIT)
     sums = as_correlation(moments).sum(axis=1)
     if not z.any() or not sums.sum() > 0:
-        return 0 * sums
+        return np.zeros_like(sums)
     skewness = np.mean((z - z.mean()) ** 3) / (z.std() or 1) ** 3
     # A short history's skewness is mostly noise. A small asymmetry gives three times the skewness.
     trusted = np.clip(skewness, -1, 1) * len(z) / (len(z) + _SKEW_DOUBT)

@@ -68,16 +68,16 @@ class SingleScale(Dynamics):
         )
         if not options["free_location"]:
             # Left as asymmetry, a lucky mean would also thin the loss tail.
-            centred = Parameters(model._location + model._asymmetry, 0 * level, model._cov())
+            centred = Parameters(
+                model._location + model._asymmetry, np.zeros_like(level), model._cov()
+            )
             model = model._with(centred)
         return cls(model, recursion, level, path[-1]), model, record
 
     @classmethod
     def from_document(cls, document: Document, residuals: AsymmetricLaplace) -> Self:
-        level, variance = (
-            align(document[name], residuals.assets, name)
-            for name in ("long_run_variance", "next_variance")
-        )
+        level = align(document["long_run_variance"], residuals.assets, "long_run_variance")
+        variance = align(document["next_variance"], residuals.assets, "next_variance")
         arguments.positive("Each variance", min(level.min(), variance.min()))
         return cls(residuals, VolatilityFilter(**document["filter"]), level, variance)
 
@@ -102,7 +102,8 @@ class SingleScale(Dynamics):
             yield replace(self, variance=variance)
 
     def simulate(self, assets: Array, paths: int, rng: np.random.Generator) -> Iterator[Array]:
-        variance, level = (np.tile(v[assets], paths) for v in (self.variance, self.level))
+        variance = np.tile(self.variance[assets], paths)
+        level = np.tile(self.level[assets], paths)
         while True:
             returns = draws(self.residual_law(), assets, paths, rng).ravel() * np.sqrt(variance)
             yield returns.reshape(paths, -1)

@@ -31,9 +31,8 @@ def first_yields(values: Array) -> Array:
     start = np.full(values.shape[1], np.nan)
     counts = (~np.isnan(values)).sum(axis=0)
     known = np.where(np.isnan(values), 0, values)
-    squares, neighbours = (
-        np.einsum("ij,ij->j", *pair) for pair in ((known, known), (known[1:], known[:-1]))
-    )
+    squares = np.einsum("ij,ij->j", known, known)
+    neighbours = np.einsum("ij,ij->j", known[1:], known[:-1])
     # What a running mean can foretell, neighbouring returns share.
     for column in np.flatnonzero(neighbours > 0.1 * squares):
         own = values[~np.isnan(values[:, column]), column : column + 1]

@@ -52,7 +52,10 @@ def _shortfall_on_either_side(x: Any, up: Any, down: Any, alpha: float) -> Any:
     ES is subadditive in the two widths, so the best split into a part on each side of the
     border, each under its own formula, is exact.
     """
-    left_up, left_down, right_up, right_down = (x.cp.Variable(nonneg=True) for _ in range(4))
+    left_up = x.cp.Variable(nonneg=True)
+    left_down = x.cp.Variable(nonneg=True)
+    right_up = x.cp.Variable(nonneg=True)
+    right_down = x.cp.Variable(nonneg=True)
     x.cones += [
         left_up + right_up == up,
         left_down + right_down == down,

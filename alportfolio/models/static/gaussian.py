@@ -52,5 +52,11 @@ class Gaussian(NormalMixture):
         parameters, estimation = estimate(prepared, settings, shrinkage, laplace=False)
         evidence = Evidence(prepared.effective_rows, estimation.shrinkage)
         listings = prepared.history.listings
-        model = cls._build(prepared.assets, parameters, listings, estimation, evidence)
+        model = cls._build(
+            assets=prepared.assets,
+            parameters=parameters,
+            listings=listings,
+            estimation=estimation,
+            evidence=evidence,
+        )
         return model._shrink_mean(mean_shrinkage, prepared.effective_rows)

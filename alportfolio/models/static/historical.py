@@ -95,7 +95,13 @@ class Historical(Model):
                 "the other assets share. Drop it."
             )
         mean = shares @ values
-        return cls._of(frame.columns, mean, values - mean, shares, listings)
+        return cls._of(
+            assets=frame.columns,
+            mean=mean,
+            deviations=values - mean,
+            shares=shares,
+            listings=listings,
+        )
 
     @classmethod
     def _of(
@@ -140,11 +146,11 @@ class Historical(Model):
         arguments.number("The probabilities' sum", shares.sum(), 1 - 1e-9, 1 + 1e-9)
         arguments.number("Each deviation", np.abs(deviations).max())
         return cls._of(
-            assets,
-            align(document["location"], assets, "location"),
-            deviations.reshape(len(shares), len(assets)),
-            shares,
-            Listings.from_document(document["listings"]),
+            assets=assets,
+            mean=align(document["location"], assets, "location"),
+            deviations=deviations.reshape(len(shares), len(assets)),
+            shares=shares,
+            listings=Listings.from_document(document["listings"]),
         )
 
     def _sections(self) -> list[tuple[str, pd.DataFrame | None]]:
@@ -163,10 +169,9 @@ def _complete_rows(frame: pd.DataFrame, wanted: Array) -> Array:
             f"{causes}. {advice}"
         )
     if lost:
-        warn(
+        message = (
             f"The history leaves out {lost} of {len(gaps)} rows, on which an asset has no return "
             f"of one period. The most gaps are in {causes}."
-            + f" {advice}"
-            * (20 * lost > len(gaps))
         )
+        warn(f"{message} {advice}" if 20 * lost > len(gaps) else message)
     return frame.notna().all(axis=1).to_numpy()

@@ -164,9 +164,9 @@ class NormalMixture(Model):
         if asymmetry.any() and not cls._shape.skewed:
             raise DataError("a Gaussian model has no asymmetry.")
         return cls._build(
-            assets,
-            Parameters(location, asymmetry, scale),
-            Listings.from_document(document.get("listings")),
-            estimation,
-            Evidence.from_document(document.get("evidence"), estimation),
+            assets=assets,
+            parameters=Parameters(location, asymmetry, scale),
+            listings=Listings.from_document(document.get("listings")),
+            estimation=estimation,
+            evidence=Evidence.from_document(document.get("evidence"), estimation),
         )

@@ -4,7 +4,7 @@ from __future__ import annotations
 
 from collections.abc import Hashable, Iterable, Mapping
 from dataclasses import KW_ONLY, dataclass
-from typing import TypeVar
+from typing import Any, TypeVar
 
 import numpy as np
 import pandas as pd
@@ -45,7 +45,7 @@ class View:
         return row if self.over is None else row - _basket(self.over, assets)
 
 
-def _basket(basket: Basket, assets: pd.Index) -> Array:
+def _basket(basket: Any, assets: pd.Index) -> Array:
     if is_labelled(basket):
         return align(basket, assets, "View", default=0.0)
     chosen = positions(as_labels(basket), assets, "View")

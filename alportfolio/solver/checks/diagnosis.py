@@ -238,7 +238,9 @@ class Diagnosis:
             return _Relaxation(math.inf)
         low, high = weight_ranges(self.market, hard)
         ranges = low.clip(-_FAR), high.clip(max=_FAR)
-        selection = select(self.market, build, count, ranges, count.time_limit)
+        selection = select(
+            market=self.market, build=build, count=count, ranges=ranges, seconds=count.time_limit
+        )
         if selection.held is None:
             # Out of time, nothing is proven; counting that as met keeps a conflict true.
             return _Relaxation(math.inf if selection.finished else 0.0)

@@ -132,7 +132,9 @@ class ActiveSet:
         doubtful = (distance > _NEAR) & (distance < _FURTHEST)
         if not doubtful.any() or any(row is None for row in rows):
             return pressed
-        below, above = (side[free] - weights[free] for side in self._segments(weights))
+        floor, ceiling = self._segments(weights)
+        below = (floor - weights)[free]
+        above = (ceiling - weights)[free]
         room = np.array([c.limits[0] - c.levels(weights)[0] for c in self.rows])
         senses = np.array([c.sense for c in self.rows])
         step, _, flag, _ = daqp.solve(

@@ -65,7 +65,7 @@ class MomentMarket(Market):
 
     @cached_property
     def scale(self) -> Covariance:
-        return self.moments.scale.scaled(self.unit**-2)
+        return self.moments.scale.divided_by(self.unit**2)
 
     @cached_property
     def root(self) -> Any:

@@ -163,11 +163,11 @@ class SegmentProgram:
             # One more variable, at 1, makes the present weights feasible. It is priced out.
             size = np.abs(gaps).max()
             step = self._step(
-                moving,
-                np.append(f, price * (1 + np.abs(f).max(initial=0))),
-                np.ascontiguousarray(np.column_stack([matrix, gaps / size])),
-                np.concatenate([floor, [0], low]),
-                np.concatenate([ceiling, [size], high]),
+                moving=moving,
+                f=np.append(f, price * (1 + np.abs(f).max(initial=0))),
+                matrix=np.ascontiguousarray(np.column_stack([matrix, gaps / size])),
+                low=np.concatenate([floor, [0], low]),
+                high=np.concatenate([ceiling, [size], high]),
             )
             self._model = None
             if step is None:

@@ -46,7 +46,9 @@ def split_count(
 
 def holding_only(held: Array, count: CardinalityConstraint, market: Market) -> CanonicalConstraint:
     others = np.setdiff1d(count.columns, held)
-    return BoxConstraint("MaxAssets", "==", np.zeros(len(others)), 1, others, market.assets)
+    return BoxConstraint(
+        "MaxAssets", "==", np.zeros(len(others)), unit=1, columns=others, assets=market.assets
+    )
 
 
 def weight_ranges(
@@ -98,7 +100,8 @@ def select(
     objective, constraints = build(x)
     chosen = cp.Variable(len(columns), boolean=True)
     level = cp.Variable()
-    low, high = (side[columns] for side in ranges)
+    low = ranges[0][columns]
+    high = ranges[1][columns]
     constraints += [
         x.weights[columns] >= cp.multiply(low, chosen),
         x.weights[columns] <= cp.multiply(high, chosen),

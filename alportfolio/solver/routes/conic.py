@@ -78,7 +78,13 @@ class ConicRoute(Route):
         slopes = program.sensitivities(problem.constraints, weights)
         if attempt.solver not in dict(backends.LADDER) and not active.confirms(weights, slopes):
             slopes = [np.full_like(part, np.nan) for part in slopes]
-        solution = Solution.of(weights, problem.constraints, slopes, attempt.solver, failures)
+        solution = Solution.of(
+            weights=weights,
+            constraints=problem.constraints,
+            sensitivities=slopes,
+            solver=attempt.solver,
+            attempts=failures,
+        )
         return replace(solution, _floor=attempt.floor * program.divisor)
 
     @cached_property
@@ -107,7 +113,7 @@ class ConicRoute(Route):
         """The optimum with the weights in `pins` held, and those that are NaN there left free."""
         held = np.flatnonzero(~np.isnan(pins))
         market = problem.market
-        fixed = BoxConstraint("Held", "==", pins[held], 1, held, market.assets)
+        fixed = BoxConstraint("Held", "==", pins[held], unit=1, columns=held, assets=market.assets)
         program = ConicProgram(market, self.objective.expression, [*problem.constraints, fixed])
         statuses = (attempt.status for attempt in islice(program.attempts(), 2))
         return program.weights.value if "optimal" in statuses else None

@@ -58,7 +58,9 @@ class IntegerRoute(Route):
         # If SCIP will not finish, the last of the time is better spent on swaps.
         deadline = time.monotonic() + count.time_limit
         spare = min(count.time_limit / 2, 2)
-        selection = select(market, build, count, ranges, count.time_limit - spare)
+        selection = select(
+            market=market, build=build, count=count, ranges=ranges, seconds=count.time_limit - spare
+        )
         swaps = Swaps(convex, self.objective, count)
         order = np.argsort(-np.abs(relaxed.weights[count.columns]))
         starts = (selection.held, count.columns[order[: int(count.limits[0])]])

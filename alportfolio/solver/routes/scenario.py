@@ -161,15 +161,15 @@ class ScenarioRoute(Route):
         rows = [np.repeat(self.total_row, len(days))]
         if risk.has_peaks and risk.alpha:  # The losses from several peaks share one day's weight.
             first = days[self.day_rows[days] < 0]
-            self.day_rows[first] = self.program.add_rows(0 * self.caps[first], self.caps[first])
+            self.day_rows[first] = self.program.add_rows(np.zeros(len(first)), self.caps[first])
             rows.append(self.day_rows[days])
-        self._add_columns(risk.stretches(starts, days), 0 * days, self.caps[days], *rows)
+        self._add_columns(risk.stretches(starts, days), np.zeros(len(days)), self.caps[days], *rows)
         return True
 
     def _add_columns(self, entries: Array, low: Array, high: Array, *ones_in: Array) -> None:
         rows = np.column_stack([np.tile(self.asset_rows, (len(entries), 1)), *ones_in])
         values = np.column_stack([entries[:, self.assets], np.ones((len(entries), len(ones_in)))])
-        added = self.program.add_columns(0 * entries[:, 0], low, high, rows, values)
+        added = self.program.add_columns(np.zeros(len(entries)), low, high, rows, values)
         self.columns = np.append(self.columns, added)
         self.entries = np.vstack([self.entries, entries])
 
@@ -182,7 +182,7 @@ class ScenarioRoute(Route):
         rows = program.add_rows(sides, sides, self.columns, self.entries[:, assets].T)
         self.assets = np.append(self.assets, assets)
         self.asset_rows = np.append(self.asset_rows, rows)
-        zero = 0 * sides
+        zero = np.zeros_like(sides)
         low = self.polytope.low[assets]
         high = self.polytope.high[assets]
         # Where the weight is at least 0, a far ceiling would only slow the program.
