@@ -102,9 +102,8 @@ class Portfolio(Printable):
         risk_free: float,
     ) -> Portfolio:
         portfolio = object.__new__(cls)
-        # A fresh copy of the market leaves the solver's matrices behind.
         portfolio._set(
-            model, replace(market), weights=solution.weights, solution=solution, risk_free=risk_free
+            model, market, weights=solution.weights, solution=solution, risk_free=risk_free
         )
         vars(portfolio)["_mandate"] = tuple(mandate)
         return portfolio

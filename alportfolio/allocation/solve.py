@@ -202,5 +202,9 @@ def to_portfolio(
         warn(ConvergenceWarning(message))
     risk_free = getattr(objective, "risk_free", 0)
     return Portfolio._solved(
-        model=model, market=problem.market, solution=solution, mandate=mandate, risk_free=risk_free
+        model=model,
+        market=problem.bare_market,
+        solution=solution,
+        mandate=mandate,
+        risk_free=risk_free,
     )

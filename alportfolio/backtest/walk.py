@@ -162,10 +162,9 @@ class _Walk:
         notes = {}
         fits = {}
         windows = zip(schedule.spans(), self._prepared(n_jobs), strict=True)
-        for (start, end), prepared in with_progress(
+        for (start, end), (status, prepared) in with_progress(
             windows, len(schedule.starts), "Walk-forward", progress
         ):
-            status = schedule.status(start)
             decided = self._decide(start, status, prepared, ledger.weights)
             if decided.failure is None:
                 turnover.append(ledger.trade(decided.result, status))
@@ -196,21 +195,22 @@ class _Walk:
             _fits=(policy.strategy.fit, fits) if isinstance(policy, StrategyPolicy) else None,
         )
 
-    def _prepared(self, n_jobs: int) -> Iterator[_Outcome]:
+    def _prepared(self, n_jobs: int) -> Iterator[tuple[Status, _Outcome]]:
         """Preparing needs no holdings, so a batch of windows can run at once."""
         starts = self.schedule.starts
         if isinstance(self.policy, FunctionPolicy) and self.policy.wants_holdings:
-            yield from [_Outcome(None)] * len(starts)
+            yield from ((self.schedule.status(start), _Outcome(None)) for start in starts)
             return
         size = max(int(_WAITING_CELLS / len(self.schedule.history.assets) ** 2), 8)
         for first in range(0, len(starts), size):
             yield from job_results(self._prepare, starts[first : first + size], n_jobs)
 
-    def _prepare(self, start: int) -> _Outcome:
+    def _prepare(self, start: int) -> tuple[Status, _Outcome]:
         schedule = self.schedule
+        status = schedule.status(start)
 
         def work() -> Any:
-            prepared = self.policy.prepare(schedule.context(start, schedule.status(start)))
+            prepared = self.policy.prepare(schedule.context(start, status))
             cells = len(schedule.starts) * len(schedule.history.assets) ** 2
             if isinstance(prepared, Forecast) and not (
                 isinstance(prepared.fitted, FilteredLaplace) and cells <= _KEPT_CELLS
@@ -218,10 +218,11 @@ class _Walk:
                 return prepared._replace(fitted=None)
             return prepared
 
-        return self._attempt(start, work)
+        return status, self._attempt(start, work)
 
     def _decide(self, start: int, status: Status, prepared: _Outcome, weights: Array) -> _Outcome:
-        if prepared.failure is not None:
+        # A function that takes no holdings has decided already.
+        if prepared.failure is not None or isinstance(prepared.result, Decision):
             return prepared
 
         def work() -> Decision:

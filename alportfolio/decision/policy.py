@@ -4,6 +4,7 @@ import inspect
 from collections.abc import Callable
 from contextvars import ContextVar
 from dataclasses import dataclass, replace
+from functools import cached_property
 from typing import Any, NamedTuple, Protocol
 
 import numpy as np
@@ -64,7 +65,7 @@ class FunctionPolicy:
 
     function: Callable[..., Portfolio | PerAsset]
 
-    @property
+    @cached_property
     def wants_holdings(self) -> bool:
         try:
             return "holdings" in inspect.signature(self.function).parameters
@@ -145,8 +146,10 @@ def _in_universe(choice: Any, context: Context) -> tuple[Array, bool]:
             choice = choice.to_numpy()
     if not is_labelled(choice):
         is_fixed = np.shape(choice) == (status.recent.sum(),) and not is_numbered
-        order = universe[status.recent] if is_fixed else offered
-        choice = pd.Series(align(choice, order, what), order)
+        listed = status.recent if is_fixed else status.offered
+        weights = np.zeros(len(universe))
+        weights[listed] = align(choice, universe if listed.all() else universe[listed], what)
+        return weights, names_cash
     weights = align(choice, universe, what, default=0.0)
     unavailable = (weights != 0) & ~(status.offered | status.halted | status.recent)
     if unavailable.any():

@@ -65,7 +65,7 @@ class History:
 
     def table(self) -> pd.DataFrame:
         """For the user's code: a copy, with the marks that bring these facts back."""
-        return marks.with_returns(self.returns.copy(), self.known)
+        return marks.with_returns(self.returns, self.known, deep=True)
 
     def __len__(self) -> int:
         return len(self.returns)

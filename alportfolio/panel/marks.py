@@ -65,11 +65,11 @@ def _is_coarser(dates: pd.DatetimeIndex, step: float) -> bool:
     return (step_of(dates) or 0) > 1.5 * step + weekend
 
 
-def with_returns(table: Table, marks: ReturnMarks) -> Table:
-    """With these marks in place of any that it had. The user's own `attrs` stay."""
+def with_returns(table: Table, marks: ReturnMarks, *, deep: bool = False) -> Table:
+    """A copy with these marks in place of any that it had. The user's own `attrs` stay."""
     own = {key: value for key, value in table.attrs.items() if key not in _DEFAULTS}
     stated = {key: value for key, value in vars(marks).items() if value != _DEFAULTS[key]}
-    copy = table.copy(deep=False)
+    copy = table.copy(deep=deep)
     copy.attrs = own | {"notes": marks.notes} | stated
     return copy
 

@@ -25,7 +25,7 @@ def log_columns(values: Array, *, made_as_logs: bool = False) -> Array:
     restored = small & (np.log(np.exp(kept)) == kept)
     least = 1 if made_as_logs else 10
     of_ratios = restored.sum(axis=0) >= np.maximum(0.9 * small.sum(axis=0), least)
-    return of_ratios | _differences_of_logs(kept)
+    return of_ratios | _differences_of_logs(kept[:: len(kept) // 500 + 1])
 
 
 def _differences_of_logs(values: Array) -> Array:

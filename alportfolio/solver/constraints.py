@@ -4,6 +4,7 @@ import math
 from abc import ABC, abstractmethod
 from collections.abc import Callable, Sequence
 from dataclasses import dataclass, field, replace
+from functools import cached_property
 from typing import Any, Literal, Self
 
 import numpy as np
@@ -104,7 +105,7 @@ class BoxConstraint(CanonicalConstraint):
     assets: pd.Index
 
     def levels(self, weights: Array) -> Array:
-        return weights[self.columns]
+        return weights.take(self.columns)
 
     def expression(self, x: Expressions) -> Any:
         return x.weights[self.columns]
@@ -130,6 +131,10 @@ class LinearConstraint(CanonicalConstraint):
 
     def levels(self, weights: Array) -> Array:
         return np.array([self.row @ weights])
+
+    @cached_property
+    def is_sum(self) -> bool:
+        return bool((self.row == 1).all())
 
     def expression(self, x: Expressions) -> Any:
         return self.row @ x.weights
@@ -311,7 +316,5 @@ def broken(constraints: Sequence[CanonicalConstraint], weights: Array) -> list[C
 
 def is_budget(constraint: CanonicalConstraint) -> bool:
     return (
-        isinstance(constraint, LinearConstraint)
-        and constraint.sense == "=="
-        and bool((constraint.row == 1).all())
+        isinstance(constraint, LinearConstraint) and constraint.sense == "==" and constraint.is_sum
     )

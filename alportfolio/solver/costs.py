@@ -197,7 +197,9 @@ class PeriodCosts(Function):
         return sum((c.by_asset(weights, self.origin) for c in charges), np.zeros(len(weights)))
 
     def value(self, weights: Array) -> float:
-        return 0.0 if self.is_zero else float(self.by_asset(weights).sum())
+        if self.is_zero:
+            return 0.0
+        return float(sum(charge.by_asset(weights, self.origin).sum() for charge in self._charges))
 
     def gradient(self, weights: Array) -> Array:
         slopes = (charge.gradient(weights, self.origin) for charge in self._charges)

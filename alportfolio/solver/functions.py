@@ -31,6 +31,13 @@ class Local(NamedTuple):
     curvature: float
     distances: tuple[tuple[float, "Distance"], ...] = ()
 
+    def total(self, weights: Array) -> float:
+        """The whole function's value, at the weights that this was taken at."""
+        total = self.value
+        for share, distance in self.distances:
+            total += share * distance.value(weights)
+        return total
+
     def times(self, factor: float) -> "Local":
         distances = tuple((factor * share, distance) for share, distance in self.distances)
         return Local(

@@ -2,6 +2,7 @@
 
 from collections.abc import Callable, Sequence
 from dataclasses import dataclass, replace
+from functools import cached_property
 from typing import Self
 
 from alportfolio._base.types import Array
@@ -29,6 +30,11 @@ class Problem:
         if self.inertia is None or not present > 0:
             return objective
         return Penalised(objective, replace(self.inertia, rates=present * self.inertia.rates))
+
+    @cached_property
+    def bare_market(self) -> Market:
+        """A copy for the portfolios to keep, without the matrices that the solvers have cached."""
+        return replace(self.market)
 
     def adding(self, *constraints: CanonicalConstraint) -> Self:
         return replace(self, constraints=[*self.constraints, *constraints])

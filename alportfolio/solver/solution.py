@@ -18,15 +18,20 @@ from alportfolio.solver.constraints import (
 
 
 class _Prices(NamedTuple):
-    """One constraint at the solution, as plain data so that results pickle."""
+    """One constraint at the solution, as plain data so that results pickle.
+
+    Its numbers are in the market's units. Limits times `unit` are in the caller's.
+    """
 
     title: str
     sense: str
     # For bounds: all the assets, and the position of each limit's own.
     where: tuple[pd.Index, Array] | None
-    tight: Array
+    # For each limit: its value, how far the weights are beyond it, and the objective's slope by it.
     limits: Array
-    prices: Array
+    excess: Array
+    slopes: Array
+    unit: float
 
 
 @dataclass(frozen=True, eq=False)
@@ -52,6 +57,8 @@ class Solution:
     # How much lower than at `weights` the objective might be, in the market's units.
     doubt: float = field(repr=False)
     _prices: tuple[_Prices, ...] = field(repr=False)
+    # What the slopes in `_prices` are to be multiplied by.
+    _price_factor: float = field(default=1.0, repr=False)
     # What the route has proven: no allowed weights have a lower objective.
     _floor: float = field(default=-np.inf, repr=False)
     # Whether the search for `MaxAssets` was stopped by its time limit.
@@ -65,8 +72,13 @@ class Solution:
         sensitivities: Sequence[Array],
         solver: str,
         attempts: Sequence[str] = (),
+        *,
+        bounds: tuple[Array, Array] | None = None,
     ) -> Self:
-        """`sensitivities` are the changes in the objective per unit rise of each limit."""
+        """`sensitivities` are the changes in the objective per unit rise of each limit.
+
+        A route that has the constraints' `bounds` at hand may give them.
+        """
         pairs = zip(constraints, sensitivities, strict=True)
         prices = tuple(_priced(constraint, weights, slopes) for constraint, slopes in pairs)
         return cls(
@@ -74,7 +86,7 @@ class Solution:
             attempts=tuple(attempts),
             gap=0.0,
             weights=weights,
-            bounds=box(constraints, len(weights)),
+            bounds=bounds or box(constraints, len(weights)),
             doubt=0.0,
             _prices=prices,
         )
@@ -87,18 +99,18 @@ class Solution:
         that you chose gave prices that could not be confirmed.
         """
         rows = []
-        for title, sense, where, tight, limits, prices in self._prices:
-            for item in np.flatnonzero(tight):
+        for title, sense, where, limits, excess, slopes, unit in self._prices:
+            for item in np.flatnonzero(excess > -TIGHT):
                 name = title if where is None else f"{title} on {where[0][where[1][item]]}"
-                rows.append((name, sense, limits[item], prices[item] + 0.0))
+                price = slopes[item] / unit * self._price_factor
+                rows.append((name, sense, limits[item] * unit, price + 0.0))
         table = pd.DataFrame(rows, columns=["constraint", "sense", "limit", "shadow_price"])
         return table.set_index("constraint")
 
 
 def repriced(solution: Solution, factor: float) -> Solution:
     """For an objective that changes by `factor` per unit of the one that was minimised."""
-    prices = tuple(record._replace(prices=record.prices * factor) for record in solution._prices)
-    return replace(solution, _prices=prices)
+    return replace(solution, _price_factor=solution._price_factor * factor)
 
 
 def timed_out(solution: Solution) -> bool:
@@ -113,18 +125,18 @@ def with_last_replaced(solution: Solution, constraints: Sequence[CanonicalConstr
 
 
 def _priced(constraint: CanonicalConstraint, weights: Array, slopes: Array) -> _Prices:
-    tight = constraint.excess(weights) > -TIGHT
-    if isinstance(constraint, CustomConstraint):
-        tight &= ~(np.abs(slopes) <= 1e-7)
-    where = (
-        (constraint.assets, constraint.columns) if isinstance(constraint, BoxConstraint) else None
-    )
-    limits = constraint.limits * constraint.unit
+    excess = constraint.excess(weights)
+    where = None
+    if type(constraint) is BoxConstraint:
+        where = constraint.assets, constraint.columns
+    elif type(constraint) is CustomConstraint:  # It shows no room, so only a price says it binds.
+        excess = np.where(np.abs(slopes) <= 1e-7, -np.inf, excess)
     return _Prices(
         title=constraint.title,
         sense=constraint.sense,
         where=where,
-        tight=tight,
-        limits=limits,
-        prices=slopes / constraint.unit,
+        limits=constraint.limits,
+        excess=excess,
+        slopes=slopes,
+        unit=constraint.unit,
     )

@@ -82,13 +82,12 @@ def test_the_bound_is_never_below_what_can_be_gained(models, seed, size):
     problem = problem_of(models["free"], limits, alp.TradingCosts(held, 1e-4), 0, "auto")
     risk = problem.market.expected_shortfall(0.05)
     best = minimise(problem, risk)
-    assert possible_gain(problem, risk, best) < 1e-5
+    assert possible_gain(problem, risk.local(best.weights), best) < 1e-5
     worse = best.weights + size * (held - best.weights)
-    slopes = [
-        record.prices * limit.unit * (1 + size * rng.normal())
-        for record, limit in zip(best._prices, problem.constraints, strict=True)
-    ]
-    bound = possible_gain(problem, risk, Solution.of(worse, problem.constraints, slopes, ""))
+    slopes = [record.slopes * (1 + size * rng.normal()) for record in best._prices]
+    bound = possible_gain(
+        problem, risk.local(worse), Solution.of(worse, problem.constraints, slopes, "")
+    )
     assert bound >= risk.value(worse) - risk.value(best.weights) - 1e-9
 
 

@@ -57,9 +57,10 @@ def in_terms_of_risk(problem: Problem, risk: RiskMeasure, solution: Solution) ->
     """Restate the gap and shadow prices of a solution for `risk_objective`."""
     if not _as_variance(problem, risk):
         return repriced(solution, problem.market.unit)
-    std = problem.ridged.volatility().value(solution.weights)
-    gap = 1 - math.sqrt(max(1 - solution.gap, 0))
-    return repriced(replace(solution, gap=gap), problem.market.unit / (2 * std) if std else 0.0)
+    std = math.sqrt(problem.ridged.variance().value(solution.weights))
+    if 0 < solution.gap < 1:
+        solution = replace(solution, gap=1 - math.sqrt(1 - solution.gap))
+    return repriced(solution, problem.market.unit / (2 * std) if std else 0.0)
 
 
 def aiming_at(problem: Problem, target: float | None) -> Problem:

@@ -77,7 +77,8 @@ class Dense(Covariance):
     divisor: float = 1.0
 
     def diagonal(self) -> Array:
-        return self.matrix.diagonal() / self.divisor
+        diagonal = self.matrix.diagonal()
+        return diagonal if self.divisor == 1 else diagonal / self.divisor
 
     def times(self, weights: Array) -> Array:
         if len(weights) > 200:

@@ -7,7 +7,7 @@ import numpy as np
 from alportfolio._base.labels import listing
 from alportfolio._base.types import Array
 from alportfolio.errors import InfeasibleError, SolverError
-from alportfolio.solver.constraints import BoxConstraint, CanonicalConstraint, broken
+from alportfolio.solver.constraints import CanonicalConstraint, broken
 from alportfolio.solver.functions import Function, Local
 from alportfolio.solver.problem import Problem
 from alportfolio.solver.solution import Solution
@@ -32,16 +32,19 @@ class Judge:
 
     def consider(self, candidate: Solution) -> bool:
         """Whether the best is now proven. An earlier candidate wins a tie."""
-        value = self._objective.value(candidate.weights)
+        objective = self._objective
+        weights = candidate.weights
+        local = objective.local(weights)
+        value = objective.value(weights) if local is None else local.total(weights)
         if self._best is None or value < self._value - self._allowed:
             self._best = candidate
             self._value = value
-            size = self._objective.size(candidate.weights, value)
+            size = objective.size(weights, value)
             self._allowed = _ZERO if size < _ZERO else _RELATIVE * size
         self._floor = max(self._floor, candidate._floor)
         if not self._is_proven():
-            gain = possible_gain(self._problem, self._objective, candidate)
-            self._floor = max(self._floor, value - gain)
+            local = local or Local(value, objective.gradient(weights), 0.0)
+            self._floor = max(self._floor, value - possible_gain(self._problem, local, candidate))
         return self._is_proven()
 
     def solution(self) -> Solution | None:
@@ -56,7 +59,7 @@ class Judge:
         return self._value - self._floor <= self._allowed
 
 
-def possible_gain(problem: Problem, objective: Function, solution: Solution) -> float:
+def possible_gain(problem: Problem, objective: Local, solution: Solution) -> float:
     """The most that a convex objective can fall by trading up to twice the gross weight.
 
     That reaches every long-only portfolio. The Lagrangian is nowhere above the objective within
@@ -64,21 +67,19 @@ def possible_gain(problem: Problem, objective: Function, solution: Solution) -> 
     So poor shadow prices can only make this bound too large.
     """
     weights = solution.weights
-    own = objective.local(weights) or Local(0.0, objective.gradient(weights), 0.0)
-    gradient = own.gradient
-    corners = list(own.distances)
+    gradient = objective.gradient
+    corners = list(objective.distances)
     unused = 0.0
     for constraint, record in zip(problem.constraints, solution._prices, strict=False):
-        if isinstance(constraint, BoxConstraint) or not constraint.convex:
+        if record.where is not None or not constraint.convex:
             continue
-        price = record.prices[0] * constraint.unit
+        price = float(record.slopes[0]) * solution._price_factor
         is_usable = abs(price) > 0 and price * _SIGNS[constraint.sense] >= 0
         level = constraint.local(weights) if is_usable else None
         if level is not None:
             gradient = gradient - price * level.gradient
             corners += [(-price * share, distance) for share, distance in level.distances]
-            height = level.value + sum(share * d.value(weights) for share, d in level.distances)
-            unused += abs(price * (height - constraint.limits[0]))
+            unused += abs(price * (level.total(weights) - constraint.limits[0]))
     # At a corner, the slope may be anything within `room` of the middle one.
     room: Array | float = 0.0
     for share, distance in corners:
@@ -86,8 +87,8 @@ def possible_gain(problem: Problem, objective: Function, solution: Solution) -> 
         room = room + share * distance.rates * (weights == distance.origin)
     low, high = solution.bounds
     can_move = np.where(gradient < 0, weights < high, weights > low)
-    steepest = ((np.abs(gradient) - room) * can_move).max(initial=0)
-    gain = unused + steepest * 2 * max(np.abs(weights).sum(), 1)
+    rates = np.abs(gradient) - room if corners else np.abs(gradient)
+    gain = unused + max((rates * can_move).max(), 0) * 2 * max(np.abs(weights).sum(), 1)
     return float(gain) if gain >= 0 else np.inf
 
 

@@ -31,19 +31,22 @@ _FURTHEST = 1e-3
 
 
 def snap(
-    weights: Array, constraints: Sequence[CanonicalConstraint], anchors: Array | None = None
+    weights: Array, constraints: Sequence[CanonicalConstraint], anchors: Array
 ) -> Array | None:
-    """Undo rounding at the bounds and in the budget. None if the weights break a constraint."""
-    low, high = box(constraints, len(weights))
-    anchors = np.array([low, high, np.zeros(len(low))]) if anchors is None else anchors
+    """Undo rounding at the bounds and in the budget. None if the weights break a constraint.
+
+    `anchors` has a row for each place at which a weight may rest, starting with the two bounds.
+    """
     total = next((c.limits[0] for c in constraints if is_budget(c)), weights.sum())
-    inside = weights.clip(low, high)
+    inside = np.minimum(np.maximum(weights, anchors[0]), anchors[1])
     nearest, distance = _nearest(inside, anchors)
     # Snapping must not cost accuracy: only the last resort may use the whole tolerance.
     for reach, allowed in ((_ROUNDING, TOLERANCE / 10), (0, TOLERANCE)):
         snapped = np.where(distance <= reach, nearest, inside)
-        if distance.max() > _ROUNDING + abs(total - snapped.sum()):
-            snapped[distance.argmax()] += total - snapped.sum()
+        lacking = total - snapped.sum()
+        freest = distance.argmax()
+        if distance[freest] > _ROUNDING + abs(lacking):
+            snapped[freest] += lacking
         if all(constraint.excess(snapped).max() <= allowed for constraint in constraints):
             return snapped + 0.0
     return None if broken(constraints, weights) else weights
@@ -52,7 +55,8 @@ def snap(
 def _nearest(weights: Array, anchors: Array) -> tuple[Array, Array]:
     """Each weight's nearest anchor, and how far it is."""
     distances = np.fmin(np.abs(anchors - weights), np.inf)
-    return anchors[distances.argmin(axis=0), np.arange(len(weights))], distances.min(axis=0)
+    cells = distances.argmin(axis=0) * len(weights) + np.arange(len(weights))
+    return anchors.take(cells), distances.take(cells)
 
 
 class ActiveSet:

@@ -151,6 +151,10 @@ class OfExposure(Function):
     @abstractmethod
     def _at(self, at: MixtureTerms) -> float: ...
 
+    def _given(self, at: MixtureTerms, slopes: MixtureTerms) -> float:
+        """The same value, where the slopes are at hand."""
+        return self._at(at)
+
     def value(self, weights: Array) -> float:
         return self._at(self.market.exposure(weights))
 
@@ -179,7 +183,7 @@ class OfExposure(Function):
             return None
         stretch = slopes.sigma / sigma
         gradient = slopes.t * market.location + slopes.mu * market.asymmetry + stretch * pull
-        smooth = Local(self._at(at), gradient, stretch)
+        smooth = Local(self._given(at, slopes), gradient, stretch)
         if slopes.t and market.has_costs:
             return smooth.plus(market.costs.local(weights).times(-slopes.t))
         return smooth
@@ -199,7 +203,9 @@ class Homogeneous(OfExposure):
         return self._risky_slopes(at.mu, at.sigma) if at.sigma else self._risky_slopes(0, 1)
 
     def _at(self, at: MixtureTerms) -> float:
-        slopes = self.slopes(at)
+        return self._given(at, self.slopes(at))
+
+    def _given(self, at: MixtureTerms, slopes: MixtureTerms) -> float:
         return slopes.t * at.t + slopes.mu * at.mu + slopes.sigma * at.sigma
 
 
@@ -230,6 +236,13 @@ class _Volatility(Sigma):
 class _Variance(OfExposure):
     def _at(self, at: MixtureTerms) -> float:
         return at.mu**2 + at.sigma**2
+
+    def value(self, weights: Array) -> float:
+        market = self.market
+        return (
+            max(float(market.scale.times(weights) @ weights), 0)
+            + float(market.asymmetry @ weights) ** 2
+        )
 
     def slopes(self, at: MixtureTerms) -> MixtureTerms:
         return MixtureTerms(0, 2 * at.mu, 2 * at.sigma)

@@ -22,13 +22,12 @@ class Polytope:
 
     def __init__(self, constraints: Sequence[CanonicalConstraint], n: int) -> None:
         self.low, self.high = box(constraints, n)
-        rows = np.array(
-            [
-                constraint.row
-                for constraint in constraints
-                if isinstance(constraint, LinearConstraint)
-            ]
-        )
+        self._anchors = np.array([self.low, self.high, np.zeros(n)])
+        linear = {
+            place: c.row for place, c in enumerate(constraints) if isinstance(c, LinearConstraint)
+        }
+        self._places = list(linear)
+        rows = np.array(list(linear.values()))
         # Rows of like size, since the solvers' tolerances are absolute.
         self.sizes = np.abs(rows).max(axis=1)
         self.sizes[self.sizes == 0] = 1
@@ -38,9 +37,7 @@ class Polytope:
     def set_constraints(self, constraints: Sequence[CanonicalConstraint]) -> None:
         """Take the row limits from constraints that differ from the first in nothing else."""
         self.constraints = constraints
-        rows = [
-            constraint for constraint in constraints if isinstance(constraint, LinearConstraint)
-        ]
+        rows = [constraints[place] for place in self._places]
         self.row_low = [-np.inf if r.sense == "<=" else r.limits[0] for r in rows] / self.sizes
         self.row_high = [np.inf if r.sense == ">=" else r.limits[0] for r in rows] / self.sizes
 
@@ -48,13 +45,13 @@ class Polytope:
         self, point: "KKTPoint", stretch: float, solver: str, kinks: Sequence[Array] = ()
     ) -> Solution | None:
         """`stretch` is the objective's gradient over that of the program that was solved."""
-        anchors = np.array([self.low, self.high, np.zeros(len(self.low)), *kinks])
+        anchors = np.vstack([self._anchors, *kinks]) if kinks else self._anchors
         weights = snap(point.weights, self.constraints, anchors)
         if weights is None:
             return None
         slopes = stretch * point.by_bound, stretch * point.by_row / self.sizes
         shares = shared_out(self.constraints, self.low, self.high, *slopes)
-        return Solution.of(weights, self.constraints, shares, solver)
+        return Solution.of(weights, self.constraints, shares, solver, bounds=(self.low, self.high))
 
 
 def shared_out(
@@ -73,10 +70,15 @@ def shared_out(
             shares.append(np.array([next(rows)]))
             continue
         slopes = unclaimed[constraint.columns]
-        tightest = np.where(slopes > 0, low[constraint.columns], high[constraint.columns])
-        own = (constraint.limits == tightest) & (
-            ((slopes > 0) != (constraint.sense == "<=")) | (constraint.sense == "==")
-        )
+        # A positive slope presses on the tightest lower bound, and any other on the upper.
+        if constraint.sense == ">=":
+            own = (slopes > 0) & (constraint.limits == low[constraint.columns])
+        elif constraint.sense == "<=":
+            own = (slopes <= 0) & (constraint.limits == high[constraint.columns])
+        else:
+            own = constraint.limits == np.where(
+                slopes > 0, low[constraint.columns], high[constraint.columns]
+            )
         shares.append(np.where(own, slopes, 0))
         unclaimed[constraint.columns[own]] = 0
     return shares

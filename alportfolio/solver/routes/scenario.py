@@ -7,6 +7,7 @@ optimality then join, and the simplex method goes on from where it was.
 
 from contextlib import suppress
 from dataclasses import replace
+from functools import cached_property
 from itertools import islice
 from typing import NamedTuple
 
@@ -212,9 +213,13 @@ class ScenarioRoute(Route):
         solution = self.polytope.solution(point, 1, "HiGHS", kinks)
         if solution is None:
             return None
-        nothing = np.zeros_like(point.weights)
-        constant = self.objective.value(nothing) - sum(d.value(nothing) for d in self.parts.trading)
-        value = self.objective.value(solution.weights) - constant
+        value = self.objective.value(solution.weights) - self._constant
         if abs(value - bound) > 1e-8 * (1 + abs(bound)):
             return None
-        return replace(solution, _floor=bound + constant)
+        return replace(solution, _floor=bound + self._constant)
+
+    @cached_property
+    def _constant(self) -> float:
+        """The part of the objective that the program leaves out."""
+        nothing = np.zeros(len(self.parts.linear))
+        return self.objective.value(nothing) - sum(d.value(nothing) for d in self.parts.trading)

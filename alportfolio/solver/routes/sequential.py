@@ -186,4 +186,5 @@ class SequentialRoute(Route):
             return None
         self.program = program
         shares = shared_out(problem.constraints, program.low, program.high, *slopes)
-        return Solution.of(weights, problem.constraints, shares, "DAQP")
+        bounds = program.low, program.high
+        return Solution.of(weights, problem.constraints, shares, "DAQP", bounds=bounds)
