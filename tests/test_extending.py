@@ -12,6 +12,7 @@ from scipy import optimize, stats
 
 import alportfolio as alp
 from alportfolio.allocation.mandate.costs import Cost
+from alportfolio.allocation.mandate.rules import Rule
 from alportfolio.models.base import Model
 from alportfolio.solver.costs import OnBorrowing, OnShorts, OnTrades
 
@@ -32,7 +33,7 @@ def page():
 
 @pytest.fixture(scope="module")
 def student(page):
-    return page.Student(RETURNS.mean(), RETURNS.cov(), df=4)
+    return page.Student(RETURNS, df=4)
 
 
 def twin(alpha=0.05):
@@ -228,3 +229,23 @@ def test_a_rule_is_scaled_and_checked(page):
     with pytest.raises(alp.InfeasibleError, match="follows from InverseVariance") as caught:
         alp.optimize(model, page.InverseVariance(), [alp.Bounds(upper=0.2)])
     assert list(caught.value.moves.values()) == pytest.approx([shares.max() / shares.sum() - 0.2])
+
+
+@pytest.mark.parametrize("form", [dict, pd.Series])
+def test_a_rule_is_aligned_by_label_and_only_what_it_breaks_is_named(form):
+    class Favourites(Rule):
+        def _proportions(self, market):
+            return form({"JNJ": 3, "AAPL": 1})
+
+    model = alp.Gaussian.fit(RETURNS).with_cash()
+    weights = alp.optimize(model, Favourites()).weights
+    assert weights[weights != 0].to_dict() == {"AAPL": 0.25, "JNJ": 0.75}
+    with pytest.raises(alp.InfeasibleError, match=r"breaks Bounds lower: cash >= 0.1 \(by 0.1\)"):
+        alp.optimize(model, Favourites(), [alp.Bounds({"cash": 0.1})])
+
+
+def test_a_new_model_knows_which_assets_have_ended(page):
+    returns = RETURNS.copy()
+    returns.loc[returns.index[-30:], "JNJ"] = np.nan
+    with pytest.warns(alp.DataWarning, match="Prices have ended for JNJ"):
+        assert alp.optimize(page.Student(returns, df=4)).weights["JNJ"] == 0

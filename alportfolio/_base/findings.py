@@ -43,6 +43,10 @@ class WeightsNeedPrices(DataWarning):
     """A file of holdings has share counts, but too few values to give weights."""
 
 
+class ValuesCancel(DataWarning):
+    """The long and short values in a file of holdings leave so little that cash may be missing."""
+
+
 class WindowsWarned(DataWarning):
     """Some windows of a backtest gave warnings."""
 

@@ -188,10 +188,10 @@ def to_portfolio(
     """Every answer passes through here, and leaves only if it is within its limits."""
     rule = type(objective).__name__ if isinstance(objective, Rule) else None
     require_within_limits(problem, solution.weights, rule)
-    if timed_out(solution):
+    if timed_out(solution) and solution.gap:
         message = (
-            f"MaxAssets reached its time limit: the answer may be {solution.gap:.2%} from the "
-            "optimum. Raise time_limit to narrow that."
+            f"MaxAssets reached its time limit: the answer may be {100 * solution.gap:.3g}% from "
+            "the optimum. Raise time_limit to narrow that."
         )
         warn(ConvergenceWarning(message))
     elif solution.gap > _NOTABLE_GAP:

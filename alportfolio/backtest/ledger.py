@@ -42,17 +42,20 @@ class Ledger:
         current = self.weights
         wanted = decision.weights
         closed = status.halted | status.gone
-        free = max(1 - current[status.halted].sum(), 0)
-        meant = 1 - wanted[closed].sum()
-        scale = free / meant if meant > 1e-9 else free
-        if (wanted < 0).any():  # Scaling a long-short book up would add leverage.
-            scale = min(scale, 1)
+        # The wealth that can be traded, and the part of it that the decision counted on.
+        tradable = max(1 - current[status.halted].sum(), 0)
+        counted_on = 1 - wanted[closed].sum()
+        scale = tradable / counted_on if counted_on > 1e-9 else tradable
+        frozen = status.halted & ~status.offered
+        if (wanted < 0).any() or (current[frozen] < 0).any():
+            scale = min(scale, 1)  # Scaling a long-short book up would add leverage.
         target = np.where(closed, 0, scale * wanted)
         trades = np.where(status.halted, 0, target - current)
         cost = self._tariff.of_trades(trades)
         if status.halted.any() and cost < 1:
-            kept = (1 - cost / free) / (1 - cost) if free > cost else 1
-            target = np.where(status.halted, current / (1 - cost), target * kept)
+            # The tradable part pays the whole cost, and the wealth shrinks to 1 - cost.
+            after_cost = (1 - cost / tradable) / (1 - cost) if tradable > cost else 1
+            target = np.where(status.halted, current / (1 - cost), target * after_cost)
         self.weights = target
         self._owed = cost
         self._cash_rate = decision.cash_rate

@@ -15,7 +15,7 @@ import typer
 from alportfolio import __version__, plot
 from alportfolio._base.arguments import side_sign
 from alportfolio._base.files import write_atomically
-from alportfolio._base.notices import collected_warnings
+from alportfolio._base.notices import collected_warnings, warn
 from alportfolio.cli.flags import with_flag_groups
 from alportfolio.cli.inputs import Data
 from alportfolio.cli.mandate import Mandate
@@ -23,7 +23,7 @@ from alportfolio.cli.output import Output, check_target, say
 from alportfolio.cli.positions import Trading, held_weights
 from alportfolio.cli.questions import Questions, Reply
 from alportfolio.cli.schedule import Backtest
-from alportfolio.errors import AlportfolioError, DataError, DataWarning, InfeasibleError
+from alportfolio.errors import AlportfolioError, DataError, InfeasibleError
 from alportfolio.laws.tail_risk import tail_risk
 from alportfolio.panel import marks
 from alportfolio.panel.history import History
@@ -271,7 +271,8 @@ def risk(
     held = held_weights(weights, dataset)
     # Holidays' zeros would reward whichever law has the sharpest peak.
     traded, notes = set_holidays_aside(dataset.returns)
-    warnings += map(DataWarning, notes)
+    for note in notes:
+        warn(note)
     series = marks.screened(weighted_history(History.as_given(traded), held))
     table = tail_risk(series, alpha, side=side)
     book = HeldPortfolio(
@@ -284,7 +285,8 @@ def risk(
     if answers:  # The laws stay in JSON.
         laws = replace(laws, brief=pd.DataFrame())
     else:
-        warnings += map(DataWarning, sections.tail_notes(table))
+        for note in sections.tail_notes(table):
+            warn(note)
     output.deliver(
         dataset,
         [today, *(section for answer in answers for section in answer.sections), laws],

@@ -8,7 +8,7 @@ from typing import Any, Literal
 import numpy as np
 import pandas as pd
 
-from alportfolio._base.findings import WeightsNeedPrices
+from alportfolio._base.findings import ValuesCancel, WeightsNeedPrices
 from alportfolio._base.labels import align, without_cash
 from alportfolio._base.notices import collected_warnings, warn
 from alportfolio.cli.flags import flag
@@ -48,7 +48,13 @@ class Trading:
         options = {"table": self.holdings_table, "column": self.holdings_column}
         table = None
         if self.holdings is not None:
-            table = _holdings(self.holdings, dataset, kind=self.holdings_kind, **options)
+            table = _holdings(
+                self.holdings,
+                dataset,
+                has_cash=self.cash is not None,
+                kind=self.holdings_kind,
+                **options,
+            )
         return Account.of(
             holdings=table,
             dataset=dataset,
@@ -59,12 +65,17 @@ class Trading:
         )
 
 
-def _holdings(path: str | Path, dataset: Dataset, **options: str | None) -> pd.DataFrame:
+def _holdings(
+    path: str | Path, dataset: Dataset, *, has_cash: bool = False, **options: str | None
+) -> pd.DataFrame:
+    """Without the warnings that the data's prices, or cash given by a flag, settle."""
     known = (dataset.returns if dataset.prices is None else dataset.prices).columns
     with collected_warnings() as notes:
         table = read_holdings(path, assets=known, **options)
     for note in notes:
-        if not isinstance(note, WeightsNeedPrices):  # The data has those prices.
+        if not (
+            isinstance(note, WeightsNeedPrices) or (has_cash and isinstance(note, ValuesCancel))
+        ):
             warn(note)
     return table
 

@@ -127,6 +127,7 @@ def _in_universe(choice: Any, context: Context) -> tuple[Array, bool]:
     is_numbered = False
     if isinstance(choice, Portfolio):
         choice = choice.weights
+        # A model fitted on a plain array numbers its assets, in the order that it got them.
         is_numbered = offered.inferred_type != "integer"
     is_usual = isinstance(choice, pd.Series) and choice.dtype == float
     if is_usual and choice.index.equals(offered) and np.isfinite(choice.to_numpy()).all():
@@ -145,6 +146,7 @@ def _in_universe(choice: Any, context: Context) -> tuple[Array, bool]:
         if is_numbered and list(choice.index) == list(range(len(choice))):
             choice = choice.to_numpy()
     if not is_labelled(choice):
+        # A list of fixed length may still have a place for an asset that has just left the offer.
         is_fixed = np.shape(choice) == (status.recent.sum(),) and not is_numbered
         listed = status.recent if is_fixed else status.offered
         weights = np.zeros(len(universe))

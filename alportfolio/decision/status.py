@@ -28,7 +28,8 @@ class Eligibility(NamedTuple):
 class Status(NamedTuple):
     """Which assets are what, on one date. Each part is a mask over all the assets."""
 
-    # Without a price at the last close, so that it cannot be traded.
+    # Without a price at the last close, so that it cannot be traded. One that is no longer
+    # `offered` either is called frozen.
     halted: Array
     # Delisted, or worth nothing.
     gone: Array
@@ -49,9 +50,9 @@ class TradingRecord:
     def __init__(self, history: History, moves: Array) -> None:
         values = history.returns.to_numpy()
         self.moves = moves
-        self._week = silence_limit(history.periods_per_year)
+        self._rows_in_a_week = silence_limit(history.periods_per_year)
         self._seen = ~np.isnan(values)
-        carried_along, self._ended_still = standing_still(values, self._week)
+        carried_along, self._ended_still = standing_still(values, self._rows_in_a_week)
         # The cells that have a return, and not one of a price that is only carried along.
         self.priced = self._seen & ~carried_along
         self._first_rows = _first_true(self._seen)
@@ -66,12 +67,12 @@ class TradingRecord:
         delisting from a halt at the time, but a table of returns does not say.
         """
         seen = self._seen
-        week = max(start - self._week, 0)
+        week_start = max(start - self._rows_in_a_week, 0)
         # A short run of rows without any return is a holiday, not a halt of everything.
-        open_rows = np.flatnonzero(seen[week:start].any(axis=1))
-        close = week + open_rows[-1] if len(open_rows) else start - 1
+        open_rows = np.flatnonzero(seen[week_start:start].any(axis=1))
+        close = week_start + open_rows[-1] if len(open_rows) else start - 1
         listed = self._first_rows < start
-        silent = listed & ~seen[week:start].any(axis=0)
+        silent = listed & ~seen[week_start:start].any(axis=0)
         still = self._ended_still[start - 1]
         gone = (silent & (self._last_rows < start)) | (still & (self._last_moves < start))
         gone |= self._lost_rows < start

@@ -49,7 +49,8 @@ class Strategy:
     """Fit, forecast the holding time, and trade only where that removes enough risk.
 
     Give it to `walk_forward` to test it, and call it with today's returns and holdings for
-    today's `Portfolio`. Both follow the same rules.
+    today's `Portfolio`. Both follow the same rules, except that only a test knows which assets
+    are halted.
 
     Parameters
     ----------

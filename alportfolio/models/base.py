@@ -23,6 +23,7 @@ from alportfolio.models.covariance.forms import Covariance
 from alportfolio.models.covariance.optimism import Evidence
 from alportfolio.models.estimation.plausibility import warn_if_annual
 from alportfolio.models.saving.documents import Document, Saveable
+from alportfolio.panel.history import History
 from alportfolio.panel.listings import Listings
 
 # The step of a numerical gradient, as a share of the gross weight.
@@ -148,6 +149,10 @@ class Model(Saveable):
         location = align(mean, assets, "mean", scalar=True)
         self._set(assets, location, np.zeros(len(assets)), scale)
         vars(self).update(parameters)
+
+    def _fitted_on(self, returns: Panel) -> None:
+        """Remember which assets had ended in that table, and its last date."""
+        vars(self)["_listings"] = History.of(returns).listings
 
     def _law(self, weights: Array) -> Law:
         """The law of the return of these weights, which are not all zero."""

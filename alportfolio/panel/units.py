@@ -76,6 +76,8 @@ def _warn_of_guess(frame: pd.DataFrame, logs: Array, made_as_logs: bool) -> None
     elif made_as_logs:
         values = frame.to_numpy()
         undone = np.abs((1 + values) - 1 - values) <= 2 * np.spacing(np.abs(values))
+        # A number that was cut to single precision passes that test whatever it is.
+        undone &= (values.astype(np.float32) != values) | (values == 0)
         if undone[~np.isnan(values)].mean() < 0.9:
             warn(
                 "These returns were made with log=True and changed since. They are compounded as "

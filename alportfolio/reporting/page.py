@@ -19,7 +19,7 @@ from alportfolio._base.notices import collected_warnings, warn
 from alportfolio.allocation.mandate.constraints import Constraint, as_mandate
 from alportfolio.allocation.mandate.objectives import MinRisk, Objective
 from alportfolio.allocation.mandate.risks import ES, tail_level
-from alportfolio.errors import AlportfolioError, DataWarning
+from alportfolio.errors import AlportfolioError
 from alportfolio.io.files.options import ReadOptions
 from alportfolio.io.holdings.reading import read_holdings
 from alportfolio.io.prices.reading import read_table
@@ -69,7 +69,8 @@ def report(
     with collected_warnings() as warnings:
         is_table = hasattr(prices, "columns") or isinstance(prices, pd.Series)
         returns, notes = returns_of(prices if is_table else read_table(prices, ReadOptions()))
-        warnings += map(DataWarning, notes)
+        for note in notes:
+            warn(note)
         dataset = Dataset.of(returns)
         plan = replace(plan, periods=max(dataset.periods_per_year / 12, 1), benchmark=benchmark)
         if holdings is None:

@@ -189,7 +189,7 @@ class PeriodCosts(Function):
         return self._sum(self._charges, weights)
 
     def over(self, steps: int, weights: Array) -> Array:
-        """By asset, the cost of so many periods. The trade is paid only once."""
+        """By asset, the cost of so many periods. Only the first `periods` share the trade's."""
         total = min(steps, self.periods) * self._sum(self.tariff.on_trades, weights)
         return total + steps * self._sum(self.tariff.on_holdings, weights)
 

@@ -144,3 +144,4 @@ def test_values_that_nearly_cancel_are_named_before_they_are_traded(tmp_path):
     words = "rebalance --sample stocks --last 300 --model gaussian --holdings"
     result = invoke(*words.split(), tmp_path / "book.csv")
     assert "cash may be missing" in result.stderr
+    assert "cancel" not in invoke(*words.split(), tmp_path / "book.csv", "--cash", 90_000).stderr

@@ -221,3 +221,17 @@ def test_any_pandas_frequency_rebalances(returns, frequency, days):
 def test_a_frequency_that_makes_no_sense_is_refused(returns, frequency):
     with pytest.raises(alp.DataError, match="rebalance"):
         alp.walk_forward(returns[["KO"]], lambda _: [1], window=250, rebalance=frequency)
+
+
+@pytest.mark.parametrize("frozen", [-0.2, 0.2])
+def test_a_function_that_keeps_its_holdings_trades_nothing_beside_a_frozen_one(panel, frozen):
+    def keep(past, holdings):
+        return holdings if holdings.any() else {"KO": frozen, "XOM": 1 - frozen}
+
+    run = walk(panel[["KO", "XOM"]], keep)
+    assert run.turnover.iloc[1:4].to_list() == pytest.approx([0] * 3, abs=1e-12)
+
+
+def test_log_returns_in_single_precision_are_not_compounded_in_silence():
+    with pytest.warns(alp.DataWarning, match="made with log=True and changed since"):
+        wealth(alp.to_returns(PRICES, log=True).astype("float32"))

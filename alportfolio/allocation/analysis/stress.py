@@ -12,6 +12,7 @@ from alportfolio.models.base import Model
 from alportfolio.models.estimation.expectation import Parameters
 from alportfolio.models.interface import moments, shape_of
 from alportfolio.models.static.conditional import given_moves
+from alportfolio.models.static.historical import Historical
 from alportfolio.models.static.shapes import NormalShape, PortfolioShape
 from alportfolio.panel import marks
 
@@ -62,9 +63,10 @@ def stress_of_mixes(
 def _shape(model: Model) -> PortfolioShape:
     shape = shape_of(model)
     if shape is None:
+        lack = "moves that it never had" if isinstance(model, Historical) else "shocks"
         raise DataError(
-            f"A {model.name} model says nothing of moves that it never had. Use replay(returns) "
-            "for those that did happen, or stress the weights under an AsymmetricLaplace model."
+            f"A {model.name} model says nothing of {lack}. Use replay(returns) for the moves that "
+            "did happen, or stress the weights under an AsymmetricLaplace model."
         )
     return shape
 

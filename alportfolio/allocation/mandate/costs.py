@@ -40,7 +40,9 @@ def tariff_of(
         spread = OnTrades(cost).aligned(assets, what)
         return Tariff.of([replace(spread, rates=spread.rates * risky)])
     charges = []
-    for charge in cost.charges(assets[risky]):
+    listed = cost.charges(assets[risky])
+    arguments.instance(f"What {type(cost).__name__}.charges gives", listed, Iterable, "a list")
+    for charge in listed:
         arguments.instance(f"Each charge of {type(cost).__name__}", charge, Charge, "an OnTrades")
         rates = np.zeros(len(assets))
         rates[risky] = charge.aligned(assets[risky], f"{type(cost).__name__}: the rate").rates

@@ -33,8 +33,8 @@ class Rule(Objective):
     _method: ClassVar[str] = "rule"
 
     @abstractmethod
-    def _proportions(self, market: MomentMarket) -> Array:
-        """One number for each of the market's assets. Their sum must be positive."""
+    def _proportions(self, market: MomentMarket) -> PerAsset:
+        """By label, or in the order of the market's assets. Their sum must be positive."""
 
     def _solve(self, problem: Problem) -> Solution:
         name = type(self).__name__
@@ -44,7 +44,9 @@ class Rule(Objective):
         budget = next(limit.limits[0] for limit in problem.constraints if is_budget(limit))
         total = arguments.positive(f"{name}'s Budget", budget)
         with np.errstate(divide="ignore"):  # Cash has no variance to divide by.
-            shares = np.where(market.risky & market.trading, self._proportions(market), 0)
+            given = self._proportions(market)
+        shares = align(given, market.assets, f"{name}'s weights", default=0.0, infinite=True)
+        shares[~(market.risky & market.trading)] = 0
         weights = total * shares / arguments.positive(f"The sum of {name}'s weights", shares.sum())
         slopes = [np.zeros(len(constraint.limits)) for constraint in problem.constraints]
         return Solution.of(weights, problem.constraints, slopes, self._method)

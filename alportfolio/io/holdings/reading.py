@@ -8,7 +8,7 @@ import numpy as np
 import pandas as pd
 
 from alportfolio._base import arguments
-from alportfolio._base.findings import WeightsNeedPrices
+from alportfolio._base.findings import ValuesCancel, WeightsNeedPrices
 from alportfolio._base.labels import CASH, listing, suggestion
 from alportfolio._base.notices import warn
 from alportfolio.errors import DataError
@@ -301,8 +301,10 @@ def _from_values(values: pd.Series | None) -> pd.Series | float:
         )
     elif values.sum() <= 0.2 * values.abs().sum():
         warn(
-            "The values nearly cancel, so they give no weights, and the account's cash may be "
-            "missing. Add a line for the cash."
+            ValuesCancel(
+                "The values nearly cancel, so they give no weights, and the account's cash "
+                "may be missing. Add a line for the cash."
+            )
         )
     else:
         return values / values.sum()

@@ -7,7 +7,7 @@ import numpy as np
 from alportfolio._base.labels import listing
 from alportfolio._base.types import Array
 from alportfolio.errors import InfeasibleError, SolverError
-from alportfolio.solver.constraints import CanonicalConstraint, broken
+from alportfolio.solver.constraints import TOLERANCE, BoxConstraint, CanonicalConstraint, broken
 from alportfolio.solver.functions import Function, Local
 from alportfolio.solver.problem import Problem
 from alportfolio.solver.solution import Solution
@@ -48,7 +48,7 @@ class Judge:
         return self._is_proven()
 
     def solution(self) -> Solution | None:
-        """The best, with its true gap."""
+        """The best, with the most that it can be from the optimum."""
         best = self._best
         if best is None or (self._is_proven() and not best.gap):
             return best
@@ -62,16 +62,18 @@ class Judge:
 def possible_gain(problem: Problem, objective: Local, solution: Solution) -> float:
     """The most that a convex objective can fall by trading up to twice the gross weight.
 
-    That reaches every long-only portfolio. The Lagrangian is nowhere above the objective within
-    the limits, for any multipliers of the right signs, and it is nowhere below its own tangent.
-    So poor shadow prices can only make this bound too large.
+    That reaches every long-only portfolio; beyond it, the gain grows at most in proportion. The
+    Lagrangian is nowhere above the objective within the limits, for any multipliers of the right
+    signs, and it is nowhere below its own tangent. So poor shadow prices can only make this
+    bound too large.
     """
     weights = solution.weights
     gradient = objective.gradient
     corners = list(objective.distances)
-    unused = 0.0
+    slackness = 0.0
     for constraint, record in zip(problem.constraints, solution._prices, strict=False):
-        if record.where is not None or not constraint.convex:
+        is_bound = record.where is not None  # Bounds are dealt with below, exactly.
+        if is_bound or not constraint.convex:
             continue
         price = float(record.slopes[0]) * solution._price_factor
         is_usable = abs(price) > 0 and price * _SIGNS[constraint.sense] >= 0
@@ -79,7 +81,7 @@ def possible_gain(problem: Problem, objective: Local, solution: Solution) -> flo
         if level is not None:
             gradient = gradient - price * level.gradient
             corners += [(-price * share, distance) for share, distance in level.distances]
-            unused += abs(price * (level.total(weights) - constraint.limits[0]))
+            slackness += abs(price * (level.total(weights) - constraint.limits[0]))
     # At a corner, the slope may be anything within `room` of the middle one.
     room: Array | float = 0.0
     for share, distance in corners:
@@ -88,7 +90,7 @@ def possible_gain(problem: Problem, objective: Local, solution: Solution) -> flo
     low, high = solution.bounds
     can_move = np.where(gradient < 0, weights < high, weights > low)
     rates = np.abs(gradient) - room if corners else np.abs(gradient)
-    gain = unused + max((rates * can_move).max(), 0) * 2 * max(np.abs(weights).sum(), 1)
+    gain = slackness + max((rates * can_move).max(), 0) * 2 * max(np.abs(weights).sum(), 1)
     return float(gain) if gain >= 0 else np.inf
 
 
@@ -122,6 +124,10 @@ def require_within_limits(problem: Problem, weights: Array, rule: str | None) ->
 def _broken_by_rule(
     rule: str, missed: list[CanonicalConstraint], weights: Array
 ) -> InfeasibleError:
+    missed = [
+        limit.only(limit.excess(weights) > TOLERANCE) if isinstance(limit, BoxConstraint) else limit
+        for limit in missed
+    ]
     misses = {limit: limit.excess(weights).max() * limit.unit for limit in missed}
     told = listing(f"{limit} (by {miss:.6g})" for limit, miss in misses.items())
     return InfeasibleError(

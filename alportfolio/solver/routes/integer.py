@@ -64,7 +64,7 @@ class IntegerRoute(Route):
         swaps = Swaps(convex, self.objective, count)
         order = np.argsort(-np.abs(relaxed.weights[count.columns]))
         starts = (selection.held, count.columns[order[: int(count.limits[0])]])
-        solutions = [*filter(None, (swaps.solve(held) for held in starts if held is not None))]
+        solutions = swaps.solve_each(held for held in starts if held is not None)
         if solutions and not selection.finished:
             first = min(solutions, key=lambda solution: value(solution.weights))
             solutions.append(swaps.improve(first, relaxed, max(deadline, time.monotonic() + spare)))

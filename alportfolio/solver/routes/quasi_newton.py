@@ -23,7 +23,11 @@ class QuasiNewtonRoute(SequentialRoute):
 
     @classmethod
     def accepts(cls, problem: Problem, objective: Function) -> bool:
-        return cls._suits(problem) and not all_have_expressions(problem, objective)
+        # Market impact does not bend like the covariance either.
+        bends_otherwise = not (
+            all_have_expressions(problem, objective) and problem.market.costs.is_spread
+        )
+        return bends_otherwise and cls._suits(problem)
 
     def _iterate(
         self,

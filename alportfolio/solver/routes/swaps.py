@@ -36,6 +36,19 @@ class Swaps:
                 return minimise(self.problem.adding(only), self.objective)
         return None
 
+    def solve_each(self, choices: Iterable[Iterable[int]]) -> list[Solution]:
+        """A solver's failure on one choice is raised only if no other choice has a solution."""
+        solutions = []
+        failure = None
+        for held in choices:
+            try:
+                solutions.append(self.solve(held))
+            except SolverError as error:
+                failure = error
+        if failure and not any(solutions):
+            raise failure
+        return [solution for solution in solutions if solution]
+
     def improve(self, best: Solution, relaxed: Solution, deadline: float) -> Solution:
         """Take the first swap that helps, until none does or the time is up."""
         value = self.objective.value
