@@ -106,6 +106,8 @@ def test_skfolio_gives_an_ended_asset_no_weight(returns, scenarios, last_returns
     optimization = pytest.importorskip("skfolio.optimization")
     from alportfolio.interop.skfolio import AsymmetricLaplacePrior
 
+    if optimiser == "HierarchicalRiskParity":
+        pytest.importorskip("skfolio", minversion="1.12")  # In 1.0 it refuses a missing asset.
     x = returns[["JPM", "KO", "XOM", "MSFT"]].iloc[-600:].copy()
     x.iloc[-100:, 1] = last_returns
     prior = AsymmetricLaplacePrior(scenarios=scenarios)
