@@ -7,7 +7,7 @@ import numpy as np
 
 from alportfolio._base.labels import listing
 from alportfolio._base.notices import warn
-from alportfolio._base.types import PerAsset
+from alportfolio._base.types import Array, PerAsset
 from alportfolio.decision.context import Context, Holdings
 from alportfolio.decision.status import Eligibility, Status, TradingRecord
 from alportfolio.errors import DataError
@@ -30,8 +30,7 @@ def context_today(
     assets = history.assets
     needed = eligibility.needed(len(history))
     status = _last_status(history, eligibility)
-    if not status.offered.any():
-        raise DataError(f"No asset still trades and has {needed} returns. Lower min_history.")
+    _require_some(status.offered, needed)
     too_young = history.returns.count().to_numpy() < needed
     wanted = assets.isin(insisted)
     offered = status.offered
@@ -82,9 +81,7 @@ def context_within(
     offered = outer.status.offered.copy()
     if eligibility is not None:
         kept = _last_status(past, eligibility).offered | outer.status.halted[offered]
-        if not kept.any():
-            needed = eligibility.needed(len(past))
-            raise DataError(f"No asset still trades and has {needed} returns. Lower min_history.")
+        _require_some(kept, eligibility.needed(len(past)))
         offered[outer.status.offered] = kept
         past = past.columns(kept)
     context = replace(
@@ -105,3 +102,8 @@ def _last_status(history: History, eligibility: Eligibility) -> Status:
     # Only moves of 0 and of -100% matter here, so log returns need no converting.
     record = TradingRecord(history, np.nan_to_num(history.returns.to_numpy()))
     return record.status(0, len(history), eligibility)
+
+
+def _require_some(offered: Array, needed: int) -> None:
+    if not offered.any():
+        raise DataError(f"No asset still trades and has {needed} returns. Lower min_history.")

@@ -25,16 +25,15 @@ def greatest_reward(problem: Problem, reward: Reward) -> float:
         return math.inf
 
 
-def maximise_ratio_beside_cash(
-    problem: Problem, reward: Reward, risk: Function, riskless: float
+def maximise_ratio(
+    problem: Problem, reward: Reward, risk: Function, *, riskless: float = 0
 ) -> Solution:
-    """The tangency portfolio, with the risk measured from `riskless`, that of cash alone."""
-    return _by_dinkelbach(problem, reward, risk, riskless)
+    """For a reward that can be positive. The shadow prices are those of minus the ratio.
 
-
-def maximise_ratio(problem: Problem, reward: Reward, risk: Function) -> Solution:
-    """For a reward that can be positive. The shadow prices are those of minus the ratio."""
-    return _by_quadratic_route(problem, reward, risk) or _by_dinkelbach(problem, reward, risk)
+    The risk is measured from `riskless`, which for a tangency portfolio is that of cash alone.
+    """
+    quick = None if riskless else _by_quadratic_route(problem, reward, risk)
+    return quick or _by_dinkelbach(problem, reward, risk, riskless)
 
 
 @dataclass(frozen=True)
@@ -80,9 +79,7 @@ def _within(problem: Problem, seconds: float) -> Problem:
     return replace(problem, constraints=[*convex, replace(count, time_limit=seconds)])
 
 
-def _by_dinkelbach(
-    problem: Problem, reward: Reward, risk: Function, riskless: float = 0
-) -> Solution:
+def _by_dinkelbach(problem: Problem, reward: Reward, risk: Function, riskless: float) -> Solution:
     """Maximise reward - price * risk, set the price to the ratio found, and repeat.
 
     Unlike a change of variables, this works under any constraints, the user's own included.

@@ -18,7 +18,7 @@ from alportfolio.solver.constraints import (
 )
 from alportfolio.solver.functions import Function, Negated, Reward
 from alportfolio.solver.problem import Problem
-from alportfolio.solver.ratio import greatest_reward, maximise_ratio, maximise_ratio_beside_cash
+from alportfolio.solver.ratio import greatest_reward, maximise_ratio
 from alportfolio.solver.search import minimise
 from alportfolio.solver.solution import Solution, repriced
 
@@ -190,7 +190,7 @@ class MaxRatio(Objective):
             if not cash.any() or not math.isclose(market.mean @ cash, excess.hurdle, rel_tol=1e-6):
                 raise
         # Interest offsets the losses of a book that is nearly all cash, until it has no risk.
-        return maximise_ratio_beside_cash(problem, excess, risk, riskless=-excess.hurdle)
+        return maximise_ratio(problem, excess, risk, riskless=-excess.hurdle)
 
 
 @dataclass(frozen=True)

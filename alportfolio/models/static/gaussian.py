@@ -6,7 +6,6 @@ from typing import Self
 
 from alportfolio._base.types import Panel, PerAsset
 from alportfolio.models.covariance.forms import Covariance
-from alportfolio.models.covariance.optimism import Evidence
 from alportfolio.models.covariance.shrinkage import Intensity
 from alportfolio.models.estimation.em import Settings
 from alportfolio.models.estimation.fitting import estimate
@@ -50,13 +49,4 @@ class Gaussian(NormalMixture):
         settings = Settings(True, tolerance=tolerance, max_iterations=max_iterations)
         prepared = prepare(returns, weights, half_life, laplace=False)
         parameters, estimation = estimate(prepared, settings, shrinkage, laplace=False)
-        evidence = Evidence(prepared.effective_rows, estimation.shrinkage)
-        listings = prepared.history.listings
-        model = cls._build(
-            assets=prepared.assets,
-            parameters=parameters,
-            listings=listings,
-            estimation=estimation,
-            evidence=evidence,
-        )
-        return model._shrink_mean(mean_shrinkage, prepared.effective_rows)
+        return cls._of_fit(prepared, parameters, estimation, mean_shrinkage)

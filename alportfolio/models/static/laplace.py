@@ -10,7 +10,6 @@ from alportfolio._base import arguments
 from alportfolio._base.types import Panel, PerAsset
 from alportfolio.errors import DataError
 from alportfolio.models.covariance.forms import Covariance
-from alportfolio.models.covariance.optimism import Evidence
 from alportfolio.models.covariance.shrinkage import Intensity
 from alportfolio.models.estimation.em import Settings
 from alportfolio.models.estimation.fitting import estimate
@@ -90,13 +89,4 @@ class AsymmetricLaplace(NormalMixture):
         parameters, estimation = estimate(
             prepared, settings, shrinkage, laplace=True, moments=moments
         )
-        evidence = Evidence(prepared.effective_rows, estimation.shrinkage)
-        listings = prepared.history.listings
-        model = cls._build(
-            assets=prepared.assets,
-            parameters=parameters,
-            listings=listings,
-            estimation=estimation,
-            evidence=evidence,
-        )
-        return model._shrink_mean(mean_shrinkage, prepared.effective_rows)
+        return cls._of_fit(prepared, parameters, estimation, mean_shrinkage)

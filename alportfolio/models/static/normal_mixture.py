@@ -23,6 +23,7 @@ from alportfolio.models.covariance.forms import Covariance, Dense
 from alportfolio.models.covariance.optimism import Evidence
 from alportfolio.models.covariance.shrinkage import Intensity, check_intensity, shrunk_mean
 from alportfolio.models.estimation.expectation import LOG_TWO_PI, Parameters
+from alportfolio.models.estimation.preparation import PreparedReturns
 from alportfolio.models.saving.documents import Document
 from alportfolio.models.static.shapes import PortfolioShape
 from alportfolio.panel.frames import as_frame
@@ -135,16 +136,31 @@ class NormalMixture(Model):
     def _parameters(self) -> Parameters:
         return Parameters(self._location, self._asymmetry, self._scale.dense())
 
-    def _shrink_mean(self, intensity: Intensity, observations: float) -> Self:
-        amount = check_intensity("mean_shrinkage", intensity)
+    @classmethod
+    def _of_fit(
+        cls,
+        prepared: PreparedReturns,
+        parameters: Parameters,
+        estimation: Estimation,
+        mean_shrinkage: Intensity,
+    ) -> Self:
+        """The fitted model, with its mean shrunk afterwards if that was asked for."""
+        rows = prepared.effective_rows
+        model = cls._build(
+            assets=prepared.assets,
+            parameters=parameters,
+            listings=prepared.history.listings,
+            estimation=estimation,
+            evidence=Evidence(rows, estimation.shrinkage),
+        )
+        amount = check_intensity("mean_shrinkage", mean_shrinkage)
         if amount == 0:
-            return self
-        mean = shrunk_mean(self._location + self._asymmetry, self._cov(), observations, amount)
-        assert self.estimation is not None
+            return model
+        mean = model._location + model._asymmetry
+        shift = shrunk_mean(mean, model._cov(), rows, amount) - mean
         note = "The mean was shrunk afterwards; the likelihood is that of the fit before."
-        record = replace(self.estimation, notes=(*self.estimation.notes, note))
-        shift = mean - (self._location + self._asymmetry)
-        return self._changed(_location=self._location + shift, estimation=record)
+        record = replace(estimation, notes=(*estimation.notes, note))
+        return model._changed(_location=model._location + shift, estimation=record)
 
     def _document(self) -> Document:
         return super()._document() | {
