@@ -29,6 +29,7 @@ from alportfolio.allocation.mandate.risks import ES, Drawdown, VaR, Volatility, 
 from alportfolio.allocation.mandate.rules import RiskParity
 from alportfolio.allocation.mandate.shape_objectives import MaxKurtosis, MaxSkewness, MinKurtosis
 from alportfolio.allocation.portfolio import Portfolio
+from alportfolio.allocation.shape_frontier import shape_frontier
 from alportfolio.allocation.solve import optimize
 from alportfolio.backtest.result import WalkForward, compare_strategies
 from alportfolio.backtest.rolling import rolling_risk
@@ -50,6 +51,7 @@ from alportfolio.io.samples import load_sample
 from alportfolio.io.sectors import read_sectors
 from alportfolio.laws.tail_risk import tail_risk
 from alportfolio.models.dynamic.filtered import FilteredLaplace
+from alportfolio.models.regimes.mixture import LaplaceMixture
 from alportfolio.models.saving.storage import load_model
 from alportfolio.models.static.gaussian import Gaussian
 from alportfolio.models.static.historical import Historical
@@ -90,6 +92,7 @@ __all__ = [
     "Inertia",
     "InfeasibleError",
     "IntradayGarch",
+    "LaplaceMixture",
     "Leverage",
     "MaxAssets",
     "MaxKurtosis",
@@ -141,6 +144,7 @@ __all__ = [
     "rolling_risk",
     "select_arma",
     "set_aside",
+    "shape_frontier",
     "tail_risk",
     "to_returns",
     "walk_forward",

@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 from collections.abc import Iterable, Sequence
-from dataclasses import dataclass, replace
+from dataclasses import dataclass, field, replace
 from typing import Any
 
 import numpy as np
@@ -12,6 +12,7 @@ from numpy.typing import ArrayLike
 
 from alportfolio._base import arguments
 from alportfolio._base.display import Printable, percent
+from alportfolio._base.notices import each_warning_once
 from alportfolio._base.parallel import with_progress
 from alportfolio.allocation.mandate.constraints import Constraint, as_mandate
 from alportfolio.allocation.mandate.costs import TradingCosts
@@ -28,7 +29,8 @@ from alportfolio.allocation.mandate.risks import (
     require_risk,
     tail_level,
 )
-from alportfolio.allocation.portfolio import Portfolio
+from alportfolio.allocation.mandate.shape_objectives import ShapeObjective
+from alportfolio.allocation.portfolio import NOT_PROVEN, Portfolio
 from alportfolio.allocation.solve import problem_of, to_portfolio
 from alportfolio.errors import DataError, InfeasibleError, SolverError, UnboundedError
 from alportfolio.models.base import Model
@@ -36,18 +38,22 @@ from alportfolio.solver.constraints import mean_constraint
 from alportfolio.solver.functions import Negated
 from alportfolio.solver.problem import Problem
 from alportfolio.solver.search import Search, minimise
-from alportfolio.solver.solution import Solution
+from alportfolio.solver.solution import Solution, is_local
 
 MOST_POINTS = 10_000
 
 
 @dataclass(frozen=True, repr=False, eq=False)
 class Frontier(Printable, Sequence[Portfolio]):
-    """A sequence of portfolios, each with the least `risk` for its mean."""
+    """A sequence of portfolios, each with the least `risk` for its mean.
+
+    On a `shape_frontier`, each is instead the best by the `objective` for its volatility.
+    """
 
     _portfolios: tuple[Portfolio, ...]
     model: Model
     risk: RiskMeasure
+    objective: ShapeObjective | None = field(default=None, kw_only=True)
 
     def __len__(self) -> int:
         return len(self._portfolios)
@@ -66,19 +72,33 @@ class Frontier(Printable, Sequence[Portfolio]):
     def table(self) -> pd.DataFrame:
         """Figures per period. VaR and ES are at the risk measure's alpha, or else at 5%.
 
-        A frontier of a drawdown has that measure too, as `drawdown`.
+        A frontier of a drawdown has that measure too, as `drawdown`. One that is not convex has a
+        column `proven`.
         """
         rows = [portfolio._figures(tail_level(self.risk)) for portfolio in self._portfolios]
         table = pd.DataFrame(rows).rename_axis("point")
         if not is_per_period(self.risk):
             table["drawdown"] = [portfolio.risk(self.risk) for portfolio in self._portfolios]
+        if is_searched(self):
+            table["proven"] = [not is_local(portfolio.solution) for portfolio in self._portfolios]
         return table
 
     def _sections(self) -> list[tuple[str, pd.DataFrame | None]]:
         tail = percent(tail_level(self.risk))
-        return [(f"{self.model.name} frontier of {self.risk}; per period, {tail} tail", self.table)]
+        title = f"{self.model.name} frontier of {sought_by(self)}; per period, {tail} tail"
+        return [(title, self.table), *[(NOT_PROVEN, None)] * is_searched(self)]
 
 
+def sought_by(frontier: Frontier) -> str:
+    return str(frontier.risk) if frontier.objective is None else type(frontier.objective).__name__
+
+
+def is_searched(frontier: Frontier) -> bool:
+    """Whether some of its points are only the best of several local searches."""
+    return any(is_local(portfolio.solution) for portfolio in frontier)
+
+
+@each_warning_once()
 def efficient_frontier(
     model: Model,
     risk: RiskMeasure = ES(),

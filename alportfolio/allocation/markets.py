@@ -4,12 +4,20 @@ from functools import singledispatch
 
 from alportfolio.allocation.mandate.costs import TradingCosts, period_costs
 from alportfolio.models.base import Model
-from alportfolio.models.interface import require_model, scenarios, shape_of
+from alportfolio.models.interface import (
+    moments,
+    regime_transition,
+    require_model,
+    scenarios,
+    shape_of,
+)
+from alportfolio.models.regimes.mixture import LaplaceMixture
 from alportfolio.models.static.historical import Historical
 from alportfolio.models.static.normal_mixture import NormalMixture
 from alportfolio.solver.markets.any_law import AnyLawMarket
 from alportfolio.solver.markets.base import Market
 from alportfolio.solver.markets.normal_mixture import NormalMixtureMarket
+from alportfolio.solver.markets.regimes import RegimeMarket
 from alportfolio.solver.markets.scenarios import ScenarioMarket
 
 
@@ -30,4 +38,15 @@ def _(model: Historical, costs: TradingCosts | None = None) -> Market:
     deviations, probabilities = scenarios(model)
     return ScenarioMarket.of(
         model, period_costs(costs, model), deviations=deviations, probabilities=probabilities
+    )
+
+
+@market_of.register
+def _(model: LaplaceMixture, costs: TradingCosts | None = None) -> Market:
+    return RegimeMarket.of(
+        model,
+        period_costs(costs, model),
+        regimes=tuple(map(moments, model.components)),
+        probabilities=model.probabilities.to_numpy(),
+        transition=regime_transition(model),
     )

@@ -18,6 +18,7 @@ from alportfolio._base.notices import warn
 from alportfolio._base.types import Array, Panel, PerAsset
 from alportfolio.allocation.analysis.factors import attribute
 from alportfolio.allocation.analysis.horizon import horizon_parts
+from alportfolio.allocation.analysis.regimes import regime_table
 from alportfolio.allocation.analysis.replay import Replay, replay_of
 from alportfolio.allocation.analysis.stress import stress_table
 from alportfolio.allocation.execution.orders import Orders
@@ -44,11 +45,15 @@ from alportfolio.panel.history import History
 from alportfolio.panel.measures.statistics import history_figures, weighted_history
 from alportfolio.panel.time.calendar import warn_unless_like
 from alportfolio.solver.markets.base import Market
-from alportfolio.solver.solution import Solution
+from alportfolio.solver.solution import Solution, is_local
 
 SKEW_NOTE = (
     "The location is zero, so the model's skewness follows from its mean and is no estimate of the "
     "returns' own. To estimate it, use free_location=True (--free-location)."
+)
+NOT_PROVEN = (
+    "Not proven optimal: this problem is not convex, so the answer is the best of several local "
+    "searches, and a better one may exist."
 )
 
 
@@ -162,7 +167,7 @@ class Portfolio(Printable):
         return self._market.skewness(self._risky_weights())
 
     def kurtosis(self) -> float:
-        """Plain kurtosis: 3 under a Gaussian model, and from 6 to 9 under a Laplace one."""
+        """Plain kurtosis: 3 under a Gaussian model, and from 6 to 9 under one Laplace law."""
         return self._market.kurtosis(self._risky_weights())
 
     def value_at_risk(self, alpha: float = 0.05) -> float:
@@ -192,6 +197,19 @@ class Portfolio(Printable):
         own_costs = market.costs.by_asset(weights) - weights * market.costs.gradient(weights)
         shares = weights * function.gradient(weights) + function.by_costs(weights) * own_costs
         return self._by_asset(market.unit * shares + 0.0, str(risk))
+
+    def by_regime(self, alpha: float = 0.05) -> pd.DataFrame:
+        """Under a `LaplaceMixture`: the figures per period that these weights have in each regime.
+
+        `tail_share` is the chance that a loss beyond the mixture's VaR comes from that regime.
+
+        >>> import alportfolio as alp
+        >>> returns = alp.to_returns(alp.load_sample("stocks")).iloc[-2520:]
+        >>> book = alp.Portfolio(alp.LaplaceMixture.fit(returns), {"KO": 0.5, "XOM": 0.5})
+        >>> book.by_regime()["expected_shortfall"].round(3).to_dict()
+        {'calm': 0.023, 'wild': 0.066}
+        """
+        return regime_table(self.model, self._market, self._risky_weights(), alpha)
 
     def summary(
         self,
@@ -247,9 +265,10 @@ class Portfolio(Printable):
     ) -> pd.DataFrame:
         """The exact risk of the summed return over 1 to `steps` periods, at constant weights.
 
-        Periods are independent under a Gaussian or Laplace model, and consecutive rows under a
-        `Historical` one. For volatility that moves, use `FilteredLaplace.horizon_risk`. With
-        `by_asset`, the rows are the assets' contributions after all the steps.
+        Periods are independent, except that a `Historical` model takes consecutive rows, and a
+        mixture with switching follows its chain. For volatility that moves, use
+        `FilteredLaplace.horizon_risk`. With `by_asset`, the rows are the assets' contributions
+        after all the steps.
 
         >>> import alportfolio as alp
         >>> book = alp.Portfolio(alp.Gaussian({"A": 0.0}, [[1e-4]]), {"A": 1})
@@ -411,6 +430,7 @@ class Portfolio(Printable):
         held = self.weights[self._weights != 0].sort_values(ascending=False)
         title = f"{self.model.name} portfolio holding {len(held)} of {len(self._weights)} assets"
         notes = [(SKEW_NOTE, None)] if skew_follows_mean(self.model) else []
+        notes += [(NOT_PROVEN, None)] if is_local(self.solution) else []
         return [(title, held.to_frame()), ("Return and risk", self.summary().to_frame()), *notes]
 
 

@@ -10,13 +10,15 @@ from alportfolio._base.findings import UnderstatedRisk
 from alportfolio._base.labels import listing
 from alportfolio._base.notices import warn
 from alportfolio._base.types import Array
+from alportfolio.allocation.analysis.shape_check import warn_if_contradicted
 from alportfolio.allocation.mandate.canonical import canonical_constraints
 from alportfolio.allocation.mandate.constraints import Constraint, as_mandate
 from alportfolio.allocation.mandate.costs import Inertia, TradingCosts
 from alportfolio.allocation.mandate.objectives import MinRisk, Objective, takes_inertia
 from alportfolio.allocation.mandate.rules import Rule
+from alportfolio.allocation.mandate.shape_objectives import ShapeObjective
 from alportfolio.allocation.markets import market_of
-from alportfolio.allocation.portfolio import Portfolio
+from alportfolio.allocation.portfolio import NOT_PROVEN, Portfolio
 from alportfolio.errors import ConvergenceWarning, DataError
 from alportfolio.models.base import Model
 from alportfolio.models.interface import evidence
@@ -25,7 +27,7 @@ from alportfolio.solver.constraints import box
 from alportfolio.solver.markets.base import Market
 from alportfolio.solver.problem import Problem
 from alportfolio.solver.programs.backends import ladder
-from alportfolio.solver.solution import Solution, timed_out
+from alportfolio.solver.solution import Solution, is_local, timed_out
 
 _NOTABLE_OPTIMISM = 1.15
 _NOTABLE_GAP = 1e-3
@@ -46,7 +48,7 @@ def optimize(
     Parameters
     ----------
     model
-        A `Gaussian`, `AsymmetricLaplace` or `Historical`, or a `FilteredLaplace`'s `forecast()`.
+        Such as an `AsymmetricLaplace` or `LaplaceMixture`, or a `FilteredLaplace`'s `forecast()`.
     objective
         Such as `MinRisk`, `MaxRatio` or `RiskParity`; by default the least 5% expected shortfall.
     constraints
@@ -95,13 +97,16 @@ def solved(
         problem = replace(problem, inertia=inertia._on(problem.market))
         if inertia.rate:
             require_inertia_allowed(objective)
-    return to_portfolio(
+    best = to_portfolio(
         model=model,
         problem=problem,
         solution=objective._solve(problem),
         mandate=mandate,
         objective=objective,
-    ), problem
+    )
+    if isinstance(objective, ShapeObjective):
+        warn_if_contradicted(best, objective)
+    return best, problem
 
 
 def require_inertia_allowed(objective: Objective) -> None:
@@ -188,7 +193,9 @@ def to_portfolio(
     """Every answer passes through here, and leaves only if it is within its limits."""
     rule = type(objective).__name__ if isinstance(objective, Rule) else None
     require_within_limits(problem, solution.weights, rule)
-    if timed_out(solution) and solution.gap:
+    if is_local(solution):
+        warn(ConvergenceWarning(NOT_PROVEN))
+    elif timed_out(solution) and solution.gap:
         message = (
             f"MaxAssets reached its time limit: the answer may be {100 * solution.gap:.3g}% from "
             "the optimum. Raise time_limit to narrow that."

@@ -5,7 +5,7 @@ from __future__ import annotations
 import copy
 import os
 from collections.abc import Callable, Hashable, Iterable
-from dataclasses import FrozenInstanceError
+from dataclasses import FrozenInstanceError, replace
 from pathlib import Path
 from typing import Any, ClassVar, NamedTuple, Self
 
@@ -21,13 +21,23 @@ from alportfolio.laws.estimation.record import Estimation
 from alportfolio.models.covariance.checks import checked_covariance, label_order
 from alportfolio.models.covariance.forms import Covariance
 from alportfolio.models.covariance.optimism import Evidence
+from alportfolio.models.covariance.shrinkage import Intensity, check_intensity, shrunk_mean
 from alportfolio.models.estimation.plausibility import warn_if_annual
-from alportfolio.models.saving.documents import Document, Saveable
+from alportfolio.models.saving.documents import Document, Saveable, kind_named
 from alportfolio.panel.history import History
 from alportfolio.panel.listings import Listings
 
 # The step of a numerical gradient, as a share of the gross weight.
 _NUDGE = 1e-5
+
+
+class Past(NamedTuple):
+    """The table of a fit. It is not saved, and is left behind when a model is pickled."""
+
+    history: History | None = None
+
+    def __reduce__(self) -> tuple[type, tuple[()]]:
+        return Past, ()
 
 
 class Model(Saveable):
@@ -56,6 +66,7 @@ class Model(Saveable):
     # What it remembers of the table that it was fitted on.
     _listings: Listings = Listings()
     _evidence: Evidence | None = None
+    _past: Past = Past()
     # Whether it is a forecast of volatilities that go on moving.
     _is_forecast: bool = False
     # How its assets relate to those that `_law` and `_draws` know.
@@ -91,7 +102,10 @@ class Model(Saveable):
         return np.exp(self.logpdf(x))
 
     def sample(self, size: int, seed: Seed = None) -> pd.DataFrame:
-        """`size` rows of independent random returns. A `seed` makes them repeatable."""
+        """`size` rows of random returns. A `seed` makes them repeatable.
+
+        The rows are independent, except that those of a mixture with switching follow its chain.
+        """
         arguments.require_drawable(size=arguments.whole("size", size, 0), assets=len(self.assets))
         draws = self._sample(size, np.random.default_rng(seed))
         return pd.DataFrame(draws, columns=self.assets, copy=False)
@@ -120,7 +134,7 @@ class Model(Saveable):
         changed = wanted != mean
         given = self._series(wanted, "")[changed]
         self._warn_if_annual("An expected return", given, self._variances()[changed])
-        return self._changed(_location=self._location + (wanted - mean))
+        return self._shifted(wanted - mean)
 
     def with_cash(self, rate: float = 0.0, *, name: Hashable = "cash") -> Self:
         """The model with one more asset, which earns `rate` each period without risk."""
@@ -133,7 +147,27 @@ class Model(Saveable):
         rate = arguments.number("rate", rate)
         self._warn_if_annual("The rate", pd.Series({name: rate}), np.zeros(1), rate=True)
         wider = self._rearranged(assets, np.append(np.arange(len(self.assets)), -1))
-        return wider._changed(_location=np.append(self._location, rate))
+        return wider._shifted(np.append(np.zeros(len(self.assets)), rate))
+
+    def gaussian(self) -> Model:
+        """The `Gaussian` with the same mean and covariance, as a baseline for this model's tails.
+
+        >>> import alportfolio as alp
+        >>> alp.AsymmetricLaplace({"A": 0.1}, [[0.03]]).gaussian().cov().round(2).to_dict()
+        {'A': {'A': 0.04}}
+        """
+        scale = self._scale.plus_outer(self._asymmetry) if self._asymmetry.any() else self._scale
+        if not scale.is_definite():
+            raise DataError(
+                f"This {self.name} model has portfolios without any variance, which a Gaussian "
+                "cannot have. Use Gaussian.fit(returns, shrinkage='auto')."
+            )
+        model: Model = object.__new__(kind_named("Gaussian"))
+        mean = self._location + self._asymmetry
+        model._set(self.assets, mean, np.zeros_like(mean), scale)
+        return model._changed(
+            _listings=self._listings, _evidence=self._evidence, _is_forecast=self._is_forecast
+        )
 
     def save(self, path: str | os.PathLike[str]) -> Path:
         """Write versioned JSON that `load_model` reads back exactly, and give its path."""
@@ -152,7 +186,8 @@ class Model(Saveable):
 
     def _fitted_on(self, returns: Panel) -> None:
         """Remember which assets had ended in that table, and its last date."""
-        vars(self)["_listings"] = History.of(returns).listings
+        history = History.of(returns)
+        vars(self).update(_listings=history.listings, _past=Past(history))
 
     def _law(self, weights: Array) -> Law:
         """The law of the return of these weights, which are not all zero."""
@@ -199,6 +234,32 @@ class Model(Saveable):
         model = copy.copy(self)
         vars(model).update({"estimation": None} | parts)
         return model
+
+    def _shifted(self, shift: Array) -> Self:
+        """With so much more return on each asset, in every outcome."""
+        return self._changed(_location=self._location + shift)
+
+    def _widened(self, cov: Array) -> Self:
+        """With this much more covariance, and the same means."""
+        raise DataError(
+            f"Views also widen the covariance, which a {self.name} model cannot follow. Blend "
+            "them with a Gaussian fit, and give its mean() to this model's with_mean."
+        )
+
+    def _with_shrunk_mean(self, intensity: Intensity) -> Self:
+        """For a model that has just been fitted."""
+        amount = check_intensity("mean_shrinkage", intensity)
+        if amount == 0 or self.estimation is None or self._evidence is None:
+            return self
+        mean = self._location + self._asymmetry
+        shift = shrunk_mean(mean, self._cov(), self._evidence.rows, amount) - mean
+        note = "The mean was shrunk afterwards; the likelihood is that of the fit before."
+        record = replace(self.estimation, notes=(*self.estimation.notes, note))
+        return self._shifted(shift)._changed(estimation=record)
+
+    def _laws_ahead(self, holdings: pd.DataFrame, returns: History) -> list[Law]:
+        """The law of each row's holdings, given the rows of `returns` before it."""
+        return list(map(self.law, self._columns(holdings)))
 
     def _rearranged(self, assets: pd.Index, columns: Array) -> Self:
         """The assets at these positions. The position -1 is new, riskless, and earns nothing."""

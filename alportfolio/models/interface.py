@@ -13,11 +13,14 @@ from alportfolio.laws.base import Law
 from alportfolio.models.base import Model
 from alportfolio.models.covariance.forms import Covariance
 from alportfolio.models.covariance.optimism import Evidence
-from alportfolio.models.dynamic.filtered import FilteredLaplace
+from alportfolio.models.dynamic.filtered import FilteredGaussian, FilteredLaplace
+from alportfolio.models.regimes.mixture import LaplaceMixture
 from alportfolio.models.static.historical import Historical
 from alportfolio.models.static.normal_mixture import NormalMixture
 from alportfolio.models.static.shapes import PortfolioShape
 from alportfolio.panel.history import History
+
+Filtered = FilteredLaplace | FilteredGaussian
 
 
 class ModelMoments(NamedTuple):
@@ -32,8 +35,8 @@ class ModelMoments(NamedTuple):
 
 
 def require_model(model: object) -> None:
-    if isinstance(model, FilteredLaplace):
-        raise DataError("A FilteredLaplace changes every day: pass its forecast().")
+    if isinstance(model, Filtered):
+        raise DataError(f"A {type(model).__name__} changes every day: pass its forecast().")
     arguments.instance("model", model, Model, "a model, such as AsymmetricLaplace.fit(returns)")
 
 
@@ -59,6 +62,11 @@ def tail_gradient(model: Model, weights: Array, alpha: float, *, shortfall: bool
 def scenarios(model: Historical) -> tuple[Array, Array]:
     """The rows less their mean, oldest first, and their probabilities."""
     return model._deviations, model._probabilities
+
+
+def regime_transition(model: LaplaceMixture) -> Array:
+    """Without switching, its rows are all alike."""
+    return model._transition
 
 
 def riskless(model: Model) -> Array:
@@ -90,24 +98,14 @@ def skew_follows_mean(model: Model) -> bool:
     return bool(model._asymmetry.any() and not model._location[~model._riskless].any())
 
 
-def laws_ahead(
-    model: Model | FilteredLaplace, holdings: pd.DataFrame, returns: History
-) -> list[Law]:
+def laws_ahead(model: Model | Filtered, holdings: pd.DataFrame, returns: History) -> list[Law]:
     """The law of each row's holdings, given the rows of `returns` before it.
 
     `holdings` may have one row more, for the period after the last.
     """
-    if not isinstance(model, FilteredLaplace):
+    if not isinstance(model, Filtered):
         require_model(model)
-        return list(map(model.law, model._columns(holdings)))
-    laws = []
-    shape = model._fitted._shape
-    for w, (state, yields) in zip(
-        model._fitted._columns(holdings), model._ahead(returns), strict=False
-    ):
-        location, asymmetry, scale = state.forecast(1)
-        laws.append(shape.law(w @ (location + yields), w @ asymmetry, (w @ scale @ w) ** 0.5))
-    return laws
+    return model._laws_ahead(holdings, returns)
 
 
 def stretched(model: Model, factor: float) -> Model:
@@ -118,6 +116,11 @@ def stretched(model: Model, factor: float) -> Model:
 def evidence(model: Model) -> Evidence | None:
     """How much data stands behind its covariance, if it was fitted."""
     return model._evidence
+
+
+def fitted_history(model: Model) -> History | None:
+    """The table whose long run it describes, if it still has that."""
+    return model._past.history
 
 
 def is_forecast(model: Model) -> bool:

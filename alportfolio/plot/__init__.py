@@ -3,8 +3,9 @@
 from alportfolio.plot.allocations import contributions, weights
 from alportfolio.plot.backtests import drawdown, exceedances, wealth, yearly_returns
 from alportfolio.plot.distributions import density, qq, tail
-from alportfolio.plot.frontiers import frontier, frontier_shape, frontier_weights
+from alportfolio.plot.frontiers import frontier, frontier_shape, frontier_weights, shape_frontier
 from alportfolio.plot.holdings import attribution, exposures, horizon, replay, stress
+from alportfolio.plot.regimes import regimes
 
 __all__ = [
     "attribution",
@@ -18,7 +19,9 @@ __all__ = [
     "frontier_weights",
     "horizon",
     "qq",
+    "regimes",
     "replay",
+    "shape_frontier",
     "stress",
     "tail",
     "wealth",

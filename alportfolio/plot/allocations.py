@@ -10,7 +10,8 @@ from alportfolio.allocation.analysis.comparison import Comparison
 from alportfolio.allocation.mandate.risks import ES, RiskMeasure
 from alportfolio.allocation.portfolio import Portfolio
 from alportfolio.errors import DataError
-from alportfolio.plot.style import Axes, as_percent, colour, finish, named, new_axes, text
+from alportfolio.plot.style import Axes, as_percent, colour, finish, flagged, named, new_axes, text
+from alportfolio.solver.solution import is_local
 
 _MOST_BARS = 25
 
@@ -24,7 +25,9 @@ def weights(
     if isinstance(given, Comparison):  # Laplace first, so that it keeps its colour across plots.
         given = dict(reversed(list(given.portfolios.items())))
     chosen = named(given, Portfolio, lambda portfolio: portfolio.model.name)
-    table = pd.DataFrame({label: portfolio.weights for label, portfolio in chosen.items()})
+    table = pd.DataFrame(
+        {flagged(label, is_local(own.solution)): own.weights for label, own in chosen.items()}
+    )
     return bars(table.fillna(0), ax, "Weights", "Share of the portfolio")
 
 
@@ -37,7 +40,8 @@ def contributions(
         raise DataError(f"This portfolio has no {risk} to share out.")
     shares = portfolio.contributions(risk) / portfolio.risk(risk)
     table = pd.DataFrame({f"Share of {risk}": shares, "Weight": portfolio.weights})
-    return bars(table, ax, f"Contributions to {risk}", "Share of the total")
+    title = flagged(f"Contributions to {risk}", is_local(portfolio.solution))
+    return bars(table, ax, title, "Share of the total")
 
 
 def bars(

@@ -6,9 +6,13 @@ from typing import Any
 import numpy as np
 
 from alportfolio._base import arguments
-from alportfolio.allocation.frontier import Frontier
+from alportfolio._base.notices import each_warning_once
+from alportfolio._base.types import Panel
+from alportfolio.allocation.frontier import Frontier, is_searched, sought_by
 from alportfolio.allocation.mandate.risks import ES, RiskMeasure, VaR, Volatility, is_per_period
+from alportfolio.allocation.mandate.shape_objectives import sought_shape
 from alportfolio.allocation.portfolio import risks_alone
+from alportfolio.errors import DataError
 from alportfolio.models.base import Model
 from alportfolio.panel.time.calendar import period_words
 from alportfolio.plot.style import (
@@ -19,6 +23,7 @@ from alportfolio.plot.style import (
     as_percent,
     colour,
     finish,
+    flagged,
     named,
     new_axes,
     text,
@@ -42,7 +47,7 @@ def frontier(
     `alpha` shows the same portfolios at other tail levels. With `periods_per_year`, means and
     volatilities are annual.
     """
-    curves = named(frontiers, Frontier, lambda curve: f"{curve.model.name}, {curve.risk}")
+    curves = named(frontiers, Frontier, lambda curve: f"{curve.model.name}, {sought_by(curve)}")
     ax = ax or new_axes()
     shown: list[RiskMeasure] = []
     year = _year(periods_per_year)
@@ -61,7 +66,7 @@ def frontier(
                 y,
                 _DASHES[level % 4],
                 color=colour(number),
-                label=name,
+                label=flagged(name, is_searched(curve)),
                 marker="o",
                 markevery=[int(np.argmin(x))],
                 markersize=4,
@@ -197,7 +202,7 @@ def frontier_weights(
     )
     return finish(
         ax,
-        f"Weights along the {frontier.risk} frontier",
+        flagged(f"Weights along the {sought_by(frontier)} frontier", is_searched(frontier)),
         _mean_label(year),
         "Weight, with shorts below zero" if (weights < 0).any(axis=None) else "Weight",
         legend=False,
@@ -212,7 +217,7 @@ def frontier_shape(
     curves = named(frontiers, Frontier, lambda curve: curve.model.name)
     axes = new_axes(3, (10, 3.3)) if ax is None else ax
     titles = {"skewness": "Skewness", "kurtosis": "Kurtosis", "sharpe": "Sharpe ratio per period"}
-    tables = {label: curve.table for label, curve in curves.items()}
+    tables = {flagged(label, is_searched(curve)): curve.table for label, curve in curves.items()}
     for panel, (column, title) in zip(axes, titles.items(), strict=True):
         for number, (label, table) in enumerate(tables.items()):
             panel.plot(table["mean"], table[column], color=colour(number), label=label)
@@ -220,3 +225,36 @@ def frontier_shape(
         panel.locator_params(axis="x", nbins=4)
         finish(panel, title, "Mean return per period", "", legend=column == "sharpe")
     return axes
+
+
+def shape_frontier(
+    frontiers: Frontier | Sequence[Frontier] | Mapping[str, Frontier],
+    ax: Axes | None = None,
+    *,
+    returns: Panel | None = None,
+    periods_per_year: float | None = None,
+) -> Axes:
+    """Skewness or kurtosis against volatility, for one result of `shape_frontier` or several.
+
+    `returns` adds what the same weights had in that history. With `periods_per_year`, the
+    volatility is annual.
+    """
+    curves = named(frontiers, Frontier, lambda curve: f"{curve.model.name}, {sought_by(curve)}")
+    figures = {c.objective and sought_shape(c.objective)[0] for c in curves.values()}
+    figure = figures.pop()
+    if figures or figure is None:
+        raise DataError("Give results of shape_frontier, all of skewness or all of kurtosis.")
+    ax = ax or new_axes()
+    year = _year(periods_per_year)
+    for number, (label, curve) in enumerate(curves.items()):
+        table = curve.table
+        x = table["std"] * _risk_factor(Volatility(), year)
+        name = flagged(label, is_searched(curve))
+        ax.plot(x, table[figure], "o-", color=colour(number), label=name, markersize=4)
+        if returns is not None:
+            with each_warning_once():
+                past = [portfolio.check(returns)[figure]["history"] for portfolio in curve]
+            ax.plot(x, past, "x:", color=colour(number), label="The same weights in the history")
+    _percent_axes(next(iter(curves.values())).model, ax.xaxis)
+    across = "Annual volatility" if year else "Volatility per period"
+    return finish(ax, f"{figure.capitalize()} against volatility", across, figure.capitalize())

@@ -72,3 +72,8 @@ def named(results: Any, kind: type, name: Callable[[Any], str]) -> dict[str, Any
     if len(set(labels)) < len(labels):
         labels = [f"{label} {number}" for number, label in enumerate(labels, 1)]
     return dict(zip(labels, results, strict=True))
+
+
+def flagged(label: str, is_local: bool) -> str:
+    """The label of an answer, which says so if that is only the best of several local searches."""
+    return f"{label} (not proven optimal)" if is_local else label

@@ -4,6 +4,7 @@ from alportfolio.solver.routes import (
     conic,
     integer,
     linear,
+    multistart,
     quadratic,
     quasi_newton,
     scenario,
@@ -11,4 +12,13 @@ from alportfolio.solver.routes import (
 )
 
 # A route takes part once its module is imported.
-__all__ = ["conic", "integer", "linear", "quadratic", "quasi_newton", "scenario", "sequential"]
+__all__ = [
+    "conic",
+    "integer",
+    "linear",
+    "multistart",
+    "quadratic",
+    "quasi_newton",
+    "scenario",
+    "sequential",
+]

@@ -148,9 +148,16 @@ class LinearConstraint(CanonicalConstraint):
 
 @dataclass(frozen=True, eq=False)
 class CurvedConstraint(CanonicalConstraint):
-    """A ceiling on a convex function, or a floor on a concave one."""
+    """A ceiling on a convex function, or a floor on a concave one; any other needs a search."""
 
     function: Function
+
+    @cached_property
+    def convex(self) -> bool:  # type: ignore[override]
+        return self.function.convex_guide() is None
+
+    def to_cvxpy(self, x: Expressions, limits: Any = None, slack: Any = None) -> list[Any]:
+        return super().to_cvxpy(x, limits, slack) if self.convex else []
 
     def levels(self, weights: Array) -> Array:
         return np.array([self.function.value(weights)])

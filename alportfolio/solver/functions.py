@@ -1,7 +1,7 @@
 """Functions of the weights, from which objectives and curved constraints are both built."""
 
 from abc import ABC, abstractmethod
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from functools import cached_property
 from typing import Any, NamedTuple
 
@@ -65,6 +65,10 @@ class Function(ABC):
     @property
     def has_expression(self) -> bool:
         return type(self).expression is not Function.expression
+
+    def convex_guide(self) -> "Function | None":
+        """If it is not convex: a convex function whose optimum is a good place to start from."""
+        return None
 
     @cached_property
     def tangents(self) -> list[tuple[Array, float]]:
@@ -231,6 +235,10 @@ class Penalised(Function):
     def has_expression(self) -> bool:
         return self.smooth.has_expression
 
+    def convex_guide(self) -> Function | None:
+        smooth = self.smooth.convex_guide()
+        return smooth and replace(self, smooth=smooth)
+
     def kinks(self) -> list[Array]:
         return self.penalty.kinks()
 
@@ -239,6 +247,33 @@ class Penalised(Function):
 
     def outside_domain(self) -> AlportfolioError:
         return self.smooth.outside_domain()
+
+
+class AfterCosts(Penalised):
+    """A risk that the costs raise one for one."""
+
+    def by_costs(self, weights: Array) -> float:
+        return 1.0
+
+
+@dataclass(frozen=True)
+class Opposite(Function):
+    """Minus a function that is not convex. Minimise this to maximise that."""
+
+    function: Function
+
+    def value(self, weights: Array) -> float:
+        return -self.function.value(weights)
+
+    def gradient(self, weights: Array) -> Array:
+        return -self.function.gradient(weights)
+
+    def local(self, weights: Array) -> Local | None:
+        local = self.function.local(weights)
+        return local and local.times(-1)._replace(curvature=local.curvature)
+
+    def convex_guide(self) -> Function | None:
+        return self.function.convex_guide()
 
 
 @dataclass(frozen=True)
@@ -272,6 +307,10 @@ class Tradeoff(Function):
     @property
     def has_expression(self) -> bool:
         return self.risk.has_expression
+
+    def convex_guide(self) -> Function | None:
+        risk = self.risk.convex_guide()
+        return risk and replace(self, risk=risk)
 
     def size(self, weights: Array, value: float) -> float:
         """At the best price, its two parts cancel."""

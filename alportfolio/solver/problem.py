@@ -6,7 +6,12 @@ from functools import cached_property
 from typing import Self
 
 from alportfolio._base.types import Array
-from alportfolio.solver.constraints import BoxConstraint, CanonicalConstraint, LinearConstraint
+from alportfolio.solver.constraints import (
+    BoxConstraint,
+    CanonicalConstraint,
+    CurvedConstraint,
+    LinearConstraint,
+)
 from alportfolio.solver.functions import Distance, Function, Penalised
 from alportfolio.solver.markets.base import Market
 
@@ -23,6 +28,8 @@ class Problem:
     explain: bool = True
     # The price of trading, for each unit of the objective at the current weights.
     inertia: Distance | None = None
+    # Weights that a local search should start from too, such as a neighbour's on a frontier.
+    hints: Sequence[Array] = ()
 
     def with_inertia(self, objective: Function, size: Callable[[Array], float]) -> Function:
         """The objective plus the price of trading, which is in proportion to the present `size`."""
@@ -47,9 +54,19 @@ class Problem:
         """Whether its constraints are only bounds and rows, and there are no costs."""
         return not self.market.has_costs and self.has_linear_constraints()
 
+    def local_limits(self) -> list[CurvedConstraint]:
+        """The limits that only a local search can hold."""
+        curved = (c for c in self.constraints if isinstance(c, CurvedConstraint))
+        return [constraint for constraint in curved if not constraint.convex]
+
     def has_linear_constraints(self) -> bool:
         return all(isinstance(c, BoxConstraint | LinearConstraint) for c in self.constraints)
 
 
 def all_have_expressions(problem: Problem, objective: Function) -> bool:
     return objective.has_expression and all(c.has_expression for c in problem.constraints)
+
+
+def is_convex(problem: Problem, objective: Function) -> bool:
+    """But for any limit on the number of holdings."""
+    return objective.convex_guide() is None and not problem.local_limits()

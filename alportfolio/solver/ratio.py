@@ -130,6 +130,7 @@ def _by_dinkelbach(problem: Problem, reward: Reward, risk: Function, riskless: f
                     attempts=tuple(dict.fromkeys(best.attempts + solution.attempts)),
                     gap=doubt / (price * best_size),
                     _timed_out=best._timed_out or solution._timed_out,
+                    _is_local=solution._is_local,
                 )
             if gain < price * size or size <= 1e-6:
                 ceiling = price

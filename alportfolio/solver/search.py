@@ -12,7 +12,7 @@ from alportfolio._base.labels import listing
 from alportfolio.errors import DataError, SolverError
 from alportfolio.solver.checks.answer import Judge, require_convex_there
 from alportfolio.solver.functions import Function
-from alportfolio.solver.problem import Problem
+from alportfolio.solver.problem import Problem, is_convex
 from alportfolio.solver.programs.backends import LARGEST, OutOfRange
 from alportfolio.solver.solution import Solution
 
@@ -24,6 +24,8 @@ class Route(ABC):
     """
 
     rank: ClassVar[int]
+    # Whether it is offered only convex problems.
+    needs_convexity: ClassVar[bool] = True
 
     def __init__(self, problem: Problem, objective: Function, *, vary: bool = False) -> None:
         self.problem = problem
@@ -52,10 +54,11 @@ class Search:
         self.problem = problem
         self.objective = objective
         kinds = sorted(_kinds_of(Route), key=lambda kind: kind.rank)
+        self.is_convex = is_convex(problem, objective)
         self.routes = [
             kind(problem, objective, vary=vary)
             for kind in kinds
-            if kind.accepts(problem, objective)
+            if (self.is_convex or not kind.needs_convexity) and kind.accepts(problem, objective)
         ]
 
     def run(self, limit: float | None = None, *, certify: bool = True) -> Solution:
@@ -70,6 +73,8 @@ class Search:
         judge = Judge(problem, self.objective)
         try:
             for candidate in chain.from_iterable(r.candidates(problem) for r in self.routes):
+                if not self.is_convex:  # No gradient could prove it, so it says its own gap.
+                    return candidate
                 if judge.consider(candidate):
                     break
         except OutOfRange as error:

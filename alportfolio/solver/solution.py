@@ -46,7 +46,7 @@ class Solution:
         Earlier tries that were inaccurate or failed, and why.
     gap
         How far the objective may be from its optimum, as a share of it. It is zero once that has
-        been proven to within 1e-5.
+        been proven to within 1e-5, and infinite for the best result of several local searches.
     """
 
     solver: str
@@ -63,6 +63,7 @@ class Solution:
     _floor: float = field(default=-np.inf, repr=False)
     # Whether the search for `MaxAssets` was stopped by its time limit.
     _timed_out: bool = field(default=False, repr=False)
+    _is_local: bool = field(default=False, repr=False)
 
     @classmethod
     def of(
@@ -91,12 +92,17 @@ class Solution:
             _prices=prices,
         )
 
+    @property
+    def proven(self) -> bool:
+        """Whether the weights are proven to be the optimum, which is to say that `gap` is zero."""
+        return not self.gap
+
     def binding(self) -> pd.DataFrame:
         """The constraints that hold with equality.
 
         `shadow_price` is the change in the objective per unit rise of the limit, in the
-        caller's units. It is NaN for `MaxAssets`, which has no derivative, and where a solver
-        that you chose gave prices that could not be confirmed.
+        caller's units. It is NaN for `MaxAssets`, which has no derivative, and where a local
+        search or a solver that you chose gave no prices that could be confirmed.
         """
         rows = []
         for title, sense, where, limits, excess, slopes, unit in self._prices:
@@ -111,6 +117,16 @@ class Solution:
 def repriced(solution: Solution, factor: float) -> Solution:
     """For an objective that changes by `factor` per unit of the one that was minimised."""
     return replace(solution, _price_factor=solution._price_factor * factor)
+
+
+def unproven(solution: Solution) -> Solution:
+    """For a problem that is not convex, where nothing bounds the gap."""
+    return replace(solution, gap=np.inf, doubt=np.inf, _is_local=True)
+
+
+def is_local(solution: Solution | None) -> bool:
+    """Whether it is only the best result of several local searches."""
+    return solution is not None and solution._is_local
 
 
 def timed_out(solution: Solution) -> bool:

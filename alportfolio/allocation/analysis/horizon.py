@@ -6,9 +6,11 @@ import numpy as np
 
 from alportfolio._base.types import Array
 from alportfolio.errors import DataError
+from alportfolio.models.regimes.sums import RegimeSum
 from alportfolio.panel.measures.tails import risk_parts
 from alportfolio.solver.markets.base import Market
 from alportfolio.solver.markets.normal_mixture import NormalMixtureMarket
+from alportfolio.solver.markets.regimes import RegimeMarket
 from alportfolio.solver.markets.scenarios import ScenarioMarket
 
 
@@ -52,3 +54,14 @@ def _(market: ScenarioMarket, weights: Array, steps: int, alpha: float) -> Array
     paths = np.pad((market.rows() * weights).cumsum(axis=0), ((1, 0), (0, 0)))
     chances = market.probabilities[steps - 1 :]
     return risk_parts(paths[steps:] - paths[:-steps], chances / chances.sum(), alpha)
+
+
+@_before_costs.register
+def _(market: RegimeMarket, weights: Array, steps: int, alpha: float) -> Array:
+    drift = np.outer(steps * weights * market.mean, [1, 0, -1, -1])
+    terms, gradients = market.terms(weights)
+    if not terms[:, 2].all():
+        return drift
+    total = RegimeSum(market.probabilities, market.transition, terms, steps)
+    slopes = np.array([own for _, own in (total.mean(), total.std(), *total.tail_risk(alpha))])
+    return drift + weights[:, None] * np.tensordot(slopes, gradients, 2).T

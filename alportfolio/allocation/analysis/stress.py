@@ -10,29 +10,24 @@ from alportfolio._base.types import Array, PerAsset
 from alportfolio.errors import DataError
 from alportfolio.models.base import Model
 from alportfolio.models.estimation.expectation import Parameters
-from alportfolio.models.interface import moments, shape_of
-from alportfolio.models.static.conditional import given_moves
+from alportfolio.models.interface import ModelMoments, moments, shape_of
+from alportfolio.models.regimes.conditional import given_moves_in_regimes
+from alportfolio.models.regimes.mixture import LaplaceMixture
 from alportfolio.models.static.historical import Historical
-from alportfolio.models.static.shapes import NormalShape, PortfolioShape
+from alportfolio.models.static.shapes import LaplaceShape, NormalShape, PortfolioShape
 from alportfolio.panel import marks
 
 
 def stress_table(model: Model, weights: Array, shocks: PerAsset) -> pd.DataFrame:
-    shape = _shape(model)
-    location, asymmetry, covariance = moments(model)
-    scale = covariance.dense()
-    cov = scale + np.outer(asymmetry, asymmetry)
+    regimes, shape = _regimes(model)
+    cov = model.cov().to_numpy()
     known, moves = _checked(shocks, model.assets, np.sqrt(cov.diagonal()))
-    laws = {
-        "": (Parameters(location, asymmetry, scale), shape),
-        "gaussian_": (
-            Parameters(location + asymmetry, np.zeros_like(asymmetry), cov),
-            NormalShape(),
-        ),
-    }
+    own = [(p, Parameters(m.location, m.asymmetry, m.scale.dense())) for p, m in regimes]
+    normal = Parameters(model.mean().to_numpy(), np.zeros(len(cov)), cov)
+    laws = {"": (own, shape), "gaussian_": ([(1.0, normal)], NormalShape())}
     columns = {"weight": weights}
     for prefix, (law, family) in laws.items():
-        mean, spread = given_moves(law, known, moves, family)
+        mean, spread = given_moves_in_regimes(law, known, moves, family)
         shares = weights * (spread @ weights)
         columns |= {
             f"{prefix}expected_return": mean,
@@ -49,18 +44,26 @@ def stress_of_mixes(
     model: Model, weights: Array, mixes: Mapping[str, Array], move: float
 ) -> pd.DataFrame:
     """The portfolio's expected return and spread when each mix of the assets makes that move."""
-    location, asymmetry, scale = moments(model)
+    regimes, shape = _regimes(model)
     rows = {}
     for name, mix in mixes.items():
         both = np.array([mix, weights])
-        spreads = np.array([scale.times(row) for row in both]) @ both.T
-        law = Parameters(both @ location, both @ asymmetry, spreads)
-        mean, spread = given_moves(law, np.array([0]), np.array([move]), _shape(model))
+        laws = [(chance, _law_of_mixes(regime, both)) for chance, regime in regimes]
+        mean, spread = given_moves_in_regimes(laws, np.array([0]), np.array([move]), shape)
         rows[name] = mean[1], max(spread[1, 1], 0) ** 0.5
     return pd.DataFrame(rows, ["expected_return", "standard_deviation"]).T
 
 
-def _shape(model: Model) -> PortfolioShape:
+def _law_of_mixes(regime: ModelMoments, mixes: Array) -> Parameters:
+    spreads = np.array([regime.scale.times(mix) for mix in mixes]) @ mixes.T
+    return Parameters(mixes @ regime.location, mixes @ regime.asymmetry, spreads)
+
+
+def _regimes(model: Model) -> tuple[list[tuple[float, ModelMoments]], PortfolioShape]:
+    """Each one's chance and law, and their family."""
+    if isinstance(model, LaplaceMixture):
+        pairs = zip(model.probabilities, model.components, strict=True)
+        return [(chance, moments(part)) for chance, part in pairs if chance], LaplaceShape()
     shape = shape_of(model)
     if shape is None:
         lack = "moves that it never had" if isinstance(model, Historical) else "shocks"
@@ -68,7 +71,7 @@ def _shape(model: Model) -> PortfolioShape:
             f"A {model.name} model says nothing of {lack}. Use replay(returns) for the moves that "
             "did happen, or stress the weights under an AsymmetricLaplace model."
         )
-    return shape
+    return [(1.0, moments(model))], shape
 
 
 def _checked(shocks: PerAsset, assets: pd.Index, sizes: Array) -> tuple[Array, Array]:

@@ -18,6 +18,7 @@ from alportfolio.solver.constraints import (
 )
 from alportfolio.solver.markets.base import Market
 from alportfolio.solver.markets.normal_mixture import require_gaussian_or_laplace
+from alportfolio.solver.markets.regimes import RegimeMarket
 
 
 @dataclass(frozen=True)
@@ -59,7 +60,11 @@ class RiskLimit(Constraint):
 
 @dataclass(frozen=True)
 class MinSkewness(Constraint):
-    """A floor on skewness. A negative floor is not convex, and is refused if it binds."""
+    """A floor on skewness.
+
+    Under one Laplace law, a negative floor is not convex, and is refused if it binds. Under a
+    `LaplaceMixture` no floor is convex, and an answer at which it binds is not proven.
+    """
 
     value: float
 
@@ -67,6 +72,10 @@ class MinSkewness(Constraint):
         arguments.number("MinSkewness's value", self.value, -2, 2, closed=False)
 
     def _canonical(self, market: Market) -> Iterator[CanonicalConstraint]:
+        if isinstance(market, RegimeMarket):
+            skewness = market.standardised_moment(3, riskless=self.value)
+            yield CurvedConstraint("MinSkewness", ">=", single(self.value), 1, function=skewness)
+            return
         mixture = require_gaussian_or_laplace(market, "MinSkewness")
         constraint = SkewnessConstraint(
             "MinSkewness", ">=", single(self.value), unit=1, market=mixture

@@ -2,6 +2,9 @@
 
 from abc import abstractmethod
 from dataclasses import dataclass
+from typing import ClassVar
+
+import numpy as np
 
 from alportfolio._base.notices import warn
 from alportfolio.allocation.mandate.objectives import (
@@ -12,23 +15,32 @@ from alportfolio.allocation.mandate.objectives import (
     require_on_target,
 )
 from alportfolio.errors import SolverError, UnboundedError
-from alportfolio.solver.constraints import LinearConstraint, single
+from alportfolio.solver.constraints import LinearConstraint, box, single
+from alportfolio.solver.functions import Opposite
 from alportfolio.solver.markets.moments import Sigma
 from alportfolio.solver.markets.normal_mixture import (
     NormalMixtureMarket,
     require_gaussian_or_laplace,
 )
+from alportfolio.solver.markets.regimes import RegimeMarket
 from alportfolio.solver.problem import Problem
 from alportfolio.solver.ratio import greatest_reward, maximise_ratio
 from alportfolio.solver.search import minimise
-from alportfolio.solver.solution import Solution, repriced
+from alportfolio.solver.solution import Solution, repriced, unproven
 
 
 @dataclass(frozen=True)
-class _ShapeObjective(Objective):
-    """Skewness rises with mu / sigma, and kurtosis with its size. Ties go to the least variance."""
+class ShapeObjective(Objective):
+    """Under a mixture it is not convex, and is sought by local searches.
+
+    Under one law, skewness rises with mu / sigma, and kurtosis with its size. Ties go to the least
+    variance.
+    """
 
     _takes_inertia = False
+    # The figure that it seeks, and 1 if more of it is better, or else -1.
+    _figure: ClassVar[str]
+    _sign: ClassVar[int]
     target_return: float | None = None
 
     def __post_init__(self) -> None:
@@ -36,17 +48,27 @@ class _ShapeObjective(Objective):
 
     def _solve(self, problem: Problem) -> Solution:
         aimed = aiming_at(problem, self.target_return)
-        market = require_gaussian_or_laplace(problem.ridged, type(self).__name__)
-        if market.shape.skewed:
-            solution = self._solve_skewed(aimed, market)
+        if isinstance(problem.ridged, RegimeMarket):
+            solution = self._search(aimed, problem.ridged)
         else:
-            warn(
-                "Every portfolio of a Gaussian model has skewness 0 and kurtosis 3, so "
-                f"{type(self).__name__} gives the one with the least variance."
-            )
-            solution = repriced(minimise(aimed, market.variance()), 0)
+            solution = self._solve_exactly(aimed)
         require_on_target(problem, self.target_return, solution)
         return solution
+
+    def _search(self, problem: Problem, market: RegimeMarket) -> Solution:
+        moment = market.standardised_moment(3 if self._figure == "skewness" else 4)
+        solution = minimise(problem, Opposite(moment) if self._sign > 0 else moment)
+        return repriced(_with_least_cash(problem, solution), -self._sign)
+
+    def _solve_exactly(self, problem: Problem) -> Solution:
+        market = require_gaussian_or_laplace(problem.ridged, type(self).__name__)
+        if market.shape.skewed:
+            return self._solve_skewed(problem, market)
+        warn(
+            "Every portfolio of a Gaussian model has skewness 0 and kurtosis 3, so "
+            f"{type(self).__name__} gives the one with the least variance."
+        )
+        return repriced(minimise(problem, market.variance()), 0)
 
     @abstractmethod
     def _solve_skewed(self, problem: Problem, market: NormalMixtureMarket) -> Solution: ...
@@ -59,12 +81,23 @@ class _ShapeObjective(Objective):
             raise SolverError(
                 f"{type(self).__name__} is not a convex problem here: every allowed portfolio is "
                 "skewed the same way, so it would maximise risk, and a local optimum could pass "
-                "for the best. Allow short sales, drop the target, or fit with free_location=True."
+                f"for the best. {self._remedies(problem, market)}"
             )
         level = LinearConstraint(
             "Zero skewness", "==", single(0), unit=market.unit, row=market.asymmetry
         )
         return repriced(minimise(problem.adding(level), market.variance()), 0)
+
+    def _remedies(self, problem: Problem, market: NormalMixtureMarket) -> str:
+        """Only those that have not been tried."""
+        lows = box(problem.constraints, len(market.assets))[0]
+        applies = {
+            "allow short sales": (lows >= 0).all(),
+            "drop the target": self.target_return is not None,
+            "fit with free_location=True": not market.location[market.risky].any(),
+        }
+        others = "".join(f", or {remedy}" for remedy, is_open in applies.items() if is_open)
+        return f"Use a LaplaceMixture (--model mixture), under which it is searched for{others}."
 
     def _most_skewed(
         self, problem: Problem, market: NormalMixtureMarket, sign: int
@@ -77,9 +110,40 @@ class _ShapeObjective(Objective):
         return solution, sign * at.mu / at.sigma
 
 
+def sought_shape(objective: ShapeObjective) -> tuple[str, int]:
+    """The figure, and 1 if more of it is better, or else -1."""
+    return objective._figure, objective._sign
+
+
+def _with_least_cash(problem: Problem, solution: Solution) -> Solution:
+    """Cash changes no shape, so a search ends with any share of it. Invest all that is allowed."""
+    weights = solution.weights
+    cash = 1.0 * ~problem.market.risky
+    invested = weights @ problem.market.risky
+    if not (weights @ cash > 0 and invested > 0):
+        return solution
+    full = weights * problem.market.risky * weights.sum() / invested
+    share = 0.0
+    for step in 0.5 ** np.arange(40):
+        trial = weights + (share + step) * (full - weights)
+        if share < 1 and all(limit.excess(trial).max() <= 1e-12 for limit in problem.constraints):
+            share += step
+    if share < 1e-6:
+        return solution
+    moved = full if share == 1 else weights + share * (full - weights)
+    slopes = [np.full(len(limit.limits), np.nan) for limit in problem.constraints]
+    return unproven(Solution.of(moved, problem.constraints, slopes, solution.solver))
+
+
 @dataclass(frozen=True)
-class MaxSkewness(_ShapeObjective):
-    """The greatest skewness. It is refused as not convex if every portfolio skews left."""
+class MaxSkewness(ShapeObjective):
+    """The greatest skewness. Under a `LaplaceMixture`, the answer is not proven.
+
+    Under one Laplace law it is refused as not convex if every portfolio skews left.
+    """
+
+    _figure = "skewness"
+    _sign = 1
 
     def _solve_skewed(self, problem: Problem, market: NormalMixtureMarket) -> Solution:
         found = self._most_skewed(problem, market, 1)
@@ -89,16 +153,28 @@ class MaxSkewness(_ShapeObjective):
 
 
 @dataclass(frozen=True)
-class MinKurtosis(_ShapeObjective):
-    """The least kurtosis, 6. It is refused as not convex if no portfolio is free of skew."""
+class MinKurtosis(ShapeObjective):
+    """The least kurtosis. Under a `LaplaceMixture`, the answer is not proven.
+
+    Under one Laplace law it is 6, and is refused as not convex if no portfolio is free of skew.
+    """
+
+    _figure = "kurtosis"
+    _sign = -1
 
     def _solve_skewed(self, problem: Problem, market: NormalMixtureMarket) -> Solution:
         return self._symmetric(problem, market, (1, -1))
 
 
 @dataclass(frozen=True)
-class MaxKurtosis(_ShapeObjective):
-    """The greatest kurtosis. At a positive target and zero location, that is the least risk."""
+class MaxKurtosis(ShapeObjective):
+    """The greatest kurtosis. Under a `LaplaceMixture`, the answer is not proven.
+
+    Under one Laplace law, at a positive target and zero location, it is the least risk.
+    """
+
+    _figure = "kurtosis"
+    _sign = 1
 
     def _solve_skewed(self, problem: Problem, market: NormalMixtureMarket) -> Solution:
         found = []

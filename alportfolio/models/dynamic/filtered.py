@@ -13,12 +13,15 @@ import pandas as pd
 
 from alportfolio._base import arguments
 from alportfolio._base.arguments import frozen
-from alportfolio._base.labels import align_holdings, is_labelled
-from alportfolio._base.notices import warn
+from alportfolio._base.display import Printable
+from alportfolio._base.labels import align_holdings
 from alportfolio._base.types import Array, Panel, PerAsset, Seed
 from alportfolio.errors import DataError
+from alportfolio.laws.base import Law
 from alportfolio.laws.estimation.record import Estimation
+from alportfolio.laws.families.normal import Normal
 from alportfolio.models import horizons
+from alportfolio.models.base import Model, Past
 from alportfolio.models.covariance.shrinkage import Intensity
 from alportfolio.models.dynamic import multi_scale
 from alportfolio.models.dynamic.dynamics import Dynamics, FilterInput
@@ -29,12 +32,10 @@ from alportfolio.models.dynamic.yields import first_yields, yield_path
 from alportfolio.models.estimation.preparation import fit_for_use, row_weights
 from alportfolio.models.saving.documents import Document, Saveable, decode, encode
 from alportfolio.models.static.laplace import AsymmetricLaplace
-from alportfolio.panel import marks
-from alportfolio.panel.frames import as_frame
+from alportfolio.models.updates import later_rows
 from alportfolio.panel.history import History
 from alportfolio.panel.holidays import set_holidays_aside
-from alportfolio.panel.time.calendar import warn_unless_like
-from alportfolio.panel.time.dates import last_date, require_after
+from alportfolio.panel.time.dates import last_date
 
 # The settings of the single recursion, which giving any one of the first three selects.
 _SINGLE = {"reaction": 0.04, "persistence": 0.97, "leverage": 0.5}
@@ -166,40 +167,40 @@ class FilteredLaplace(Saveable):
         law = self._dynamics.forecast(periods)
         law = law._replace(location=law.location + np.nan_to_num(self._yields))
         evidence = self._dynamics.evidence(periods)
-        return self._fitted._with(law, _evidence=evidence, _is_forecast=True)
+        return self._fitted._with(law, _evidence=evidence, _is_forecast=True, _past=Past())
 
     def update(self, returns: Panel) -> Self:
         """Move the volatilities and correlations on by one new row or several, without refitting.
 
         One row is a Series or mapping by asset. An asset whose prices end gets no more weight.
         """
-        by_label = is_labelled(returns) or hasattr(returns, "columns")
-        stacked = isinstance(getattr(returns, "index", None), pd.MultiIndex)
-        if is_labelled(returns) and not stacked:
-            returns = pd.Series(returns).to_frame().T
-        elif np.ndim(returns) == 1 and not stacked:
-            returns = np.reshape(returns, (1, -1))
-        frame = as_frame(returns, "returns")
         model = self._fitted
-        message = "The model has seen returns up to {last}; got {first}. Pass only the new rows."
-        require_after(frame.index, self._last_date, message)
-        warn_unless_like(frame.index, model._listings.periods_per_year, self._last_date)
-        values = model._columns(frame, by_label=by_label)
-        sizes = (values - np.nan_to_num(self._yields)) / np.sqrt(self._dynamics.long_run())
-        if (sizes > 50).all():
-            raise DataError("These look like prices, not returns: each is over 50 volatilities.")
-        if 2 * (np.abs(sizes) > 25).sum() > max((np.abs(sizes) > 0).sum(), 2):
-            warn("Most of these returns are over 25 volatilities. Are they in percent?")
-        frame = marks.carried(frame, pd.DataFrame(values, frame.index, self.assets))
-        dynamics, yields = deque(self._ahead(History.as_given(frame).screen()), maxlen=1)[0]
-        listings = model._listings.after(frame)
+        later = later_rows(
+            returns,
+            model,
+            last=self._last_date,
+            means=np.nan_to_num(self._yields),
+            variances=self._dynamics.long_run(),
+        )
+        dynamics, yields = deque(self._ahead(later), maxlen=1)[0]
+        listings = model._listings.after(later.returns)
         return replace(
             self,
             _fitted=model._changed(_listings=listings, estimation=model.estimation),
             _dynamics=dynamics,
             _yields=frozen(np.where(np.isnan(self._yields), np.nan, yields)),
-            _last_date=last_date(frame.index),
+            _last_date=last_date(later.returns.index),
         )
+
+    def gaussian(self) -> FilteredGaussian:
+        """The same volatilities and correlations under a normal law, as a baseline for the tails.
+
+        >>> import alportfolio as alp
+        >>> returns = alp.to_returns(alp.load_sample("stocks"))[["JPM", "KO", "XOM"]].iloc[-500:]
+        >>> round(alp.optimize(alp.FilteredLaplace.fit(returns).gaussian().forecast()).kurtosis())
+        3
+        """
+        return FilteredGaussian(self)
 
     def horizon_risk(
         self,
@@ -269,7 +270,47 @@ class FilteredLaplace(Saveable):
         states = chain([self._dynamics], self._dynamics.steps(values - yields[:-1]))
         return zip(states, yields, strict=True)
 
+    def _laws_ahead(self, holdings: pd.DataFrame, returns: History) -> list[Law]:
+        laws = []
+        shape = self._fitted._shape
+        for w, (state, yields) in zip(
+            self._fitted._columns(holdings), self._ahead(returns), strict=False
+        ):
+            location, asymmetry, scale = state.forecast(1)
+            laws.append(shape.law(w @ (location + yields), w @ asymmetry, (w @ scale @ w) ** 0.5))
+        return laws
+
     def _sections(self) -> list[tuple[str, pd.DataFrame | None]]:
         variances = {"next": self.forecast()._variances(), "long_run": self._dynamics.long_run()}
         title = f"Filtered Laplace model of {len(self.assets)} assets: volatility per period"
         return [(title, pd.DataFrame(variances, self.assets) ** 0.5), *self.estimation._sections()]
+
+
+@dataclass(frozen=True, repr=False, eq=False)
+class FilteredGaussian(Printable):
+    """A `laplace` model's forecasts, each as the Gaussian with the same mean and covariance.
+
+    It serves wherever a `fit` may give a `FilteredLaplace`. To keep it, save its `laplace`.
+    """
+
+    laplace: FilteredLaplace
+
+    @property
+    def assets(self) -> pd.Index:
+        """The assets' labels."""
+        return self.laplace.assets
+
+    def forecast(self, periods: int = 1) -> Model:
+        """As `FilteredLaplace.forecast`."""
+        return self.laplace.forecast(periods).gaussian()
+
+    def update(self, returns: Panel) -> FilteredGaussian:
+        """As `FilteredLaplace.update`."""
+        return FilteredGaussian(self.laplace.update(returns))
+
+    def _laws_ahead(self, holdings: pd.DataFrame, returns: History) -> list[Law]:
+        laws = self.laplace._laws_ahead(holdings, returns)
+        return [Normal(loc=law.mean(), scale=law.std()) for law in laws]
+
+    def _sections(self) -> list[tuple[str, pd.DataFrame | None]]:
+        return [("Gaussian forecasts from the model below", None), *self.laplace._sections()]

@@ -15,7 +15,7 @@ from alportfolio.laws.estimation.record import Estimation
 from alportfolio.models.saving import limits
 
 FORMAT = "alportfolio-model"
-VERSION = 2
+VERSION = 3
 Document = dict[str, Any]
 _KINDS: dict[str, type["Saveable"]] = {}
 
@@ -24,6 +24,8 @@ class Saveable(Printable):
     """A model that can be saved. A class that sets `_kind` is loaded under that name."""
 
     _kind: ClassVar[str]
+    # The oldest format that has this kind, so that earlier releases open all that they can.
+    _version: ClassVar[int] = 2
     estimation: Estimation | None
 
     def __init_subclass__(cls) -> None:
@@ -32,7 +34,7 @@ class Saveable(Printable):
 
     def save(self, path: str | os.PathLike[str]) -> Path:
         """Write versioned JSON that `load_model` reads back exactly, and give its path."""
-        document = {"format": FORMAT, "version": VERSION, **encode(self)}
+        document = {"format": FORMAT, "version": self._version, **encode(self)}
         try:
             limits.require_plausible(document)
         except DataError as error:
@@ -63,8 +65,12 @@ def encode(model: Saveable) -> Document:
 def decode(document: Document) -> Saveable:
     """The model that `encode` described. `load_model` words the errors of a damaged document."""
     estimation = _decode_estimation(document["estimation"]) if document["estimation"] else None
-    kind = _KINDS[arguments.choice("kind", document["kind"], _KINDS)]
-    return kind._from_document(document, estimation)
+    return kind_named(document["kind"])._from_document(document, estimation)
+
+
+def kind_named(name: str) -> Any:
+    """The class that is saved under this name."""
+    return _KINDS[arguments.choice("kind", name, _KINDS)]
 
 
 def _decode_estimation(record: dict[str, Any]) -> Estimation:

@@ -64,12 +64,14 @@ def history_figures(returns: Array, alpha: float) -> dict[str, float]:
     std = float(returns.std()) if varies else 0.0
     var, es = historical_risk(returns, alpha)
     skewness = float(np.mean((returns - mean) ** 3)) / std**3 if varies else np.nan
+    kurtosis = float(np.mean((returns - mean) ** 4)) / std**4 if varies else np.nan
     return {
         "mean": mean,
         "std": std,
         "skewness": skewness,
         "value_at_risk": var,
         "expected_shortfall": es,
+        "kurtosis": kurtosis,
     }
 
 

@@ -10,7 +10,7 @@ from alportfolio.errors import DataError, SolverError
 from alportfolio.laws.base import Law
 from alportfolio.models.base import Model
 from alportfolio.models.interface import portfolio_law, tail_gradient
-from alportfolio.solver.functions import Function, Penalised
+from alportfolio.solver.functions import AfterCosts, Function
 from alportfolio.solver.markets.moments import MomentMarket
 
 
@@ -22,11 +22,11 @@ class AnyLawMarket(MomentMarket):
 
     def value_at_risk(self, alpha: float) -> Function:
         self.require_no_ridge()
-        return _AfterCosts(_RiskOfLaw(self, alpha, shortfall=False), self.costs)
+        return AfterCosts(_RiskOfLaw(self, alpha, shortfall=False), self.costs)
 
     def expected_shortfall(self, alpha: float) -> Function:
         self.require_no_ridge()
-        return _AfterCosts(_RiskOfLaw(self, alpha, shortfall=True), self.costs)
+        return AfterCosts(_RiskOfLaw(self, alpha, shortfall=True), self.costs)
 
     def disutility(self, aversion: float) -> Function:
         raise DataError(f"A {self.model.name} model gives no expected utility.")
@@ -68,8 +68,3 @@ class _RiskOfLaw(Function):
 
     def _is_riskless(self, weights: Array) -> bool:
         return bool(np.abs(weights[self.market.risky]).max() < 1e-100)
-
-
-class _AfterCosts(Penalised):
-    def by_costs(self, weights: Array) -> float:
-        return 1.0

@@ -3,7 +3,7 @@
 from abc import ABC, abstractmethod
 from collections.abc import Hashable, Mapping
 from dataclasses import dataclass, field
-from typing import Self
+from typing import ClassVar, Self
 
 import numpy as np
 import pandas as pd
@@ -29,6 +29,9 @@ class Market(ABC):
     costs: PeriodCosts
     # The assets that can no longer be traded, each with the reason.
     ended: Mapping[Hashable, str] = field(default_factory=dict, kw_only=True)
+
+    # Whether its smooth risks all bend about as the covariance does.
+    bends_alike: ClassVar[bool] = True
 
     @property
     def has_costs(self) -> bool:

@@ -65,13 +65,13 @@ def require_gaussian_or_laplace(market: Market, what: str) -> NormalMixtureMarke
     ):
         return market
     raise SolverError(
-        f"{what} needs a Gaussian or an asymmetric Laplace model. A history's skewness and "
-        "kurtosis, like any other model's, are not convex in the weights, so no optimum could be "
-        "certified."
+        f"{what} needs a Gaussian or an asymmetric Laplace model, or a LaplaceMixture. A "
+        "history's skewness and kurtosis are not convex in the weights, and under a Student t "
+        "they are the same for every portfolio."
     )
 
 
-class _Symbols(NamedTuple):
+class MarketSymbols(NamedTuple):
     market: NormalMixtureMarket
     x: Expressions
 
@@ -103,7 +103,7 @@ class _TailLoss(Homogeneous):
         return MixtureTerms(-1, *slopes(mu, sigma, self.alpha))
 
     def expression(self, x: Expressions) -> Any:
-        terms = _Symbols(self.market, x)
+        terms = MarketSymbols(self.market, x)
         tail = self.market.shape.tail_expression(terms, self.alpha, shortfall=self.shortfall)
         return tail - self.market.t(x)
 
@@ -135,10 +135,16 @@ class _Disutility(OfExposure):
 
     def expression(self, x: Expressions) -> Any:
         market = self.market
-        return -market.t(x) - market.shape.utility_expression(_Symbols(market, x), self.aversion)
+        return -market.t(x) - market.shape.utility_expression(
+            MarketSymbols(market, x), self.aversion
+        )
 
     def outside_domain(self) -> AlportfolioError:
-        return DataError(
-            "With these tails and this risk_aversion, expected utility is minus infinity for "
-            "every allowed portfolio. Lower it; for returns in percent, divide it by 100."
-        )
+        return no_finite_utility()
+
+
+def no_finite_utility() -> DataError:
+    return DataError(
+        "With these tails and this risk_aversion, expected utility is minus infinity for "
+        "every allowed portfolio. Lower it; for returns in percent, divide it by 100."
+    )

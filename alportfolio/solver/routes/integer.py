@@ -16,13 +16,14 @@ from alportfolio.solver.problem import Problem
 from alportfolio.solver.programs.selection import select, split_count, weight_ranges
 from alportfolio.solver.routes.swaps import Swaps
 from alportfolio.solver.search import Route, Search
-from alportfolio.solver.solution import Solution, with_last_replaced
+from alportfolio.solver.solution import Solution, unproven, with_last_replaced
 
 _TIMED_OUT = "SCIP: reached the time limit"
 
 
 class IntegerRoute(Route):
     rank = 200
+    needs_convexity = False
 
     @classmethod
     def accepts(cls, problem: Problem, objective: Function) -> bool:
@@ -38,7 +39,8 @@ class IntegerRoute(Route):
         relaxed = self.relaxation.run(convex[-1].limits[0] if self.vary else None, certify=False)
         if count is None or not broken([count], relaxed.weights):
             return relaxed
-        return self._choose(replace(problem, constraints=convex), count, relaxed)
+        best = self._choose(replace(problem, constraints=convex), count, relaxed)
+        return best if self.relaxation.is_convex else unproven(best)
 
     def _choose(self, convex: Problem, count: CardinalityConstraint, relaxed: Solution) -> Solution:
         market = convex.market
@@ -52,8 +54,10 @@ class IntegerRoute(Route):
                 f"{listing(market.assets[loose])} has none. Add finite Bounds or Leverage."
             )
 
+        guide = self.objective.convex_guide() or self.objective
+
         def build(x: Expressions) -> tuple[Any, list[Any]]:
-            return self.objective.expression(x), [b for c in constraints for b in c.to_cvxpy(x)]
+            return guide.expression(x), [b for c in constraints for b in c.to_cvxpy(x)]
 
         # If SCIP will not finish, the last of the time is better spent on swaps.
         deadline = time.monotonic() + count.time_limit
@@ -65,13 +69,18 @@ class IntegerRoute(Route):
         order = np.argsort(-np.abs(relaxed.weights[count.columns]))
         starts = (selection.held, count.columns[order[: int(count.limits[0])]])
         solutions = swaps.solve_each(held for held in starts if held is not None)
-        if solutions and not selection.finished:
+        if solutions and not (selection.finished and self.relaxation.is_convex):
             first = min(solutions, key=lambda solution: value(solution.weights))
             solutions.append(swaps.improve(first, relaxed, max(deadline, time.monotonic() + spare)))
         if not solutions:
             diagnosis = Diagnosis(market, [*constraints, count])
             if selection.finished and not diagnosis.feasible(diagnosis.constraints):
                 raise diagnosis.error() if convex.explain else InfeasibleError("Infeasible.")
+            if limits := convex.local_limits():
+                raise SolverError(
+                    f"No portfolio of {count.limits[0]:.0f} assets was found that meets "
+                    f"{listing(limits)}. That limit is not convex, so one may exist. Loosen it."
+                )
             raise SolverError(
                 f"SCIP found no portfolio of {count.limits[0]:.0f} assets within the time limit, "
                 "and did not prove that there is none. Raise MaxAssets' time_limit."

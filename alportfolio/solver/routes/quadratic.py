@@ -33,6 +33,7 @@ class QuadraticRoute(Route):
             problem.solver == "auto"
             and problem.is_linear()
             and isinstance(problem.market, MomentMarket)
+            and problem.market.bends_alike
             and objective.has_expression
             and problem.market.is_definite
             and bool(problem.market.risky.all())

@@ -1,14 +1,15 @@
-"""A smooth risk that has no cvxpy expression, by sequential programs that learn its curvature.
+"""A smooth risk that does not bend like the covariance, by programs that learn its curvature.
 
 The steps are those of the sequential route, so costs, cash and limits on distances are exact.
 The Hessian starts as the covariance, and BFGS updates it from the gradients seen. At a corner,
-such as a book of only cash, it does not settle, and the conic route goes on with tangents.
+such as a book of only cash, it does not settle, and the conic route goes on.
 """
 
 import numpy as np
 
 from alportfolio._base.types import Array
 from alportfolio.models.covariance.forms import Covariance, Dense
+from alportfolio.solver.constraints import broken
 from alportfolio.solver.functions import Function, Local
 from alportfolio.solver.problem import Problem, all_have_expressions
 from alportfolio.solver.programs.segments import Optimality, SegmentProgram
@@ -25,7 +26,9 @@ class QuasiNewtonRoute(SequentialRoute):
     def accepts(cls, problem: Problem, objective: Function) -> bool:
         # Market impact does not bend like the covariance either.
         bends_otherwise = not (
-            all_have_expressions(problem, objective) and problem.market.costs.is_spread
+            problem.market.bends_alike
+            and all_have_expressions(problem, objective)
+            and problem.market.costs.is_spread
         )
         return bends_otherwise and cls._suits(problem)
 
@@ -44,8 +47,8 @@ class QuasiNewtonRoute(SequentialRoute):
                 return slopes
             penalties = np.maximum(2 * np.abs(slopes.by_row), penalties / 2)
             step = program.weights - weights
-            # The start need not be within the bounds, so the first step is taken whole.
-            if number:
+            # From a start that breaks a constraint, the first step is taken whole.
+            if number or not broken(self.problem.constraints, weights):
                 step = self._shortened(weights, step, frame, penalties)
             following = self._locals(frame.limits, weights + step)
             if following is None or not step.any():

@@ -50,11 +50,13 @@ def step_from(
     offsets = np.array([local.value for local in locals_[1:]]) - rows[1:] @ weights
     # Rows of like size, since DAQP's tolerances are absolute.
     sizes = (np.abs(rows) + np.abs(frame.rates).sum(axis=1)).max(axis=1)
-    steepest = sizes[0]
+    pull = program.hessian.times(weights)
+    # At its optimum, the gradient of a shape such as kurtosis may vanish altogether.
+    steepest = max(sizes[0], 1e-3 * stretch * np.abs(pull).max())
     sizes[0] = stretch
     sizes[sizes == 0] = 1
     rows /= sizes[:, None]
-    rows[0] -= program.hessian.times(weights)
+    rows[0] -= pull
     pieces = Piecewise(
         rows=rows,
         rates=frame.rates / sizes[:, None, None],
@@ -77,7 +79,8 @@ class SequentialRoute(Route):
 
     @classmethod
     def accepts(cls, problem: Problem, objective: Function) -> bool:
-        return cls._suits(problem) and all_have_expressions(problem, objective)
+        bends_alike = problem.market.bends_alike and all_have_expressions(problem, objective)
+        return bends_alike and cls._suits(problem)
 
     @staticmethod
     def _suits(problem: Problem) -> bool:
@@ -97,14 +100,22 @@ class SequentialRoute(Route):
 
     def solve(self, problem: Problem) -> Solution | None:
         """Starts from the previous solution, which makes a frontier cheap."""
-        limits = [c for c in problem.constraints if not isinstance(c, BoxConstraint)]
         risky = problem.market.risky
-        weights = self.program.weights if self.program else risky / risky.sum()
-        locals_ = self._locals(limits, weights)
-        program = locals_ and (self.program or self._start(problem, locals_))
+        program = self.program
         self.program = None  # A failure leaves nothing to start from.
-        if not locals_ or not program:
-            return None
+        start = program.weights if program else risky / risky.sum()
+        program, slopes = self._descend(problem, start, program)
+        return None if not program or slopes is None else self._solution(problem, program, slopes)
+
+    def _descend(
+        self, problem: Problem, weights: Array, program: SegmentProgram | None = None
+    ) -> tuple[SegmentProgram | None, Optimality | None]:
+        """The program at the last weights reached, and its slopes if they are an optimum."""
+        kinds = LinearConstraint | CurvedConstraint
+        limits: list[CanonicalConstraint] = [c for c in problem.constraints if isinstance(c, kinds)]
+        locals_ = self._locals(limits, weights)
+        if not locals_ or not (program := program or self._start(problem, locals_)):
+            return None, None
         senses = np.array([limit.sense for limit in limits])
         values = np.array([limit.limits[0] for limit in limits])
         frame = Frame(
@@ -119,9 +130,8 @@ class SequentialRoute(Route):
         )
         # Absurd numbers are left to the general route, which names them.
         if not 1e-12 < stretch < LARGEST or np.abs([*values, frame.rates.sum()]).max() > LARGEST:
-            return None
-        slopes = self._iterate(program, frame, weights, locals_, stretch)
-        return None if slopes is None else self._solution(problem, program, slopes)
+            return None, None
+        return program, self._iterate(program, frame, weights, locals_, stretch)
 
     def _iterate(
         self,

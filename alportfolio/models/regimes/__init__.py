@@ -1,0 +1,1 @@
+"""A mixture of asymmetric Laplace laws, one for each regime of the market."""

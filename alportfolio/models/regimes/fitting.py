@@ -1,0 +1,155 @@
+"""From prepared returns to a mixture: the market's regimes first, and then each one's moments."""
+
+from contextlib import nullcontext
+from dataclasses import replace
+from typing import NamedTuple
+
+import numpy as np
+
+from alportfolio._base.labels import when
+from alportfolio._base.notices import warn
+from alportfolio._base.parallel import one_blas_thread
+from alportfolio._base.types import Array
+from alportfolio.errors import ConvergenceWarning, DataError
+from alportfolio.laws.estimation.record import Estimation
+from alportfolio.models.covariance.forms import Dense
+from alportfolio.models.covariance.shrinkage import Intensity
+from alportfolio.models.estimation.em import Settings
+from alportfolio.models.estimation.expectation import Parameters
+from alportfolio.models.estimation.fitting import estimate
+from alportfolio.models.estimation.preparation import PreparedReturns
+from alportfolio.models.regimes import chain
+from alportfolio.models.regimes.components import regime_names
+from alportfolio.models.regimes.gauge import Gauge, Index, MarketFit, Reading
+from alportfolio.models.regimes.moments import as_laplace, regime_moments
+from alportfolio.models.static.shapes import LaplaceShape
+from alportfolio.panel.measures.tails import risk_parts
+
+# For each regime: the rows that a sample must have, and those that the fit must give it.
+_LEAST_ROWS = 25
+_LEAST_OWN_ROWS = 5
+# The expected number of times that a regime must end.
+_LEAST_EXITS = 0.2
+# A mean of over this many volatilities is an interest rate, and no sign of skew.
+_STEADY = 0.5
+# A sample of one Laplace law often has such a kurtosis. Within it, the 5% ES decides.
+_KURTOSIS_RANGE = (5, 7)
+_OVERSTATED = 1.04
+
+
+class Fitted(NamedTuple):
+    """In the caller's units, from calm to wild. The `estimation` has no likelihood yet."""
+
+    regimes: list[Parameters]
+    probabilities: Array
+    transition: Array | None
+    gauge: Gauge
+    estimation: Estimation
+
+
+def fit_regimes(
+    prepared: PreparedReturns,
+    settings: Settings,
+    shrinkage: Intensity,
+    *,
+    regimes: int,
+    switching: bool,
+) -> Fitted:
+    rows = prepared.effective_rows
+    _require_enough_rows(prepared, regimes)
+    pooled, record = estimate(prepared, settings, shrinkage, laplace=False)
+    scaled = pooled.times(1 / prepared.sizes)
+    is_steady = np.abs(scaled.location) > _STEADY * np.sqrt(scaled.scale.diagonal())
+    steady = scaled.location * is_steady
+    market = Index(steady, Dense(scaled.scale)).series(prepared.values)
+    search = MarketFit(market, rows * prepared.weights, regimes, switching=switching)
+    with one_blas_thread() if prepared.values.size * len(steady) < 4e7 else nullcontext():
+        reading = search.run(settings)
+        weights = reading.chances * prepared.weights[:, None]
+        probabilities = weights.sum(axis=0)
+        _require_used_regimes(prepared, reading, rows * probabilities)
+        moments = regime_moments(prepared.values, weights, scaled, record.shrinkage)
+        laws = [as_laplace(regime, steady).times(prepared.sizes) for regime in moments]
+    notes = _thin_tails(market, prepared.weights)
+    for note in notes:
+        warn(note)
+    if not search.converged:
+        warn(
+            ConvergenceWarning(
+                f"The regimes did not settle in {settings.max_iterations} iterations. Raise "
+                "max_iterations, or use fewer regimes."
+            )
+        )
+    law = reading.law
+    chain_parameters = (regimes - 1) * (regimes if switching else 1)
+    return Fitted(
+        regimes=laws,
+        probabilities=probabilities,
+        transition=None
+        if law.transition is None
+        else chain.balanced(law.transition, probabilities),
+        gauge=Gauge(Index(pooled.location * is_steady, Dense(pooled.scale)), law.ups, law.downs),
+        estimation=replace(
+            record,
+            n_parameters=regimes * record.n_parameters + chain_parameters,
+            iterations=search.iterations,
+            converged=record.converged and search.converged,
+            trace=(),
+            notes=(*record.notes, *notes),
+        ),
+    )
+
+
+def _require_enough_rows(prepared: PreparedReturns, regimes: int) -> None:
+    rows = prepared.effective_rows
+    if regimes > 1 and round(rows) < _LEAST_ROWS * regimes:
+        counted = "" if round(rows) == len(prepared.weights) else "the weights leave "
+        raise DataError(
+            f"Too few rows for {regimes} regimes: each needs {_LEAST_ROWS}, and {counted}"
+            f"{rows:.0f} {'in all' if counted else 'were given'}. Use more history, fewer regimes, "
+            "or one law: AsymmetricLaplace.fit (--model laplace)."
+        )
+
+
+def _require_used_regimes(prepared: PreparedReturns, reading: Reading, rows: Array) -> None:
+    """Each regime must have rows of its own, and with switching must be seen to end."""
+    if len(rows) == 1:
+        return
+    names = regime_names(len(rows))
+    rarest = int(rows.argmin())
+    if rows[rarest] < _LEAST_OWN_ROWS:
+        date = when(prepared.dates[int(reading.chances[:, rarest].argmax())])
+        raise DataError(
+            f"Too few rows for the {names[rarest]} regime: it has about {rows[rarest]:.1f}, among "
+            f"them {date}. If a price is wrong there, use set_aside(returns) (--set-aside). "
+            "Otherwise use more history or fewer regimes."
+        )
+    if reading.moves is None:
+        return
+    exits = reading.moves.sum(axis=1) - reading.moves.diagonal()
+    trap = int(exits.argmin())
+    if exits[trap] < _LEAST_EXITS:
+        entered = when(prepared.dates[int((reading.chances[:, trap] > 0.5).argmax())])
+        raise DataError(
+            f"The chain never leaves the {names[trap]} regime, which it enters about {entered}, so "
+            "nothing says how long that regime lasts. Use a history in which it also ends, fit "
+            "without switching, or follow the volatility with FilteredLaplace (--model filtered)."
+        )
+
+
+def _thin_tails(market: Array, weights: Array) -> list[str]:
+    """A note if the market's tails are thinner than those of one Laplace law."""
+    seen = ~np.isnan(market)
+    chances = weights[seen] / weights[seen].sum()
+    centred = market[seen] - chances @ market[seen]
+    _, std, _, shortfall = risk_parts(centred[:, None], chances, 0.05)[0]
+    kurtosis = chances @ centred**4 / std**4
+    ratio = std * LaplaceShape().es_slopes(0, 1, 0.05)[1] / shortfall
+    if kurtosis >= _KURTOSIS_RANGE[1] or (kurtosis >= _KURTOSIS_RANGE[0] and ratio < _OVERSTATED):
+        return []
+    return [
+        "These returns have thinner tails than one Laplace law, and a mixture cannot have, so it "
+        f"may overstate the risk. The assets' average has a kurtosis of {kurtosis:.1f} where that "
+        f"law has 6, and the law gives it {ratio:.2f} times its historical 5% ES. A Gaussian, "
+        "MultivariateT or Historical model may suit them better."
+    ]
