@@ -33,6 +33,7 @@ from alportfolio.allocation.shape_frontier import shape_frontier
 from alportfolio.allocation.solve import optimize
 from alportfolio.backtest.result import WalkForward, compare_strategies
 from alportfolio.backtest.rolling import rolling_risk
+from alportfolio.backtest.scores import compare_forecasts
 from alportfolio.backtest.verdicts import backtest_risk
 from alportfolio.backtest.walk import walk_forward
 from alportfolio.decision.strategy import Strategy
@@ -125,6 +126,7 @@ __all__ = [
     "black_litterman",
     "bootstrap",
     "compare",
+    "compare_forecasts",
     "compare_models",
     "compare_strategies",
     "describe",

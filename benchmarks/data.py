@@ -19,3 +19,12 @@ def prices(folder, name, **options):
 def large_stocks(folder):
     """Returns of the 352 stocks of `us_large` that have a complete history."""
     return alp.to_returns(prices(folder, "us_large").dropna(axis=1))
+
+
+def panels(folder):
+    """The name and returns of both samples, and of every panel of prices in the folder."""
+    for name in ("stocks", "currencies"):
+        yield name, alp.to_returns(alp.load_sample(name))
+    for path in sorted(Path(folder).glob("panels/*.csv*")):
+        if not path.name.partition(".")[0].endswith(("_volume", "_sectors", "_membership")):
+            yield path.name.partition(".")[0], alp.to_returns(alp.read_prices(path))

@@ -44,6 +44,13 @@ def shortfall(panels):
         race(f"Least 5% ES, {returns.shape[1]} assets", ours, rivals)
 
 
+def mixture(panels):
+    returns = panels[0]
+    rivals = {name: partial(solve, returns) for name, solve in peers.LEAST_CVAR.items()}
+    ours = partial(least_shortfall, returns, alp.LaplaceMixture.fit)
+    race(f"Least 5% ES under a mixture, {returns.shape[1]} assets", ours, rivals)
+
+
 def historical(panels):
     for returns in panels:
         rivals = {name: partial(solve, returns) for name, solve in peers.LEAST_CVAR.items()}
@@ -175,6 +182,7 @@ def scaling(_):
 RACES = [
     fits,
     shortfall,
+    mixture,
     historical,
     volatility_frontiers,
     grouped_frontier,

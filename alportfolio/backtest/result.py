@@ -14,7 +14,7 @@ from alportfolio._base.display import Printable, percent
 from alportfolio._base.labels import listing, when
 from alportfolio._base.notices import each_warning_once, warn
 from alportfolio._base.parallel import blas_threads_for, run_jobs
-from alportfolio._base.types import Array
+from alportfolio._base.types import Array, Seed
 from alportfolio.backtest.benchmark import paired
 from alportfolio.backtest.forecasts import DayAhead, Fit, calibrated, corrections, forecast_span
 from alportfolio.backtest.rolling import COLUMNS
@@ -25,6 +25,12 @@ from alportfolio.models.dynamic.filtered import FilteredLaplace
 from alportfolio.models.estimation.plausibility import warn_if_annual
 from alportfolio.panel import marks
 from alportfolio.panel.history import History
+from alportfolio.panel.measures.differences import (
+    difference_table,
+    strategy_differences,
+    warn_of_untested,
+)
+from alportfolio.panel.measures.noise import USUAL_LEVEL
 from alportfolio.panel.measures.performance import Record, active_figures, by_year, ratio
 from alportfolio.panel.measures.statistics import historical_risk
 from alportfolio.panel.time import calendar
@@ -229,11 +235,39 @@ def beside(result: WalkForward, benchmark: Any) -> pd.DataFrame:
 
 @each_warning_once()
 def compare_strategies(
-    results: Mapping[str, WalkForward], alpha: float = 0.05, **options: Any
+    results: Mapping[str, WalkForward],
+    alpha: float = 0.05,
+    *,
+    baseline: str | None = None,
+    level: float = USUAL_LEVEL,
+    seed: Seed = 0,
+    **options: Any,
 ) -> pd.DataFrame:
     """One table for several tests: a row for each `summary`, which takes the same `options`.
 
     Every row has the same `risk_free`: by default the highest rate that any test's cash earned.
+
+    Parameters
+    ----------
+    baseline
+        The name of a test to hold the others against, by a paired block bootstrap from `seed`.
+        This adds `es_ratio`, a test's ES over the baseline's, and `sharpe_difference`, its annual
+        Sharpe ratio less the baseline's. Each has the ends of an interval, as `_low` and `_high`.
+        `es_p_value` and `sharpe_p_value` are two-sided, and small if it is more than noise.
+    level
+        Of those intervals, as a fraction.
+
+    Examples
+    --------
+    >>> import alportfolio as alp
+    >>> returns = alp.to_returns(alp.load_sample("stocks"))[["KO", "XOM"]].iloc[-600:]
+    >>> tests = {
+    ...     name: alp.walk_forward(returns, lambda past: {name: 1}, window=100, rebalance=250)
+    ...     for name in returns
+    ... }
+    >>> table = alp.compare_strategies(tests, baseline="XOM")
+    >>> table.loc["KO", ["es_ratio", "es_p_value"]].round(2).tolist()
+    [0.6, 0.0]
     """
     arguments.instance("results", results, Mapping, "a mapping from names to walk-forward tests")
     arguments.whole("The number of results", len(results))
@@ -247,8 +281,20 @@ def compare_strategies(
         options["risk_free"] = _common_rate(results)
     table = pd.DataFrame(
         {name: result.summary(alpha, **options) for name, result in results.items()}
+    ).T.rename_axis("strategy")
+    if baseline is None:
+        return table
+    found = strategy_differences(
+        {name: result.returns for name, result in results.items()},
+        arguments.choice("baseline", baseline, results),
+        alpha,
+        risk_free=options["risk_free"],
+        periods_per_year=table["periods_per_year"][baseline],
+        level=arguments.number("level", level, 0.5, 0.999),
+        seed=seed,
     )
-    return table.T.rename_axis("strategy")
+    warn_of_untested(found)
+    return table.join(difference_table(found, baseline))
 
 
 def _common_rate(results: Mapping[str, WalkForward]) -> float:

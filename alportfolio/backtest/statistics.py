@@ -146,12 +146,19 @@ def joint_score(
     realized: ArrayLike, value_at_risk: ArrayLike, expected_shortfall: ArrayLike, alpha: float
 ) -> float:
     """The mean Fissler-Ziegel loss (FZ0) of VaR and ES together. Lower is better."""
+    return float(joint_scores(realized, value_at_risk, expected_shortfall, alpha).mean())
+
+
+def joint_scores(
+    realized: ArrayLike, value_at_risk: ArrayLike, expected_shortfall: ArrayLike, alpha: float
+) -> Array:
+    """Each row's part in `joint_score`."""
     var = _finite("value_at_risk", value_at_risk)
     es = _finite("expected_shortfall", expected_shortfall)
     if (es <= 0).any():
         raise DataError("it needs every ES to be positive")
     beyond = np.maximum(-_finite("realized", realized) - var, 0) / arguments.tail_probability(alpha)
-    return float(np.mean((beyond + var) / es + np.log(es) - 1))
+    return (beyond + var) / es + np.log(es) - 1
 
 
 def _finite(name: str, values: ArrayLike, least: int = 1) -> Array:

@@ -34,9 +34,9 @@ def backtest_risk(
     >>> alp.backtest_risk(forecasts).loc["Exceedance rate", "verdict"]
     '12 of 200; 10.0 expected'
     """
-    alpha = _alpha_of(frame, alpha)
+    alpha = alpha_of(frame, alpha)
     significance = arguments.number("significance", significance, 0, 1, closed=False)
-    data = _checked(frame)
+    data = checked_forecasts(frame)
 
     def column(name: str) -> Array:
         if name not in data:
@@ -119,7 +119,8 @@ def understates_shortfall(table: pd.DataFrame, significance: float = 0.05) -> bo
     return bool(rejected[_EXCESS_TEST] or (rejected[_DEPTH_TEST] and too_low))
 
 
-def _alpha_of(frame: pd.DataFrame, alpha: float | None) -> float:
+def alpha_of(frame: pd.DataFrame, alpha: float | None) -> float:
+    """The tail that was asked for, which must be the one that the frame was made for."""
     arguments.instance("frame", frame, pd.DataFrame, "a table of forecasts, as from rolling_risk")
     made_for = marks.label(frame, "alpha")
     level = arguments.tail_probability(made_for if alpha is None else alpha)
@@ -128,7 +129,8 @@ def _alpha_of(frame: pd.DataFrame, alpha: float | None) -> float:
     return level
 
 
-def _checked(frame: pd.DataFrame) -> pd.DataFrame:
+def checked_forecasts(frame: pd.DataFrame) -> pd.DataFrame:
+    """The known columns, as floats, oldest first and with no gap."""
     lacking = [name for name in COLUMNS[:2] if name not in frame]
     if lacking:
         raise DataError(f"The forecasts lack the column {listing(lacking)}.")

@@ -52,12 +52,12 @@ Files = Annotated[
         help="Price files or folders: CSV, Excel, Parquet, gzip or zip.", show_default=False
     ),
 ]
-Kind = Literal["laplace", "gaussian", "filtered", "historical"]
+Kind = Literal["laplace", "gaussian", "mixture", "filtered", "historical"]
 ModelName = Annotated[
     Kind,
     typer.Option(
-        help="The law of returns. filtered follows recent volatility and correlation, and "
-        "historical takes the past rows as they are."
+        help="The law of returns. mixture has heavier tails than laplace, filtered follows recent "
+        "volatility and correlation, and historical takes the past rows as they are."
     ),
 ]
 _WARNINGS: ContextVar[list[Warning]] = ContextVar("warnings")
@@ -117,7 +117,7 @@ def demo(
     output.check(None)
     dataset = Data(sample="stocks", last=2520).load(None)
     plan = Mandate().plan(dataset)
-    comparison = plan.compare(dataset.history)
+    comparison = plan.compare(dataset.history, 0)
     frontiers = [
         plan.frontier(portfolio.model, dataset.history)
         for portfolio in comparison.portfolios.values()
@@ -152,6 +152,7 @@ def optimize(
     tables = [
         sections.weights_section(best, plan.risk, dataset.returns.columns, plan.current),
         *sections.risk_sections(best, dataset, plan, hurdle),
+        *sections.regime_sections(best, dataset, plan),
         sections.limits_section(best),
     ]
     output.deliver(
@@ -207,7 +208,7 @@ def frontier(
     if mandate.target_return is not None:
         raise DataError("A frontier spans many means, so it takes no target. Use --min-return.")
     dataset = data.load(files)
-    plan = mandate.plan(dataset).under(SOURCES[model])
+    plan = mandate.plan(dataset, mixture=model == "mixture").under(SOURCES[model])
     curve = plan.frontier(plan.forecast(dataset.history), dataset.history, points)
     figures, history = sections.frontier_sections(
         curve, dataset, plan, mandate.hurdle(dataset.periods_per_year)
@@ -231,17 +232,19 @@ def compare(
     historical: Annotated[
         bool, typer.Option("--historical", help="Add the history's own optimum.")
     ] = False,
+    mixture: Annotated[
+        bool, typer.Option("--mixture", help="Add a mixture of Laplace laws.")
+    ] = False,
     mandate: Mandate,
     data: Data,
     output: Output,
 ) -> None:
     """Gaussian and asymmetric Laplace weights and risks, side by side."""
     dataset = data.load(files)
-    plan = mandate.plan(dataset)
-    comparison = plan.compare(dataset.history, historical=historical)
-    tables = sections.comparison_sections(
-        comparison, dataset, plan, mandate.hurdle(dataset.periods_per_year)
-    )
+    plan = mandate.plan(dataset, mixture=mixture)
+    hurdle = mandate.hurdle(dataset.periods_per_year)
+    comparison = plan.compare(dataset.history, hurdle, historical=historical, mixture=mixture)
+    tables = sections.comparison_sections(comparison, dataset, plan, hurdle)
     output.deliver(
         dataset,
         tables,
@@ -315,9 +318,9 @@ def backtest(
     plan = schedule.paced(mandate.plan(dataset, backtest=True, kind=model), mandate, dataset)
     trial = run_trial(plan, dataset, schedule.terms(mandate), with_gaussian=True)
     dataset = replace(dataset, remarks=(trial.description,))
-    performance = sections.performance_sections(
-        trial.results, dataset, plan, mandate.hurdle(dataset.periods_per_year)
-    )
+    hurdle = mandate.hurdle(dataset.periods_per_year)
+    performance = sections.performance_sections(trial.results, dataset, plan, hurdle)
+    performance.insert(1, sections.rival_section(trial, plan.source.title, dataset, plan, hurdle))
     main = pd.DataFrame({name: result.returns for name, result in trial.results.items()})
     output.deliver(
         dataset,

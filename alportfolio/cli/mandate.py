@@ -107,6 +107,10 @@ class Mandate:
     method: Literal["em", "moments"] | None = flag(
         "The Laplace fit: em, the default, or moments, which keeps the sample's covariance."
     )
+    regimes: int | None = flag("The number of laws in the mixture; 2 by default.")
+    switching: bool | None = flag(
+        "Let the mixture's regimes last, and forecast the holding time from today's."
+    )
     shrinkage: str | None = flag("'auto', or 0 to 1; needed with more assets than rows.")
     half_life: float | None = flag("Rows over which an observation's weight halves.")
     # Only the file can hold these: bounds by ticker, and named groups.
@@ -123,10 +127,18 @@ class Mandate:
         }
         return replace(self, **read_mandate(self.mandate, kinds) | given)
 
-    def plan(self, dataset: Dataset, *, backtest: bool = False, kind: str | None = None) -> Plan:
+    def plan(
+        self,
+        dataset: Dataset,
+        *,
+        backtest: bool = False,
+        kind: str | None = None,
+        mixture: bool = False,
+    ) -> Plan:
         """In a `backtest`, the current weights are the strategy's own.
 
         `kind` is the model of a command that chooses one portfolio, and so can have inertia.
+        Any other command says whether it fits a `mixture`.
         """
         year = dataset.periods_per_year
         alpha = arguments.tail_probability(0.05 if self.alpha is None else self.alpha)
@@ -137,12 +149,14 @@ class Mandate:
         given = without_cash(held, dataset.returns.columns)
         ended = given.index.isin(dataset.left_out)
         current = given[~ended]
-        self._require_partners(backtest, kind)
+        self._require_partners(backtest, kind, mixture or kind == "mixture")
+        of_mixture = {"regimes": self.regimes, "switching": self.switching}
         shared = {"shrinkage": _intensity(self.shrinkage), "half_life": self.half_life}
         options = FitOptions(
             free_location=bool(self.free_location),
             method=self.method or "em",
             shared={name: value for name, value in shared.items() if value is not None},
+            mixture={name: value for name, value in of_mixture.items() if value is not None},
         )
         # Unless the holding time is known, a backtest pays the cost without weighing it.
         weighs_cost = self.cost and (len(given) or self.holding_periods)
@@ -172,7 +186,7 @@ class Mandate:
         weights: Any = account.weights().to_dict()
         return replace(self, current=weights or None)
 
-    def _require_partners(self, backtest: bool, kind: str | None) -> None:
+    def _require_partners(self, backtest: bool, kind: str | None, mixture: bool) -> None:
         """A setting that would have no effect is a mistake, not a default."""
         name = self.objective or "min-risk"
         needs = {
@@ -186,7 +200,12 @@ class Mandate:
                 "optimize with --current, or a backtest",
                 kind and (self.current or backtest),
             ),
-            "holding_periods": ("--cost or --model filtered", self.cost or kind == "filtered"),
+            "holding_periods": (
+                "--cost or --model filtered, or --switching",
+                self.cost or kind == "filtered" or self.switching,
+            ),
+            "regimes": ("--model mixture, or compare --mixture", mixture),
+            "switching": ("--model mixture, or compare --mixture", mixture or not self.switching),
             "max_tracking_error": ("--benchmark", self.benchmark),
             "benchmark": (
                 "--max-tracking-error, or a backtest",

@@ -77,7 +77,7 @@ def answer_of(subject: Subject, dataset: Dataset, plan: Plan, trial: Trial | Non
 def _cards(subject: Subject, dataset: Dataset, alpha: float, correction: float) -> list[Card]:
     held = subject.portfolio(correction)
     root = dataset.periods_per_year**0.5
-    now = " today" if subject.source.is_filtered else ""
+    now = " today" if subject.source.looks_ahead else ""
     each = dataset.each.capitalize()
     cards = []
     for title, level, name, factor in (

@@ -15,6 +15,7 @@ from alportfolio.allocation.portfolio import past_returns
 from alportfolio.backtest.result import WalkForward
 from alportfolio.laws import APD, GTL, Laplace, Normal
 from alportfolio.laws.tail_risk import tail_risk
+from alportfolio.models.regimes.mixture import LaplaceMixture
 from alportfolio.panel import marks
 from alportfolio.panel.time.dates import dates_of
 from alportfolio.reporting import charts, sections
@@ -26,6 +27,7 @@ from alportfolio.reporting.subject import MOST_NAMED, Subject
 from alportfolio.reporting.wording import aim, mandate_in_words, risk_name
 from alportfolio.workflow.dataset import Dataset
 from alportfolio.workflow.plan import Plan
+from alportfolio.workflow.sources import MixtureSource
 from alportfolio.workflow.trial import Trial
 
 _SHOCK = -0.1
@@ -76,6 +78,22 @@ def risk(subject: Subject, dataset: Dataset, plan: Plan) -> Chapter:
     return Chapter("Where the risk is", guide, plots=plots, details=[every])
 
 
+def regimes(subject: Subject, dataset: Dataset, plan: Plan) -> Chapter:
+    model = subject.model
+    assert isinstance(model, LaplaceMixture)
+    guide = (
+        f"The model draws each {dataset.period} from one of these regimes. A regime's share of the "
+        "tail is the chance that a loss beyond the VaR comes from it."
+    )
+    plots: dict[str, Drawing] = {}
+    if subject.source.looks_ahead:
+        guide += f" Its probability is that for the next {dataset.period}."
+        past = dataset.history.columns(dataset.history.assets.isin(model.assets))
+        plots["Regimes over time"] = partial(plot.regimes, model.regime_probabilities(past.table()))
+    tables = sections.regime_sections(subject.portfolio(), dataset, plan)
+    return Chapter("Regimes", guide, tables, plots)
+
+
 def backtest(subject: Subject, dataset: Dataset, plan: Plan, trial: Trial, rate: float) -> Chapter:
     results = ranked_results(subject, trial)
     guide = f"These are the only figures out of sample. {trial.description}"
@@ -96,7 +114,8 @@ def backtest(subject: Subject, dataset: Dataset, plan: Plan, trial: Trial, rate:
     if dates_of(dataset.returns.index) is not None:
         plots["Yearly returns"] = partial(plot.yearly_returns, pair, benchmark=plan.benchmark)
         details.insert(0, tables.pop())
-    return Chapter("Backtest", guide, tables, plots, details=details)
+    verdict = sections.rival_section(trial, subject.name, dataset, plan, rate).remarks
+    return Chapter("Backtest", guide, tables, plots, notes=[*verdict], details=details)
 
 
 def ranked_results(subject: Subject, trial: Trial) -> dict[str, WalkForward]:
@@ -146,15 +165,16 @@ def frontier(subject: Subject, dataset: Dataset, plan: Plan) -> Chapter:
 
 
 def other_models(dataset: Dataset, plan: Plan, rate: float) -> Chapter:
-    weights, risks, fits = sections.comparison_sections(
-        plan.compare(dataset.history), dataset, plan, rate
-    )
+    mixture = isinstance(plan.source, MixtureSource)
+    comparison = plan.compare(dataset.history, rate, mixture=mixture)
+    weights, risks, fits, noise = sections.comparison_sections(comparison, dataset, plan, rate)
     guide = (
-        "For comparison, these are the best weights under two laws that weigh all periods alike. "
-        "Each is judged under both laws and on the history. Where the history's ES is the "
-        "highest, both understate the tail."
+        "For comparison, these are the best weights under laws that weigh all periods alike. Each "
+        "is judged under every law and on the history. Where the history's ES is the highest, "
+        "they all understate the tail."
     )
-    return Chapter("Other models", guide, [risks, fits, weights], folded=True)
+    notes = [*risks.remarks, *noise.remarks]
+    return Chapter("Other models", guide, [risks, fits, weights], notes=notes, folded=True)
 
 
 def tails(subject: Subject, dataset: Dataset, plan: Plan) -> Chapter:

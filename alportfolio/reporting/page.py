@@ -19,7 +19,8 @@ from alportfolio._base.notices import collected_warnings, warn
 from alportfolio.allocation.mandate.constraints import Constraint, as_mandate
 from alportfolio.allocation.mandate.objectives import MinRisk, Objective
 from alportfolio.allocation.mandate.risks import ES, tail_level
-from alportfolio.errors import AlportfolioError
+from alportfolio.allocation.portfolio import NOT_PROVEN
+from alportfolio.errors import AlportfolioError, DataError
 from alportfolio.io.files.options import ReadOptions
 from alportfolio.io.holdings.reading import read_holdings
 from alportfolio.io.prices.reading import read_table
@@ -29,9 +30,10 @@ from alportfolio.reporting.answer import answer_of
 from alportfolio.reporting.chapters import Chapter
 from alportfolio.reporting.figures import for_page
 from alportfolio.reporting.subject import Subject
+from alportfolio.solver.solution import is_local
 from alportfolio.workflow.dataset import Dataset
 from alportfolio.workflow.plan import USUAL_COST, Plan
-from alportfolio.workflow.sources import SOURCES, FitOptions
+from alportfolio.workflow.sources import SOURCES, FitOptions, MixtureSource
 from alportfolio.workflow.trial import Terms, Trial, run_trial
 
 
@@ -51,16 +53,22 @@ def report(
 ) -> Path:
     """Write a page that needs no network, from a table of prices or anything `read_prices` takes.
 
-    It follows the best portfolio under the `model`: "filtered", "laplace", "gaussian" or
-    "historical". The default is the first, or the second if that fails. Given `holdings`, as
+    It follows the best portfolio under the `model`: "filtered", "laplace", "mixture", "gaussian"
+    or "historical". The default is the first, or the second if that fails. Given `holdings`, as
     weights or a file, it follows those as they are. `benchmark` is as for `WalkForward.summary`.
-    `fit_options`, such as `shrinkage`, go to every fit.
+    `fit_options`, such as `shrinkage`, go to every fit, and `regimes` and `switching` to the
+    mixture's.
     """
     arguments.choice("model", model, (None, *SOURCES))
     risk = getattr(objective, "risk", ES())
     method = fit_options.pop("method", "em")
+    own = [name for name in ("regimes", "switching") if name in fit_options]
+    if own and model != "mixture":
+        raise DataError(f'{own[0]} needs model="mixture".')
+    of_mixture: dict[str, Any] = {name: fit_options.pop(name) for name in own}
+    options = FitOptions(free_location, method, fit_options, of_mixture)
     plan = Plan(
-        source=SOURCES[model or "filtered"](FitOptions(free_location, method, fit_options)),
+        source=SOURCES[model or "filtered"](options),
         objective=objective,
         risk=risk,
         alpha=tail_level(risk),
@@ -123,10 +131,12 @@ def build_page(
         alerts += [w.headline for w in warnings if isinstance(w, UnderstatedRisk)]
     optimised = subject.optimum is not None
     invested = len(subject.weights) > 0
+    has_regimes = isinstance(subject.source, MixtureSource)
     wealth = None
     parts: list[tuple[str, bool, Callable[[], Chapter]]] = [
         ("Mandate", optimised, partial(chapters.mandate, *given)),
         ("Where the risk is", invested, partial(chapters.risk, *given)),
+        ("Regimes", invested and has_regimes, partial(chapters.regimes, *given)),
         ("Stress", invested, partial(chapters.stress, *given)),
         ("Tail risk", invested, partial(chapters.tails, *given)),
         ("Frontier", optimised, partial(chapters.frontier, *given)),
@@ -170,6 +180,8 @@ def _alerts(subject: Subject, dataset: Dataset, warnings: list[Warning]) -> list
         alerts.append(f"Rounding breaks {len(subject.step.orders.broken)} limit(s).")
     if any(isinstance(warning, PricesDisagree) for warning in warnings):
         alerts.append("Some last prices disagree with the holdings' file.")
+    if subject.optimum and is_local(subject.optimum.solution):
+        alerts.append(NOT_PROVEN)
     return alerts
 
 

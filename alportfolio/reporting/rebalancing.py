@@ -8,9 +8,10 @@ from alportfolio._base.labels import listing
 from alportfolio._base.notices import collected_warnings
 from alportfolio.allocation.execution.orders import Orders
 from alportfolio.allocation.mandate.risk_limits import RiskLimit
-from alportfolio.allocation.portfolio import Portfolio
+from alportfolio.allocation.portfolio import NOT_PROVEN, Portfolio
 from alportfolio.errors import DataError
 from alportfolio.reporting.sections import Section, annualised
+from alportfolio.solver.solution import is_local
 from alportfolio.workflow.account import Account
 from alportfolio.workflow.dataset import Dataset
 from alportfolio.workflow.plan import Plan
@@ -40,7 +41,8 @@ class Rebalancing:
         )
         brief = brief.loc[ranks.sort_values(["idle", "size", "small"]).index]
         title = f"Orders: {(table['order'] != 0).sum()} of {len(table)} positions trade"
-        return Section("orders", title, table, brief=brief, remarks=[self.in_words()])
+        doubts = [NOT_PROVEN] if is_local(self.target.solution) else []
+        return Section("orders", title, table, brief=brief, remarks=[self.in_words(), *doubts])
 
     def in_words(self) -> str:
         orders = self.orders
@@ -82,8 +84,9 @@ class Rebalancing:
         index = pd.MultiIndex.from_tuples(rows, names=["weights", "judged_by"])
         risks = annualised(pd.DataFrame(list(rows.values()), index, _SHOWN), dataset, 0)
         remarks = []
-        if plan.source.is_filtered:
-            limited = any(isinstance(c, RiskLimit) for c in plan.constraints)
+        if plan.source.looks_ahead:
+            has_limit = any(isinstance(c, RiskLimit) for c in plan.constraints)
+            limited = has_limit and plan.source.is_filtered
             widened = ", widened so that the risk limit holds" if limited else ""
             remarks.append(
                 f"The model's figures are for an average {dataset.period} among the next "

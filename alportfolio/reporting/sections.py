@@ -2,26 +2,29 @@
 
 import math
 from collections.abc import Mapping, Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
+from typing import Any
 
 import pandas as pd
 
 from alportfolio._base.display import percent
 from alportfolio._base.notices import collected_warnings, warn
-from alportfolio.allocation.analysis.comparison import Comparison
-from alportfolio.allocation.frontier import Frontier
+from alportfolio.allocation.analysis.comparison import Comparison, unproven_notes
+from alportfolio.allocation.frontier import Frontier, is_searched
 from alportfolio.allocation.mandate.risks import RiskMeasure, is_per_period
-from alportfolio.allocation.portfolio import SKEW_NOTE, Portfolio, limits_reached
+from alportfolio.allocation.portfolio import NOT_PROVEN, SKEW_NOTE, Portfolio, limits_reached
 from alportfolio.backtest.result import WalkForward, compare_strategies, yearly_table
 from alportfolio.errors import DataError
 from alportfolio.models.interface import skew_follows_mean
+from alportfolio.models.regimes.mixture import LaplaceMixture
 from alportfolio.panel import marks
 from alportfolio.panel.time.dates import dates_of
 from alportfolio.reporting.verdicts import understatement
+from alportfolio.solver.solution import is_local
 from alportfolio.workflow.dataset import Dataset
 from alportfolio.workflow.plan import Plan
-from alportfolio.workflow.sources import GaussianSource, LaplaceSource
-from alportfolio.workflow.trial import VAR_ALPHA, Trial
+from alportfolio.workflow.sources import GaussianSource, LaplaceSource, MixtureSource
+from alportfolio.workflow.trial import VAR_ALPHA, Trial, against_rival
 
 # How each figure is headed and printed. {each} is "daily" or the like, and {tail} is "5%".
 _FIGURES = {
@@ -46,6 +49,9 @@ _FIGURES = {
     "annual_information_ratio": ("Information ratio", ".2f"),
     "beta": ("Beta", ".2f"),
     "exposure": ("Exposure", ".3f"),
+    "probability": ("Probability", ".1%"),
+    "today": ("Chance today", ".1%"),
+    "tail_share": ("Share of the tail", ".1%"),
     "failed_windows": ("Failed windows", ".0f"),
     "skewness": ("Skewness", ".3f"),
     "kurtosis": ("Kurtosis", ".3f"),
@@ -124,7 +130,7 @@ def weights_section(
     table = table.reindex(listed, fill_value=0.0)
     shown = table["weight"] != 0
     title = f"Weights, and shares of {risk}; {shown.sum()} of {len(table)} assets are held"
-    remarks = []
+    remarks = [NOT_PROVEN] if is_local(portfolio.solution) else []
     if current is not None:
         table["current"] = current.astype(float).reindex(listed, fill_value=0.0)
         cash = listed.difference(assets)
@@ -202,25 +208,58 @@ def comparison_sections(
     brief = brief[weights.any(axis=1)].sort_values(weights.columns[-1], ascending=False)
     risks = annualised(comparison.risks, dataset, risk_free)
     remarks = []
-    for kind in (GaussianSource, LaplaceSource):
+    for kind in (GaussianSource, LaplaceSource, MixtureSource):
         name = kind.title
+        if name not in comparison.portfolios:
+            continue
         check = comparison.risks.loc[[(name, name), (name, "History")]].set_axis(
             ["model", "history"]
         )
-        source = plan.under(kind).source
+        source = kind(replace(plan.source.options, mixture={}))  # Each describes the long run.
         remarks += understatement([check], comparison.alpha, source, subject=f"The {name} model")
     return [
-        Section("weights", "Weights under each model", weights, brief=brief.rename_axis("asset")),
+        Section(
+            "weights",
+            "Weights under each model",
+            weights,
+            brief=brief.rename_axis("asset"),
+            remarks=unproven_notes(comparison),
+        ),
         Section(
             key="risk",
-            title="Each allocation, judged three ways in sample",
+            title="Each allocation, judged in sample by each model and by the history",
             table=risks,
             alpha=comparison.alpha,
             brief=risks.drop(columns="annual_sharpe"),
             remarks=remarks,
         ),
         Section("fit", "Fit: a lower AIC is better", comparison.fits.drop(columns="observations")),
+        _noise_section(comparison.differences, comparison.verdict),
     ]
+
+
+def rival_section(
+    trial: Trial, name: str, dataset: Dataset, plan: Plan, risk_free: float
+) -> Section:
+    year = dataset.periods_per_year
+    return _noise_section(
+        *against_rival(trial, name, plan.alpha, risk_free=risk_free, periods_per_year=year)
+    )
+
+
+def _noise_section(differences: pd.DataFrame, verdict: str) -> Section:
+    """The sentence is printed, and the figures behind it are in JSON."""
+    return Section("differences", "", differences, brief=pd.DataFrame(), remarks=[verdict])
+
+
+def regime_sections(portfolio: Portfolio, dataset: Dataset, plan: Plan) -> list[Section]:
+    """None unless the model is a mixture, and the portfolio has some risk."""
+    if not isinstance(portfolio.model, LaplaceMixture) or not portfolio.std():
+        return []
+    table = annualised(portfolio.by_regime(plan.alpha), dataset, 0).drop(columns="annual_sharpe")
+    chances = [name for name in ("probability", "today") if name in table]
+    table = table[[*chances, *table.columns.drop(chances)]]
+    return [Section("regimes", "Return and risk in each regime", table, plan.alpha)]
 
 
 def frontier_sections(
@@ -245,6 +284,8 @@ def frontier_sections(
     remarks = understatement(checks, alpha, plan.source)
     if skew_follows_mean(frontier.model):
         remarks.append(SKEW_NOTE)
+    if is_searched(frontier):
+        remarks.append(NOT_PROVEN)
     title = f"{frontier.model.name} frontier of {frontier.risk}"
     return [
         Section(
@@ -274,7 +315,7 @@ def performance_sections(
     results: Mapping[str, WalkForward], dataset: Dataset, plan: Plan, risk_free: float
 ) -> list[Section]:
     """The figures, those against any benchmark, and the yearly returns if there are dates."""
-    options = {"risk_free": risk_free, "periods_per_year": dataset.periods_per_year}
+    options: dict[str, Any] = {"risk_free": risk_free, "periods_per_year": dataset.periods_per_year}
     table = compare_strategies(results, plan.alpha, benchmark=plan.benchmark, **options)
     active = table.filter(regex="active|tracking|information|beta")
     unused = ["periods_per_year", *active]

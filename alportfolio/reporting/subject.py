@@ -13,6 +13,7 @@ from alportfolio.errors import AlportfolioError, DataError
 from alportfolio.models.base import Model
 from alportfolio.models.dynamic.filtered import FilteredLaplace
 from alportfolio.models.interface import stretched
+from alportfolio.models.regimes.mixture import LaplaceMixture
 from alportfolio.plot.style import ASSET_COLOURS
 from alportfolio.reporting.rebalancing import Rebalancing
 from alportfolio.workflow.account import Account
@@ -79,7 +80,7 @@ class Subject:
 
 
 def _next(fitted: Model | FilteredLaplace) -> Model:
-    return fitted.forecast() if isinstance(fitted, FilteredLaplace) else fitted
+    return fitted.forecast() if isinstance(fitted, FilteredLaplace | LaplaceMixture) else fitted
 
 
 def _ranked(weights: pd.Series) -> pd.Series:

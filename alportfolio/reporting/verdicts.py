@@ -9,11 +9,12 @@ from alportfolio.backtest.result import WalkForward
 from alportfolio.backtest.statistics import kupiec
 from alportfolio.backtest.verdicts import understates_shortfall
 from alportfolio.panel import marks
-from alportfolio.workflow.sources import GaussianSource, ModelSource
+from alportfolio.workflow.sources import LaplaceSource, MixtureSource, ModelSource
 
 # The model's risk is too low to pass without a word if it is below this share of the history's.
 _NEAR_ENOUGH = 0.9
 _TOMORROW = "--model filtered for the risk at today's volatility"
+_MIXTURE = "--model mixture for tails like the history's"
 _TAILS = "'alportfolio risk --weights' for laws with heavier tails"
 
 
@@ -41,21 +42,18 @@ def understatement(
     found = ", and its ".join(
         f"{names[str(k)]} is {up_to}{1 - ratio:.0%} lower" for k, ratio in low.items()
     )
-    if source.is_filtered:
+    if source.looks_ahead:
         return [
             f"{subject}'s {found} than in the history. It forecasts only the time for which "
             "the weights are held, from recent volatility. For a longer view, use the "
-            "history's figures, or --model laplace --method moments."
+            "history's figures, or --model mixture without --switching."
         ]
-    if isinstance(source, GaussianSource):
-        instead = f"--model laplace --method moments for heavier tails, or {_TOMORROW}"
-    elif source.options.method == "moments":
-        instead = f"{_TAILS}, or {_TOMORROW}"
-    else:
-        instead = f"--method moments to match the history's volatility, or {_TOMORROW}"
+    heavier = _TAILS if isinstance(source, MixtureSource) else _MIXTURE
+    if isinstance(source, LaplaceSource) and source.options.method == "em":
+        heavier += ", or --method moments to match the history's volatility"
     return [
         f"{subject} understates the risk: its {found} than in the history. Use the history's "
-        f"figures, or {instead}."
+        f"figures, or {heavier}, or {_TOMORROW}."
     ]
 
 

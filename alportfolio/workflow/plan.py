@@ -107,7 +107,9 @@ class Plan:
             progress=True,
         )
 
-    def compare(self, history: History, *, historical: bool = False) -> Comparison:
+    def compare(
+        self, history: History, risk_free: float, *, historical: bool = False, mixture: bool = False
+    ) -> Comparison:
         """Without inertia, which would only hide how the models differ."""
         policy = StrategyPolicy(replace(self.strategy(), inertia=None))
         context = self._context(history, history.assets)
@@ -117,8 +119,10 @@ class Plan:
             choose=partial(policy.choose, context=context),
             alpha=self.alpha,
             cash=self.cash,
+            risk_free=risk_free,
             costs=restated_costs(self.cost, self.periods, context),
             historical=historical,
+            mixture_options=options.mixture if mixture else None,
             laplace_options={"free_location": options.free_location, "method": options.method},
             fit_options=options.shared,
         )

@@ -10,6 +10,7 @@ import pandas as pd
 from alportfolio.errors import DataError
 from alportfolio.models.base import Model
 from alportfolio.models.dynamic.filtered import FilteredLaplace
+from alportfolio.models.regimes.mixture import LaplaceMixture
 from alportfolio.models.static.gaussian import Gaussian
 from alportfolio.models.static.historical import Historical
 from alportfolio.models.static.laplace import AsymmetricLaplace
@@ -22,6 +23,8 @@ class FitOptions:
     free_location: bool = False
     method: str = "em"
     shared: Mapping[str, Any] = field(default_factory=dict)
+    # Those of a mixture alone: `regimes` and `switching`.
+    mixture: Mapping[str, Any] = field(default_factory=dict)
 
     def for_laplace(self) -> dict[str, Any]:
         return {"free_location": self.free_location, "method": self.method, **self.shared}
@@ -38,6 +41,11 @@ class ModelSource(ABC):
     is_filtered: ClassVar[bool] = False
     # Whether its risks are the history's own.
     is_history: ClassVar[bool] = False
+
+    @property
+    def looks_ahead(self) -> bool:
+        """Whether its risks are those of the next periods, and not of the long run."""
+        return self.is_filtered
 
     @abstractmethod
     def fit(self, returns: pd.DataFrame) -> Model | FilteredLaplace: ...
@@ -57,6 +65,20 @@ class LaplaceSource(ModelSource):
 
     def fit(self, returns: pd.DataFrame) -> Model:
         return AsymmetricLaplace.fit(returns, **self.options.for_laplace())
+
+
+class MixtureSource(ModelSource):
+    title = LaplaceMixture.name
+    in_words = "a mixture of asymmetric Laplace laws, one for each regime of the market"
+
+    @property
+    def looks_ahead(self) -> bool:
+        return bool(self.options.mixture.get("switching"))
+
+    def fit(self, returns: pd.DataFrame) -> Model:
+        if self.options.free_location or self.options.method != "em":
+            raise DataError("--free-location and --method have no meaning for the mixture.")
+        return LaplaceMixture.fit(returns, **self.options.mixture, **self.options.shared)
 
 
 class FilteredSource(ModelSource):
@@ -82,6 +104,7 @@ class HistoricalSource(ModelSource):
 SOURCES: dict[str, type[ModelSource]] = {
     "gaussian": GaussianSource,
     "laplace": LaplaceSource,
+    "mixture": MixtureSource,
     "filtered": FilteredSource,
     "historical": HistoricalSource,
 }

@@ -16,6 +16,7 @@ from alportfolio.backtest.walk import walk_forward
 from alportfolio.decision.strategy import eligibility_of, inertia_rate
 from alportfolio.errors import DataError
 from alportfolio.laws.base import Law
+from alportfolio.panel.measures.differences import clause_on, difference_table, strategy_differences
 from alportfolio.workflow.dataset import Dataset
 from alportfolio.workflow.plan import USUAL_COST, Plan
 from alportfolio.workflow.sources import GaussianSource
@@ -61,11 +62,11 @@ def run_trial(
 ) -> Trial:
     """The plan has its VaR tested: on its own holdings, or on the `given` name and weights.
 
-    Without a `window`, the filtered model sees the whole past, as it does for today's weights.
+    Without a `window`, a model that looks ahead sees the whole past, as for today's weights.
     """
     history = dataset.history
     year = dataset.periods_per_year
-    grows = terms.expanding or (plan.source.is_filtered and terms.window is None)
+    grows = terms.expanding or (plan.source.looks_ahead and terms.window is None)
     # Two years, or five of sparse data, but never more than half of what there is.
     usual_window = min(max(round(2 * year), 60), len(history) // 2)
     window = usual_window if terms.window is None else terms.window
@@ -120,6 +121,28 @@ def run_trial(
             law = result.forecast(**options)
             return replace(trial, next_period=law, correction=last_correction(result))
     return trial
+
+
+def against_rival(
+    trial: Trial, name: str, alpha: float, *, risk_free: float, periods_per_year: float
+) -> tuple[pd.DataFrame, str]:
+    """Every result against the Gaussian, or else equal weights, and a sentence on that of `name`.
+
+    The seed is fixed, so that the same data gives the same sentence. `risk_free` is per period.
+    """
+    has_gaussian = GaussianSource.title in trial.results and name != GaussianSource.title
+    baseline = GaussianSource.title if has_gaussian else EQUAL_WEIGHTS
+    found = strategy_differences(
+        {title: result.returns for title, result in trial.results.items()},
+        baseline,
+        alpha,
+        risk_free=risk_free,
+        periods_per_year=periods_per_year,
+        seed=0,
+    )
+    table = difference_table(found, baseline).assign(baseline=baseline)
+    sentence = f"Out of sample and against {baseline}, {clause_on(name, alpha, found[name])}."
+    return table.loc[list(trial.results)], sentence
 
 
 def _pass_on(notes: list[Warning], title: str, *, all_of_them: bool) -> None:

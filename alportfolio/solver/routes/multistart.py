@@ -14,7 +14,7 @@ from alportfolio.solver.constraints import CurvedConstraint, CustomConstraint, b
 from alportfolio.solver.functions import Function, Local, Opposite
 from alportfolio.solver.markets.moments import require_moments
 from alportfolio.solver.problem import Problem, is_convex
-from alportfolio.solver.programs.custom_segments import CustomSegmentProgram
+from alportfolio.solver.programs.conic_segments import ConicSegmentProgram
 from alportfolio.solver.programs.segments import SegmentProgram
 from alportfolio.solver.programs.selection import split_count
 from alportfolio.solver.routes.quasi_newton import QuasiNewtonRoute
@@ -117,7 +117,7 @@ class MultistartRoute(QuasiNewtonRoute):
 
     def _start(self, problem: Problem, locals_: list[Local]) -> SegmentProgram | None:
         program = super()._start(problem, locals_)
-        return CustomSegmentProgram(program, self.customs) if program and self.customs else program
+        return ConicSegmentProgram(program, self.customs) if program and self.customs else program
 
     def _unpriced(self, rough: Array) -> Solution | None:
         """Weights at which no search has settled still count, if they are allowed."""

@@ -12,7 +12,7 @@ from alportfolio.solver.programs.conic import Program
 from alportfolio.solver.programs.segments import Optimality, Piecewise, SegmentProgram
 
 
-class CustomSegmentProgram(SegmentProgram):
+class ConicSegmentProgram(SegmentProgram):
     """It gives the slopes by the rows, which the search needs, and none by the bounds."""
 
     def __init__(self, plain: SegmentProgram, customs: Sequence[CustomConstraint]) -> None:
