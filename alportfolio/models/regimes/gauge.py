@@ -26,7 +26,8 @@ from alportfolio.panel.holidays import without_closed_markets
 # Each regime starts with this many typical rows. The likelihood is so flat that without them a
 # regime can shrink onto a few crashes, or onto the days on which nothing moved.
 _PRIOR_ROWS = 2
-_PRIOR_MOVES = 0.01
+# With switching, this share of those rows end their regime.
+_PRIOR_EXITS = 0.2
 _FIRST_WILD_SHARE = 0.2
 _FIRST_WINDOW = 5
 
@@ -147,6 +148,9 @@ class MarketFit:
         totals = self.weighted_sides.sum(axis=0)
         # A series that never falls, or never rises, would give that side no width.
         self.prior = _PRIOR_ROWS * np.maximum(totals / totals[0], 1e-3)
+        stays = np.eye(regimes)
+        exits = _PRIOR_EXITS / max(regimes - 1, 1)
+        self.prior_moves = _PRIOR_ROWS * np.where(stays, 1 - _PRIOR_EXITS, exits)
         self.iterations = 0
         self.converged = False
 
@@ -199,7 +203,7 @@ class MarketFit:
             shares=counts / counts.sum(),
             ups=(gains + shared) / counts,
             downs=(losses + shared) / counts,
-            transition=None if moves is None else chain.as_shares(moves + _PRIOR_MOVES),
+            transition=None if moves is None else chain.as_shares(moves + self.prior_moves),
         )
 
     def _read(self, law: MarketLaw) -> Reading:
@@ -208,13 +212,14 @@ class MarketFit:
         if law.transition is None:
             totals = densities @ law.shares
             chances = densities * law.shares / totals[:, None]
+            prior = _PRIOR_ROWS * np.log(law.shares).sum()
         else:
-            known = chain.filtered(densities, law.shares, law.transition)
-            before = chain.predicted(known, law.shares, law.transition)
+            first = np.full(self.regimes, 1 / self.regimes)
+            known = chain.filtered(densities, first, law.transition)
+            before = chain.predicted(known, first, law.transition)
+            prior = np.vdot(self.prior_moves, np.log(law.transition))
             totals = np.einsum("ij,ij->i", densities, before)
-            chances, moves = chain.smoothed(
-                densities, known, law.shares, law.transition, self.weights
-            )
-        prior = _log_densities(self.prior, law.ups, law.downs) + _PRIOR_ROWS * np.log(law.shares)
-        objective = (self.weights @ np.log(totals) + prior.sum()) / self.weights.sum()
+            chances, moves = chain.smoothed(densities, known, first, law.transition, self.weights)
+        prior += _log_densities(self.prior, law.ups, law.downs).sum()
+        objective = (self.weights @ np.log(totals) + prior) / self.weights.sum()
         return Reading(law, chances, moves, float(objective))

@@ -1,9 +1,8 @@
 """A problem that is not convex, by local searches from several starts. The best is not proven."""
 
-from collections.abc import Iterator
+from collections.abc import Iterable, Iterator
 from contextlib import suppress
 from dataclasses import replace
-from itertools import islice
 
 import numpy as np
 
@@ -23,8 +22,6 @@ from alportfolio.solver.solution import Solution, unproven
 
 _SINGLE_ASSET_STARTS = 4
 _RANDOM_STARTS = 10
-# Each of their steps goes through cvxpy.
-_STARTS_WITH_CUSTOM = 5
 _RUNAWAY = 1e3
 _TIE = 1e-8
 _METHOD = "local searches"
@@ -58,7 +55,7 @@ class MultistartRoute(QuasiNewtonRoute):
         best = self._best(known, self._starts(known))
         if best is None:
             within = [self._furthest_within(convex, limit) for limit in limits]
-            best = self._best(within, iter(within))
+            best = self._best(within, within)
         if best is None:
             raise _none_found(limits)
         if np.abs(best.weights).max() > _RUNAWAY:
@@ -69,9 +66,9 @@ class MultistartRoute(QuasiNewtonRoute):
         self.earlier = [best.weights]
         return unproven(best)
 
-    def _best(self, known: list[Array], starts: Iterator[Array]) -> Solution | None:
+    def _best(self, known: list[Array], starts: Iterable[Array]) -> Solution | None:
         """Of the searches' results and the `known` weights. A tie goes to the least variance."""
-        found = [self._search(start) for start in islice(starts, self._most_starts)]
+        found = [self._search(start) for start in starts]
         solutions = [*filter(None, found), *filter(None, map(self._unpriced, known))]
         if not solutions:
             return None
@@ -81,10 +78,6 @@ class MultistartRoute(QuasiNewtonRoute):
         variances[values > values.min() + _TIE * abs(values.min())] = np.inf
         # Of results that are really the same, the first is the likeliest to have its prices.
         return solutions[int((variances <= 1.01 * variances.min()).argmax())]
-
-    @property
-    def _most_starts(self) -> int | None:
-        return _STARTS_WITH_CUSTOM if self.customs else None
 
     def _starts(self, known: list[Array]) -> Iterator[Array]:
         """They need not meet the constraints. The same problem always gets the same ones."""
