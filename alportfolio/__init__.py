@@ -52,12 +52,16 @@ from alportfolio.io.samples import load_sample
 from alportfolio.io.sectors import read_sectors
 from alportfolio.laws.tail_risk import tail_risk
 from alportfolio.models.dynamic.filtered import FilteredLaplace
+from alportfolio.models.inference.errors import standard_errors
+from alportfolio.models.inference.goodness import goodness_of_fit
+from alportfolio.models.inference.location import location_test
 from alportfolio.models.regimes.mixture import LaplaceMixture
 from alportfolio.models.saving.storage import load_model
 from alportfolio.models.static.gaussian import Gaussian
 from alportfolio.models.static.historical import Historical
 from alportfolio.models.static.laplace import AsymmetricLaplace
 from alportfolio.models.static.selection import compare_models
+from alportfolio.models.static.student import MultivariateT
 from alportfolio.models.static.views import View, black_litterman
 from alportfolio.panel.measures.statistics import describe
 from alportfolio.panel.repairs import set_aside
@@ -105,6 +109,7 @@ __all__ = [
     "MinReturn",
     "MinRisk",
     "MinSkewness",
+    "MultivariateT",
     "Portfolio",
     "Replay",
     "RiskLimit",
@@ -132,10 +137,12 @@ __all__ = [
     "describe",
     "efficient_frontier",
     "exposures",
+    "goodness_of_fit",
     "intraday_returns",
     "laws",
     "load_model",
     "load_sample",
+    "location_test",
     "optimize",
     "plot",
     "read_holdings",
@@ -147,6 +154,7 @@ __all__ = [
     "select_arma",
     "set_aside",
     "shape_frontier",
+    "standard_errors",
     "tail_risk",
     "to_returns",
     "walk_forward",

@@ -167,7 +167,7 @@ class Portfolio(Printable):
         return self._market.skewness(self._risky_weights())
 
     def kurtosis(self) -> float:
-        """Plain kurtosis: 3 under a Gaussian model, and from 6 to 9 under one Laplace law."""
+        """Plain kurtosis: 3 for a Gaussian, 6 to 9 for one Laplace law, and infinite for some t."""
         return self._market.kurtosis(self._risky_weights())
 
     def value_at_risk(self, alpha: float = 0.05) -> float:
@@ -207,7 +207,7 @@ class Portfolio(Printable):
         >>> returns = alp.to_returns(alp.load_sample("stocks")).iloc[-2520:]
         >>> book = alp.Portfolio(alp.LaplaceMixture.fit(returns), {"KO": 0.5, "XOM": 0.5})
         >>> book.by_regime()["expected_shortfall"].round(3).to_dict()
-        {'calm': 0.023, 'wild': 0.066}
+        {'calm': 0.022, 'wild': 0.071}
         """
         return regime_table(self.model, self._market, self._risky_weights(), alpha)
 

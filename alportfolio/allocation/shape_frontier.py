@@ -47,7 +47,7 @@ def shape_frontier(
     >>> returns = alp.to_returns(alp.load_sample("stocks")).iloc[-2520:]
     >>> curve = alp.shape_frontier(alp.LaplaceMixture.fit(returns), alp.MinKurtosis(), points=3)
     >>> curve.table["kurtosis"].round().tolist()
-    [21.0, 7.0, 6.0]
+    [17.0, 7.0, 6.0]
     """
     example = "MaxSkewness(), MinKurtosis() or MaxKurtosis()"
     arguments.instance("objective", objective, ShapeObjective, example)

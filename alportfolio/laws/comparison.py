@@ -11,11 +11,17 @@ import scipy
 
 from alportfolio._base import arguments
 from alportfolio._base.labels import suggestion
+from alportfolio._base.notices import warn
 from alportfolio._base.types import Panel
 from alportfolio.errors import DataError
 from alportfolio.laws.base import Law
-from alportfolio.laws.estimation.inference import LawEstimation
+from alportfolio.laws.estimation.record import Origin
 from alportfolio.panel.series import check_series
+
+_UNCHECKED = (
+    "a fit has no record of its data, so the p-value holds only if both are regular "
+    "maximum-likelihood fits of the same rows"
+)
 
 
 @dataclass(frozen=True)
@@ -39,21 +45,58 @@ def likelihood_ratio_test(restricted: Any, general: Any) -> Verdict:
 
     The chi-squared p-value needs the first to be an interior special case of the second, as
     the normal and Laplace laws are of GED and APD. For a limit or a boundary it is conservative.
+
+    Between a zero-location and a free-location `AsymmetricLaplace`, the statistic is corrected for
+    the cap on the pole, the returns' own tails and the number of assets. Fits by moments, with
+    shrinkage or with unequal weights get a warning; `location_test` takes the last two.
     """
     small = _estimation(restricted)
     large = _estimation(general)
-    both_laws = isinstance(small, LawEstimation) and isinstance(large, LawEstimation)
-    if small.observations != large.observations or (both_laws and small._units != large._units):
-        raise DataError("The two fits must be of the same data.")
+    is_known = small.origin is not None and large.origin is not None
+    if (
+        small.observations != large.observations
+        or _count_assets(restricted) != _count_assets(general)
+        or (is_known and not small.origin.has_data_of(large.origin))
+    ):
+        raise DataError(
+            "The two fits must be of the same data, with the same assets, rows and weights."
+        )
     degrees = large.n_parameters - small.n_parameters
     if degrees <= 0:
         raise DataError(
             f"The second fit must have more parameters; got {small.n_parameters} and then "
             f"{large.n_parameters}. Pass the restricted fit first."
         )
-    if large.loglik < small.loglik - 1e-3:
+    note = _doubt(small.origin, large.origin) if is_known else _UNCHECKED
+    is_nested = not note and bool(small.origin.families and large.origin.families)
+    # A fit that stops just short of its limit can be a little below the law at that limit.
+    if large.loglik < small.loglik - 1e-3 and not is_nested:
         raise DataError("The second fit has the lower likelihood, so it does not nest the first.")
-    return chi_squared(2 * (large.loglik - small.loglik), degrees)
+    if is_nested and large.origin.ratio is not None:
+        return chi_squared(large.origin.ratio, degrees)
+    if note and is_known:
+        warn(note)
+    return chi_squared(2 * (large.loglik - small.loglik), degrees, note)
+
+
+def _count_assets(fitted: Any) -> int:
+    return len(getattr(fitted, "assets", [None]))
+
+
+def _doubt(small: Origin, large: Origin) -> str:
+    """Why the ratio of these fits is not chi-squared, if it is not."""
+    if obstacle := small.obstacle or large.obstacle:
+        return (
+            f"With {obstacle}, a likelihood ratio is not chi-squared, so this p-value is not "
+            "reliable. Fit both by plain maximum likelihood, or use location_test or "
+            "goodness_of_fit."
+        )
+    if small.families and large.families and small.families[0] not in large.families:
+        return (
+            f"The {large.families[0]} model does not nest the {small.families[0]} one, so this "
+            "p-value is not reliable. Compare their AIC, or use goodness_of_fit on each."
+        )
+    return ""
 
 
 def wald_test(law: Law, hypothesis: Mapping[str, float]) -> Verdict:

@@ -5,7 +5,7 @@ from __future__ import annotations
 import copy
 import os
 from collections.abc import Callable, Hashable, Iterable
-from dataclasses import FrozenInstanceError, replace
+from dataclasses import FrozenInstanceError
 from pathlib import Path
 from typing import Any, ClassVar, NamedTuple, Self
 
@@ -21,7 +21,6 @@ from alportfolio.laws.estimation.record import Estimation
 from alportfolio.models.covariance.checks import checked_covariance, label_order
 from alportfolio.models.covariance.forms import Covariance
 from alportfolio.models.covariance.optimism import Evidence
-from alportfolio.models.covariance.shrinkage import Intensity, check_intensity, shrunk_mean
 from alportfolio.models.estimation.plausibility import warn_if_annual
 from alportfolio.models.saving.documents import Document, Saveable, kind_named
 from alportfolio.panel.history import History
@@ -245,17 +244,6 @@ class Model(Saveable):
             f"Views also widen the covariance, which a {self.name} model cannot follow. Blend "
             "them with a Gaussian fit, and give its mean() to this model's with_mean."
         )
-
-    def _with_shrunk_mean(self, intensity: Intensity) -> Self:
-        """For a model that has just been fitted."""
-        amount = check_intensity("mean_shrinkage", intensity)
-        if amount == 0 or self.estimation is None or self._evidence is None:
-            return self
-        mean = self._location + self._asymmetry
-        shift = shrunk_mean(mean, self._cov(), self._evidence.rows, amount) - mean
-        note = "The mean was shrunk afterwards; the likelihood is that of the fit before."
-        record = replace(self.estimation, notes=(*self.estimation.notes, note))
-        return self._shifted(shift)._changed(estimation=record)
 
     def _laws_ahead(self, holdings: pd.DataFrame, returns: History) -> list[Law]:
         """The law of each row's holdings, given the rows of `returns` before it."""

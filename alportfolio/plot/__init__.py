@@ -4,6 +4,7 @@ from alportfolio.plot.allocations import contributions, weights
 from alportfolio.plot.backtests import drawdown, exceedances, wealth, yearly_returns
 from alportfolio.plot.distributions import density, qq, tail
 from alportfolio.plot.frontiers import frontier, frontier_shape, frontier_weights, shape_frontier
+from alportfolio.plot.goodness import goodness_of_fit
 from alportfolio.plot.holdings import attribution, exposures, horizon, replay, stress
 from alportfolio.plot.regimes import regimes
 
@@ -17,6 +18,7 @@ __all__ = [
     "frontier",
     "frontier_shape",
     "frontier_weights",
+    "goodness_of_fit",
     "horizon",
     "qq",
     "regimes",

@@ -17,7 +17,7 @@ from alportfolio.errors import ConvergenceWarning, DataError
 from alportfolio.laws.base import Law
 from alportfolio.laws.estimation.coordinates import Coordinates
 from alportfolio.laws.estimation.fitting import check_fixed
-from alportfolio.laws.estimation.record import Estimation
+from alportfolio.laws.estimation.record import Estimation, Origin
 from alportfolio.laws.families.normal import Normal
 from alportfolio.panel.series import check_return_series
 from alportfolio.volatility.fitted import GarchFit
@@ -126,6 +126,7 @@ class Garch:
             observations=len(values),
             iterations=summit.iterations,
             converged=summit.converged,
+            origin=Origin.of_series(values),
             notes=tuple(
                 f"{name}: on the boundary of its range, so it has no standard error"
                 for name in names[likelihood.region.on_edge(summit.x)]

@@ -24,13 +24,14 @@ def tail_figures(sums, alpha):
 
 
 def test_the_worked_figures(x):
+    """They are of the plain likelihood's location, which the cap on the pole moves a little."""
     book = alp.Portfolio(alp.AsymmetricLaplace.fit(x, free_location=True), np.full(3, 1 / 3))
     assert book.horizon_risk(10, 0.025).iloc[-1, 2:].tolist() == pytest.approx(
-        [0.065188, 0.080213], abs=1e-6
+        [0.065188, 0.080213], abs=1e-5
     )
     table = book.stress({"JPM": -0.06})
     assert table["expected_return"].tolist() == pytest.approx(
-        [-0.06, -0.015609, -0.02943], abs=1e-6
+        [-0.06, -0.015609, -0.02943], abs=1e-4
     )
     assert table["std"].tolist() == pytest.approx([0, 0.0177, 0.0245], abs=1e-4)
 

@@ -128,8 +128,7 @@ def test_em_reaches_the_maximum_that_a_general_optimiser_finds(kind, gaps):
         )
 
     best = optimize.minimize(loss, np.zeros(9), options={"maxiter": 8})
-    # With three assets a free location ends beside a row, whose distance the fit floors.
-    assert np.abs(best.x).max() < (1e-2 if kind == "free" else 1e-3)
+    assert np.abs(best.x).max() < 1e-3
     assert (np.diff(fitted.estimation.trace) > -1e-9).all()
 
 

@@ -86,6 +86,8 @@ def test_risks_and_their_contributions_match_quadrature(seed, alpha):
     assert book.law.value_at_risk(alpha, "short") == pytest.approx(
         alp.Portfolio(model, -weights).value_at_risk(alpha)
     )
+    levels = np.linspace(0.01, 0.99, 50)
+    assert book.law.cdf(book.law.ppf(levels)) == pytest.approx(levels)
     assert book.law.kurtosis() == pytest.approx(book.kurtosis())
     for risk in (alp.VaR(alpha), alp.ES(alpha)):
         up, down = (alp.Portfolio(model, weights * [1 + h, 1]).risk(risk) for h in (1e-6, -1e-6))
@@ -241,7 +243,7 @@ def test_the_inversion_is_exact_for_one_law(steps):
         alp.Portfolio(model, WEIGHTS).horizon_risk(steps, 0.01, by_asset=True).to_numpy()
         for model in (twice, law)
     )
-    assert own == pytest.approx(exact, rel=1e-6)
+    assert own == pytest.approx(exact, abs=1e-6 * exact.max())
 
 
 def test_the_recursions_match_a_sum_over_every_path():

@@ -87,7 +87,14 @@ def test_check_sets_the_history_beside_the_model(stocks):
         check = portfolio.check(form, 0.01)
         assert check.loc["model"].to_dict() == summary[check.columns].to_dict()
         assert check.loc["history"].to_list() == pytest.approx(
-            [past.mean(), past.std(), stats.skew(past), -past[9], -past[:10].mean()]
+            [
+                past.mean(),
+                past.std(),
+                stats.skew(past),
+                -past[9],
+                -past[:10].mean(),
+                3 + stats.kurtosis(past),
+            ]
         )
     assert summary["mean_before_costs"] - summary["mean"] == pytest.approx(0.8e-4)
     assert summary["cost_periods"] == 10

@@ -17,6 +17,7 @@ from alportfolio.laws.distribution import Distribution
 from alportfolio.laws.estimation.coordinates import Coordinates
 from alportfolio.laws.estimation.inference import LawEstimation
 from alportfolio.laws.estimation.likelihood import Likelihood
+from alportfolio.laws.estimation.record import Origin
 from alportfolio.laws.numerics import ascend
 from alportfolio.panel.series import check_series
 
@@ -131,6 +132,7 @@ class Sample:
             iterations=found.iterations,
             converged=found.converged,
             notes=tuple(f"{name}: {reason}" for name, reason in flags.items()),
+            origin=Origin.of_series(self.centre + self.unit * self.z),
             _flags=tuple(flags.items()),
             _likelihood=Likelihood(self.z, coordinates),
             _point=point,

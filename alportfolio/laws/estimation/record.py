@@ -1,11 +1,51 @@
 """The record that every fitted object keeps of its fit."""
 
 import math
-from dataclasses import dataclass
+from dataclasses import InitVar, dataclass
+from typing import Any, NamedTuple, Self
 
 import pandas as pd
 
+from alportfolio._base import arguments
 from alportfolio._base.display import Printable
+from alportfolio._base.types import Array
+
+
+class Origin(NamedTuple):
+    """What a test between two fits must know of each, beyond its likelihood."""
+
+    # Summed over the assets: the root mean square, the mean over that, and the share of the rows
+    # that are observed. All are weighted, so they differ if the data or the weights do.
+    fingerprint: tuple[float, ...]
+    # The fit's family of laws, and then any others that are special cases or limits of it.
+    families: tuple[str, ...] = ()
+    # Why its likelihood ratios are not chi-squared, if they are not.
+    obstacle: str = ""
+    # The statistic against its restricted form, if twice the gain in likelihood will not do.
+    ratio: float | None = None
+
+    @classmethod
+    def of_series(cls, values: Array) -> Self:
+        size = math.hypot(*values.tolist()) / math.sqrt(len(values))
+        return cls((size, float(values.mean()) / size, 1.0))
+
+    @classmethod
+    def from_document(cls, record: dict[str, Any] | None) -> Self | None:
+        if record is None:
+            return None
+        ratio = record["ratio"]
+        return cls(
+            fingerprint=tuple(arguments.number("fingerprint", x) for x in record["fingerprint"]),
+            families=tuple(map(str, record["families"])),
+            obstacle=str(record["obstacle"]),
+            ratio=None if ratio is None else arguments.number("ratio", ratio),
+        )
+
+    def has_data_of(self, other: Self) -> bool:
+        pairs = zip(self.fingerprint, other.fingerprint, strict=False)
+        return all(
+            math.isclose(ours, theirs, rel_tol=1e-9, abs_tol=1e-13) for ours, theirs in pairs
+        )
 
 
 @dataclass(frozen=True, repr=False, kw_only=True)
@@ -24,6 +64,8 @@ class Estimation(Printable):
         The intensity that was applied to the scale matrix.
     notes
         What was left out, and why the estimate may need care.
+    origin
+        For `likelihood_ratio_test`: which data and which kind of fit this is, if known.
     """
 
     loglik: float
@@ -34,6 +76,11 @@ class Estimation(Printable):
     trace: tuple[float, ...] = ()
     shrinkage: float = 0.0
     notes: tuple[str, ...] = ()
+    # Not a field, because earlier releases refuse a saved record that has an unknown one.
+    origin: InitVar[Origin | None] = None
+
+    def __post_init__(self, origin: Origin | None) -> None:
+        vars(self)["origin"] = origin
 
     @property
     def aic(self) -> float:

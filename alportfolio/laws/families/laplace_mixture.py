@@ -11,6 +11,9 @@ import scipy
 from alportfolio._base.types import Array
 from alportfolio.laws.base import Law
 
+# Up to so many quantiles are quicker one by one.
+_FEW = 20
+
 
 @dataclass(frozen=True, repr=False, eq=False)
 class MixedLaplace(Law):
@@ -42,6 +45,12 @@ class MixedLaplace(Law):
         on_left = below * (ends - self.downs)
         on_right = means - (1 - below) * (ends + self.ups)
         return np.where(ends <= self.corners, on_left, on_right) @ self.probabilities
+
+    def _ppf(self, p: Array) -> Array:
+        if len(p) > _FEW:
+            return super()._ppf(p)
+        regimes = np.array([self.probabilities, self.corners, self.ups, self.downs]).T.tolist()
+        return np.array([mixture_quantile(regimes, level) for level in p.tolist()])
 
     def _raw_moment(self, order: int) -> float:
         def about_corner(k: int) -> Array:
@@ -78,3 +87,22 @@ class MixedLaplace(Law):
     def _below(self, z: Array) -> Array:
         beyond = np.exp(-self._distances(z)) / (self.ups + self.downs)
         return np.where(z[:, None] <= self.corners, self.downs * beyond, 1 - self.ups * beyond)
+
+
+def mixture_quantile(regimes: list[tuple[float, float, float, float]], alpha: float) -> float:
+    """For each regime's chance, corner, up and down, and an `alpha` of at most a half."""
+
+    def excess(x: float) -> float:
+        return sum(p * probability_below(x - t, up, down) for p, t, up, down in regimes) - alpha
+
+    lowest = min(t + down * math.log(alpha / 2) for _, t, _, down in regimes)
+    highest = max(t + up for _, t, up, _ in regimes)
+    accuracy = 1e-15 * min(up + down for _, _, up, down in regimes)
+    return float(scipy.optimize.brentq(excess, lowest, highest, xtol=accuracy, maxiter=500))
+
+
+def probability_below(gap: float, up: float, down: float) -> float:
+    """The chance of a return that is under `gap` above the corner."""
+    if gap <= 0:
+        return down / (up + down) * math.exp(gap / down)
+    return 1 - up / (up + down) * math.exp(-gap / up)

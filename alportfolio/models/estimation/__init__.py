@@ -1,1 +1,1 @@
-"""EM for the Gaussian and asymmetric Laplace laws, with or without gaps."""
+"""EM for the Gaussian, Student t and asymmetric Laplace laws, with or without gaps."""

@@ -1,4 +1,4 @@
-"""Parameter-expanded EM, for the asymmetric Laplace and Gaussian laws."""
+"""Parameter-expanded EM, for the asymmetric Laplace, Student t and Gaussian laws."""
 
 from collections import deque
 from dataclasses import dataclass
@@ -131,13 +131,13 @@ def maximise(
     laplace: bool,
     rough: bool = False,
 ) -> Parameters:
-    """The M-step, then the expansion that folds the mean of Z back to one."""
+    """The M-step, then the expansion that folds the mean of Z, or else of 1 / Z, back to one."""
     d, d_over_z, dd_over_z = expected.moments(rough)
     asymmetry = d / expected.z
     shift = np.zeros_like(asymmetry)
     if not laplace:
         asymmetry = shift
-        shift = d
+        shift = d_over_z / expected.inverse_z
     elif settings.free_location:
         spread = expected.z * expected.inverse_z - 1
         asymmetry = (expected.inverse_z * d - d_over_z) / spread
@@ -149,7 +149,7 @@ def maximise(
         cross = np.outer(shift, expected.inverse_z * shift / 2 - d_over_z)
         cross += cross.T.copy()
         scale += cross
-    scale *= expected.z
+    scale *= expected.z if laplace else 1 / expected.inverse_z
     return Parameters(
         current.location + shift, expected.z * asymmetry, shrink(scale, settings.shrinkage)
     )

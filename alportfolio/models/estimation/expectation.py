@@ -5,7 +5,7 @@ from collections import defaultdict
 from collections.abc import Callable, Iterator
 from dataclasses import dataclass
 from functools import cached_property
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import numpy as np
 import scipy
@@ -13,10 +13,13 @@ import scipy
 from alportfolio._base.linalg import cholesky
 from alportfolio._base.types import Array
 from alportfolio.models.estimation.bessel import Latent, latent
+from alportfolio.models.estimation.student import StudentMixing
 
 LOG_TWO_PI = math.log(2 * math.pi)
-# Where the location is free, distances below this times the dimension count as the pole.
+# For rows that may lie on the location, distances below this times the dimension count as the pole.
 POLE = 1e-6
+# A floor on distances that changes no likelihood.
+NO_CAP = 1e-40
 _BLOCK_CELLS = 1 << 21
 
 
@@ -51,19 +54,33 @@ class Expectations:
     objective: float
     z: float
     inverse_z: float
-    row_on_pole: int | None
+    # Each row's squared distance from the location, over its dimension.
+    distances: Array
     # The means of d, d / Z and dd' / Z, on demand: the last step of a fit needs none.
     moments: Moments
 
 
 class Observations:
-    """Returns in units of each asset's size, with row weights that sum to one."""
+    """Returns in units of each asset's size, with row weights that sum to one.
 
-    def __init__(self, values: Array, weights: Array, *, laplace: bool, pole: float) -> None:
+    Z is exponential if `laplace`, and otherwise constant, unless there is a `student`.
+    """
+
+    def __init__(
+        self,
+        values: Array,
+        weights: Array,
+        *,
+        laplace: bool,
+        pole: float,
+        student: StudentMixing | None = None,
+    ) -> None:
         self.values = values
         self.weights = weights
         self.laplace = laplace
         self.pole = pole
+        self.student = student
+        self.dimensions = np.full(len(values), values.shape[1])
         self.block = max(_BLOCK_CELLS // values.shape[1], 1024)
 
     def expect(self, parameters: Parameters, *, rough: bool = False) -> Expectations:
@@ -94,7 +111,7 @@ class Observations:
             )
             return self._mean - location, *sums
 
-        return self._collect(log_density, terms, floored, moments)
+        return self._collect(log_density, terms, chi, floored, moments)
 
     def covariance(self) -> Array:
         return self._moments(self._mean, self.weights, np.float64)[1]
@@ -148,6 +165,8 @@ class Observations:
 
     def _latent(self, chi: Array, psi: Array | float, dimension: int) -> tuple[Latent, Array]:
         """The E-step's terms, and by how much each distance was raised to the floor."""
+        if self.student:
+            return self.student.latent(chi, self.dimensions, self.weights), np.zeros_like(chi)
         if not self.laplace:
             return Latent(-0.5 * chi, np.ones_like(chi), np.ones_like(chi)), np.zeros_like(chi)
         raised = np.maximum(chi, self.pole * dimension)
@@ -156,6 +175,8 @@ class Observations:
     def _latent_by_dimension(
         self, chi: Array, psi: Array, dimensions: Array
     ) -> tuple[Latent, Array]:
+        if not self.laplace:
+            return self._latent(chi, psi, 0)
         columns = np.empty((4, len(chi)))
         for dimension in np.unique(dimensions).tolist():
             chosen = dimensions == dimension
@@ -167,6 +188,7 @@ class Observations:
         self,
         log_density: Array,
         terms: Latent,
+        chi: Array,
         floored: Array,
         moments: Moments,
     ) -> Expectations:
@@ -177,7 +199,7 @@ class Observations:
             objective=loglik + float((pull * floored).sum()) / 2,
             z=float((self.weights * terms.mean).sum()),
             inverse_z=float(pull.sum()),
-            row_on_pole=int(floored.argmax()) if floored.any() else None,
+            distances=chi / self.dimensions.clip(1),
             moments=moments,
         )
 
@@ -185,8 +207,8 @@ class Observations:
 class RaggedObservations(Observations):
     """Observations with gaps. Each row counts through the law of its observed part."""
 
-    def __init__(self, values: Array, weights: Array, *, laplace: bool, pole: float) -> None:
-        super().__init__(values, weights, laplace=laplace, pole=pole)
+    def __init__(self, values: Array, weights: Array, **law: Any) -> None:
+        super().__init__(values, weights, **law)
         self.missing = np.isnan(values)
         self.dimensions = values.shape[1] - self.missing.sum(axis=1)
         self.batches = batch_patterns(self.missing)
@@ -230,7 +252,7 @@ class RaggedObservations(Observations):
             cross = (w[:, None] * e).T @ (y + e * (a / 2)[:, None])
             second += cross + cross.T
         sums = w @ y + (w * a) @ e, (w * b) @ y + w @ e, (second + second.T) / 2
-        return self._collect(log_density, terms, floored, lambda _: sums)
+        return self._collect(log_density, terms, chi, floored, lambda _: sums)
 
 
 def batch_patterns(missing: Array) -> list[tuple[Array, Array]]:

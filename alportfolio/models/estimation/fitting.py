@@ -1,19 +1,19 @@
 """From prepared returns to fitted parameters: the start, the run, and the record."""
 
+from collections.abc import Callable
 from contextlib import nullcontext
 from dataclasses import replace
+from functools import partial
+from typing import Any, NamedTuple
 
 import numpy as np
-import pandas as pd
-import scipy
 
-from alportfolio._base.labels import listing, when
-from alportfolio._base.linalg import cholesky, first_dependent
+from alportfolio._base.linalg import cholesky
 from alportfolio._base.notices import warn
 from alportfolio._base.parallel import one_blas_thread
 from alportfolio._base.types import Array
 from alportfolio.errors import ConvergenceWarning, DataError
-from alportfolio.laws.estimation.record import Estimation
+from alportfolio.laws.estimation.record import Estimation, Origin
 from alportfolio.laws.families.laplace import Laplace
 from alportfolio.models.covariance.shrinkage import (
     Intensity,
@@ -31,16 +31,34 @@ from alportfolio.models.estimation.em import (
 )
 from alportfolio.models.estimation.expectation import (
     LOG_TWO_PI,
-    POLE,
+    NO_CAP,
     Observations,
     Parameters,
     RaggedObservations,
 )
+from alportfolio.models.estimation.free_location import fit_free_location
+from alportfolio.models.estimation.identification import (
+    REMEDY,
+    require_enough_rows,
+    require_independent,
+)
 from alportfolio.models.estimation.late_listings import NestedObservations, is_nested
 from alportfolio.models.estimation.plausibility import unsuited_assets
 from alportfolio.models.estimation.preparation import PreparedReturns
+from alportfolio.models.estimation.student import StudentMixing
 
-_REMEDY = "Use shrinkage='auto' (--shrinkage auto), more rows or fewer assets."
+
+class Outcome(NamedTuple):
+    """A run, with what its record needs. `other_parameters` are those beside the scale matrix."""
+
+    run: Run
+    families: tuple[str, ...]
+    other_parameters: int
+    # What is to be said aloud, and in the record only.
+    notes: tuple[str, ...] = ()
+    remarks: tuple[str, ...] = ()
+    obstacle: str = ""
+    ratio: float | None = None
 
 
 def estimate(
@@ -52,34 +70,36 @@ def estimate(
     moments: bool = False,
 ) -> tuple[Parameters, Estimation]:
     """Parameters in the caller's units, and the record of the fit."""
+    fit = _moment_fit if moments else _laplace_fit if laplace else _gaussian_fit
+    return estimate_by(fit, prepared, settings, shrinkage, heavy_tails=laplace)
+
+
+def estimate_by(
+    fit: Callable[[PreparedReturns, Settings], Outcome],
+    prepared: PreparedReturns,
+    settings: Settings,
+    shrinkage: Intensity,
+    *,
+    heavy_tails: bool,
+) -> tuple[Parameters, Estimation]:
+    """What every law's `fit` shares: the checks before it, and the warnings and record after."""
     intensity = check_intensity("shrinkage", shrinkage)
     if intensity is None:
         deviations = prepared.values - prepared.means
-        intensity = automatic_intensity(deviations, prepared.weights, laplace=laplace)
-    notes = [*prepared.notes, *_require_enough_rows(prepared, intensity)]
-    settings = replace(settings, shrinkage=intensity)
+        intensity = automatic_intensity(deviations, prepared.weights, laplace=heavy_tails)
+    notes = [*prepared.notes, *require_enough_rows(prepared, intensity)]
     rows, n = prepared.values.shape
     with one_blas_thread() if prepared.ragged or rows * n * n < 4e7 else nullcontext():
         try:
-            run = _moment_fit(prepared, settings) if moments else _fit(prepared, settings, laplace)
+            outcome = fit(prepared, replace(settings, shrinkage=intensity))
         except np.linalg.LinAlgError as error:
             culprit = prepared.assets[error.args[0] if isinstance(error.args[0], int) else 0]
             raise DataError(
                 f"The scale matrix stopped being positive definite at {culprit}: {rows} rows are "
-                f"too few for {n} assets, or it is almost a mix of the others. {_REMEDY}"
+                f"too few for {n} assets, or it is almost a mix of the others. {REMEDY}"
             ) from None
-    pole = run.expectations.row_on_pole if run.expectations else None
-    if (
-        settings.free_location
-        and pole is not None
-        and np.isfinite(prepared.values[pole]).sum() >= 10
-    ):
-        notes.append(
-            f"The free location fell onto the returns of {when(prepared.dates[pole])}, where the "
-            "likelihood is unbounded. Its skew is not reliable; prefer free_location=False."
-        )
-    if laplace:
-        notes += unsuited_assets(prepared, run.parameters)
+    run = outcome.run
+    notes += outcome.notes
     for note in notes:
         warn(note)
     if not run.converged:
@@ -94,52 +114,118 @@ def estimate(
     scale *= np.outer(prepared.sizes, prepared.sizes)
     return Parameters(location * prepared.sizes, asymmetry * prepared.sizes, scale), Estimation(
         loglik=rows * (run.loglik - jacobian),
-        n_parameters=n * (n + 1) // 2 + n * (2 if laplace and settings.free_location else 1),
+        n_parameters=n * (n + 1) // 2 + outcome.other_parameters,
         observations=rows,
         iterations=len(run.trace) - 1,
         converged=run.converged,
         trace=tuple(rows * (value - jacobian) for value in run.trace),
         shrinkage=intensity,
-        notes=(*prepared.record, *notes),
+        notes=(*prepared.record, *notes, *outcome.remarks),
+        origin=_origin(prepared, outcome, intensity),
     )
 
 
-def _observations(prepared: PreparedReturns, settings: Settings, laplace: bool) -> Observations:
-    free = settings.free_location and len(prepared.assets) > 1
+def _origin(prepared: PreparedReturns, outcome: Outcome, shrinkage: float) -> Origin:
+    obstacle = outcome.obstacle
+    if shrinkage:
+        obstacle = "shrinkage"
+    elif np.ptp(prepared.weights) > 1e-9 * prepared.weights[0]:
+        obstacle = "unequal weights"
+    sums = prepared.sizes.sum(), prepared.means.sum(), prepared.coverage.sum()
+    return Origin(tuple(map(float, sums)), outcome.families, obstacle, outcome.ratio)
+
+
+def observations_of(
+    prepared: PreparedReturns,
+    settings: Settings,
+    *,
+    laplace: bool,
+    pole: float = NO_CAP,
+    student: StudentMixing | None = None,
+) -> Observations:
     values = prepared.values
-    weights = prepared.weights
-    pole = POLE if free else 1e-40
+    law: dict[str, Any] = {"laplace": laplace, "pole": pole, "student": student}
     # Shrinkage has no form as a regression, and lets an asset have fewer rows than regressors.
     if prepared.ragged and not settings.shrinkage and is_nested(values):
-        return NestedObservations(values, weights, laplace=laplace, pole=pole, free_location=free)
+        free = settings.free_location
+        return NestedObservations(values, prepared.weights, free_location=free, **law)
     kind = RaggedObservations if prepared.ragged else Observations
-    return kind(values, weights, laplace=laplace, pole=pole)
+    return kind(values, prepared.weights, **law)
 
 
-def _fit(prepared: PreparedReturns, settings: Settings, laplace: bool) -> Run:
-    observations = _observations(prepared, settings, laplace=laplace)
-    mean = prepared.means
+def starting_point(
+    prepared: PreparedReturns, observations: Observations, shrinkage: float
+) -> Parameters:
     zero = np.zeros(len(prepared.assets))
-    scale = _starting_scale(prepared, observations, settings.shrinkage)
-    start = Parameters(zero, mean, scale) if laplace else Parameters(mean, zero, scale)
-    exact = not laplace and not prepared.ragged
-    if laplace and settings.free_location and len(mean) == 1 and np.ptp(prepared.weights) == 0:
-        # EM only creeps towards the corner at which this likelihood peaks.
-        law = Laplace.fit(prepared.values)
-        exact = True
-        asymmetry = np.array([law.mean() - law.loc])
-        start = Parameters(np.array([law.loc]), asymmetry, np.array([[2 * law.scale**2]]))
-    if exact and not laplace and not settings.shrinkage:
-        # At the sample covariance, the squared distances average to the dimension.
-        loglik = -np.log(cholesky(scale).diagonal()).sum() - len(mean) * (1 + LOG_TWO_PI) / 2
-        return Run(start, expectations=None, trace=[float(loglik)], converged=True)
-    if exact:
-        return _without_iterating(observations, start)
+    scale = _starting_scale(prepared, observations, shrinkage)
+    if observations.laplace:
+        return Parameters(zero, prepared.means, scale)
+    return Parameters(prepared.means, zero, scale)
+
+
+def climb(
+    prepared: PreparedReturns, observations: Observations, start: Parameters, settings: Settings
+) -> Run:
+    """EM to the top, or to the fixed point of a shrunk fit."""
     if settings.shrinkage:
         return _shrunk_fit(observations, start, settings, prepared.effective_rows)
     run = run_em(observations, start, settings)
-    _require_independent(run.parameters.scale, prepared.assets)
+    require_independent(run.parameters.scale, prepared.assets)
     return run
+
+
+def _gaussian_fit(prepared: PreparedReturns, settings: Settings) -> Outcome:
+    observations = observations_of(prepared, settings, laplace=False)
+    start = starting_point(prepared, observations, settings.shrinkage)
+    n = len(prepared.assets)
+    if prepared.ragged:
+        run = climb(prepared, observations, start, settings)
+    elif settings.shrinkage:
+        run = without_iterating(observations, start)
+    else:
+        # At the sample covariance, the squared distances average to the dimension.
+        loglik = -np.log(cholesky(start.scale).diagonal()).sum() - n * (1 + LOG_TWO_PI) / 2
+        run = Run(start, expectations=None, trace=[float(loglik)], converged=True)
+    return Outcome(run, ("Gaussian",), n)
+
+
+def _laplace_fit(prepared: PreparedReturns, settings: Settings) -> Outcome:
+    observations = observations_of(prepared, settings, laplace=True)
+    start = starting_point(prepared, observations, settings.shrinkage)
+    n = len(prepared.assets)
+    notes = []
+    ratio = None
+    if settings.free_location and n > 1:
+        stage = partial(_capped_climb, prepared, settings)
+        run, ratio = fit_free_location(stage, start, prepared.values, prepared.weights)
+        if ratio < -1e-3:
+            notes.append(
+                "The free location has a lower likelihood than a zero one, as it can under "
+                "shrinkage. Prefer free_location=False."
+            )
+    elif settings.free_location and np.ptp(prepared.weights) == 0:
+        # EM only creeps towards the corner at which this likelihood peaks.
+        law = Laplace.fit(prepared.values)
+        asymmetry = np.array([law.mean() - law.loc])
+        peak = Parameters(np.array([law.loc]), asymmetry, np.array([[2 * law.scale**2]]))
+        run = without_iterating(observations, peak)
+    else:
+        run = climb(prepared, observations, start, settings)
+    return Outcome(
+        run=run,
+        families=("asymmetric Laplace",),
+        other_parameters=2 * n if settings.free_location else n,
+        notes=(*notes, *unsuited_assets(prepared, run.parameters)),
+        ratio=ratio,
+    )
+
+
+def _capped_climb(
+    prepared: PreparedReturns, settings: Settings, start: Parameters, *, free: bool, cap: float
+) -> Run:
+    settings = replace(settings, free_location=free)
+    observations = observations_of(prepared, settings, laplace=True, pole=cap)
+    return climb(prepared, observations, start, settings)
 
 
 def _starting_scale(
@@ -152,7 +238,7 @@ def _starting_scale(
         if is_well_conditioned(scale):
             return scale
     scale = shrink(observations.covariance(), shrinkage)
-    _require_independent(scale, prepared.assets)
+    require_independent(scale, prepared.assets)
     return scale
 
 
@@ -169,6 +255,8 @@ def _shrunk_fit(
     run = run_em(observations, start, steady)
     if steady == settings or run.expectations is None:
         return run
+    if observations.student:
+        observations.student.hold()
     final = maximise(run.parameters, run.expectations, settings, laplace=observations.laplace)
     expectations = observations.expect(final)
     return Run(
@@ -179,8 +267,8 @@ def _shrunk_fit(
     )
 
 
-def _moment_fit(prepared: PreparedReturns, settings: Settings) -> Run:
-    gaussian = _fit(prepared, settings, laplace=False)
+def _moment_fit(prepared: PreparedReturns, settings: Settings) -> Outcome:
+    gaussian = _gaussian_fit(prepared, settings).run
     mean, zero, cov = gaussian.parameters
     scale = cov - np.outer(mean, mean)
     try:
@@ -191,55 +279,20 @@ def _moment_fit(prepared: PreparedReturns, settings: Settings) -> Run:
             "means are large beside the covariance. Use method='em' or, with many assets for "
             "the rows, shrinkage='auto' (--shrinkage auto)."
         ) from None
-    run = _without_iterating(
-        _observations(prepared, settings, laplace=True), Parameters(zero, mean, scale)
+    run = without_iterating(
+        observations_of(prepared, settings, laplace=True), Parameters(zero, mean, scale)
     )
-    return replace(run, converged=gaussian.converged)
+    return Outcome(
+        run=replace(run, converged=gaussian.converged),
+        families=("asymmetric Laplace",),
+        other_parameters=len(mean),
+        notes=tuple(unsuited_assets(prepared, run.parameters)),
+        obstacle="method='moments'",
+    )
 
 
-def _without_iterating(observations: Observations, parameters: Parameters) -> Run:
+def without_iterating(observations: Observations, parameters: Parameters) -> Run:
     expectations = observations.expect(parameters)
     return Run(
         parameters, expectations=expectations, trace=[expectations.objective], converged=True
     )
-
-
-def _require_independent(scale: Array, assets: pd.Index) -> None:
-    """Name the first asset that earlier ones explain, and the ones that explain it."""
-    culprit = first_dependent(scale, 1e-11)
-    if culprit is None:
-        return
-    loadings = scipy.linalg.lstsq(scale[:culprit, :culprit], scale[:culprit, culprit])[0]
-    sources = assets[:culprit][np.abs(loadings) > 1e-3 * np.abs(loadings).max(initial=0)]
-    raise DataError(
-        f"The scale matrix is not positive definite: {assets[culprit]} duplicates "
-        f"{'a mix of ' if len(sources) > 1 else ''}{listing(sources)}. Drop one of them."
-    )
-
-
-def _require_enough_rows(prepared: PreparedReturns, shrinkage: float) -> list[str]:
-    """Refuse what the rows cannot identify; return notes on what they barely do."""
-    rows, n = prepared.values.shape
-    if not shrinkage and rows <= n:
-        raise DataError(f"Too few rows: {rows} rows cannot fit {n} assets. {_REMEDY}")
-    if not prepared.ragged:
-        return []
-    seen = ~np.isnan(prepared.values)
-    overlap = seen.T.astype(float) @ seen
-    counts = overlap.diagonal()
-    # An asset's regression on those that cover all its rows must leave a residual.
-    companions = (overlap == counts[:, None]).sum(axis=1)
-    short = counts < 3 if shrinkage else counts <= companions
-    if short.any():
-        worst = int(np.where(short, counts, np.inf).argmin())
-        raise DataError(
-            f"Too few rows for {listing(prepared.assets[short])}: {prepared.assets[worst]} has "
-            f"{counts[worst]:.0f} returns beside {companions[worst] - 1} other assets. "
-            f"{'Drop it.' if counts[worst] < 3 else _REMEDY}"
-        )
-    first, second = np.nonzero(np.triu(overlap < 2))
-    if not len(first):
-        return []
-    names = prepared.assets
-    pairs = (f"{a} and {b}" for a, b in zip(names[first], names[second], strict=True))
-    return [f"These assets never overlap, so their correlation is unknown: {listing(pairs, 3)}."]

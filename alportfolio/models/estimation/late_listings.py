@@ -7,7 +7,7 @@ to the top for the present weights. Only gaps after a listing are filled in.
 """
 
 from itertools import pairwise
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import numpy as np
 import scipy
@@ -52,12 +52,10 @@ def is_nested(values: Array) -> bool:
 
 
 class NestedObservations(Observations):
-    def __init__(
-        self, values: Array, weights: Array, *, laplace: bool, pole: float, free_location: bool
-    ) -> None:
+    def __init__(self, values: Array, weights: Array, *, free_location: bool, **law: Any) -> None:
         firsts = np.isnan(values).argmin(axis=0)
         self.order = np.argsort(firsts, kind="stable")
-        super().__init__(values.take(self.order, axis=1), weights, laplace=laplace, pole=pole)
+        super().__init__(values.take(self.order, axis=1), weights, **law)
         self.missing = np.isnan(self.values)
         self.values[self.missing] = 0
         self.dimensions = values.shape[1] - self.missing.sum(axis=1)
@@ -67,8 +65,8 @@ class NestedObservations(Observations):
             holes = batch_patterns(self.missing[first:end, :count])
             self.eras.append(_Era(slice(first, end), count, [(m + first, g) for m, g in holes]))
         # Which of 1 / sqrt(Z) and sqrt(Z) each regression takes beside the older assets.
-        self.extras = [0] if free_location or not laplace else []
-        if laplace:
+        self.extras = [0] if free_location or not self.laplace else []
+        if self.laplace:
             self.extras.append(1)
 
     def expect(self, parameters: Parameters, *, rough: bool = False) -> Expectations:
@@ -110,7 +108,9 @@ class NestedObservations(Observations):
                 fillings[-1].append(_Filling(members, gaps, (push @ spread)[:, 0], spread))
         terms, floored = self._latent_by_dimension(chi, psi, self.dimensions)
         log_density = terms.log_radial + tilt - 0.5 * (log_det + self.dimensions * LOG_TWO_PI)
-        return self._collect(log_density, terms, floored, lambda _: self._sweep(d, terms, fillings))
+        return self._collect(
+            log_density, terms, chi, floored, lambda _: self._sweep(d, terms, fillings)
+        )
 
     def _sweep(
         self, d: Array, terms: Latent, fillings: list[list[_Filling]]
@@ -133,7 +133,8 @@ class NestedObservations(Observations):
             end = extra + era.width
             rows = era.rows
             sums = scipy.linalg.blas.dsyrk(1, scaled[rows].T, 1, sums, lower=True, overwrite_c=True)
-            sums[extra - 1, extra - 1] += w[rows] @ (z - 1 / inverse)[rows]
+            if self.laplace:
+                sums[extra - 1, extra - 1] += w[rows] @ (z - 1 / inverse)[rows]
             for filling in filled:
                 self._add_holes(sums, d, z, filling)
             if older:

@@ -15,8 +15,11 @@ from alportfolio.models.estimation.preparation import PreparedReturns
 _FAR_OFF = 2
 
 
-def unsuited_assets(prepared: PreparedReturns, fitted: Parameters) -> list[str]:
-    """A note on the assets whose volatility the fit, in the prepared units, gets far wrong."""
+def far_off_volatilities(prepared: PreparedReturns, fitted: Parameters) -> tuple[str, Array] | None:
+    """The assets whose volatility the fit, in the prepared units, gets far wrong.
+
+    They are given in words, each with its ratio to the sample's, and by position.
+    """
     variances = fitted.scale.diagonal() + fitted.asymmetry**2
     ratios = np.sqrt(variances / np.maximum(1 - prepared.means**2, 1e-16))
     errors = np.abs(np.log(ratios))
@@ -24,9 +27,17 @@ def unsuited_assets(prepared: PreparedReturns, fitted: Parameters) -> list[str]:
     if far.any():  # A wrong price has a warning of its own, and another remedy.
         far[[f.column for f in prepared.history.faults() if f.kind == "spikes"]] = False
     if not far.any():
-        return []
+        return None
     worst = np.flatnonzero(far)[np.argsort(-errors[far])]
-    named = listing((f"{prepared.assets[a]} {ratios[a]:.2g}" for a in worst), 5)
+    return listing((f"{prepared.assets[a]} {ratios[a]:.2g}" for a in worst), 5), worst
+
+
+def unsuited_assets(prepared: PreparedReturns, fitted: Parameters) -> list[str]:
+    """A note on the assets whose volatility a Laplace fit gets far wrong."""
+    far_off = far_off_volatilities(prepared, fitted)
+    if far_off is None:
+        return []
+    named, worst = far_off
     steady = (prepared.means[worst] ** 2 > 0.5).any()
     remedy = (
         "For an asset that earns steadily, use FilteredLaplace (--model filtered), or drop it and "

@@ -14,13 +14,13 @@ from alportfolio._base import arguments
 from alportfolio._base.types import Array, Panel
 from alportfolio.laws.base import Law
 from alportfolio.laws.families.laplace_mixture import MixedLaplace
-from alportfolio.models.base import Model
 from alportfolio.models.covariance.forms import Dense
+from alportfolio.models.fittable import Fittable
 from alportfolio.models.static.laplace import AsymmetricLaplace
 from alportfolio.models.static.shapes import LaplaceShape
 
 
-class Regimes(Model):
+class Regimes(Fittable):
     """Each period's returns follow one of the `components`, which have the same assets in order.
 
     Like a history's, its `location` is the mean, and its `scale` the covariance.

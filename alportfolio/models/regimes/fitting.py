@@ -81,6 +81,7 @@ def fit_regimes(
             )
         )
     law = reading.law
+    origin = getattr(record, "origin", None)
     chain_parameters = (regimes - 1) * (regimes if switching else 1)
     return Fitted(
         regimes=laws,
@@ -95,6 +96,7 @@ def fit_regimes(
             iterations=search.iterations,
             converged=record.converged and search.converged,
             trace=(),
+            origin=origin and origin._replace(families=(), obstacle="a mixture"),
             notes=(*record.notes, *notes),
         ),
     )

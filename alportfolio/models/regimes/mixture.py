@@ -69,6 +69,7 @@ class LaplaceMixture(Regimes):
     name = "Laplace mixture"
     _kind = "LaplaceMixture"
     _version = 3
+    _fits_the_market = True
     # In the order of the components.
     _names: tuple[str, ...]
     _switching: Switching | None = None
@@ -158,7 +159,17 @@ class LaplaceMixture(Regimes):
             vars(model)["_switching"] = chained
             vars(model)["_switching"] = model._after(history, model._probabilities)
         estimation = replace(fitted.estimation, loglik=model._loglik(prepared))
-        return model._changed(estimation=estimation)._with_shrunk_mean(mean_shrinkage)
+        model = model._changed(estimation=estimation)._with_shrunk_mean(mean_shrinkage)
+        return model._fitted_with(
+            regimes=regimes,
+            switching=switching,
+            shrinkage=shrinkage,
+            mean_shrinkage=mean_shrinkage,
+            weights=weights,
+            half_life=half_life,
+            tolerance=tolerance,
+            max_iterations=max_iterations,
+        )
 
     @property
     def probabilities(self) -> pd.Series:
@@ -256,6 +267,13 @@ class LaplaceMixture(Regimes):
         today = self._probabilities if self._switching is None else self._switching.today
         return self._probabilities, self._transition, today
 
+    def _estimates(self) -> dict[str, pd.Series | pd.DataFrame | float]:
+        """Without switching, the sample says too little of the regimes' shares for an error."""
+        transition = self.transition
+        if transition is None:
+            return {}
+        return {"probabilities": self.probabilities, "transition": transition}
+
     def _chain(self, what: str) -> Switching:
         if self._switching is None:
             raise DataError(
@@ -329,6 +347,7 @@ class LaplaceMixture(Regimes):
             "names": self._names,
             "probabilities": self._probabilities.tolist(),
             "switching": switching and switching.document(),
+            "fit_options": self._saved_options(),
             "gauge": self._gauge and self._gauge.document(),
             "evidence": self._evidence and self._evidence._asdict(),
         }
@@ -342,7 +361,7 @@ class LaplaceMixture(Regimes):
             raise DataError(f"its regimes must be named {listing(model._names)}.")
         switching = document["switching"]
         gauge = document["gauge"]
-        return model._changed(
+        return model._with_saved_options(document)._changed(
             estimation=estimation,
             _names=tuple(names),
             _listings=Listings.from_document(document["listings"]),

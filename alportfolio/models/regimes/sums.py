@@ -19,7 +19,7 @@ _REACH = 30
 # It stops at the frequency where the characteristic function has fallen to this.
 _NEGLIGIBLE = 1e-9
 _MOST_FREQUENCIES = 2**17
-_NUDGE = 1e-5
+_NUDGE = 1e-4
 
 
 @dataclass(frozen=True, eq=False)
@@ -67,10 +67,12 @@ class RegimeSum:
             lambda x: below(x) - alpha, lowest, mean + 1.1 * std, xtol=1e-14 * std
         )
         size = self.terms.size
-        nudge = _NUDGE * self.terms[:, 2].min() / math.sqrt(self.steps)
-        nudges = nudge * np.eye(size).reshape(size, -1, 3)
+        # A change in a mean grows with the steps, and one in sigma only with their root.
+        root = math.sqrt(self.steps)
+        sizes = _NUDGE * self.terms[:, 2].min() * np.resize([1 / root, 1 / root, 1], size)
+        nudges = np.diag(sizes).reshape(size, -1, 3)
         rises = self._transforms(self.terms + nudges) - self._transforms(self.terms - nudges)
-        rises *= np.exp(-1j * frequencies * quantile) / (2 * nudge)
+        rises *= np.exp(-1j * frequencies * quantile) / (2 * sizes[:, None])
         by_probability = (rises.imag @ (1 / frequencies)).reshape(-1, 3)
         by_distance = -2 * spacing / math.pi * (rises.real @ frequencies**-2).reshape(-1, 3)
         by_var = -self.steps * by_probability / by_probability[:, 0].sum()

@@ -7,9 +7,9 @@ describe. `terms` has a row of them for each regime, and slopes have the same sh
 import math
 
 import numpy as np
-import scipy
 
 from alportfolio._base.types import Array
+from alportfolio.laws.families.laplace_mixture import mixture_quantile, probability_below
 from alportfolio.models.static.shapes import LaplaceShape
 
 
@@ -21,7 +21,7 @@ def tail_risk(
         (chance, t, *LaplaceShape.widths(mu, sigma))
         for chance, (t, mu, sigma) in zip(chances.tolist(), terms.tolist(), strict=True)
     ]
-    quantile = _quantile(regimes, alpha)
+    quantile = mixture_quantile(regimes, alpha)
     slopes_at = _shortfall_slopes if shortfall else _probability_slopes
     rows = []
     for (chance, t, up, down), sigma in zip(regimes, terms[:, 2].tolist(), strict=True):
@@ -33,23 +33,6 @@ def tail_risk(
     # One more unit in every regime lowers either risk by one, and both are homogeneous.
     slopes /= -slopes[:, 0].sum()
     return float(np.vdot(slopes, terms)), slopes
-
-
-def _quantile(regimes: list[tuple[float, float, float, float]], alpha: float) -> float:
-    def excess(x: float) -> float:
-        return sum(p * _probability(x - t, up, down) for p, t, up, down in regimes) - alpha
-
-    lowest = min(t + down * math.log(alpha / 2) for _, t, _, down in regimes)
-    highest = max(t + up for _, t, up, _ in regimes)
-    accuracy = 1e-15 * min(up + down for _, _, up, down in regimes)
-    return float(scipy.optimize.brentq(excess, lowest, highest, xtol=accuracy, maxiter=500))
-
-
-def _probability(gap: float, up: float, down: float) -> float:
-    """Of a return below ``t + gap``."""
-    if gap <= 0:
-        return down / (up + down) * math.exp(gap / down)
-    return 1 - up / (up + down) * math.exp(-gap / up)
 
 
 def _probability_slopes(gap: float, up: float, down: float) -> tuple[float, float, float]:
@@ -65,7 +48,7 @@ def _probability_slopes(gap: float, up: float, down: float) -> tuple[float, floa
 def _shortfall_slopes(gap: float, up: float, down: float) -> tuple[float, float, float]:
     """Of the mean amount by which the return is below ``t + gap``; by t, up and down."""
     both = up + down
-    below = _probability(gap, up, down)
+    below = probability_below(gap, up, down)
     if gap <= 0:
         return -below, -below * down / both, below * (2 - down / both - gap / down)
     above = 1 - below

@@ -21,7 +21,9 @@ def given_moves(
     mixing, doubt = shape.mixing_given(chi, psi, len(known))
     tilt = asymmetry - slopes @ asymmetry[known]
     mean = location + slopes @ surprise + mixing * tilt
-    cov = mixing * (scale - slopes @ scale[known]) + doubt * np.outer(tilt, tilt)
+    cov = mixing * (scale - slopes @ scale[known])
+    if tilt.any():  # Without skew, the variance of Z plays no part, and may be infinite.
+        cov += doubt * np.outer(tilt, tilt)
     mean[known] = moves
     cov[known] = 0
     cov[:, known] = 0

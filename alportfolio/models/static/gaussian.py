@@ -49,4 +49,11 @@ class Gaussian(NormalMixture):
         settings = Settings(True, tolerance=tolerance, max_iterations=max_iterations)
         prepared = prepare(returns, weights, half_life, laplace=False)
         parameters, estimation = estimate(prepared, settings, shrinkage, laplace=False)
-        return cls._of_fit(prepared, parameters, estimation, mean_shrinkage)
+        return cls._of_fit(prepared, parameters, estimation, mean_shrinkage)._fitted_with(
+            shrinkage=shrinkage,
+            mean_shrinkage=mean_shrinkage,
+            weights=weights,
+            half_life=half_life,
+            tolerance=tolerance,
+            max_iterations=max_iterations,
+        )

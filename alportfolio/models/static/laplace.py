@@ -64,6 +64,8 @@ class AsymmetricLaplace(NormalMixture):
             ``"em"`` for maximum likelihood, or ``"moments"``.
         free_location
             Estimate the location too, so that mean and skew are separate. Otherwise it is zero.
+            The density is infinite at the location, so the few rows nearest to it have a capped
+            say in it, and in the likelihood that is reported.
         shrinkage
             ``"auto"``, or from 0 to 1: how far correlations are pulled towards their average.
             Needed when there are more assets than rows.
@@ -89,4 +91,19 @@ class AsymmetricLaplace(NormalMixture):
         parameters, estimation = estimate(
             prepared, settings, shrinkage, laplace=True, moments=moments
         )
-        return cls._of_fit(prepared, parameters, estimation, mean_shrinkage)
+        return cls._of_fit(prepared, parameters, estimation, mean_shrinkage)._fitted_with(
+            method=method,
+            free_location=free_location,
+            shrinkage=shrinkage,
+            mean_shrinkage=mean_shrinkage,
+            weights=weights,
+            half_life=half_life,
+            tolerance=tolerance,
+            max_iterations=max_iterations,
+        )
+
+    def _estimates(self) -> dict[str, pd.Series | pd.DataFrame | float]:
+        estimates = super()._estimates() | {"asymmetry": self.asymmetry}
+        if not self._location.any():  # Held at zero, it is no estimate.
+            del estimates["location"]
+        return estimates

@@ -4,7 +4,7 @@ from __future__ import annotations
 
 import math
 from dataclasses import replace
-from typing import Any, ClassVar, Self
+from typing import Any, Self
 
 import numpy as np
 import pandas as pd
@@ -16,27 +16,28 @@ from alportfolio._base.linalg import cholesky
 from alportfolio._base.types import Array, Panel, PerAsset
 from alportfolio.errors import DataError
 from alportfolio.laws.base import Law
-from alportfolio.laws.estimation.record import Estimation
-from alportfolio.models.base import Model
+from alportfolio.laws.estimation.record import Estimation, Origin
+from alportfolio.models.base import Past
 from alportfolio.models.covariance.checks import check_scale, checked_covariance
 from alportfolio.models.covariance.forms import Covariance, Dense
 from alportfolio.models.covariance.optimism import Evidence
-from alportfolio.models.covariance.shrinkage import Intensity, check_intensity, shrunk_mean
+from alportfolio.models.covariance.shrinkage import Intensity
 from alportfolio.models.estimation.expectation import LOG_TWO_PI, Parameters
 from alportfolio.models.estimation.preparation import PreparedReturns
+from alportfolio.models.fittable import Fittable
 from alportfolio.models.saving.documents import Document
 from alportfolio.models.static.shapes import PortfolioShape
 from alportfolio.panel.frames import as_frame
 from alportfolio.panel.listings import Listings
 
 
-class NormalMixture(Model):
+class NormalMixture(Fittable):
     """``X = location + asymmetry * Z + sqrt(Z) * Y``, where Y is normal with covariance `scale`.
 
     The `_shape` supplies all that depends on the law of Z.
     """
 
-    _shape: ClassVar[PortfolioShape]
+    _shape: PortfolioShape
 
     def __eq__(self, other: object) -> bool:
         if not isinstance(other, type(self)) or not self.assets.equals(other.assets):
@@ -132,6 +133,9 @@ class NormalMixture(Model):
         location, asymmetry, scale = map(arguments.frozen, parameters)
         return self._changed(_location=location, _asymmetry=asymmetry, _scale=Dense(scale), **parts)
 
+    def _widened(self, cov: Array) -> Self:
+        return self._with(self._parameters._replace(scale=self._scale.dense() + cov))
+
     @property
     def _parameters(self) -> Parameters:
         return Parameters(self._location, self._asymmetry, self._scale.dense())
@@ -153,20 +157,22 @@ class NormalMixture(Model):
             estimation=estimation,
             evidence=Evidence(rows, estimation.shrinkage),
         )
-        amount = check_intensity("mean_shrinkage", mean_shrinkage)
-        if amount == 0:
-            return model
-        mean = model._location + model._asymmetry
-        shift = shrunk_mean(mean, model._cov(), rows, amount) - mean
-        note = "The mean was shrunk afterwards; the likelihood is that of the fit before."
-        record = replace(estimation, notes=(*estimation.notes, note))
-        return model._changed(_location=model._location + shift, estimation=record)
+        # Only a skewed law has shapes to hold against a history, and residuals are no history.
+        if cls._shape.skewed and not prepared.history.is_derived:
+            vars(model)["_past"] = Past(prepared.history)
+        return model._with_shrunk_mean(mean_shrinkage)
+
+    def _estimates(self) -> dict[str, pd.Series | pd.DataFrame | float]:
+        return {"location": self.location, "scale": self.scale}
 
     def _document(self) -> Document:
+        origin = getattr(self.estimation, "origin", None)
         return super()._document() | {
             "asymmetry": self._asymmetry.tolist(),
             "scale": self._scale.dense().tolist(),
             "evidence": self._evidence and self._evidence._asdict(),
+            "origin": origin and origin._asdict(),
+            "fit_options": self._saved_options(),
         }
 
     @classmethod
@@ -178,11 +184,14 @@ class NormalMixture(Model):
         risky = scale.any(axis=0) | scale.any(axis=1) | (asymmetry != 0)
         check_scale(scale[np.ix_(risky, risky)], assets[risky])
         if asymmetry.any() and not cls._shape.skewed:
-            raise DataError("a Gaussian model has no asymmetry.")
-        return cls._build(
+            raise DataError(f"a {cls.name} model has no asymmetry.")
+        if estimation is not None:
+            estimation = replace(estimation, origin=Origin.from_document(document.get("origin")))
+        model = cls._build(
             assets=assets,
             parameters=Parameters(location, asymmetry, scale),
             listings=Listings.from_document(document.get("listings")),
             estimation=estimation,
             evidence=Evidence.from_document(document.get("evidence"), estimation),
         )
+        return model._with_saved_options(document)

@@ -10,18 +10,23 @@ import pandas as pd
 from alportfolio._base.notices import each_warning_once, warn
 from alportfolio._base.types import Panel
 from alportfolio.models.base import Model
+from alportfolio.models.regimes.mixture import LaplaceMixture
 from alportfolio.models.static.gaussian import Gaussian
 from alportfolio.models.static.laplace import AsymmetricLaplace
+from alportfolio.models.static.student import MultivariateT
 from alportfolio.panel.checks import require_distinct_assets
 from alportfolio.panel.history import History
 from alportfolio.panel.holidays import set_holidays_aside
 
 
 @each_warning_once()
-def compare_models(returns: Panel, **options: Any) -> pd.DataFrame:
+def compare_models(
+    returns: Panel, *, student: bool = False, mixture: bool = False, **options: Any
+) -> pd.DataFrame:
     """Log-likelihood, AIC and BIC of the Gaussian and both Laplace fits, least AIC first.
 
-    All three see the same rows. `options`, such as `shrinkage`, go to each fit.
+    `student` adds a `MultivariateT`, and `mixture` a `LaplaceMixture`, whose likelihood is not
+    maximised. All see the same rows. `options`, such as `shrinkage`, go to each fit.
 
     >>> import alportfolio as alp
     >>> returns = alp.to_returns(alp.load_sample("stocks"))[["JPM", "KO", "XOM"]].iloc[-500:]
@@ -29,13 +34,16 @@ def compare_models(returns: Panel, **options: Any) -> pd.DataFrame:
     ['loglik', 'aic', 'bic', 'n_parameters', 'observations']
     """
     frame = without_holidays(returns)
-    models = {
+    models: dict[str, Model] = {
         Gaussian.name: Gaussian.fit(frame, **options),
         AsymmetricLaplace.name: AsymmetricLaplace.fit(frame, **options),
         f"{AsymmetricLaplace.name}, free location": AsymmetricLaplace.fit(
             frame, free_location=True, **options
         ),
     }
+    for kind, is_wanted in ((MultivariateT, student), (LaplaceMixture, mixture)):
+        if is_wanted:
+            models[kind.name] = kind.fit(frame, **options)
     return likelihood_table(models).sort_values("aic")
 
 

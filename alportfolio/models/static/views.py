@@ -14,8 +14,6 @@ from alportfolio._base.labels import align, as_labels, is_labelled, listing, pos
 from alportfolio._base.types import Array, PerAsset
 from alportfolio.errors import DataError
 from alportfolio.models.base import Model
-from alportfolio.models.estimation.expectation import Parameters
-from alportfolio.models.static.normal_mixture import NormalMixture
 
 M = TypeVar("M", bound=Model)
 Basket = Hashable | Iterable[Hashable] | Mapping[Hashable, float]
@@ -66,7 +64,7 @@ def black_litterman(
     The prior is the model's own mean or, given `market_weights` (capitalisations will do), the
     equilibrium ``risk_free + risk_aversion * cov @ weights``, for returns as fractions.
     `tau` is the prior's uncertainty as a share of the covariance. What is left of it after the
-    views is added to the scale matrix; it does not affect the mean.
+    views is added to the scale matrix, or each regime's; it does not affect the mean.
 
     >>> import alportfolio as alp
     >>> model = alp.Gaussian({"A": 0.01, "B": 0.02}, [[0.01, 0], [0, 0.03]])
@@ -74,11 +72,6 @@ def black_litterman(
     {'A': 0.02, 'B': 0.02}
     """
     arguments.instance("model", model, Model, "a model")
-    if not isinstance(model, NormalMixture):
-        raise DataError(
-            f"Views also widen the covariance, which a {model.name} model cannot follow. Blend "
-            "them with a Gaussian fit, and give its mean() to this model's with_mean."
-        )
     tau = arguments.number("tau", tau, 0)
     cov = model._cov()
     mean = model._location + model._asymmetry
@@ -108,5 +101,5 @@ def black_litterman(
         gain = np.linalg.solve(spread, picks @ cov).T
         mean = mean + gain @ ([view.value for view in views] - picks @ mean)
         uncertainty = cov - gain @ picks @ cov
-    scale = model._scale.dense() + tau * (uncertainty + uncertainty.T) / 2
-    return model._with(Parameters(mean - model._asymmetry, model._asymmetry, scale), _evidence=None)
+    wider = model._widened(tau * (uncertainty + uncertainty.T) / 2)
+    return wider._shifted(mean - model._location - model._asymmetry)._changed(_evidence=None)

@@ -1,0 +1,1 @@
+"""Whether a fitted model is right, and how sure its parameters are."""
