@@ -1,7 +1,7 @@
 """From prepared returns to fitted parameters: the start, the run, and the record."""
 
 from collections.abc import Callable
-from contextlib import nullcontext
+from contextlib import AbstractContextManager, nullcontext
 from dataclasses import replace
 from functools import partial
 from typing import Any, NamedTuple
@@ -89,7 +89,7 @@ def estimate_by(
         intensity = automatic_intensity(deviations, prepared.weights, laplace=heavy_tails)
     notes = [*prepared.notes, *require_enough_rows(prepared, intensity)]
     rows, n = prepared.values.shape
-    with one_blas_thread() if prepared.ragged or rows * n * n < 4e7 else nullcontext():
+    with threads_for(prepared):
         try:
             outcome = fit(prepared, replace(settings, shrinkage=intensity))
         except np.linalg.LinAlgError as error:
@@ -123,6 +123,12 @@ def estimate_by(
         notes=(*prepared.record, *notes, *outcome.remarks),
         origin=_origin(prepared, outcome, intensity),
     )
+
+
+def threads_for(prepared: PreparedReturns) -> AbstractContextManager[Any]:
+    """More than one pays only for the large products of a complete table."""
+    rows, n = prepared.values.shape
+    return one_blas_thread() if prepared.ragged or rows * n * n < 4e7 else nullcontext()
 
 
 def _origin(prepared: PreparedReturns, outcome: Outcome, shrinkage: float) -> Origin:

@@ -1,6 +1,5 @@
 """From prepared returns to a mixture: the market's regimes first, and then each one's moments."""
 
-from contextlib import nullcontext
 from dataclasses import replace
 from typing import NamedTuple
 
@@ -8,7 +7,6 @@ import numpy as np
 
 from alportfolio._base.labels import when
 from alportfolio._base.notices import warn
-from alportfolio._base.parallel import one_blas_thread
 from alportfolio._base.types import Array
 from alportfolio.errors import ConvergenceWarning, DataError
 from alportfolio.laws.estimation.record import Estimation
@@ -16,7 +14,7 @@ from alportfolio.models.covariance.forms import Dense
 from alportfolio.models.covariance.shrinkage import Intensity
 from alportfolio.models.estimation.em import Settings
 from alportfolio.models.estimation.expectation import Parameters
-from alportfolio.models.estimation.fitting import estimate
+from alportfolio.models.estimation.fitting import estimate, threads_for
 from alportfolio.models.estimation.preparation import PreparedReturns
 from alportfolio.models.regimes import chain
 from alportfolio.models.regimes.components import regime_names
@@ -63,7 +61,7 @@ def fit_regimes(
     steady = scaled.location * is_steady
     market = Index(steady, Dense(scaled.scale)).series(prepared.values)
     search = MarketFit(market, rows * prepared.weights, regimes, switching=switching)
-    with one_blas_thread() if prepared.values.size * len(steady) < 4e7 else nullcontext():
+    with threads_for(prepared):
         reading = search.run(settings)
         weights = reading.chances * prepared.weights[:, None]
         probabilities = weights.sum(axis=0)

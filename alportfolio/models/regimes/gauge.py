@@ -96,13 +96,14 @@ class Gauge:
 
 
 def _sides(market: Array) -> Array:
-    """For each row: whether it says anything, its gain, and its loss."""
+    """Three series: whether each row says anything, its gain, and its loss."""
     known = np.nan_to_num(market)
-    return np.column_stack([~np.isnan(market), known.clip(min=0), -known.clip(max=0)])
+    return np.array([~np.isnan(market), known.clip(min=0), -known.clip(max=0)])
 
 
 def _log_densities(sides: Array, ups: Array, downs: Array) -> Array:
-    return sides @ -np.array([np.log(ups + downs), 1 / ups, 1 / downs])
+    """Rows by regimes. Each regime's are side by side in memory, which makes EM quicker."""
+    return (-np.column_stack([np.log(ups + downs), 1 / ups, 1 / downs]) @ sides).T
 
 
 class MarketLaw(NamedTuple):
@@ -144,7 +145,7 @@ class MarketFit:
         self.regimes = regimes
         self.switching = switching
         self.sides = _sides(market)
-        self.weighted_sides = self.sides * weights[:, None]
+        self.weighted_sides = (self.sides * weights).T
         totals = self.weighted_sides.sum(axis=0)
         # A series that never falls, or never rises, would give that side no width.
         self.prior = _PRIOR_ROWS * np.maximum(totals / totals[0], 1e-3)

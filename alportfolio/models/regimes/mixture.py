@@ -20,6 +20,7 @@ from alportfolio.models.base import Past
 from alportfolio.models.covariance.optimism import Evidence
 from alportfolio.models.covariance.shrinkage import Intensity
 from alportfolio.models.estimation.em import Settings
+from alportfolio.models.estimation.fitting import threads_for
 from alportfolio.models.estimation.preparation import PreparedReturns, prepare
 from alportfolio.models.regimes import chain
 from alportfolio.models.regimes.base import Regimes, law_of
@@ -158,7 +159,8 @@ class LaplaceMixture(Regimes):
             chained = Switching(arguments.frozen(fitted.transition), model._probabilities)
             vars(model)["_switching"] = chained
             vars(model)["_switching"] = model._after(history, model._probabilities)
-        estimation = replace(fitted.estimation, loglik=model._loglik(prepared))
+        with threads_for(prepared):
+            estimation = replace(fitted.estimation, loglik=model._loglik(prepared))
         model = model._changed(estimation=estimation)._with_shrunk_mean(mean_shrinkage)
         return model._fitted_with(
             regimes=regimes,

@@ -47,7 +47,8 @@ def mean_difference(gaps: Array, *, seed: Seed) -> Difference:
     mean = float(gaps.mean())
     if obstacle := shortage(rows):
         return Difference(mean, obstacle=obstacle)
-    length = block_length(gaps)
+    # Longer blocks would see a crisis as one draw, and then could hardly find any forecast better.
+    length = math.ceil(math.sqrt(rows) / 2)
     error = standard_error(gaps, length)
     if certain := _without_noise(mean, error):
         return certain
