@@ -48,7 +48,7 @@ def mean_difference(gaps: Array, *, seed: Seed) -> Difference:
     if obstacle := shortage(rows):
         return Difference(mean, obstacle=obstacle)
     # Longer blocks would see a crisis as one draw, and then could hardly find any forecast better.
-    length = math.ceil(math.sqrt(rows) / 2)
+    length = min(block_length(gaps), round(2 * math.sqrt(rows)))
     error = standard_error(gaps, length)
     if certain := _without_noise(mean, error):
         return certain
