@@ -1,17 +1,18 @@
 """How often the tests reject a true model, and how often 90% intervals hold the true parameter.
 
-python -m benchmarks.inference [REPLICATIONS]
+python -m benchmarks.inference [REPLICATIONS [WORD]]
 
+With WORD, only the lines whose titles have it are run.
 benchmarks/inference_cases.py has the harder cases and the real panels.
 """
 
 import sys
-import time
 import warnings
 from functools import partial
 
 import numpy as np
 import pandas as pd
+from joblib import Parallel, delayed
 
 import alportfolio as alp
 
@@ -117,25 +118,30 @@ COVERAGES = {
 }
 
 
-def rates(study, replications):
-    """The means over samples whose seeds are 0, 1, 2 and so on."""
+def outcome(study, seed):
     with warnings.catch_warnings():
         warnings.simplefilter("ignore", alp.DataWarning)
-        results = [study(np.random.default_rng(seed)) for seed in range(replications)]
+        return study(np.random.default_rng(seed))
+
+
+def rates(study, replications, jobs=1):
+    """The means over samples whose seeds are 0, 1, 2 and so on."""
+    results = Parallel(jobs)(delayed(outcome)(study, seed) for seed in range(replications))
     return pd.DataFrame(results).mean()
 
 
-def main(replications=1000):
+def main(replications=1000, word=""):
     misses = 0
     for studies, low, high in ((SIZES, 0.03, 0.07), (COVERAGES, 0.86, 0.94)):
         for title, study in studies.items():
-            found = rates(study, replications)
-            misses += int((~found.between(low, high)).sum())
-            figures = ", ".join(f"{name} {rate:.1%}" for name, rate in found.items())
-            print(f"{title}: {figures}", flush=True)
-    print(f"{misses} figure(s) out of range, in {time.process_time():.0f} s of processor time")
+            if word.lower() in title.lower():
+                found = rates(study, int(replications), jobs=-1)
+                misses += int((~found.between(low, high)).sum())
+                figures = ", ".join(f"{name} {rate:.1%}" for name, rate in found.items())
+                print(f"{title}: {figures}", flush=True)
+    print(f"{misses} figure(s) out of range")
     return misses
 
 
 if __name__ == "__main__":
-    sys.exit(bool(main(*map(int, sys.argv[1:]))))
+    sys.exit(bool(main(*sys.argv[1:])))

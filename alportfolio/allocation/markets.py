@@ -6,6 +6,7 @@ from alportfolio.allocation.mandate.costs import TradingCosts, period_costs
 from alportfolio.models.base import Model
 from alportfolio.models.interface import (
     moments,
+    own_means,
     regime_transition,
     require_model,
     scenarios,
@@ -49,4 +50,5 @@ def _(model: LaplaceMixture, costs: TradingCosts | None = None) -> Market:
         regimes=tuple(map(moments, model.components)),
         probabilities=model.probabilities.to_numpy(),
         transition=regime_transition(model),
+        own_means=own_means(model),
     )

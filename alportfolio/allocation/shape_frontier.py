@@ -74,5 +74,5 @@ def shape_frontier(
         hints = best.weights, solutions[-1].weights
         solutions.append(objective._solve(replace(problem, hints=hints)))
     portfolios = tuple(to_portfolio(model, problem, solution, mandate) for solution in solutions)
-    warn_if_contradicted(portfolios[-1], objective)
+    warn_if_contradicted(portfolios[-1], objective, mandate)
     return Frontier(portfolios, model, Volatility(), objective=objective)

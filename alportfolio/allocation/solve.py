@@ -16,7 +16,6 @@ from alportfolio.allocation.mandate.constraints import Constraint, as_mandate
 from alportfolio.allocation.mandate.costs import Inertia, TradingCosts
 from alportfolio.allocation.mandate.objectives import MinRisk, Objective, takes_inertia
 from alportfolio.allocation.mandate.rules import Rule
-from alportfolio.allocation.mandate.shape_objectives import ShapeObjective
 from alportfolio.allocation.markets import market_of
 from alportfolio.allocation.portfolio import NOT_PROVEN, Portfolio
 from alportfolio.errors import ConvergenceWarning, DataError
@@ -104,8 +103,7 @@ def solved(
         mandate=mandate,
         objective=objective,
     )
-    if isinstance(objective, ShapeObjective):
-        warn_if_contradicted(best, objective)
+    warn_if_contradicted(best, objective, mandate)
     return best, problem
 
 

@@ -16,6 +16,7 @@ from alportfolio import __version__, plot
 from alportfolio._base.arguments import side_sign
 from alportfolio._base.files import write_atomically
 from alportfolio._base.notices import collected_warnings, warn
+from alportfolio.allocation.mandate.shape_objectives import ShapeObjective
 from alportfolio.cli.flags import with_flag_groups
 from alportfolio.cli.inputs import Data
 from alportfolio.cli.mandate import Mandate
@@ -204,12 +205,22 @@ def frontier(
     data: Data,
     output: Output,
 ) -> None:
-    """The least risk at each mean return. CSV and JSON also hold the weights."""
+    """The least risk at each mean return. CSV and JSON also hold the weights.
+
+    With --model mixture and an --objective of skewness or kurtosis, it is the best of that shape
+    at each volatility.
+    """
     if mandate.target_return is not None:
         raise DataError("A frontier spans many means, so it takes no target. Use --min-return.")
     dataset = data.load(files)
     plan = mandate.plan(dataset, mixture=model == "mixture").under(SOURCES[model])
-    curve = plan.frontier(plan.forecast(dataset.history), dataset.history, points)
+    is_of_shape = isinstance(plan.objective, ShapeObjective)
+    if is_of_shape and model != "mixture":
+        warn(f"This is the frontier of {plan.risk}. For one of that shape, add --model mixture.")
+        is_of_shape = False
+    trace = plan.shape_frontier if is_of_shape else plan.frontier
+    curve = trace(plan.forecast(dataset.history), dataset.history, points)
+    draw = plot.shape_frontier if is_of_shape else plot.frontier
     figures, history = sections.frontier_sections(
         curve, dataset, plan, mandate.hurdle(dataset.periods_per_year)
     )
@@ -219,7 +230,7 @@ def frontier(
         dataset,
         [figures, weights, history],
         _WARNINGS.get(),
-        draw=partial(plot.frontier, curve, periods_per_year=dataset.periods_per_year),
+        draw=partial(draw, curve, periods_per_year=dataset.periods_per_year),
         main=main,
         held=curve.weights.T,
     )

@@ -34,6 +34,8 @@ def read_mandate(path: Path, kinds: Mapping[str, Any]) -> dict[str, Any]:
     values = {}
     for key, value in document.items():
         name = key.replace("-", "_")
+        if name == "model":
+            raise DataError(f"{path}: the model is no part of a mandate. Give it as --model.")
         if name not in kinds:
             raise DataError(f"{path}: unknown key {key!r}. {suggestion(name, kinds)}")
         values[name] = _checked(name, value, kinds[name], path)

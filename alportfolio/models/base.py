@@ -133,7 +133,7 @@ class Model(Saveable):
         changed = wanted != mean
         given = self._series(wanted, "")[changed]
         self._warn_if_annual("An expected return", given, self._variances()[changed])
-        return self._shifted(wanted - mean)
+        return self._with_own_means(wanted - mean, changed)
 
     def with_cash(self, rate: float = 0.0, *, name: Hashable = "cash") -> Self:
         """The model with one more asset, which earns `rate` each period without risk."""
@@ -237,6 +237,14 @@ class Model(Saveable):
     def _shifted(self, shift: Array) -> Self:
         """With so much more return on each asset, in every outcome."""
         return self._changed(_location=self._location + shift)
+
+    def _with_own_means(self, shift: Array, given: Array) -> Self:
+        """Shifted to the means that were `given` for some assets, which a forecast must keep."""
+        return self._shifted(shift)
+
+    def _long_run(self) -> Self:
+        """The model that describes the whole of its `_past`."""
+        return self
 
     def _widened(self, cov: Array) -> Self:
         """With this much more covariance, and the same means."""

@@ -1,7 +1,7 @@
 """All that other folders may know of a model, beyond its public methods."""
 
 from collections.abc import Hashable
-from typing import NamedTuple
+from typing import NamedTuple, TypeVar
 
 import numpy as np
 import pandas as pd
@@ -20,6 +20,7 @@ from alportfolio.models.static.normal_mixture import NormalMixture
 from alportfolio.models.static.shapes import PortfolioShape
 from alportfolio.panel.history import History
 
+M = TypeVar("M", bound=Model)
 Filtered = FilteredLaplace | FilteredGaussian
 
 
@@ -67,6 +68,16 @@ def scenarios(model: Historical) -> tuple[Array, Array]:
 def regime_transition(model: LaplaceMixture) -> Array:
     """Without switching, its rows are all alike."""
     return model._transition
+
+
+def own_means(model: LaplaceMixture) -> Array:
+    """Which of the assets have a mean that the user gave."""
+    return model._has_own_mean
+
+
+def long_run(model: M) -> M:
+    """Of a mixture's forecast, the mixture for the long run; otherwise the model itself."""
+    return model._long_run()
 
 
 def riskless(model: Model) -> Array:

@@ -43,12 +43,13 @@ def goodness_of_fit(result: GoodnessOfFit, ax: Sequence[Axes] | None = None) -> 
         table = result.quantiles.loc[summary]
         model = table["model"]
         band = "90% band if the model is right"
-        panel.fill_between(model, table["lower"], table["upper"], color="#D0D0D0", label=band)
+        p_value = result.parts["p_value"][summary]
+        if p_value > 0:
+            panel.fill_between(model, table["lower"], table["upper"], color="#D0D0D0", label=band)
         panel.plot(model, model, color=GREY, linewidth=1)
         panel.plot(model, table["observed"], ".", markersize=4, color=colour(0), label="History")
         if summary == "distance":  # Calm periods say as much as wild ones.
             _on_log_scales(panel, min(model.min(), table["observed"].min()))
-        p_value = result.parts["p_value"][summary]
         heading = f"{title}: p-value {p_value:.2g}" if p_value > 0 else f"{title}: not tested"
         finish(panel, heading, f"Model's {quantity}", f"Observed {quantity}")
     return axes

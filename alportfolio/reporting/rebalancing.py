@@ -7,10 +7,9 @@ import pandas as pd
 from alportfolio._base.labels import listing
 from alportfolio._base.notices import collected_warnings
 from alportfolio.allocation.execution.orders import Orders
-from alportfolio.allocation.mandate.risk_limits import RiskLimit
 from alportfolio.allocation.portfolio import NOT_PROVEN, Portfolio
 from alportfolio.errors import DataError
-from alportfolio.reporting.sections import Section, annualised
+from alportfolio.reporting.sections import Section, annualised, horizon_remarks
 from alportfolio.solver.solution import is_local
 from alportfolio.workflow.account import Account
 from alportfolio.workflow.dataset import Dataset
@@ -83,16 +82,7 @@ class Rebalancing:
                 rows[name, plan.source.title if label == "model" else "History"] = figures
         index = pd.MultiIndex.from_tuples(rows, names=["weights", "judged_by"])
         risks = annualised(pd.DataFrame(list(rows.values()), index, _SHOWN), dataset, 0)
-        remarks = []
-        if plan.source.looks_ahead:
-            has_limit = any(isinstance(c, RiskLimit) for c in plan.constraints)
-            limited = has_limit and plan.source.is_filtered
-            widened = ", widened so that the risk limit holds" if limited else ""
-            remarks.append(
-                f"The model's figures are for an average {dataset.period} among the next "
-                f"{plan.periods:.0f}{widened}. So they "
-                "differ from a forecast for the next one."
-            )
+        remarks = horizon_remarks(dataset, plan, widened=plan.is_widened())
         if not inside.all():
             remarks.append(
                 f"The risk before leaves out {listing(table.index[~inside])}, "

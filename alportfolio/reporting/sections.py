@@ -10,7 +10,7 @@ import pandas as pd
 from alportfolio._base.display import percent
 from alportfolio._base.notices import collected_warnings, warn
 from alportfolio.allocation.analysis.comparison import Comparison, unproven_notes
-from alportfolio.allocation.frontier import Frontier, is_searched
+from alportfolio.allocation.frontier import Frontier, is_searched, sought_by
 from alportfolio.allocation.mandate.risks import RiskMeasure, is_per_period
 from alportfolio.allocation.portfolio import NOT_PROVEN, SKEW_NOTE, Portfolio, limits_reached
 from alportfolio.backtest.result import WalkForward, compare_strategies, yearly_table
@@ -51,6 +51,7 @@ _FIGURES = {
     "exposure": ("Exposure", ".3f"),
     "probability": ("Probability", ".1%"),
     "today": ("Chance today", ".1%"),
+    "long_run": ("Long-run share", ".1%"),
     "tail_share": ("Share of the tail", ".1%"),
     "failed_windows": ("Failed windows", ".0f"),
     "skewness": ("Skewness", ".3f"),
@@ -175,7 +176,10 @@ def risk_sections(
     history = annualised(past, dataset, risk_free)
     brief = pd.concat([model.set_axis([plan.source.title]), history]).rename_axis("model")
     brief = brief.iloc[:1] if plan.source.is_history else brief
-    remarks = understatement([check], alpha, plan.source)
+    remarks = [
+        *horizon_remarks(dataset, plan, widened=plan.is_widened()),
+        *understatement([check], alpha, plan.source),
+    ]
     if "cost_periods" in summary:
         before = summary["mean_before_costs"] * dataset.periods_per_year
         model = model.assign(annual_mean_before_costs=before, cost_periods=summary["cost_periods"])
@@ -197,6 +201,17 @@ def risk_sections(
     return [
         Section(key="risk", title=title, table=model, alpha=alpha, brief=brief, remarks=remarks),
         Section("history", "", history, brief=pd.DataFrame()),
+    ]
+
+
+def horizon_remarks(dataset: Dataset, plan: Plan, *, widened: bool = False) -> list[str]:
+    """For a model that looks ahead: the time that its figures are for."""
+    if not plan.source.looks_ahead:
+        return []
+    widening = ", widened so that the risk limit holds" if widened else ""
+    return [
+        f"The model's figures are for an average {dataset.period} among the next "
+        f"{plan.periods:.0f}{widening}. So they differ from a forecast for the next one."
     ]
 
 
@@ -257,7 +272,7 @@ def regime_sections(portfolio: Portfolio, dataset: Dataset, plan: Plan) -> list[
     if not isinstance(portfolio.model, LaplaceMixture) or not portfolio.std():
         return []
     table = annualised(portfolio.by_regime(plan.alpha), dataset, 0).drop(columns="annual_sharpe")
-    chances = [name for name in ("probability", "today") if name in table]
+    chances = [name for name in ("probability", "today", "long_run") if name in table]
     table = table[[*chances, *table.columns.drop(chances)]]
     return [Section("regimes", "Return and risk in each regime", table, plan.alpha)]
 
@@ -277,16 +292,18 @@ def frontier_sections(
     history = annualised(past, dataset, risk_free).rename_axis("point")
     if not is_per_period(frontier.risk):
         table["drawdown"] = frontier.table["drawdown"]
+    if is_searched(frontier):
+        table["proven"] = frontier.table["proven"]
     brief = table.assign(
         history_volatility=history["annual_volatility"],
         history_shortfall=history["expected_shortfall"],
     )
-    remarks = understatement(checks, alpha, plan.source)
+    remarks = [*horizon_remarks(dataset, plan), *understatement(checks, alpha, plan.source)]
     if skew_follows_mean(frontier.model):
         remarks.append(SKEW_NOTE)
     if is_searched(frontier):
         remarks.append(NOT_PROVEN)
-    title = f"{frontier.model.name} frontier of {frontier.risk}"
+    title = f"{frontier.model.name} frontier of {sought_by(frontier)}"
     return [
         Section(
             key="frontier", title=title, table=table, alpha=alpha, brief=brief, remarks=remarks

@@ -13,12 +13,15 @@ from alportfolio.allocation.mandate.constraints import Constraint
 from alportfolio.allocation.mandate.objectives import Objective
 from alportfolio.allocation.mandate.risk_limits import RiskLimit
 from alportfolio.allocation.mandate.risks import RiskMeasure, is_per_period
+from alportfolio.allocation.mandate.shape_objectives import ShapeObjective
 from alportfolio.allocation.portfolio import Portfolio
+from alportfolio.allocation.shape_frontier import shape_frontier
 from alportfolio.decision.context import Context
 from alportfolio.decision.restatement import insisted_on, restated_costs, restated_mandate
 from alportfolio.decision.status import Status
 from alportfolio.decision.strategy import Strategy, StrategyPolicy, eligibility_of
 from alportfolio.decision.today import context_today
+from alportfolio.errors import DataError
 from alportfolio.models.base import Model
 from alportfolio.models.dynamic.filtered import FilteredLaplace
 from alportfolio.panel.history import History
@@ -58,6 +61,10 @@ class Plan:
     def suits_any_model(self) -> bool:
         limited = [c.risk for c in self.constraints if isinstance(c, RiskLimit)]
         return all(map(is_per_period, [self.risk, *limited]))
+
+    def is_widened(self) -> bool:
+        """Whether today's portfolio has its model calibrated, so that a risk limit holds."""
+        return self.source.is_filtered and any(isinstance(c, RiskLimit) for c in self.constraints)
 
     def strategy(self) -> Strategy:
         usual = "auto" if self.source.is_filtered else None
@@ -106,6 +113,13 @@ class Plan:
             ridge=self.ridge,
             progress=True,
         )
+
+    def shape_frontier(self, model: Model, history: History, points: int) -> Frontier:
+        assert isinstance(self.objective, ShapeObjective)
+        if self.cost or self.ridge:
+            raise DataError("A frontier of skewness or kurtosis takes neither --cost nor --ridge.")
+        mandate = restated_mandate(self.constraints, self._context(history, model.assets))
+        return shape_frontier(model, self.objective, mandate, points=points, progress=True)
 
     def compare(
         self, history: History, risk_free: float, *, historical: bool = False, mixture: bool = False

@@ -165,7 +165,7 @@ def _in_words(terms: Terms, plans: list[Plan], period: str, grows: bool) -> str:
         "basis points on each trade."
     )
     if grows and not terms.expanding:
-        words += " The filtered one sees the whole past."
+        words += f" {plans[-1].source.title}, unlike the others, sees the whole past."
     for plan in plans:
         if rate := inertia_rate(plan.strategy()):
             words += f" {plan.source.title} trades with an inertia of {rate:g}."

@@ -220,3 +220,35 @@ def test_the_plot_of_regimes(returns):
     assert ax.collections[0].get_paths()[0].vertices[:, 1].max() == table["wild"].max()
     with pytest.raises(alp.DataError, match="regime_probabilities"):
         alp.plot.regimes(returns)
+
+
+def test_a_shape_has_the_largest_size_that_is_allowed(three):
+    bounds = alp.Bounds(-0.3, 0.3)
+    for model, budget in ((three.with_cash(1e-4), 1), (three, 0)):
+        best = alp.optimize(model, alp.MinKurtosis(), [bounds, alp.Budget(budget)])
+        assert best.weights[three.assets].abs().max() == pytest.approx(0.3)
+    free = alp.optimize(three, alp.MaxKurtosis(), [alp.Bounds(None), alp.Budget(0)])
+    assert free.weights.abs().sum() >= 1 - 1e-9
+
+
+@pytest.mark.slow
+def test_the_history_is_held_against_a_forecast_and_a_floor_too(returns):
+    switching = alp.LaplaceMixture.fit(returns.iloc[:, :3], switching=True)
+    with pytest.warns(alp.DataWarning, match="history contradicts MinKurtosis"):
+        alp.optimize(switching.forecast(21), alp.MinKurtosis())
+    with pytest.warns(alp.DataWarning, match="history contradicts MinSkewness"):
+        alp.optimize(alp.AsymmetricLaplace.fit(returns[["KO"]]), constraints=[alp.MinSkewness(0)])
+
+
+def test_a_risk_aversion_beyond_the_tails_is_named(returns):
+    model = alp.LaplaceMixture.fit(returns.iloc[:, :10])
+    with pytest.raises(alp.DataError, match="minus infinity"):
+        alp.optimize(model, alp.MaxUtility(60), [alp.Bounds(upper=0.3)])
+
+
+@pytest.mark.filterwarnings("ignore:Every portfolio of a Gaussian")
+def test_compare_goes_on_without_the_law_that_refuses_a_shape(returns):
+    with pytest.warns(alp.DataWarning, match="left out. Under the Asymmetric Laplace model"):
+        found = alp.compare(returns[["KO", "PG", "JNJ"]], alp.MinKurtosis(), mixture=True)
+    assert [*found.portfolios] == ["Gaussian", "Laplace mixture"]
+    assert found.differences.index.tolist() == ["Laplace mixture"]

@@ -30,6 +30,8 @@ def test_optimize_forecasts_the_holding_time_from_todays_regime(returns, tmp_pat
     best = alp.optimize(model.forecast(5))
     assert found["weights"]["KO"]["weight"] == pytest.approx(best.weights["KO"], abs=1e-6)
     assert found["regimes"]["wild"]["today"] == pytest.approx(model.today["wild"])
+    assert found["regimes"]["wild"]["long_run"] == pytest.approx(model.probabilities["wild"])
+    assert "an average day among the next 5" in str(found["notes"])
     assert alp.load_model(saved).today.tolist() == pytest.approx(model.today.tolist())
 
 
@@ -86,3 +88,14 @@ def test_the_report_shows_the_regimes_and_the_noise(tmp_path):
     ):
         assert words in text
     assert "could not be computed" not in text
+
+
+def test_the_frontier_of_a_shape():
+    found = json.loads(
+        run("frontier", *MIXTURE, "--objective", "min-kurtosis", "--points", 3, "--json")
+    )
+    kurtoses = [point["kurtosis"] for point in found["frontier"].values()]
+    assert kurtoses == sorted(set(kurtoses), reverse=True)
+    assert found["frontier"]["2"]["proven"] is False
+    other = json.loads(run("frontier", "--objective", "min-kurtosis", "--points", 2, "--json"))
+    assert "This is the frontier of 5% ES" in other["warnings"][0]

@@ -420,3 +420,37 @@ def test_a_filtered_gaussian_has_the_same_volatilities(returns):
     assert own == filtered.update(rows.iloc[-1]).forecast(5).gaussian()
     with pytest.raises(alp.DataError, match="pass its forecast"):
         alp.optimize(filtered.gaussian())
+
+
+def test_own_means_hold_in_every_forecast(returns, tmp_path):
+    stormy = alp.LaplaceMixture.fit(returns.loc[:"2020-03-20"], switching=True)
+    own = alp.load_model(stormy.with_mean({"KO": 3e-4}).save(tmp_path / "model.json"))
+    ahead = own.with_cash().marginal(["PG", "KO"]).forecast()
+    assert ahead.mean().tolist() == pytest.approx([stormy.forecast().mean()["PG"], 3e-4])
+    assert ahead.law({"KO": 1}).std() == pytest.approx(stormy.forecast().law({"KO": 1}).std())
+    assert alp.Portfolio(ahead, {"KO": 1}).horizon_risk(252, by_asset=True)["mean"][
+        "KO"
+    ] == pytest.approx(252 * 3e-4)
+    viewed = alp.black_litterman(stormy, [alp.View("AAPL", 5e-4, confidence=1)])
+    assert viewed.forecast(21).mean()["AAPL"] == pytest.approx(5e-4)
+    with pytest.raises(alp.DataError, match="forecast cannot be updated"):
+        ahead.update(returns.loc["2020-03-23", ["PG", "KO"]])
+
+
+def test_what_is_nearly_cash_hardly_moves_the_regimes(returns):
+    stocks = returns[["JPM", "KO"]]
+    bill = np.random.default_rng(0).normal(2e-5, 1e-4, len(stocks))
+    bill[-1] = -0.004
+    alone, beside = (
+        alp.LaplaceMixture.fit(table, switching=True).regime_probabilities(table)["wild"]
+        for table in (stocks, stocks.assign(BILL=bill))
+    )
+    assert (alone - beside).iloc[:-1].abs().max() < 0.1
+    # The bill's last loss is 40 of its own volatilities, yet no sign of a wild market.
+    assert beside.iloc[-1] < 0.5
+
+
+def test_regimes_that_do_not_differ_are_said():
+    steady = two_regimes().components[0].sample(300, seed=0)
+    with pytest.warns(alp.DataWarning, match="found no regimes"):
+        alp.LaplaceMixture.fit(steady, switching=True)

@@ -11,7 +11,7 @@ import pandas as pd
 
 from alportfolio._base import arguments
 from alportfolio._base.display import Printable, percent
-from alportfolio._base.notices import each_warning_once
+from alportfolio._base.notices import each_warning_once, warn
 from alportfolio._base.types import Panel
 from alportfolio.allocation.analysis.contrasts import held_out_differences
 from alportfolio.allocation.mandate.constraints import Constraint, as_mandate
@@ -20,7 +20,7 @@ from alportfolio.allocation.mandate.objectives import MinRisk, Objective
 from alportfolio.allocation.mandate.risks import tail_level
 from alportfolio.allocation.portfolio import NOT_PROVEN, Portfolio
 from alportfolio.allocation.solve import optimize
-from alportfolio.errors import AlportfolioError
+from alportfolio.errors import AlportfolioError, SolverError
 from alportfolio.models.base import Model
 from alportfolio.models.estimation.preparation import row_weights
 from alportfolio.models.regimes.mixture import LaplaceMixture
@@ -174,7 +174,12 @@ def compared(
             best = choose(with_cash(model))
         except AlportfolioError as error:
             error.args = (f"Under the {name} model: {error}",)
-            raise
+            # One law refuses some shapes, which are the reason to ask for the mixture.
+            is_spared = name == AsymmetricLaplace.name and mixture_options is not None
+            if not (is_spared and isinstance(error, SolverError)):
+                raise
+            warn(f"One allocation is left out. {error}")
+            continue
         portfolios[name] = best
         for judge in judges:
             judged = Portfolio(with_cash(models[judge]), best.weights, costs=costs)
@@ -183,7 +188,7 @@ def compared(
     index = pd.MultiIndex.from_tuples(list(rows), names=["allocation", "judged_by"])
     risks = pd.DataFrame(list(rows.values()), index, _FIGURES)
     differences, verdict = held_out_differences(
-        {name: partial(chosen_from, name) for name in fits},
+        {name: partial(chosen_from, name) for name in portfolios},
         History.of(frame),
         alpha,
         baseline=Gaussian.name,

@@ -64,4 +64,5 @@ def _(market: RegimeMarket, weights: Array, steps: int, alpha: float) -> Array:
         return drift
     total = RegimeSum(market.probabilities, market.transition, terms, steps)
     slopes = np.array([own for _, own in (total.mean(), total.std(), *total.tail_risk(alpha))])
-    return drift + weights[:, None] * np.tensordot(slopes, gradients, 2).T
+    parts = weights[:, None] * np.tensordot(slopes, gradients, 2).T
+    return drift + parts - np.outer(parts[:, 0] * market.own_means, [1, 0, -1, -1])

@@ -6,6 +6,7 @@ from alportfolio._base import arguments
 from alportfolio._base.types import Array
 from alportfolio.errors import DataError
 from alportfolio.models.base import Model
+from alportfolio.models.interface import long_run
 from alportfolio.models.regimes.components import regime_names
 from alportfolio.models.regimes.mixture import LaplaceMixture
 from alportfolio.panel import marks
@@ -34,4 +35,5 @@ def regime_table(model: Model, market: Market, weights: Array, alpha: float) -> 
     table = pd.DataFrame(rows, model.probabilities.index)
     if model.transition is not None:
         table.insert(1, "today", model.today)
+        table.insert(2, "long_run", long_run(model).probabilities)
     return marks.labelled(table.loc[regime_names(len(table))], alpha=alpha)

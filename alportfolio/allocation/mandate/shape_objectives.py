@@ -1,5 +1,6 @@
 """The objectives on skewness and kurtosis."""
 
+import math
 from abc import abstractmethod
 from dataclasses import dataclass
 from typing import ClassVar
@@ -7,6 +8,7 @@ from typing import ClassVar
 import numpy as np
 
 from alportfolio._base.notices import warn
+from alportfolio._base.types import Array
 from alportfolio.allocation.mandate.objectives import (
     NEGLIGIBLE_REWARD,
     Objective,
@@ -15,7 +17,8 @@ from alportfolio.allocation.mandate.objectives import (
     require_on_target,
 )
 from alportfolio.errors import SolverError, UnboundedError
-from alportfolio.solver.constraints import LinearConstraint, box, single
+from alportfolio.solver.checks.finish import ActiveSet
+from alportfolio.solver.constraints import TOLERANCE, LinearConstraint, box, broken, single
 from alportfolio.solver.functions import Opposite
 from alportfolio.solver.markets.moments import Sigma
 from alportfolio.solver.markets.normal_mixture import (
@@ -27,6 +30,9 @@ from alportfolio.solver.problem import Problem
 from alportfolio.solver.ratio import greatest_reward, maximise_ratio
 from alportfolio.solver.search import minimise
 from alportfolio.solver.solution import Solution, repriced, unproven
+
+# A gross weight that shows that nothing limits the size of a book.
+_UNLIMITED = 1e3
 
 
 @dataclass(frozen=True)
@@ -58,7 +64,7 @@ class ShapeObjective(Objective):
     def _search(self, problem: Problem, market: RegimeMarket) -> Solution:
         moment = market.standardised_moment(3 if self._figure == "skewness" else 4)
         solution = minimise(problem, Opposite(moment) if self._sign > 0 else moment)
-        return repriced(_with_least_cash(problem, solution), -self._sign)
+        return repriced(_enlarged(problem, solution), -self._sign)
 
     def _solve_exactly(self, problem: Problem) -> Solution:
         market = require_gaussian_or_laplace(problem.ridged, type(self).__name__)
@@ -97,7 +103,7 @@ class ShapeObjective(Objective):
             "fit with free_location=True": not market.location[market.risky].any(),
         }
         others = "".join(f", or {remedy}" for remedy, is_open in applies.items() if is_open)
-        return f"Use a LaplaceMixture (--model mixture), under which it is searched for{others}."
+        return f"Use a LaplaceMixture, under which it is searched for{others}."
 
     def _most_skewed(
         self, problem: Problem, market: NormalMixtureMarket, sign: int
@@ -115,24 +121,39 @@ def sought_shape(objective: ShapeObjective) -> tuple[str, int]:
     return objective._figure, objective._sign
 
 
-def _with_least_cash(problem: Problem, solution: Solution) -> Solution:
-    """Cash changes no shape, so a search ends with any share of it. Invest all that is allowed."""
-    weights = solution.weights
-    cash = 1.0 * ~problem.market.risky
-    invested = weights @ problem.market.risky
-    if not (weights @ cash > 0 and invested > 0):
+def _enlarged(problem: Problem, solution: Solution) -> Solution:
+    """Size changes no shape, so with cash or a neutral budget a search ends at any size.
+
+    This takes the largest that is allowed, or a gross weight of one if nothing limits it.
+    """
+    risky = problem.market.risky
+    positions = solution.weights * risky
+    budget = solution.weights.sum()
+    if risky.all() and abs(budget) > TOLERANCE:
         return solution
-    full = weights * problem.market.risky * weights.sum() / invested
-    share = 0.0
-    for step in 0.5 ** np.arange(40):
-        trial = weights + (share + step) * (full - weights)
-        if share < 1 and all(limit.excess(trial).max() <= 1e-12 for limit in problem.constraints):
-            share += step
-    if share < 1e-6:
+
+    def scaled(factor: float) -> Array:
+        return np.where(risky, factor * positions, budget - factor * positions.sum())
+
+    def is_allowed(factor: float) -> bool:
+        return all(limit.excess(scaled(factor)).max() <= 1e-10 for limit in problem.constraints)
+
+    gross_of_one = 1 / np.abs(positions).sum()
+    low = 1.0
+    high = _UNLIMITED * gross_of_one
+    if is_allowed(high):
+        low = max(gross_of_one, 1)
+    else:
+        while high > low * (1 + 1e-13):
+            middle = math.sqrt(low * high)
+            low, high = (middle, high) if is_allowed(middle) else (low, middle)
+    if low < 1 + 1e-6:
         return solution
-    moved = full if share == 1 else weights + share * (full - weights)
+    weights = ActiveSet(problem, problem.market.variance()).finish(scaled(low), lambda *_: None)
+    if weights is None or broken(problem.constraints, weights):
+        weights = scaled(low)
     slopes = [np.full(len(limit.limits), np.nan) for limit in problem.constraints]
-    return unproven(Solution.of(moved, problem.constraints, slopes, solution.solver))
+    return unproven(Solution.of(weights, problem.constraints, slopes, solution.solver))
 
 
 @dataclass(frozen=True)

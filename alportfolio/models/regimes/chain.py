@@ -105,15 +105,20 @@ def average_ahead(today: Array, transition: Array, periods: int) -> Array:
     return visits / visits.sum()
 
 
+def long_run(transition: Array) -> Array:
+    """The share of the periods that the chain spends in each regime."""
+    count = len(transition)
+    system = np.vstack([transition.T - np.eye(count), np.ones(count)])
+    return np.linalg.lstsq(system, np.eye(count + 1)[-1])[0]
+
+
 def balanced(transition: Array, shares: Array) -> Array:
     """The chain with its stays made longer or shorter, so that it spends `shares` in each regime.
 
     Counted moves give other shares, because a sample need not end in the regime that it began in.
     """
     leaving = transition - np.eye(len(shares))
-    system = np.vstack([leaving.T, np.ones(len(shares))])
-    long_run = np.linalg.lstsq(system, np.eye(len(system))[-1])[0]
-    leaving *= (long_run / shares)[:, None]
+    leaving *= (long_run(transition) / shares)[:, None]
     return np.eye(len(shares)) + leaving / max(-leaving.diagonal().min(), 1)
 
 

@@ -18,7 +18,7 @@ from alportfolio.models.estimation.fitting import estimate, threads_for
 from alportfolio.models.estimation.preparation import PreparedReturns
 from alportfolio.models.regimes import chain
 from alportfolio.models.regimes.components import regime_names
-from alportfolio.models.regimes.gauge import Gauge, Index, MarketFit, Reading
+from alportfolio.models.regimes.gauge import Gauge, Index, MarketFit, MarketLaw, Reading
 from alportfolio.models.regimes.moments import as_laplace, regime_moments
 from alportfolio.models.static.shapes import LaplaceShape
 from alportfolio.panel.measures.tails import risk_parts
@@ -33,6 +33,8 @@ _STEADY = 0.5
 # A sample of one Laplace law often has such a kurtosis. Within it, the 5% ES decides.
 _KURTOSIS_RANGE = (5, 7)
 _OVERSTATED = 1.04
+# The least ratio of the market's volatilities at which regimes differ.
+_DISTINCT = 1.15
 
 
 class Fitted(NamedTuple):
@@ -59,16 +61,20 @@ def fit_regimes(
     scaled = pooled.times(1 / prepared.sizes)
     is_steady = np.abs(scaled.location) > _STEADY * np.sqrt(scaled.scale.diagonal())
     steady = scaled.location * is_steady
-    market = Index(steady, Dense(scaled.scale)).series(prepared.values)
+    index = Index(pooled.location * is_steady, Dense(pooled.scale))
+    mix = index.weights() * prepared.sizes
+    market = index.series(prepared.values * prepared.sizes)
     search = MarketFit(market, rows * prepared.weights, regimes, switching=switching)
     with threads_for(prepared):
         reading = search.run(settings)
         weights = reading.chances * prepared.weights[:, None]
         probabilities = weights.sum(axis=0)
         _require_used_regimes(prepared, reading, rows * probabilities)
-        moments = regime_moments(prepared.values, weights, scaled, record.shrinkage)
-        laws = [as_laplace(regime, steady).times(prepared.sizes) for regime in moments]
+        moments = regime_moments(prepared.values, weights, scaled, mix, record.shrinkage)
+        laws = [as_laplace(regime, steady, mix).times(prepared.sizes) for regime in moments]
     notes = _thin_tails(market, prepared.weights)
+    if switching or not notes:
+        notes += _alike_regimes(reading.law)
     for note in notes:
         warn(note)
     if not search.converged:
@@ -87,7 +93,7 @@ def fit_regimes(
         transition=None
         if law.transition is None
         else chain.balanced(law.transition, probabilities),
-        gauge=Gauge(Index(pooled.location * is_steady, Dense(pooled.scale)), law.ups, law.downs),
+        gauge=Gauge(index, law.ups, law.downs),
         estimation=replace(
             record,
             n_parameters=regimes * record.n_parameters + chain_parameters,
@@ -147,9 +153,20 @@ def _thin_tails(market: Array, weights: Array) -> list[str]:
     ratio = std * LaplaceShape().es_slopes(0, 1, 0.05)[1] / shortfall
     if kurtosis >= _KURTOSIS_RANGE[1] or (kurtosis >= _KURTOSIS_RANGE[0] and ratio < _OVERSTATED):
         return []
+    excess = f", and that law overstates its 5% ES by {ratio - 1:.0%}" if ratio > 1.01 else ""
     return [
-        "These returns have thinner tails than one Laplace law, and a mixture cannot have, so it "
-        f"may overstate the risk. The assets' average has a kurtosis of {kurtosis:.1f} where that "
-        f"law has 6, and the law gives it {ratio:.2f} times its historical 5% ES. A Gaussian, "
-        "MultivariateT or Historical model may suit them better."
+        "These returns have thinner tails than one Laplace law. A mixture's are never thinner, so "
+        "it may overstate the worst losses. The assets' average has a kurtosis of "
+        f"{kurtosis:.1f} where one law has 6{excess}. A Gaussian, MultivariateT or Historical "
+        "model may suit them better."
+    ]
+
+
+def _alike_regimes(law: MarketLaw) -> list[str]:
+    sizes = np.hypot(law.ups, law.downs)
+    if len(sizes) == 1 or sizes[-1] > _DISTINCT * sizes[0]:
+        return []
+    return [
+        "The fit found no regimes: the market is about as volatile in the wild one as in the calm "
+        "one, so their probabilities mean nothing. Use a longer history, or one law."
     ]

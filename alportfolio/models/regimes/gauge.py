@@ -30,6 +30,8 @@ _PRIOR_ROWS = 2
 _PRIOR_EXITS = 0.2
 _FIRST_WILD_SHARE = 0.2
 _FIRST_WINDOW = 5
+# In the market's weights, a volatility counts as at least this share of the assets' average.
+_LEAST_SIZE = 0.25
 
 
 @dataclass(frozen=True, eq=False)
@@ -43,13 +45,17 @@ class Index:
         """Of the assets at these positions; -1 is cash."""
         return Index(np.append(self.steady, 0)[assets], self.cov.of(assets))
 
+    def weights(self) -> Array:
+        """One over each volatility. What is nearly cash counts for little, as it does in a book."""
+        sizes = np.sqrt(self.cov.diagonal())
+        return (sizes > 0) / np.maximum(sizes, _LEAST_SIZE * sizes[sizes > 0].mean())
+
     def series(self, values: Array) -> Array:
         """In units of its own volatility, which depends on the assets that a row has.
 
         It is NaN for a row in which nothing moved.
         """
-        variances = self.cov.diagonal()
-        weights = (variances > 0) / np.sqrt(np.where(variances > 0, variances, 1))
+        weights = self.weights()
         values = without_closed_markets(values)
         sums = values @ weights - self.steady @ weights
         spreads = np.full(len(values), self.cov.times(weights) @ weights)
@@ -58,7 +64,7 @@ class Index:
             held = weights * ~np.isnan(values[ragged])
             sums[ragged] = np.nan_to_num(values[ragged] - self.steady) @ weights
             spreads[ragged] = np.einsum("ij,ij->i", held @ self.cov.dense(), held)
-        moved = (np.abs(values) > 0) @ (variances > 0)
+        moved = (np.abs(values) > 0) @ (weights > 0)
         return sums / np.sqrt(np.where(moved, spreads, np.nan))
 
 

@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-from collections.abc import Iterable
+from collections.abc import Hashable, Iterable
 from dataclasses import replace
 from typing import Any, Self
 
@@ -76,6 +76,8 @@ class LaplaceMixture(Regimes):
     _switching: Switching | None = None
     # How a fitted model reads the regime from a row. One that was given uses the joint densities.
     _gauge: Gauge | None = None
+    # The assets whose means the user gave. They do not move with the regime's chances.
+    _own_means: frozenset[Hashable] = frozenset()
 
     def __init__(
         self,
@@ -220,6 +222,8 @@ class LaplaceMixture(Regimes):
         run: take a `forecast` of it.
         """
         switching = self._chain("update")
+        if switching.is_ahead:
+            raise DataError("A forecast cannot be updated. Update its model, and forecast again.")
         risky = self._without_cash()
         later = later_rows(
             returns,
@@ -237,7 +241,8 @@ class LaplaceMixture(Regimes):
     def forecast(self, periods: int = 1) -> Self:
         """The law of one period's returns: of an average one among the next `periods`.
 
-        Without switching, every period has the model's own law.
+        Means that you gave, by `with_mean` or views, stay as they are. Without switching, every
+        period has the model's own law.
 
         >>> import alportfolio as alp
         >>> returns = alp.to_returns(alp.load_sample("stocks")).loc["2010":"2020-03-31"]
@@ -249,10 +254,8 @@ class LaplaceMixture(Regimes):
         switching = self._switching
         if switching is None:
             return self
-        model = self._changed(_switching=switching._replace(is_ahead=True), _past=Past())
         ahead = chain.average_ahead(switching.today, switching.transition, periods)
-        model._mix(self.components, ahead)
-        return model
+        return self._at(ahead)._changed(_switching=switching._replace(is_ahead=True))
 
     @property
     def _labels(self) -> pd.Index:
@@ -283,6 +286,27 @@ class LaplaceMixture(Regimes):
                 f"{what}. Fit it with switching=True, or give it a transition matrix."
             )
         return self._switching
+
+    @property
+    def _has_own_mean(self) -> Array:
+        return self.assets.isin(self._own_means)
+
+    def _with_own_means(self, shift: Array, given: Array) -> Self:
+        return self._shifted(shift)._changed(_own_means=self._own_means.union(self.assets[given]))
+
+    def _drifts(self, chances: Array) -> Array:
+        """By how much these chances of the regimes would move the means that the user gave."""
+        means = np.array([part._location + part._asymmetry for part in self.components])
+        return (chances - self._probabilities) @ means * self._has_own_mean
+
+    def _at(self, chances: Array) -> Self:
+        model = self._changed()
+        drift = self._drifts(chances)
+        model._mix((part._shifted(-drift) for part in self.components), chances)
+        return model
+
+    def _long_run(self) -> Self:
+        return self._at(chain.long_run(self._transition)) if self._switching else self
 
     def _without_cash(self) -> Self:
         return self.marginal(self.assets[~self._riskless]) if self._riskless.any() else self
@@ -330,8 +354,8 @@ class LaplaceMixture(Regimes):
         transition, today, *_ = self._switching
         known = self._filtered(self._values(returns), today @ transition, today)
         ahead = np.vstack([today, known]) @ transition
-        pairs = zip(ahead, self._columns(holdings), strict=False)
-        return [law_of(chances, self._terms(weights)) for chances, weights in pairs]
+        pairs = zip(ahead, self._columns(holdings), self._drifts(ahead), strict=False)
+        return [law_of(p, self._terms(w))._moved(-w @ drift, 1) for p, w, drift in pairs]
 
     def _rearranged(self, assets: pd.Index, columns: Array) -> Self:
         gauge = self._gauge and replace(self._gauge, index=self._gauge.index.of(columns))
@@ -349,6 +373,7 @@ class LaplaceMixture(Regimes):
             "names": self._names,
             "probabilities": self._probabilities.tolist(),
             "switching": switching and switching.document(),
+            "own_means": self._has_own_mean.tolist(),
             "fit_options": self._saved_options(),
             "gauge": self._gauge and self._gauge.document(),
             "evidence": self._evidence and self._evidence._asdict(),
@@ -366,6 +391,7 @@ class LaplaceMixture(Regimes):
         return model._with_saved_options(document)._changed(
             estimation=estimation,
             _names=tuple(names),
+            _own_means=frozenset(model.assets[np.array(document["own_means"], bool)]),
             _listings=Listings.from_document(document["listings"]),
             _evidence=Evidence.from_document(document["evidence"], estimation),
             _switching=switching and Switching.from_document(switching, names),

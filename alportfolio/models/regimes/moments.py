@@ -19,9 +19,12 @@ _MOST_SKEW = 0.5
 
 
 def regime_moments(
-    values: Array, weights: Array, pooled: Parameters, shrinkage: float
+    values: Array, weights: Array, pooled: Parameters, market: Array, shrinkage: float
 ) -> list[Parameters]:
-    """As Gaussian parameters. `weights` are rows by regimes, and sum to one in all."""
+    """As Gaussian parameters. `weights` are rows by regimes, and sum to one in all.
+
+    `market` has each asset's weight in the series from which the regimes were read.
+    """
     shares = weights.sum(axis=0)
     within = (weights / shares).T
     assets = values.shape[1]
@@ -30,13 +33,9 @@ def regime_moments(
     for _ in range(1 + _REFILLS * bool(np.isnan(values.sum()))):
         regimes = [_moments(values, *pair) for pair in zip(within, regimes, strict=True)]
         covs = [shrink(regime.scale, shrinkage) for regime in regimes]
-        covs = _pulled_together(covs, shares, market_weights(pooled.scale), pull)
+        covs = _pulled_together(covs, shares, market, pull)
         regimes = [regime._replace(scale=cov) for regime, cov in zip(regimes, covs, strict=True)]
     return regimes
-
-
-def market_weights(cov: Array) -> Array:
-    return 1 / np.sqrt(cov.diagonal())
 
 
 def _moments(values: Array, weights: Array, filling: Parameters) -> Parameters:
@@ -69,7 +68,7 @@ def _pulled_together(covs: list[Array], shares: Array, market: Array, pull: floa
     ]
 
 
-def as_laplace(regime: Parameters, steady: Array) -> Parameters:
+def as_laplace(regime: Parameters, steady: Array, market: Array) -> Parameters:
     """The Laplace law with this mean and covariance, and as little of a location as it can have.
 
     The `steady` part of the mean comes without skew. If the rest is too large for a skew, as
@@ -79,7 +78,6 @@ def as_laplace(regime: Parameters, steady: Array) -> Parameters:
     asymmetry = mean - steady
     white = scipy.linalg.solve_triangular(cholesky(cov), asymmetry, lower=True)
     if white @ white > _MOST_SKEW:
-        market = market_weights(cov)
         variance = market @ cov @ market
         explained = cov @ market * (market @ asymmetry) / variance
         of_market = (market @ asymmetry) ** 2 / variance

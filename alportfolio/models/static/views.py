@@ -102,4 +102,5 @@ def black_litterman(
         mean = mean + gain @ ([view.value for view in views] - picks @ mean)
         uncertainty = cov - gain @ picks @ cov
     wider = model._widened(tau * (uncertainty + uncertainty.T) / 2)
-    return wider._shifted(mean - model._location - model._asymmetry)._changed(_evidence=None)
+    own = model._location + model._asymmetry
+    return wider._with_own_means(mean - own, mean != own)._changed(_evidence=None)

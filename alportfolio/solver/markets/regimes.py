@@ -39,6 +39,8 @@ class RegimeMarket(MomentMarket):
     regimes: tuple[ModelMoments, ...]
     probabilities: Array
     transition: Array
+    # Which assets keep their mean, wherever the chain goes.
+    own_means: Array
 
     is_definite = True
     bends_alike = False

@@ -60,7 +60,7 @@ class ConicRoute(Route):
                 raise UnboundedError(_UNBOUNDED)
             statuses.append(status)
             failures.append(f"{attempt.solver}: {status.replace('optimal_', '')}")
-        if set(statuses[:2]) == {"infeasible"}:
+        if statuses[:3].count("infeasible") >= 2:
             raise self.objective.outside_domain()
         tried = "; ".join(dict.fromkeys(failures))
         raise SolverError(
