@@ -47,6 +47,10 @@ class ValuesCancel(DataWarning):
     """The long and short values in a file of holdings leave so little that cash may be missing."""
 
 
+class UnitSlip(DataWarning):
+    """An argument is implausible beside the data, and may be in another unit."""
+
+
 class WindowsWarned(DataWarning):
     """Some windows of a backtest gave warnings."""
 
