@@ -43,6 +43,14 @@ class WeightsNeedPrices(DataWarning):
     """A file of holdings has share counts, but too few values to give weights."""
 
 
+class NeedsRates(DataWarning):
+    """A file of holdings has values in several currencies, so it gives no weights."""
+
+
+class Note(DataWarning):
+    """No warning, but a note on how a command read a file, which travels with the warnings."""
+
+
 class ValuesCancel(DataWarning):
     """The long and short values in a file of holdings leave so little that cash may be missing."""
 

@@ -15,13 +15,14 @@ import typer
 from alportfolio import __version__, plot
 from alportfolio._base.arguments import side_sign
 from alportfolio._base.files import write_atomically
+from alportfolio._base.findings import Note
 from alportfolio._base.notices import collected_warnings, warn
 from alportfolio.allocation.mandate.shape_objectives import ShapeObjective
 from alportfolio.cli.flags import with_flag_groups
 from alportfolio.cli.inputs import Data
 from alportfolio.cli.mandate import Mandate
 from alportfolio.cli.output import Output, check_target, say
-from alportfolio.cli.positions import Trading, held_weights
+from alportfolio.cli.positions import Book, Trading, held_weights
 from alportfolio.cli.questions import Questions, Reply
 from alportfolio.cli.schedule import Backtest
 from alportfolio.errors import AlportfolioError, DataError, InfeasibleError
@@ -78,7 +79,8 @@ def command(function: Callable[..., None]) -> Callable[..., None]:
                     values["mandate"] = values["mandate"].with_file()
                 function(**values)
             except AlportfolioError as error:
-                lines = [f"Warning: {warning}" for warning in warnings] + [f"Error: {error}"]
+                lines = [str(w) if isinstance(w, Note) else f"Warning: {w}" for w in warnings]
+                lines.append(f"Error: {error}")
                 if isinstance(error, InfeasibleError):
                     lines.append(
                         "Means and risks above are per period; the flags for means and volatility "
@@ -276,13 +278,14 @@ def risk(
     alpha: Annotated[float, typer.Option(help="The tail probability.")] = 0.05,
     side: Annotated[Literal["long", "short"], typer.Option(help="The position.")] = "long",
     questions: Questions,
+    book_flags: Book,
     data: Data,
     output: Output,
 ) -> None:
     """Today's VaR and ES of an asset or portfolio; also horizons, stress, replays and factors."""
     dataset = data.load(files)
     warnings = _WARNINGS.get()
-    held = held_weights(weights, dataset)
+    held = held_weights(weights, dataset, book_flags)
     # Holidays' zeros would reward whichever law has the sharpest peak.
     traded, notes = set_holidays_aside(dataset.returns)
     for note in notes:
@@ -369,17 +372,18 @@ def report(
     check_target(page, [*(files or ()), *filter(None, [trading.holdings])])
     dataset = data.load(files)
     warnings = _WARNINGS.get()
-    say(dataset.notes(warnings))
-    account = trading.account(dataset)
-    if account and weights:
+    if trading.holdings and weights:
         raise DataError("Give --holdings for trades, or --weights for the weights as they are.")
+    account = None if weights else trading.account(dataset)
+    held = held_weights(weights, dataset, trading) if weights else None
+    say(dataset.notes(warnings))
     if account:
         dataset = with_outsiders(dataset, account)
         mandate = mandate.holding(account)
     kind = model or "filtered"
     plan = schedule.paced(mandate.plan(dataset, backtest=True, kind=kind), mandate, dataset)
-    if weights:
-        subject = Subject.given(dataset, plan, held_weights(weights, dataset))
+    if held is not None:
+        subject = Subject.given(dataset, plan, held)
     else:
         subject = Subject.optimised(dataset, plan, account, mandate.fee(), falls_back=model is None)
     text = build_page(

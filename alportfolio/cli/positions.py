@@ -1,40 +1,89 @@
 """Weights and holdings, as flags give them."""
 
 import os
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from pathlib import Path
 from typing import Any, Literal
 
 import numpy as np
 import pandas as pd
 
-from alportfolio._base.findings import ValuesCancel, WeightsNeedPrices
-from alportfolio._base.labels import align, without_cash
+from alportfolio._base.findings import NeedsRates, Note, ValuesCancel, WeightsNeedPrices
+from alportfolio._base.labels import align, listing, without_cash
 from alportfolio._base.notices import collected_warnings, warn
 from alportfolio.cli.flags import flag
 from alportfolio.cli.inputs import names_in
 from alportfolio.errors import DataError
 from alportfolio.io.files.numbers import readings
-from alportfolio.io.holdings.reading import read_holdings
-from alportfolio.workflow.account import Account
+from alportfolio.io.holdings.reading import Wishes, read_statement
+from alportfolio.io.holdings.statement import Statement, values_cancel
+from alportfolio.workflow.account import Account, in_the_base, weights_of
 from alportfolio.workflow.dataset import Dataset
 
 
 @dataclass(frozen=True)
-class Trading:
-    holdings: Path | None = flag("Your positions: a broker's CSV or Excel file.")
+class Book:
+    """How a file of holdings is read, and what it leaves out."""
+
     cash: float | None = flag(
         "The account's cash, in place of any in the file. A negative amount is raised by selling."
     )
-    account_value: float | None = flag("The account's value, if the file has only weights.")
-    min_trade: float = flag("The least value of an order.", 0.0)
-    lot: float = flag(
-        "Orders are multiples of this many shares, unless they close a position.", 1.0
+    account_value: float | None = flag(
+        "The account's value, if the file has only weights, or lacks its cash."
+    )
+    account_name: str | None = flag(
+        "The name or number of one account in the holdings; by default all are pooled.",
+        None,
+        "--account",
     )
     holdings_table: str | None = flag("Which table or sheet of the holdings: a number or name.")
     holdings_column: str | None = flag("The heading of the amounts, if that is not clear.")
     holdings_kind: Literal["weight", "percent", "value", "shares"] | None = flag(
         "What those amounts are, if that is not clear."
+    )
+    holdings_decimal: str | None = flag("The holdings' decimal mark, if that is not clear.")
+
+    @property
+    def gives_cash(self) -> bool:
+        return self.cash is not None or self.account_value is not None
+
+    def read(self, path: str | Path, dataset: Dataset) -> Statement:
+        """Without the warnings that the account settles, or turns into errors."""
+        wishes = Wishes(
+            table=self.holdings_table,
+            account=self.account_name,
+            column=self.holdings_column,
+            kind=self.holdings_kind,
+            decimal=self.holdings_decimal,
+        )
+        known = (dataset.returns if dataset.prices is None else dataset.prices).columns
+        exchange = dataset.exchange
+        with collected_warnings() as notes:
+            statement = read_statement(
+                path,
+                wishes,
+                known,
+                rates=exchange.latest if exchange else {},
+                base=exchange.base if exchange else None,
+            )
+        warn(Note(f"{Path(path).name}: {statement.summary}"))
+        for note in notes:
+            if not isinstance(note, WeightsNeedPrices | ValuesCancel | NeedsRates):
+                warn(note)
+        return statement
+
+
+@dataclass(frozen=True)
+class Trading(Book):
+    holdings: Path | None = flag("Your positions: a broker's CSV or Excel file.")
+    trust_holdings: bool = flag(
+        "Make orders even if the holdings, as read, contradict their own file.",
+        False,
+        "--trust-holdings",
+    )
+    min_trade: float = flag("The least value of an order.", 0.0)
+    lot: float = flag(
+        "Orders are multiples of this many shares, unless they close a position.", 1.0
     )
 
     def account(self, dataset: Dataset) -> Account | None:
@@ -45,39 +94,18 @@ class Trading:
                     "The flags for orders need --holdings, or --cash for a new account."
                 )
             return None
-        options = {"table": self.holdings_table, "column": self.holdings_column}
         table = None
         if self.holdings is not None:
-            table = _holdings(
-                self.holdings,
-                dataset,
-                has_cash=self.cash is not None,
-                kind=self.holdings_kind,
-                **options,
-            )
-        return Account.of(
-            holdings=table,
-            dataset=dataset,
-            cash=self.cash,
-            value=self.account_value,
-            min_trade=self.min_trade,
-            lot=self.lot,
-        )
-
-
-def _holdings(
-    path: str | Path, dataset: Dataset, *, has_cash: bool = False, **options: str | None
-) -> pd.DataFrame:
-    """Without the warnings that the data's prices, or cash given by a flag, settle."""
-    known = (dataset.returns if dataset.prices is None else dataset.prices).columns
-    with collected_warnings() as notes:
-        table = read_holdings(path, assets=known, **options)
-    for note in notes:
-        if not (
-            isinstance(note, WeightsNeedPrices) or (has_cash and isinstance(note, ValuesCancel))
-        ):
-            warn(note)
-    return table
+            statement = self.read(self.holdings, dataset)
+            if statement.faults and not self.trust_holdings:
+                raise DataError(
+                    f"No orders were made, because the holdings contradict their own file. "
+                    f"{statement.faults[0]} Correct the file or, if what was read is right, add "
+                    "--trust-holdings."
+                )
+            table = in_the_base(statement, dataset, has_cash=self.gives_cash)
+        account = Account.of(table, dataset, cash=self.cash, value=self.account_value)
+        return replace(account, min_trade=self.min_trade, lot=self.lot)
 
 
 def pairs_in(text: str, what: str) -> dict[str, float]:
@@ -94,20 +122,50 @@ def pairs_in(text: str, what: str) -> dict[str, float]:
     return numbers
 
 
-def weights_in(text: str, what: str, dataset: Dataset, kind: str | None = None) -> dict[Any, float]:
+def weights_in(text: str, what: str, dataset: Dataset, kind: Any = None) -> dict[Any, float]:
     """From ``AAPL=0.6,MSFT=40%``, or from a file of holdings. Cash is what they leave."""
+    return _weights_in(text, what, dataset, Book(holdings_kind=kind))
+
+
+def _weights_in(text: str, what: str, dataset: Dataset, book: Book) -> dict[Any, float]:
     if "=" in text and not os.path.isfile(text):
         return pairs_in(text, what)
     try:
-        table = _holdings(text, dataset, kind=kind)
-        if table["weight"].isna().any():
-            return Account.of(table, dataset).weights().to_dict()
+        statement = book.read(text, dataset)
+        table = statement.table
+        if _needs_the_account(statement, dataset, book):
+            table = in_the_base(statement, dataset, has_cash=book.gives_cash)
+            return weights_of(table, dataset, cash=book.cash, value=book.account_value).to_dict()
     except DataError as error:
         form = "" if os.path.exists(text) else " must be like AAPL=0.6,MSFT=0.4, or a file"
         raise DataError(f"{what}{form}: {error}") from None
+    if len(statement.currencies) > 1 and dataset.exchange is None:
+        warn(
+            f"{what}: the holdings are in {listing(statement.currencies)}, but the prices were not "
+            "converted, so the risk of exchange rates is left out. Give --currencies, --rates and "
+            "--base, or --base alone if the prices are all in one currency."
+        )
     if "shares" in table and dataset.prices is not None:
         _warn_of_drift(table, dataset.prices, what)
     return table["weight"].to_dict()
+
+
+def _needs_the_account(statement: Statement, dataset: Dataset, book: Book) -> bool:
+    """Whether the weights must be worked out afresh, in place of the file's own."""
+    table = statement.table
+    if "shares" not in table and "value" not in table:
+        return False
+    exchange = dataset.exchange
+    # The values of foreign shares may or may not have been converted, so their counts are safer.
+    may_be_local = (
+        exchange is not None
+        and not statement.currencies
+        and any(
+            exchange.currencies.get(name, exchange.base) != exchange.base for name in table.index
+        )
+    )
+    is_levered = "value" in table and values_cancel(table["value"])
+    return may_be_local or is_levered or book.gives_cash or bool(table["weight"].isna().any())
 
 
 def _warn_of_drift(table: pd.DataFrame, prices: pd.DataFrame, what: str) -> None:
@@ -123,8 +181,10 @@ def _warn_of_drift(table: pd.DataFrame, prices: pd.DataFrame, what: str) -> None
         )
 
 
-def held_weights(text: str | None, dataset: Dataset) -> pd.Series:
+def held_weights(text: str | None, dataset: Dataset, book: Book) -> pd.Series:
     assets = dataset.returns.columns
+    if book != type(book)() and not (text and os.path.isfile(text)):
+        raise DataError("The flags for an account or its holdings need a file as --weights.")
     if text is None:
         held = pd.Series(1.0 * ~assets.isin(list(dataset.history.listings.ended())), assets)
         if len(assets) > 1:
@@ -133,7 +193,7 @@ def held_weights(text: str | None, dataset: Dataset) -> pd.Series:
                 "are equally weighted."
             )
         return held / (held.sum() or 1)
-    given = weights_in(text, "--weights", dataset)
+    given = _weights_in(text, "--weights", dataset, book)
     risky = without_cash(given, assets)
     if len(risky) == len(given) and abs(risky.sum() - 1) > 1e-3:
         warn(f"The weights sum to {risky.sum():.6g}, not 1, and are used as given.")

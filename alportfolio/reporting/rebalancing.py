@@ -35,6 +35,9 @@ class Rebalancing:
         ]
         brief = table[["order", "price", "trade", "current", "weight", "target"]]
         brief = brief.rename(columns={"current": "weight_before", "weight": "weight_after"})
+        quotes = self.account.quotes(table["price"])
+        table = table.assign(**quotes)
+        brief = brief.assign(**quotes)
         ranks = table.assign(
             idle=table["order"] == 0, size=-table["trade"].abs(), small=-table["weight"]
         )
@@ -46,8 +49,10 @@ class Rebalancing:
     def in_words(self) -> str:
         orders = self.orders
         account = self.account
+        currency = f" {account.exchange.base}" if account.exchange else ""
         return (
-            f"The account is worth {account.value():,.2f}. The turnover is {orders.turnover:.2%}, "
+            f"The account is worth {account.value():,.2f}{currency}. "
+            f"The turnover is {orders.turnover:.2%}, "
             f"and costs {orders.fees:,.2f} at {self.fee * 1e4:g} basis points. Cash goes from "
             f"{account.cash:,.2f} to {orders.cash:,.2f}."
         )

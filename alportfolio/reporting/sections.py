@@ -31,6 +31,7 @@ _FIGURES = {
     "weight": ("Weight", ".2%"),
     "order": ("Order, in shares", "+,.10g"),
     "price": ("Price", ",.7g"),
+    "local_price": ("Price as quoted", ",.7g"),
     "trade": ("Value traded", "+,.2f"),
     "change": ("Change", "+.2%"),
     "level": ("Level", ".6g"),

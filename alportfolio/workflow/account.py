@@ -7,6 +7,7 @@ import numpy as np
 import pandas as pd
 
 from alportfolio._base import arguments
+from alportfolio._base.currencies import major_unit
 from alportfolio._base.findings import PricesDisagree
 from alportfolio._base.labels import CASH, listing, suggestion, when
 from alportfolio._base.notices import warn
@@ -14,6 +15,8 @@ from alportfolio.allocation.execution.orders import Orders
 from alportfolio.allocation.portfolio import Portfolio
 from alportfolio.errors import DataError
 from alportfolio.io.files.vocabulary import ticker_key
+from alportfolio.io.holdings.statement import Statement, values_cancel, warn_of_leverage
+from alportfolio.panel.exchange import Exchange
 from alportfolio.workflow.dataset import Dataset
 
 
@@ -26,18 +29,18 @@ class Account:
     cash: float
     min_trade: float = 0
     lot: float = 1
+    exchange: Exchange | None = None
 
     @classmethod
     def of(
         cls,
         holdings: pd.DataFrame | None,
         dataset: Dataset,
+        *,
         cash: float | None = None,
         value: float | None = None,
-        min_trade: float = 0,
-        lot: float = 1,
     ) -> Self:
-        """`cash` replaces the table's own. `value` is the whole account's, for bare weights."""
+        """`cash` replaces the table's own. So does what the positions leave of a `value`."""
         if dataset.prices is None:
             raise DataError("Shares and orders need prices, and the data holds returns.")
         given = pd.DataFrame() if holdings is None else holdings
@@ -46,42 +49,19 @@ class Account:
             if value is None:
                 raise DataError("The holdings are only weights, so orders need --account-value.")
             table["value"] = table["weight"] * arguments.positive("--account-value", value)
-            table.loc[CASH, "value"] = value - table["value"].drop(CASH, errors="ignore").sum()
-        elif value is not None:
-            raise DataError("--account-value is only for holdings that are weights.")
-        own, share = table.reindex([CASH]).iloc[0][["value", "weight"]]
-        listed = table["weight"].sum()
-        table = table.drop(CASH, errors="ignore")
-        table = table[(table["shares"] != 0) & (table["shares"].notna() | (table["value"] != 0))]
-        prices = _priced(table, dataset)
-        counted = table["value"] / prices.iloc[-1].loc[table.index]
-        if table["shares"].isna().any():
-            unknown = listing(table.index[table["shares"].isna()])
-            warn(f"The shares held of {unknown} were worked out from values and the last prices.")
-        shares = table["shares"].fillna(counted)
-        if (
-            np.isnan(own) and not np.isnan(share) and table["weight"].sum()
-        ):  # Only its weight is given.
-            own = share / table["weight"].sum() * (shares @ prices.iloc[-1].loc[shares.index])
-            warn(f"The cash, {own:,.2f}, was worked out from its weight. Give --cash to be exact.")
-        elif cash is None and value is None and 0 < listed < 0.995:
+        elif value is not None and cash is not None:
+            raise DataError("Give --cash or --account-value, as either follows from the other.")
+        positions = _open_positions(table.drop(CASH, errors="ignore"), dataset.prices)
+        prices = _priced(positions, dataset)
+        last = prices.iloc[-1].loc[positions.index]
+        if len(uncounted := positions.index[positions["shares"].isna()]):
             warn(
-                f"The holdings' weights sum to {listed:.1%}, and the rest of the account is in no "
-                "line, so it was not counted. If it is cash, give the whole cash with --cash."
+                f"The shares held of {listing(uncounted)} were worked out from values and the "
+                "last prices."
             )
-        own = float(np.nan_to_num(own))
-        if cash is not None and abs(own) > 0.005 and own != cash:
-            warn(f"The cash is taken as {cash:,.2f}, in place of the holdings' {own:,.2f}.")
-        account = cls(
-            shares=shares,
-            prices=prices,
-            cash=own if cash is None else cash,
-            min_trade=min_trade,
-            lot=lot,
-        )
-        if not account.value() > 0:
-            raise DataError(f"The account is worth {account.value():,.2f}. Check its cash.")
-        return account
+        shares = positions["shares"].fillna(positions["value"] / last)
+        values = shares * last
+        return cls(shares, prices, _cash(table, values, cash, value), exchange=dataset.exchange)
 
     def values(self) -> pd.Series:
         return self.shares * self.prices.iloc[-1].loc[self.shares.index]
@@ -92,9 +72,105 @@ class Account:
     def weights(self) -> pd.Series:
         return self.values() / self.value()
 
+    def quotes(self, prices: pd.Series) -> dict[str, pd.Series]:
+        """Prices in the base as their own markets quote them; nothing if none was converted."""
+        if self.exchange is None or not self.exchange.currencies:
+            return {}
+        worth = _worth_of_quotes(prices.index, self.exchange)
+        return {"currency": worth["currency"], "local_price": prices / worth["rate"]}
+
     def orders(self, target: Portfolio, fee: float) -> Orders:
         options = {"fee": fee, "min_trade": self.min_trade, "lot": self.lot}
         return target.orders(self.prices, self.cash, holdings=self.shares, **options)
+
+
+def in_the_base(statement: Statement, dataset: Dataset, *, has_cash: bool) -> pd.DataFrame:
+    """The holdings, less any price or value that is not in the currency of the data's prices."""
+    table = statement.table
+    exchange = dataset.exchange
+    if exchange is None:
+        if len(statement.currencies) > 1:
+            raise DataError(
+                f"The holdings are in {listing(statement.currencies)}, and must be valued in one "
+                "currency. Give --currencies, --rates and --base, or --base alone if the prices "
+                "are all in the account's."
+            )
+        return table
+    table = table.reindex(columns=["weight", "shares", "price", "value"])
+    for name, currency in statement.unconverted.items():
+        is_settled = (
+            has_cash
+            if name == CASH
+            else name in dataset.returns and pd.notna(table["shares"][name])
+        )
+        if not is_settled:
+            raise DataError(
+                f"The holdings value {name} in {currency}, and --rates has no recent rate from "
+                f"that to {exchange.base}."
+            )
+        table.loc[name, ["price", "value"]] = np.nan
+    return table
+
+
+def _open_positions(table: pd.DataFrame, prices: pd.DataFrame) -> pd.DataFrame:
+    table = table[(table["shares"] != 0) & (table["shares"].notna() | (table["value"] != 0))]
+    is_worthless = (table["value"] == 0) & ~table.index.isin(prices.columns)
+    if is_worthless.any():
+        warn(
+            f"{listing(table.index[is_worthless])} has no value and no prices, so it gets no order."
+        )
+    return table[~is_worthless]
+
+
+def weights_of(
+    holdings: pd.DataFrame, dataset: Dataset, *, cash: float | None, value: float | None
+) -> pd.Series:
+    """At the last prices or, if the data has none, at the holdings' own values."""
+    table = holdings.reindex(columns=["weight", "value"])
+    values = table["value"].drop(CASH, errors="ignore")
+    if dataset.prices is None and values.notna().all():
+        return values / (values.sum() + _cash(table, values, cash, value))
+    return Account.of(holdings, dataset, cash=cash, value=value).weights()
+
+
+def _cash(table: pd.DataFrame, values: pd.Series, cash: float | None, value: float | None) -> float:
+    """`values` are the positions'. With the cash, they must make an account that has a value."""
+    if cash is None and value is not None:
+        cash = arguments.positive("--account-value", value) - values.sum()
+    cash = _given_or_own_cash(table, values, cash)
+    worth = cash + values.sum()
+    if not worth > 0:
+        raise DataError(f"The account is worth {worth:,.2f}. Check its cash.")
+    warn_of_leverage(values, worth)
+    return cash
+
+
+def _given_or_own_cash(table: pd.DataFrame, values: pd.Series, given: float | None) -> float:
+    own, share = table.reindex([CASH]).iloc[0][["value", "weight"]]
+    if given is not None:
+        if abs(own) > 0.005 and abs(own - given) > 0.005:
+            warn(f"The cash is taken as {given:,.2f}, in place of the holdings' {own:,.2f}.")
+        return float(given)
+    if not np.isnan(own):
+        return float(own)
+    invested = table["weight"].drop(CASH, errors="ignore").sum()
+    if not np.isnan(share) and invested:
+        own = share / invested * values.sum()
+        warn(f"The cash, {own:,.2f}, was worked out from its weight. Give --cash to be exact.")
+        return float(own)
+    if len(values) and values_cancel(values):
+        raise DataError(
+            f"The longs of {values.clip(lower=0).sum():,.0f} and the shorts of "
+            f"{-values.clip(upper=0).sum():,.0f} nearly cancel, and the account's cash may be "
+            "missing, so there is no value to measure them against. Add a line for the cash or, "
+            "for risk, rebalance and report, give --cash or --account-value."
+        )
+    if 0 < invested < 0.995:
+        warn(
+            f"The holdings' weights sum to {invested:.1%}, and the rest of the account is in no "
+            "line, so it was not counted. If it is cash, give the whole cash with --cash."
+        )
+    return 0.0
 
 
 def _priced(holdings: pd.DataFrame, dataset: Dataset) -> pd.DataFrame:
@@ -111,6 +187,8 @@ def _priced(holdings: pd.DataFrame, dataset: Dataset) -> pd.DataFrame:
     # A value is in the account's money, while a price may be in pence or percent, or per unit.
     stated = (holdings["value"] / holdings["shares"]).fillna(holdings["price"])
     last = prices.iloc[-1]
+    if dataset.exchange:
+        stated = _nearer_of_currencies(stated, last, dataset.exchange)
     carried = prices.ffill().iloc[-1]
     for name in held[carried.loc[held].isna() & stated.isna()]:
         raise DataError(
@@ -137,6 +215,20 @@ def _priced(holdings: pd.DataFrame, dataset: Dataset) -> pd.DataFrame:
     prices = prices.copy()
     prices.iloc[-1] = quotes
     return prices
+
+
+def _worth_of_quotes(assets: pd.Index, exchange: Exchange) -> pd.DataFrame:
+    """The currency that each asset is quoted in, and the price in the base of one unit of it."""
+    currencies = [exchange.currencies.get(name, exchange.base) for name in assets]
+    rates = [size * exchange.latest.get(code, np.nan) for code, size in map(major_unit, currencies)]
+    return pd.DataFrame({"currency": currencies, "rate": rates}, assets)
+
+
+def _nearer_of_currencies(stated: pd.Series, last: pd.Series, exchange: Exchange) -> pd.Series:
+    """A file that marks no currency may have each price in its own, or all in the base."""
+    converted = stated * _worth_of_quotes(stated.index, exchange)["rate"]
+    aim = last.loc[stated.index]
+    return stated.mask((converted / aim - 1).abs() < (stated / aim - 1).abs(), converted)
 
 
 def with_outsiders(dataset: Dataset, account: Account) -> Dataset:

@@ -7,9 +7,10 @@ from typing import Self
 
 import pandas as pd
 
-from alportfolio._base.findings import FaultyPrices
+from alportfolio._base.findings import FaultyPrices, Note
 from alportfolio._base.labels import when
 from alportfolio._base.notices import warn
+from alportfolio.panel.exchange import Exchange
 from alportfolio.panel.history import History
 from alportfolio.panel.quality import Fault, fault_warnings
 from alportfolio.panel.time import calendar
@@ -28,6 +29,8 @@ class Dataset:
     set_aside: tuple[str, ...] = ()
     # Every asset's prices up to the last row used, unless the files held returns.
     prices: pd.DataFrame | None = None
+    # The currency of the prices and returns, if it was stated.
+    exchange: Exchange | None = None
 
     @classmethod
     def of(cls, returns: pd.DataFrame, periods_per_year: float | None = None) -> Self:
@@ -52,6 +55,7 @@ class Dataset:
         """The warnings with those of faulty prices first, and held assets first within them."""
         first = fault_warnings(self.returns, self.faults, set(held))
         own = {warning.fingerprint for warning in first}
+        warnings = [warning for warning in warnings if not isinstance(warning, Note)]
         others = [w for w in warnings if not (isinstance(w, FaultyPrices) and w.fingerprint in own)]
         return [*first, *others]
 
@@ -73,4 +77,5 @@ class Dataset:
         )
         said = set(map(str, warnings))
         notes = [*self.history.known.notes, used, *self.remarks]
-        return [note for note in notes if note not in said]
+        read = [str(warning) for warning in warnings if isinstance(warning, Note)]
+        return [*(note for note in notes if note not in said), *read]

@@ -139,9 +139,31 @@ def test_values_that_are_not_the_last_prices_are_named(tmp_path, stale):
     assert any("share counts at the last prices" in w for w in answer["warnings"]) == stale
 
 
-def test_values_that_nearly_cancel_are_named_before_they_are_traded(tmp_path):
-    (tmp_path / "book.csv").write_text("Symbol,Market Value\nKO,100000\nPEP,-90000\n")
-    words = "rebalance --sample stocks --last 300 --model gaussian --holdings"
-    result = invoke(*words.split(), tmp_path / "book.csv")
-    assert "cash may be missing" in result.stderr
-    assert "cancel" not in invoke(*words.split(), tmp_path / "book.csv", "--cash", 90_000).stderr
+@pytest.mark.parametrize("text", ["Value\nKO,62609\nPEP,-53784", "Shares\nKO,1000\nPEP,-300"])
+def test_a_book_whose_values_cancel_needs_its_cash_or_its_value(tmp_path, text):
+    file = tmp_path / "book.csv"
+    file.write_text(f"Symbol,{text}")
+    for words in (["rebalance", "--holdings"], ["risk", "--weights"], ["optimize", "--current"]):
+        assert "--cash or --account-value" in invoke(*words, file, *DATA, code=1).stderr
+    stated = run("risk", *DATA, "--weights", "KO=0.62609,PEP=-0.53784", "--json")["today"]
+    for flags in (["--cash", 91_175], ["--account-value", 100_000]):
+        today = run("risk", *DATA, "--weights", file, *flags, "--json")["today"]
+        assert today["History"] == pytest.approx(stated["History"], rel=1e-3)
+
+
+def test_no_orders_come_from_holdings_that_contradict_their_file(tmp_path):
+    (tmp_path / "h.csv").write_text(EXAMPLE.read_text().replace("Apple,120,", "Apple,1200,"))
+    words = ["rebalance", *DATA, "--holdings", tmp_path / "h.csv", "--csv", tmp_path / "o.csv"]
+    assert "--trust-holdings" in invoke(*words, code=1).stderr
+    assert not (tmp_path / "o.csv").exists()
+    assert run(*words, "--trust-holdings", "--json")["orders"]["AAPL"]["held"] == 1200
+
+
+def test_what_was_read_is_a_note_and_one_account_can_be_traded(tmp_path):
+    (tmp_path / "h.csv").write_text("Account,Symbol,Shares\nOwn,KO,100\nJoint,PEP,70")
+    answer = run(
+        "rebalance", *DATA, "--holdings", tmp_path / "h.csv", "--account", "joint", "--json"
+    )
+    assert {name for name, row in answer["orders"].items() if row["held"]} == {"PEP"}
+    assert any(note.startswith("h.csv: Read a table") for note in answer["notes"])
+    assert not any("h.csv" in warning for warning in answer["warnings"])

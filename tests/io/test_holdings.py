@@ -54,6 +54,21 @@ FORMS = {
     "two currencies": "Product,Lokale waarde,Waarde in EUR|OAK,1,20|ELM,2,30|FIR,3,50",
     "account figures": "Symbol,Value|OAK,20|ELM,30|FIR,50|Buying Power,7|Net Liquidation Value,99",
     "sums above": "Symbol,Shares,Value|Trees,,50|OAK,1,20|ELM,1,30|Others,,50|FIR,1,50",
+    "how each was paid for": "Symbol,Value,Type|OAK,20,Cash|ELM,30,Cash|FIR,50,Margin",
+    "footnotes": "Asset Class,Ticker,Value|Trees,OAK,20|Trees,ELM,30|Trees,FIR,50||NOTES"
+    + "".join(f"|{mark},Means something" for mark in "ABCDEFGHIJ"),
+    "a disclaimer": 'Ticker,Value|OAK,20|ELM,30|FIR,50||"'
+    + "This is no advice, and may be out of date.|" * 6
+    + '2024 is the year of it."',
+    "the fund's own ticker": "Fund Ticker,Name,Value|ZZZ,OAK,20|ZZZ,ELM,30|ZZZ,FIR,50",
+    "a weight that is something else": "Ticker,Qty,Price,Value,Weight|OAK,1,20,20,0|ELM,1,30,30,0|"
+    "FIR,1,50,50,0",
+    "the value that reconciles": "Ticker,Qty,Price,Lending value,Holding value|OAK,2,10,10,20|"
+    "ELM,3,10,27,30|FIR,5,10,35,50",
+    "lots by their dates": "Symbol,Qty,Value|OAK,4,20|03/02/2020,1,5|06/15/2021,3,15|"
+    "ELM,1,30|FIR,1,50",
+    "german": "Bestand;ISIN / WKN;Kurs;Einstandswert;Kurswert in Euro|2,5;OAK;8,00;9,00;20,00|"
+    "3,0;ELM;10,00;9,00;30,00|1,0;FIR;50,00;9,00;50,00",
     "chinese": "证券代码,证券名称,持仓数量,成本价,最新市值|"
     "OAK,橡,100,3,20|ELM,榆,100,3,30|FIR,杉,200,3,50",
 }
@@ -141,7 +156,7 @@ def test_faults_are_named(text, message):
 def test_a_wrong_total_and_mixed_currencies_are_told():
     with pytest.warns(alp.DataWarning, match="not the sum"):
         assert len(read("Ticker,Value|OAK,20|ELM,30|Total,100")) == 2
-    with pytest.warns(alp.DataWarning, match="EUR, USD"):
+    with pytest.raises(alp.DataError, match="EUR, USD"):
         read("Ticker,Currency,Value|OAK,USD,20|ELM,EUR,30")
 
 
@@ -186,19 +201,30 @@ def test_a_position_that_equals_the_lines_above_is_no_total(text, column, expect
     assert found[list(expected)].to_dict() == expected
 
 
+def test_a_line_that_is_left_out_as_a_sum_is_named():
+    text = "Ticker,Bought,Value|OAK,,30|OAK,2018-01-05,10|OAK,2019-03-05,20|ELM,,10"
+    with pytest.warns(alp.DataWarning, match=r"Left out line 2 \(OAK"):
+        assert read(text)["value"].to_dict() == {"OAK": 30, "ELM": 10}
+
+
 @pytest.mark.parametrize(
-    ("text", "named"),
+    ("text", "shown", "totals"),
     [
-        ("Ticker,Value|OAK,30|ELM,10|Gold fund,40", r"line 4 \(Gold fund\)"),
         (
-            "Ticker,Bought,Value|OAK,,30|OAK,2018-01-05,10|OAK,2019-03-05,20|ELM,,10",
-            r"line 2 \(OAK",
+            "OAK,30|ELM,10|Gold fund,40",
+            r"80 in all(.|\n)*line 4 \(Gold fund\).* 40 in all",
+            (40, 80),
         ),
+        ("OAK,20|OAK,5|OAK,15|ELM,30|ELM,9|ELM,21", r"100 in all(.|\n)* 50 in all", (50, 100)),
     ],
 )
-def test_a_line_that_is_only_guessed_to_be_a_sum_is_named(text, named):
-    with pytest.warns(alp.DataWarning, match=f"Left out {named}"):
-        assert read(text)["value"].to_dict() == {"OAK": 30, "ELM": 10}
+def test_two_readings_are_both_shown_unless_a_total_decides(text, shown, totals):
+    with pytest.raises(alp.DataError, match=shown):
+        read(f"Ticker,Value|{text}")
+    for total in totals:
+        assert read(f"Ticker,Value|{text}|Total,{total}")["value"].sum() == total
+    with pytest.raises(alp.DataError, match="None of them reconciles"):
+        read(f"Ticker,Value|{text}|Total,7")
 
 
 def test_lots_that_add_up_by_chance_are_all_counted():
@@ -228,7 +254,7 @@ def test_other_names_of_cash(name):
 
 def test_cash_in_several_currencies_or_on_another_sheet_is_told():
     for lines in ("Cash,USD,10|Cash,JPY,500", "Cash (USD),,10|Cash (JPY),,500"):
-        with pytest.warns(alp.DataWarning, match="JPY, USD"):
+        with pytest.raises(alp.DataError, match="JPY, USD"):
             read(f"Ticker,Currency,Value|OAK,USD,20|{lines}")
     with pytest.raises(alp.DataError, match="Convert them to one currency"):
         read("Ticker,Value|OAK,$20|Cash,¥500")
@@ -279,8 +305,7 @@ def test_money_that_may_be_missed_or_misread_is_told(rest, message):
 def test_a_total_shows_up_a_position_that_was_counted_twice():
     text = "Symbol,Bought,Value|OAK,{},30|OAK,2018-01-05,10|OAK,2019-03-05,20|ELM,,5|Total,,35"
     assert read(text.format("Multiple"))["value"].tolist() == [30, 5]
-    with pytest.warns(alp.DataWarning, match="not the sum"):
-        read(text.format("2017-01-03"))
+    assert read(text.format("2017-01-03"))["value"].tolist() == [30, 5]
 
 
 def test_a_short_sections_subtotal_opens_no_new_section():
@@ -320,3 +345,92 @@ def test_round_lots_are_counted_once_under_any_sums(sections, summary, subtotal)
 def test_every_currency_sign_that_is_read_is_told_from_the_dollar(sign):
     with pytest.raises(alp.DataError, match="Convert them to one currency"):
         read(f"Ticker,Value|OAK,$20|ELM,{sign}500")
+
+
+def test_long_names_have_their_sum_left_out_and_their_tickers_matched():
+    text = "Investment,Value,Price,Quantity|Oak Fund (OAK),21,7,3|Elm Fund (ELM),30,6,5|All,51,,"
+    assert read(text, assets=["OAK", "ELM"])["value"].to_dict() == {"OAK": 21, "ELM": 30}
+
+
+@pytest.mark.parametrize(
+    ("lines", "fault"),
+    [
+        ("OAK,100,62,6200|ELM,1000,5,500", r"ELM \(line 3\) is valued at 500, which is not"),
+        ("OAK,100,62,6200000|ELM,100,5,500000", "OAK .* Nor is it for ELM"),
+        ("OAK,100,62,6200|ELM,100,5,500|Total,,,6750", "The total on line 4, 6,750"),
+        ("OAK,100,62,6200|Total Stocks,,,9000|ELM,100,5,500", "The total on line 3"),
+        ("OAK,100,62,6200|ELM,100,5,500|Account value,,,9000", "the account's value as 9,000"),
+    ],
+)
+def test_a_reading_that_contradicts_its_file_says_so(lines, fault):
+    with pytest.warns(alp.DataWarning, match=fault):
+        held = read(f"Symbol,Quantity,Price,Value|{lines}")
+    assert list(held.index) == ["OAK", "ELM"]
+    assert "contradicts the file" in held.attrs["notes"][0]
+
+
+@pytest.mark.filterwarnings("error")
+def test_the_note_says_what_was_read_and_checked():
+    held = read(
+        "Symbol,Qty,Price,Value|OAK,3,33.33,100.00|T 2% 2030,5000,98.5,4925|Cash,,,75|Total,,,5100"
+    )
+    assert held.attrs["notes"] == (
+        "Read a table with Price as the price, Value as the value, Qty as the shares: 2 positions "
+        "and cash of 75.00, 5,100.00 in all. It agrees with count times price and its totals.",
+    )
+
+
+def test_a_history_of_trades_is_no_list_of_holdings():
+    text = "Action,Time,Ticker,No. of shares,Price / share|Market buy,2024-01-05,OAK,5,9"
+    with pytest.raises(alp.DataError, match="list of trades"):
+        read(f"{text}|Market sell,2024-02-05,OAK,5,9")
+
+
+def test_sections_have_names_whatever_their_widths():
+    text = "Trades|Symbol,Quantity,Price,Fee,Venue|ASH,9,1,0,X||"
+    text += "Open Positions|Symbol,Value|OAK,20|ELM,80"
+    with pytest.raises(alp.DataError, match=r"1: Trades \(line 3\)\n  2: Open Positions"):
+        read(text)
+    assert read(text, table="open positions")["weight"].to_dict() == {"OAK": 0.2, "ELM": 0.8}
+
+
+def test_accounts_are_pooled_or_picked():
+    text = "Account,Symbol,Value,Weight|Own 1,OAK,30,75%|Own 1,Cash,10,25%|Own 12,ELM,60,100%"
+    with pytest.warns(alp.DataWarning, match="2 accounts were pooled: Own 1, Own 12"):
+        assert read(text)["weight"].tolist() == [0.3, 0.1, 0.6]
+    assert read(text, account="1")["weight"].to_dict() == {"OAK": 0.75, "cash": 0.25}
+    with pytest.raises(alp.DataError, match="The accounts are Own 1, Own 12"):
+        read(text, account="Own")
+
+
+@pytest.mark.parametrize(
+    "text",
+    [
+        "Ticker,Qty,Price|OAK,10,$5.00|ELM,100,¥280|FIR,10,250 GBp|Cash,,£8",
+        "Ticker,Currency,Qty,Price,Value|OAK,USD,10,5,50|ELM,JPY,100,280,28000|FIR,GBX,10,250,2500|"
+        "Cash,GBP,,,8",
+    ],
+)
+def test_values_in_several_currencies_are_converted_or_not_added(text):
+    with pytest.warns(alp.DataWarning, match="so the weights are NaN"):
+        assert read(text)["weight"].isna().all()
+    held = read(text, rates={"USD": 0.9, "JPY": 0.006, "GBP": 1.2}, base="EUR")
+    assert held["value"].tolist() == pytest.approx([45, 168, 30, 9.6])
+    assert held["weight"].sum() == pytest.approx(1)
+
+
+@pytest.mark.parametrize("currency", ["Currency", "Region"])
+def test_values_that_the_file_has_converted_are_left_alone(currency):
+    text = f"Ticker,{currency},Qty,Price,Value|OAK,USD,10,5,45|ELM,USD,10,7,63|FIR,EUR,10,9.2,92"
+    held = read(text)
+    assert held["weight"].tolist() == pytest.approx([0.225, 0.315, 0.46])
+    assert "contradicts" not in held.attrs["notes"][0]
+
+
+def test_a_neutral_book_has_weights_only_with_its_cash():
+    text = "Symbol,Value|OAK,2000|ELM,-1990"
+    with pytest.warns(alp.DataWarning, match="nearly cancel"):
+        assert read(text)["weight"].isna().all()
+    assert read(f"{text}|Cash,990")["weight"].tolist() == [2, -1.99, 0.99]
+    with pytest.warns(alp.DataWarning, match="199.5 times the account's value"):
+        read(f"{text}|Cash,10")

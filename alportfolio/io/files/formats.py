@@ -76,13 +76,21 @@ def _split(lines: Iterable[str], delimiter: str) -> Iterator[list[str]]:
         skipinitialspace=True,
     ):
         # An unclosed quote swallows the rows after it, which would vanish without a word.
-        if any(
-            cell.count("\n") > 3 or re.search(r"[\r\n]\"?\d", cell) for cell in row[:1] + row[-1:]
-        ):
+        if any(_holds_rows(cell, delimiter) for cell in row[:1] + row[-1:]):
             raise DataError(
                 f"A quotation mark is not closed, in the row that starts {row[0][:30]!r}."
             )
         yield row
+
+
+def _holds_rows(cell: str, delimiter: str) -> bool:
+    """A disclaimer has many lines too, but they are sentences."""
+    if cell.count("\n") <= 3 and not re.search(r"[\r\n]\"?\d", cell):
+        return False
+    lines = [line for line in cell.splitlines() if line.strip()]
+    record = re.compile(rf"{re.escape(delimiter)}[ \"$(+-]*\d*[.]?\d")
+    sentences = [line for line in lines if line.count(" ") > 5 and not record.search(line)]
+    return 2 * len(sentences) <= len(lines)
 
 
 def _marked_encoding(head: bytes) -> str | None:

@@ -29,6 +29,8 @@ _DRESSED = re.compile(
     r"(?P<digits>[\d.,](?:[\d.,'’ \u00a0\u202f\u2009]*[\d.,])?)(?P<exponent>[eE][-+]?\d+)?"
     rf"\s*(?:{CURRENCY}|(?P<percent>%))?(?P<trailing>-?)(?(open)\))(?P<outer>%?)",
 )
+# Most numbers have nothing around them, and no point that could be a mark of thousands.
+_BARE = re.compile(r"[0-9]{1,20}(\.([0-9]{1,2}|[0-9]{4,20}))?")
 _GAPS = "'’ \u00a0\u202f\u2009"
 # By decimal mark. Groups of two are India's lakhs and crores.
 _DIGITS = {
@@ -57,6 +59,8 @@ def readings(cell: str) -> dict[str, float]:
     >>> readings("$1,234"), readings("(7.163,10)")
     ({'.': 1234.0, ',': 1.234}, {',': -7163.1})
     """
+    if _BARE.fullmatch(cell):
+        return dict.fromkeys("." if "." in cell else ".,", float(cell))
     parts = (
         _DRESSED.fullmatch(cell.removeprefix("'").translate(_FULL_WIDTH))
         if len(cell) < 100

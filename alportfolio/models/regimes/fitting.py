@@ -18,7 +18,7 @@ from alportfolio.models.estimation.fitting import estimate, threads_for
 from alportfolio.models.estimation.preparation import PreparedReturns
 from alportfolio.models.regimes import chain
 from alportfolio.models.regimes.components import regime_names
-from alportfolio.models.regimes.gauge import Gauge, Index, MarketFit, MarketLaw, Reading
+from alportfolio.models.regimes.gauge import Gauge, Index, MarketFit, MarketLaw, RegimeReading
 from alportfolio.models.regimes.moments import as_laplace, regime_moments
 from alportfolio.models.static.shapes import LaplaceShape
 from alportfolio.panel.measures.tails import risk_parts
@@ -117,7 +117,7 @@ def _require_enough_rows(prepared: PreparedReturns, regimes: int) -> None:
         )
 
 
-def _require_used_regimes(prepared: PreparedReturns, reading: Reading, rows: Array) -> None:
+def _require_used_regimes(prepared: PreparedReturns, reading: RegimeReading, rows: Array) -> None:
     """Each regime must have rows of its own, and with switching must be seen to end."""
     if len(rows) == 1:
         return

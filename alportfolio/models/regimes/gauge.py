@@ -130,7 +130,7 @@ class MarketLaw(NamedTuple):
         return cls(rows[0] / rows[0].sum(), rows[1], rows[2], transition)
 
 
-class Reading(NamedTuple):
+class RegimeReading(NamedTuple):
     """What a `law` says of the rows."""
 
     law: MarketLaw
@@ -161,7 +161,7 @@ class MarketFit:
         self.iterations = 0
         self.converged = False
 
-    def run(self, settings: Settings) -> Reading:
+    def run(self, settings: Settings) -> RegimeReading:
         """With the regimes in order from calm to wild."""
         reading = self._read(self._start())
         while not self.converged and self.iterations < settings.max_iterations:
@@ -183,7 +183,7 @@ class MarketFit:
         moves = chances[:-1].T @ chances[1:] + 1 if self.switching else None
         return self._maximised(chances, moves)
 
-    def _leap(self, reading: Reading) -> Reading:
+    def _leap(self, reading: RegimeReading) -> RegimeReading:
         """Two steps of EM, and a leap along them where that is better (Varadhan and Roland)."""
         once = self._step(reading)
         twice = self._maximised(once.chances, once.moves)
@@ -200,7 +200,7 @@ class MarketFit:
             length /= 3
         return self._read(twice)
 
-    def _step(self, reading: Reading) -> Reading:
+    def _step(self, reading: RegimeReading) -> RegimeReading:
         return self._read(self._maximised(reading.chances, reading.moves))
 
     def _maximised(self, chances: Array, moves: Array | None) -> MarketLaw:
@@ -213,7 +213,7 @@ class MarketFit:
             transition=None if moves is None else chain.as_shares(moves + self.prior_moves),
         )
 
-    def _read(self, law: MarketLaw) -> Reading:
+    def _read(self, law: MarketLaw) -> RegimeReading:
         densities = np.exp(_log_densities(self.sides, law.ups, law.downs).clip(min=-230))
         moves = None
         if law.transition is None:
@@ -229,4 +229,4 @@ class MarketFit:
             chances, moves = chain.smoothed(densities, known, first, law.transition, self.weights)
         prior += _log_densities(self.prior, law.ups, law.downs).sum()
         objective = (self.weights @ np.log(totals) + prior) / self.weights.sum()
-        return Reading(law, chances, moves, float(objective))
+        return RegimeReading(law, chances, moves, float(objective))

@@ -1,0 +1,1 @@
+"""The second stage: the exports that are known by their headings."""
