@@ -10,6 +10,7 @@ import pandas as pd
 from alportfolio._base.findings import FaultyPrices
 from alportfolio._base.labels import when
 from alportfolio._base.notices import warn
+from alportfolio.panel.exchange import Exchange
 from alportfolio.panel.history import History
 from alportfolio.panel.quality import Fault, fault_warnings
 from alportfolio.panel.time import calendar
@@ -28,6 +29,8 @@ class Dataset:
     set_aside: tuple[str, ...] = ()
     # Every asset's prices up to the last row used, unless the files held returns.
     prices: pd.DataFrame | None = None
+    # The currency of the prices and returns, if it was stated.
+    exchange: Exchange | None = None
 
     @classmethod
     def of(cls, returns: pd.DataFrame, periods_per_year: float | None = None) -> Self:
