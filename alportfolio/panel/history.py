@@ -19,6 +19,7 @@ from alportfolio.panel.marks import ReturnMarks
 from alportfolio.panel.quality import Fault, fault_warnings, find_faults
 from alportfolio.panel.spans import likely_spans, marked_spans
 from alportfolio.panel.time.calendar import calendar_warnings, rows_in_a_year
+from alportfolio.panel.time.closes import closing_warnings
 from alportfolio.panel.time.dates import dates_of
 from alportfolio.panel.units import for_compounding
 
@@ -123,9 +124,16 @@ class History:
             return self
         for warning in self.untold_faults(held):
             warn(warning)
-        for message in calendar_warnings(self.returns, self.dates):
+        for message in self.timing_warnings():
             warn(message)
         return replace(self, known=replace(self.known, screened=True))
+
+    def timing_warnings(self) -> list[str]:
+        """Of rows that do not span the same time for every asset, or throughout."""
+        return [
+            *calendar_warnings(self.returns, self.dates),
+            *closing_warnings(self.returns, self.dates),
+        ]
 
     def one_period(self, notes: list[str], *, keep_losses: bool = False) -> pd.DataFrame:
         """Without the returns that span a gap, and without total losses and the rows after them.
