@@ -47,6 +47,8 @@ from alportfolio.errors import (
     UnboundedError,
 )
 from alportfolio.io.holdings.reading import read_holdings
+from alportfolio.io.money.conversion import to_currency
+from alportfolio.io.money.reading import read_rates
 from alportfolio.io.prices.reading import read_prices, read_returns
 from alportfolio.io.samples import load_sample
 from alportfolio.io.sectors import read_sectors
@@ -147,6 +149,7 @@ __all__ = [
     "plot",
     "read_holdings",
     "read_prices",
+    "read_rates",
     "read_returns",
     "read_sectors",
     "report",
@@ -156,6 +159,7 @@ __all__ = [
     "shape_frontier",
     "standard_errors",
     "tail_risk",
+    "to_currency",
     "to_returns",
     "walk_forward",
 ]

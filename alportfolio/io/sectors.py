@@ -6,6 +6,7 @@ import numpy as np
 import pandas as pd
 
 from alportfolio._base.labels import listing, require_unique, suggestion
+from alportfolio._base.spellings import one_spelling
 from alportfolio._base.types import Array
 from alportfolio.errors import DataError
 from alportfolio.io.files import vocabulary
@@ -25,7 +26,8 @@ def read_sectors(
     """A table by ticker, from a CSV or Excel file with a row of headings.
 
     Columns of text, such as sectors, suit `Group.each`. Columns of numbers, such as betas or
-    durations, suit `Exposure`. The options are those of `read_prices`.
+    durations, suit `Exposure`. A class that is typed in several ways, as with a full stop or in
+    capitals, gets its commonest spelling, with a warning. The options are those of `read_prices`.
 
     >>> import io
     >>> read_sectors(io.StringIO("Symbol;Sector;Beta\\nKO;Staples;0,6")).loc["KO"].tolist()[0]
@@ -33,10 +35,13 @@ def read_sectors(
     """
     options = ReadOptions(decimal=decimal, encoding=encoding)
     with undated_grids(source, options, "tickers and sectors") as grids:
-        return _table(grids, ticker_column, decimal)
+        return table_by_ticker(grids, ticker_column, decimal)
 
 
-def _table(grids: list[Grid], ticker_column: str | None, decimal: str | None) -> pd.DataFrame:
+def table_by_ticker(
+    grids: list[Grid], ticker_column: str | None, decimal: str | None, *, classes: bool = True
+) -> pd.DataFrame:
+    """If its columns of text are `classes`, each class gets one spelling."""
     headings, body, place = _under_headings(grids, ticker_column)
     named = np.flatnonzero((headings != "") | (np.arange(len(headings)) == place))
     # A line with one cell and a space in it is a footer; a ticker alone just lacks its values.
@@ -63,9 +68,15 @@ def _table(grids: list[Grid], ticker_column: str | None, decimal: str | None) ->
             )
         table[name] = np.where(percent, values / 100, values)
     # NA is also North America.
-    return table.mask(
+    table = table.mask(
         table.map(lambda cell: isinstance(cell, str) and cell != "NA" and is_missing(cell))
     )
+    for name in columns:
+        # Case tells pence from pounds, and a firm's name is no class.
+        is_class = vocabulary.key(name) not in (*vocabulary.TICKERS, "company", "description")
+        if classes and is_class and name not in numeric and not vocabulary.names_currency(name):
+            table[name] = one_spelling(table[name], name)
+    return table
 
 
 def _under_headings(grids: list[Grid], ticker_column: str | None) -> tuple[Array, Array, int]:

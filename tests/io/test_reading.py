@@ -61,7 +61,7 @@ TEXT_FORMS = {
     "blank rows and padding": text().replace("\n", "\n,,,,\n\n").replace(",", " , "),
     "trailing commas": text().replace("\n", ",\r\n"),
     "old line ends": text().replace("\n", "\r"),
-    "units row": text().replace("\n", "\n-,USD,USD,EUR,USD\n", 1),
+    "units row": text().replace("\n", "\n-,USD,USD,USD,USD\n", 1),
     "full-width digits": text(
         lambda v: str(v).translate(str.maketrans("0123456789.", "０１２３４５６７８９．"))
     ),

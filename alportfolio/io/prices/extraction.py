@@ -1,6 +1,8 @@
 """From a table whose layout is known to a frame of numbers, with one column per asset."""
 
+import re
 import unicodedata
+from collections.abc import Hashable
 from dataclasses import dataclass
 from typing import NamedTuple
 
@@ -14,8 +16,8 @@ from alportfolio.errors import DataError
 from alportfolio.io.files import limits
 from alportfolio.io.files.numbers import Column, decimal_mark, is_text, parse_column
 from alportfolio.io.files.options import ReadOptions
-from alportfolio.io.files.vocabulary import key
-from alportfolio.io.prices import crsp
+from alportfolio.io.files.vocabulary import key, names_currency
+from alportfolio.io.prices import crsp, currency_marks
 from alportfolio.io.prices.tables import Table
 
 
@@ -26,6 +28,8 @@ class Values(NamedTuple):
     percent: pd.Series
     # Headings and titles, which may say that the numbers are percentages.
     captions: str
+    # The sign or code of each asset whose prices are marked with a currency.
+    currencies: dict[Hashable, str]
 
 
 @dataclass(frozen=True)
@@ -37,6 +41,8 @@ class Extraction:
     places: list[int]
     options: ReadOptions
     log: Log
+    # Whether the numbers are amounts of money, as returns and exchange rates are not.
+    in_money: bool = True
 
     @property
     def names(self) -> list[str]:
@@ -59,7 +65,9 @@ class Extraction:
             self.log.warnings.append(
                 "The rows were out of date order, and were sorted. Check the dates."
             )
-        return Values(frame.sort_index(), pd.Series(signs, names), f"{self.table.title} {field}")
+        captions = f"{self.table.title} {field}"
+        marked = self._wide_marks(assets, field, values) if self.in_money else {}
+        return Values(frame.sort_index(), pd.Series(signs, names), captions, marked)
 
     def long(self, ticker: int, place: int) -> Values:
         """The numbers in column `place`, for the assets named in column `ticker`."""
@@ -92,7 +100,71 @@ class Extraction:
         table[rows, columns] = values[:, 0]
         self.log.notes.append(f"Assets are named by the column {self.names[ticker]}.")
         frame = pd.DataFrame(table, pd.Index(dates).rename(self.dates.name), names, copy=False)
-        return Values(frame, pd.Series(signs[0], names), f"{self.table.title} {self.names[place]}")
+        captions = f"{self.table.title} {self.names[place]}"
+        priced = np.where(np.isnan(values[:, 0]), -1, columns)
+        marked = self._long_marks(ticker, place, names, priced) if self.in_money else {}
+        return Values(frame, pd.Series(signs[0], names), captions, marked)
+
+    def _wide_marks(self, assets: dict[int, str], field: str, values: Array) -> dict[Hashable, str]:
+        beside = [p for p in self.places if p not in assets and names_currency(self.names[p])]
+        shared = self._shared_marks(field)
+        # One asset's fields take their name from the file, in which a bare code may be a ticker.
+        is_named = not field or len(self.table.headings) > 1 or field not in self.names
+        own = currency_marks.in_headings(
+            [name if is_named or "(" in name else "" for name in assets.values()]
+        )
+        units = self._units()
+        found: dict[Hashable, str] = {}
+        for number, (place, asset) in enumerate(assets.items()):
+            marks = {*shared, own[number], *(row[place] for row in units if row[place] != asset)}
+            column = next((p for p in beside if p > place), beside[-1] if beside else None)
+            for cells in self._row_marks(place, column):
+                marks.update(cells[~np.isnan(values[:, number])])
+            if any(marks):
+                found[asset] = currency_marks.one_mark(asset, marks)
+        return found
+
+    def _long_marks(
+        self, ticker: int, place: int, assets: pd.Index, owners: Array
+    ) -> dict[Hashable, str]:
+        """`owners` has each row's asset, or -1 if the row has no price."""
+        # Where only a currency names each row, the table is one of exchange rates.
+        has_names = any(p != ticker and is_text(self.table.columns[p]) for p in self.places)
+        beside = [p for p in self.places if names_currency(self.names[p]) and has_names]
+        shared = self._shared_marks(self.names[place])
+        marks = [{*shared, own} for own in currency_marks.in_headings(assets.tolist())]
+        for cells in self._row_marks(place, beside[0] if beside else None):
+            codes, kinds = pd.factorize(cells)
+            for pair in pd.unique((owners * len(kinds) + codes)[owners >= 0]).tolist():
+                marks[pair // len(kinds)].add(kinds[pair % len(kinds)])
+        pairs = zip(assets, marks, strict=True)
+        return {asset: currency_marks.one_mark(asset, own) for asset, own in pairs if any(own)}
+
+    def _shared_marks(self, field: str) -> list[str]:
+        """From a heading such as "Close (EUR)", or else a title such as "Currency in USD"."""
+        titled = re.search(r"(?i:currency(?: in|:)) *(\w{3})\b", self.table.title)
+        return [
+            currency_marks.in_heading(field)
+            or currency_marks.whole_mark(titled[1] if titled else "")
+        ]
+
+    def _units(self) -> list[list[str]]:
+        """The marks in each row above the records that holds only currencies."""
+        found = []
+        for row in self.table.above:
+            cells = (cell for p, cell in enumerate(row) if cell and p != self.table.date_column)
+            labelled = names_currency(row[self.table.date_column])
+            is_heading = row == self.names and not labelled
+            if not is_heading and (labelled or all(map(currency_marks.whole_mark, cells))):
+                found.append([currency_marks.whole_mark(cell) for cell in row])
+        return found
+
+    def _row_marks(self, place: int, column: int | None) -> list[Array]:
+        """Each row's mark by its own cell, and by any `column` of currencies."""
+        found = [currency_marks.in_cells(self.table.columns[place])]
+        if column is not None:
+            found.append(currency_marks.in_column(*self.table.factorized(column)))
+        return [marks for marks in found if marks is not None]
 
     def _numbers(
         self, assets: dict[int, str], field: str, tickers: Array | None = None

@@ -48,11 +48,13 @@ class Arrangement:
             p for p in range(len(table.columns)) if p != table.date_column and self._in_use(p)
         ]
 
-    def values(self) -> Values:
+    def values(self, *, in_money: bool = True) -> Values:
         self._join_time_column()
         if not self.places:
             raise DataError("The table has dates but no other column.")
-        cells = Extraction(self.table, self.dates, self.places, options=self.options, log=self.log)
+        cells = Extraction(
+            self.table, self.dates, self.places, self.options, self.log, in_money=in_money
+        )
         if self.options.column == EVERY_COLUMN:
             return cells.wide({place: self.names[place] for place in self.places}, "")
         by_ticker = self._fields_by_ticker()
@@ -82,19 +84,41 @@ class Arrangement:
                 f"choose one asset's prices, as in {option('column', self.names[self.places[0]])}."
             )
         remarks = [place for place in self.places if self._holds_only_words(place)]
-        if 0 < len(remarks) < len(self.places):
+        places = self._without(self.places, remarks, "words, with no number")
+        if self.wanted == vocabulary.PRICES:
+            names = {
+                p: self.names[p] for p in places if not vocabulary.looks_like_ticker(self.names[p])
+            }
+            sizes = [place for place, name in names.items() if vocabulary.names_size(name)]
+            why = f"a fund's size, and no price. To keep it, give {option('column', EVERY_COLUMN)}"
+            places = self._without(places, sizes, why)
+            self._warn_of_fund_price([self.names[place] for place in places])
+        return cells.wide({place: self.names[place] for place in places}, "")
+
+    def _without(self, places: list[int], others: list[int], why: str) -> list[int]:
+        if not 0 < len(others) < len(places):
+            return places
+        self.log.warnings.append(f"Left out {listing(self.names[p] for p in others)}: {why}.")
+        return [place for place in places if place not in others]
+
+    def _warn_of_fund_price(self, names: list[str]) -> None:
+        """Beside a fund's price, an unknown heading may be its size or its benchmark."""
+        prices = [name for name in names if key(name) in vocabulary.FUND_PRICES]
+        others = [n for n in names if n not in prices and not vocabulary.looks_like_ticker(n)]
+        if prices and others and len(names) <= _MOST_FIELDS:
             self.log.warnings.append(
-                f"Left out {listing(self.names[p] for p in remarks)}: words, with no number."
+                f"{prices[0]} is a fund's price, and {listing(others)} was read as another asset. "
+                f"If the file is about one fund, give {option('column', prices[0])}."
             )
-            return cells.wide({p: self.names[p] for p in self.places if p not in remarks}, "")
-        return cells.wide({place: self.names[place] for place in self.places}, "")
 
     def _warn_of_tickers_beside(self, price: int) -> None:
         names = [self.names[place] for place in self.places]
         tickers = [
             n for n in names if vocabulary.looks_like_ticker(n) and not vocabulary.is_field(n)
         ]
-        if self.options.column is None and 2 * len(tickers) > len(names):
+        # NAV and AUM are a fund's figures far more often than they are two tickers.
+        is_plain = self.options.column is not None or {*names} == {"NAV", "AUM"}
+        if not is_plain and 2 * len(tickers) > len(names):
             self.log.warnings.append(
                 f"Used {self.names[price]} as one asset's price, and left out {listing(tickers)}. "
                 f"If each column is an asset, give {option('column', EVERY_COLUMN)}."
@@ -259,6 +283,10 @@ class Arrangement:
         keys = [key(self.names[place]) for place in self.places]
         if len(keys) == 1:
             return vocabulary.is_field(self.names[self.places[0]]) or not self.table.headed
+        if len(keys) <= _MOST_FIELDS and vocabulary.is_one_fund(
+            [self.names[p] for p in self.places]
+        ):
+            return True
         telling = [
             k for k in keys if k in vocabulary.FIELDS and k.upper() not in vocabulary.ALSO_TICKERS
         ]

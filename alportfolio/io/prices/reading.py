@@ -18,6 +18,7 @@ from alportfolio.io.files.grids import Grid
 from alportfolio.io.files.options import ReadOptions
 from alportfolio.io.files.sources import Source, gather, unpack
 from alportfolio.io.prices.bulk import bulk_table
+from alportfolio.io.prices.currency_marks import one_mark, warn_if_mixed
 from alportfolio.io.prices.extraction import Values
 from alportfolio.io.prices.layouts import Arrangement
 from alportfolio.io.prices.parquet import parquet_table
@@ -105,7 +106,20 @@ def read_returns(source: Any, *, percent: bool | None = None, **options: Any) ->
 
 def read_table(source: Any, options: ReadOptions, *, returns: bool = False) -> pd.DataFrame:
     """The prices or returns, with no word yet on their quality."""
+    table, marked = read_marked(source, options, returns=returns)
+    warn_if_mixed(marked)
+    return table
+
+
+def read_marked(
+    source: Any, options: ReadOptions, *, returns: bool = False, rates: bool = False
+) -> tuple[pd.DataFrame, dict[Hashable, str]]:
+    """The table, and the currency that each asset's prices are marked with, if any.
+
+    A file of exchange `rates` has no such marks, and may have empty columns for old currencies.
+    """
     log = Log()
+    marked: dict[Hashable, str] = {}
     frames = []
     cells = 0
     assets: set[str] = set()
@@ -116,7 +130,7 @@ def read_table(source: Any, options: ReadOptions, *, returns: bool = False) -> p
         for member in members:
             own = Log()
             with blaming(member, own):
-                frame = _read_file(member, options, own, returns)
+                frame = _read_file(member, options, own, marked, returns=returns, rates=rates)
             assets.update(frame.columns)
             limits.require_within(len(assets), limits.MOST_ASSETS, "assets")
             cells += frame.size
@@ -139,10 +153,19 @@ def read_table(source: Any, options: ReadOptions, *, returns: bool = False) -> p
         for note, names in notes.items()
     ]
     all_notes = (summary, *log.notes, *details, *log.warnings)
-    return marks.with_returns(merged, ReturnMarks(notes=all_notes, returns=returns))
+    return marks.with_returns(merged, ReturnMarks(notes=all_notes, returns=returns)), marked
 
 
-def _read_file(source: Source, options: ReadOptions, log: Log, returns: bool) -> pd.DataFrame:
+def _read_file(
+    source: Source,
+    options: ReadOptions,
+    log: Log,
+    marked: dict[Hashable, str],
+    *,
+    returns: bool,
+    rates: bool,
+) -> pd.DataFrame:
+    """Adds its assets' currencies to those already `marked`."""
     wanted = vocabulary.RETURNS if returns else vocabulary.PRICES
     finish = _as_returns if returns else _as_prices
     first = _choose_table(source, options, log)
@@ -150,8 +173,12 @@ def _read_file(source: Source, options: ReadOptions, log: Log, returns: bool) ->
     for number, table in enumerate((first, *first.beside), 1):
         log.warnings += table.warnings
         name = table.caption if first.beside else source.stem
-        values = Arrangement(table, stem=name, wanted=wanted, options=options, log=log).values()
-        values = values._replace(frame=_without_empty_assets(values.frame, log))
+        layout = Arrangement(table, stem=name, wanted=wanted, options=options, log=log)
+        values = layout.values(in_money=not (returns or rates))
+        values = values._replace(frame=_without_empty_assets(values.frame, Log() if rates else log))
+        for asset, mark in values.currencies.items():
+            if asset in values.frame:
+                marked[asset] = one_mark(asset, [mark, marked.get(asset, "")])
         frames.append((f"block {number}", finish(values, options, log)))
     if not first.beside:
         return frames[0][1]

@@ -43,6 +43,8 @@ class Table:
     # Whether the file has headings. If not, they are "column 1" and so on.
     headed: bool = True
     beside: tuple["Table", ...] = ()
+    # The rows above the records, which may hold each column's currency.
+    above: tuple[list[str], ...] = ()
     # What `factorized` gives, by column, where that is known.
     coded: dict[int, tuple[Array, Array]] = field(default_factory=dict)
 
@@ -219,6 +221,7 @@ def _table(
         warnings=warnings,
         caption=caption,
         headed=bool(heading_rows),
+        above=tuple(cells[top[-12:]].tolist()),
     )
 
 

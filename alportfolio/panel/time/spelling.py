@@ -37,6 +37,7 @@ _MONTHS = [
 _DATE_HEADINGS = """
     date dates datetime time timestamp day month year period datum fecha data tradedate opentime
     observationdate timeperiod dato dlycaldt mthcaldt дата время 日期 净值日期 日付 날짜 일자
+    年月日 基準日 기준일
 """
 DATE_HEADINGS = frozenset(unicodedata.normalize("NFKD", _DATE_HEADINGS).split())
 _FILLERS = re.compile(

@@ -1,0 +1,1 @@
+"""Exchange rates, and prices in one currency."""
