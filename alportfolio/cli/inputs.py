@@ -1,24 +1,33 @@
 """The flags that say what data to read."""
 
 import re
+from collections.abc import Hashable
 from dataclasses import dataclass, fields, replace
 from pathlib import Path
 from typing import Literal, cast
 
+import numpy as np
 import pandas as pd
 
 from alportfolio._base import arguments
 from alportfolio._base.labels import listing, positions
 from alportfolio._base.notices import warn
+from alportfolio.cli.currencies import base_in, currencies_in, rates_from
 from alportfolio.cli.flags import flag
 from alportfolio.errors import DataError
 from alportfolio.io.files.options import ReadOptions
-from alportfolio.io.prices.reading import read_table
+from alportfolio.io.money.conversion import converted, stale_prices, warn_of_pace, warn_of_stale
+from alportfolio.io.money.names import major
+from alportfolio.io.money.rates import Rates
+from alportfolio.io.prices.currency_marks import warn_if_mixed
+from alportfolio.io.prices.reading import read_marked
 from alportfolio.io.samples import load_sample
+from alportfolio.panel import marks
 from alportfolio.panel.quality import KINDS
 from alportfolio.panel.repairs import set_aside
 from alportfolio.panel.returns import returns_of
 from alportfolio.workflow.dataset import Dataset
+from alportfolio.workflow.treatment import Treatment, require_agreement
 
 
 @dataclass(frozen=True)
@@ -29,6 +38,18 @@ class Data:
     start: str | None = flag("The first date to use, as YYYY-MM-DD, YYYY-MM or YYYY.")
     end: str | None = flag("The last date to use.")
     last: int | None = flag("Only this many of the latest returns.")
+    every: Literal["week", "month"] | None = flag(
+        "Use weekly or monthly returns, as for markets that close at different hours."
+    )
+    currencies: str | None = flag(
+        "Each ticker's currency, as 'SAP.DE=EUR,BP.L=GBp,*=USD' or a file. GBp is pence, and * is "
+        "the rest."
+    )
+    rates: list[Path] | None = flag(
+        "A file or folder of exchange rates: the ECB's, or pairs such as EURUSD=X. 'sample' is the "
+        "bundled ECB rates. Repeatable."
+    )
+    base: str | None = flag("The currency to convert to. Alone, it says that the data is in it.")
     periods_per_year: float | None = flag("Rows in a year, if the dates do not say.")
     set_aside: str | None = flag(
         "Faults to count as missing: any of spikes, splits and stale, separated by commas. Add "
@@ -52,33 +73,108 @@ class Data:
             raise DataError("The samples hold prices, so leave out --returns.")
         if self.percent is not None and not self.returns:
             raise DataError("--percent describes a file of returns, so it needs --returns.")
+        self._require_partners()
         options = ReadOptions(
             **{field.name: getattr(self, field.name) for field in fields(ReadOptions)}
         )
-        frame = (
-            load_sample(self.sample)
+        frame, marked = (
+            (load_sample(self.sample), {})
             if self.sample
-            else read_table(files, options, returns=self.returns)
+            else read_marked(files, options, returns=self.returns)
         )
-        prices = None if self.returns else frame
+        chosen = frame.columns
         if self.assets:
-            frame = frame.iloc[:, positions(names_in(self.assets), frame.columns, "--assets")]
+            chosen = chosen[positions(names_in(self.assets), chosen, "--assets")]
+        treatment, remarks = self._treatment(frame.columns, chosen, marked, options)
+        frame = marks.labelled(frame, notes=(*marks.label(frame, "notes", ()), *remarks))
+        if self.every or self.currencies:
+            # Neither a period's last price nor the need for a rate may lie beyond --end.
+            frame = frame.loc[: Data(end=self.end).cut(frame).index[-1]]
+        if self.currencies:
+            frame = self._converted(frame, chosen, treatment)
+        prices = None if self.returns else frame
+        frame = frame[chosen] if self.assets else frame
         returns, notes = (
-            (self._in_use(frame), []) if self.returns else returns_of(frame, window=self._in_use)
+            (self._in_use(treatment.compounded(frame)), [])
+            if self.returns
+            else returns_of(treatment.coarser(frame), window=self._in_use)
         )
         for note in notes:
             warn(note)
-        everywhere: list[str] = []
+        kinds, assets = self._faults()
         if self.set_aside:
-            words = names_in(self.set_aside)
-            kinds = [word for word in words if word in KINDS]
-            assets = [word for word in words if word not in KINDS]
-            returns = cast(pd.DataFrame, set_aside(returns, kinds or words, assets=assets or None))
-            everywhere = [] if assets else kinds
-        left_out = tuple(frame.columns.difference(returns.columns))
-        prices = None if prices is None else prices.loc[: returns.index[-1]]
-        dataset = Dataset.of(returns, self.periods_per_year)
-        return replace(dataset, left_out=left_out, set_aside=tuple(everywhere), prices=prices)
+            returns = cast(pd.DataFrame, set_aside(returns, kinds or assets, assets=assets or None))
+        return replace(
+            Dataset.of(returns, self.periods_per_year),
+            left_out=tuple(frame.columns.difference(returns.columns)),
+            set_aside=() if assets else tuple(kinds),
+            prices=None if prices is None else prices.loc[: returns.index[-1]],
+            exchange=treatment.exchange(returns.index[-1]),
+            treatment=treatment,
+        )
+
+    def _require_partners(self) -> None:
+        if (self.currencies or self.rates) and not self.base:
+            raise DataError("--currencies and --rates need --base, the currency to convert to.")
+        if self.rates and not self.currencies:
+            raise DataError(
+                "--rates needs --currencies. If all the prices are in the base already, give "
+                f"--currencies '*={self.base}'."
+            )
+        if self.returns and self.currencies:
+            raise DataError(
+                "--currencies converts prices, and the files hold returns. Give the prices, or "
+                "returns that are in one currency already."
+            )
+
+    def _faults(self) -> tuple[list[str], list[str]]:
+        """The kinds and the assets that --set-aside names."""
+        words = names_in(self.set_aside or "")
+        return [w for w in words if w in KINDS], [w for w in words if w not in KINDS]
+
+    def _treatment(
+        self, assets: pd.Index, chosen: pd.Index, marked: dict[Hashable, str], options: ReadOptions
+    ) -> tuple[Treatment, list[str]]:
+        """What the flags ask to be done to the prices, and notes that say so."""
+        notes = [f"Took the last price of each {self.every}."] if self.every else []
+        if self.every and self.returns:
+            notes = [f"Compounded the returns of each {self.every}."]
+        if self.base is None:
+            warn_if_mixed(marked)
+            return Treatment(self.every, marked=marked), notes
+        base = base_in(self.base)
+        if not self.currencies:
+            require_agreement(marked, dict.fromkeys(assets, base), f"--base {base}")
+            notes.append(f"The data is taken to be in {base}, and nothing was converted.")
+            return Treatment(self.every, base), notes
+        currencies = currencies_in(self.currencies, assets, chosen)
+        require_agreement(marked, currencies, "--currencies")
+        needed = {major(currencies[a]) for a in assets if a in currencies} - {base}
+        if needed and not self.rates:
+            raise DataError(f"Converting {listing(sorted(needed))} to {base} needs --rates.")
+        rates, read = rates_from(self.rates, options) if self.rates else (Rates(), [])
+        rates = rates.covering(needed, base) if self.rates else rates
+        return Treatment(self.every, base, currencies, rates), [*read, *notes]
+
+    def _converted(self, prices: pd.DataFrame, chosen: pd.Index, how: Treatment) -> pd.DataFrame:
+        """In the base. An asset that is not chosen and has no currency is left out."""
+        assert how.base is not None
+        prices = prices.loc[:, prices.columns.isin(list(how.currencies))]
+        rows = how.coarser(prices).index
+        first = rows[max(rows.get_indexer(self.cut(prices.loc[rows]).index[:1])[0] - 1, 0)]
+        used = np.outer(prices.index >= first, prices.columns.isin(chosen))
+        # Any asset may be held, and so be valued at its last price.
+        used[-1] = True
+        stale = stale_prices(prices, how.currencies, how.base)
+        kinds, assets = self._faults()
+        aside = stale & ("stale" in kinds) & prices.columns.isin(assets or prices.columns)
+        warn_of_stale(stale & ~aside & used & prices.columns.isin(chosen))
+        if not self.every:
+            warn_of_pace(prices.loc[first:, chosen], how.currencies, how.base)
+        if count := int(aside.sum().sum()):
+            note = f"Set aside {count} stale price(s) of {listing(prices.columns[aside.any()])}."
+            prices = marks.labelled(prices.mask(aside), notes=(*marks.label(prices, "notes"), note))
+        return converted(prices, how.currencies, how.rates, how.base, used=used)
 
     def _in_use(self, returns: pd.DataFrame) -> pd.DataFrame:
         """The chosen rows, without the assets that do not move in them, unless they were named."""

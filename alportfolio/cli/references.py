@@ -10,13 +10,14 @@ import pandas as pd
 
 from alportfolio._base.findings import LooksLikeReturns
 from alportfolio._base.labels import as_name, listing, suggestion
+from alportfolio._base.spellings import one_spelling, spelling_key
 from alportfolio.allocation.analysis.factors import exposures
 from alportfolio.allocation.mandate.constraints import Constraint, Exposure, Group
 from alportfolio.cli.inputs import names_in
 from alportfolio.cli.positions import weights_in
 from alportfolio.errors import DataError
 from alportfolio.io.files.options import ReadOptions
-from alportfolio.io.prices.reading import read_table
+from alportfolio.io.prices.reading import read_marked, read_table
 from alportfolio.io.sectors import read_sectors
 from alportfolio.panel.repairs import set_aside
 from alportfolio.panel.returns import returns_of
@@ -32,16 +33,20 @@ def factors_in(text: str, dataset: Dataset, what: str = "--factors") -> pd.DataF
     if not os.path.exists(text):
         hint = suggestion(Path(text).name, returns.columns)
         raise DataError(f"{what}: {text} is no file, and no asset of the data. {hint}")
-    table = _returns_in(text)
+    table = _returns_in(text, dataset, what)
     return cast(pd.DataFrame, set_aside(table, dataset.set_aside)) if dataset.set_aside else table
 
 
-def _returns_in(text: str) -> pd.DataFrame:
+def _returns_in(text: str, dataset: Dataset, what: str) -> pd.DataFrame:
+    """In the data's currency and period."""
+    treatment = dataset.treatment
     with suppress(LooksLikeReturns):
-        return returns_of(read_table(text, ReadOptions()))[0]
+        prices, marked = read_marked(text, ReadOptions())
+        return returns_of(treatment.other_prices(prices, marked, what, dataset.returns.index))[0]
     table = read_table(text, ReadOptions(), returns=True)
     # In Kenneth French's files, this is the bill rate and no factor.
-    return table.drop(columns="RF") if {"RF", "Mkt-RF"} <= set(table) else table
+    table = table.drop(columns="RF") if {"RF", "Mkt-RF"} <= set(table) else table
+    return treatment.other_returns(table, what)
 
 
 def _as_columns(text: str, returns: pd.DataFrame) -> list[str]:
@@ -81,7 +86,10 @@ def sectors_in(given: Any, assets: pd.Index) -> pd.DataFrame:
     """A row for each asset of the data. The file may list more."""
     if given is None:
         return pd.DataFrame(index=assets)
-    table = read_sectors(given) if isinstance(given, str) else pd.Series(given).to_frame("sector")
+    if isinstance(given, str):
+        table = read_sectors(given)
+    else:
+        table = one_spelling(pd.Series(given), "sectors").to_frame("sector")
     missing = assets.difference(table.index)
     if len(missing):
         hint = suggestion(missing[0], table.index)
@@ -105,9 +113,11 @@ def group_in(text: str, sectors: pd.DataFrame) -> Group:
     name, low, high = _limits_in(text, "--group must be like AAPL,MSFT:0.1:0.3 or AAPL,MSFT::0.3")
     if name in sectors.index:
         return Group([name], low, high)
-    holding = [column for column in sectors if name in map(as_name, sectors[column])]
-    if holding:
-        return next(g for g in Group.each(sectors[holding[0]], low, high) if g.name == name)
+    wanted = spelling_key(name)
+    for column in sectors:
+        if wanted in (spelling_key(as_name(cell)) for cell in sectors[column].dropna().unique()):
+            groups = Group.each(sectors[column], low, high)
+            return next(group for group in groups if spelling_key(group.name or "") == wanted)
     classes = [cell for cell in sectors.to_numpy().ravel() if isinstance(cell, str)]
     if classes and "," not in name:
         hint = suggestion(name, [*classes, *sectors.index])

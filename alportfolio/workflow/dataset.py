@@ -1,7 +1,7 @@
 """Returns, with how they were read and how long a period is."""
 
 from collections.abc import Collection, Hashable
-from dataclasses import dataclass, replace
+from dataclasses import dataclass, field, replace
 from functools import cached_property
 from typing import Self
 
@@ -14,7 +14,7 @@ from alportfolio.panel.exchange import Exchange
 from alportfolio.panel.history import History
 from alportfolio.panel.quality import Fault, fault_warnings
 from alportfolio.panel.time import calendar
-from alportfolio.panel.time.calendar import calendar_warnings
+from alportfolio.workflow.treatment import Treatment
 
 
 @dataclass(frozen=True)
@@ -31,6 +31,8 @@ class Dataset:
     prices: pd.DataFrame | None = None
     # The currency of the prices and returns, if it was stated.
     exchange: Exchange | None = None
+    # What was done to the prices, and must be done to those of a benchmark or a factor.
+    treatment: Treatment = field(default_factory=Treatment)
 
     @classmethod
     def of(cls, returns: pd.DataFrame, periods_per_year: float | None = None) -> Self:
@@ -39,7 +41,7 @@ class Dataset:
         faults = history.faults()
         for warning in fault_warnings(returns, faults):
             warn(warning)
-        for message in calendar_warnings(returns, history.dates):
+        for message in history.timing_warnings():
             warn(message)
         year = calendar.periods_per_year(returns.index, periods_per_year)
         return cls(
