@@ -18,7 +18,7 @@ from alportfolio._base.files import write_atomically
 from alportfolio._base.findings import Note
 from alportfolio._base.notices import collected_warnings, warn
 from alportfolio.allocation.mandate.shape_objectives import ShapeObjective
-from alportfolio.cli.flags import with_flag_groups
+from alportfolio.cli.flags import files_in, with_flag_groups
 from alportfolio.cli.inputs import Data
 from alportfolio.cli.mandate import Mandate
 from alportfolio.cli.output import Output, check_target, say
@@ -62,6 +62,8 @@ ModelName = Annotated[
         "volatility and correlation, and historical takes the past rows as they are."
     ),
 ]
+# The flags, beside those of `Output`, that name a file to write.
+_TARGETS = ("page", "save_model")
 _WARNINGS: ContextVar[list[Warning]] = ContextVar("warnings")
 
 
@@ -73,10 +75,14 @@ def command(function: Callable[..., None]) -> Callable[..., None]:
         with collected_warnings() as warnings:
             _WARNINGS.set(warnings)
             try:
-                if "output" in values:
-                    values["output"].check(values["files"])
+                inputs = _inputs_of(values)
                 if "mandate" in values:
                     values["mandate"] = values["mandate"].with_file()
+                inputs += _inputs_of(values)
+                if "output" in values:
+                    values["output"].check(inputs)
+                for name in _TARGETS:
+                    check_target(values.get(name), inputs)
                 function(**values)
             except AlportfolioError as error:
                 lines = [str(w) if isinstance(w, Note) else f"Warning: {w}" for w in warnings]
@@ -91,6 +97,11 @@ def command(function: Callable[..., None]) -> Callable[..., None]:
 
     app.command()(with_flag_groups(guarded))
     return function
+
+
+def _inputs_of(values: dict[str, Any]) -> list[Path]:
+    written = ("output", "plot_file", *_TARGETS)
+    return list(files_in(value for name, value in values.items() if name not in written))
 
 
 def _print_version(wanted: bool) -> None:
@@ -145,7 +156,6 @@ def optimize(
     output: Output,
 ) -> None:
     """The best weights: by default long-only, with the least 5% expected shortfall."""
-    check_target(save_model, files)
     dataset = data.load(files)
     plan = mandate.plan(dataset, kind=model)
     fitted, best = plan.optimize(dataset.history)
@@ -177,7 +187,6 @@ def rebalance(
 
     Fees are 10 basis points unless --cost says otherwise. CSV has a row for each ticker.
     """
-    output.check([trading.holdings] if trading.holdings else None)
     dataset = data.load(files)
     account = trading.account(dataset)
     if account is None:
@@ -369,7 +378,6 @@ def report(
     data: Data,
 ) -> None:
     """One HTML page to send: the weights or, with --holdings, the trades; risks; and a backtest."""
-    check_target(page, [*(files or ()), *filter(None, [trading.holdings])])
     dataset = data.load(files)
     warnings = _WARNINGS.get()
     if trading.holdings and weights:

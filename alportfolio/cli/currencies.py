@@ -14,19 +14,12 @@ from alportfolio._base.venues import venue_of
 from alportfolio.errors import DataError
 from alportfolio.io.files.options import ReadOptions
 from alportfolio.io.files.vocabulary import ticker_key
-from alportfolio.io.money.names import as_currency, major
+from alportfolio.io.money.names import as_currency
 from alportfolio.io.money.rates import Rates
 from alportfolio.io.money.reading import rates_in, read_currencies
 from alportfolio.io.samples import load_sample
 
 REST = "*"
-
-
-def base_in(text: str) -> str:
-    base = as_currency(text, "--base")
-    if major(base) != base:
-        raise DataError(f"--base must be a whole currency, so give {major(base)} for {text}.")
-    return base
 
 
 def currencies_in(text: str, assets: pd.Index, chosen: pd.Index) -> dict[Hashable, str]:

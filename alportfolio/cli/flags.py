@@ -3,7 +3,9 @@
 import dataclasses
 import functools
 import inspect
-from collections.abc import Callable
+import os
+from collections.abc import Callable, Iterable, Iterator
+from pathlib import Path
 from typing import Any
 
 import typer
@@ -46,6 +48,17 @@ def with_flag_groups(command: Callable[..., None]) -> Callable[..., None]:
     spread.__signature__ = inspect.Signature(parameters)  # type: ignore[attr-defined]
     spread.__annotations__ = {parameter.name: parameter.annotation for parameter in parameters}
     return spread
+
+
+def files_in(values: Iterable[Any]) -> Iterator[Path]:
+    """The files and folders that these flags, or groups of flags, name."""
+    for value in values:
+        if dataclasses.is_dataclass(value):
+            yield from files_in(getattr(value, field.name) for field in _flags(value))
+        elif isinstance(value, list):
+            yield from files_in(value)
+        elif isinstance(value, str | Path) and os.path.exists(os.path.expanduser(value)):
+            yield Path(value)
 
 
 def _flags(group: Any) -> list[dataclasses.Field[Any]]:

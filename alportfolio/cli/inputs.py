@@ -12,12 +12,12 @@ import pandas as pd
 from alportfolio._base import arguments
 from alportfolio._base.labels import listing, positions
 from alportfolio._base.notices import warn
-from alportfolio.cli.currencies import base_in, currencies_in, rates_from
+from alportfolio.cli.currencies import currencies_in, rates_from
 from alportfolio.cli.flags import flag
 from alportfolio.errors import DataError
 from alportfolio.io.files.options import ReadOptions
 from alportfolio.io.money.conversion import converted, stale_prices, warn_of_pace, warn_of_stale
-from alportfolio.io.money.names import major
+from alportfolio.io.money.names import base_in, major
 from alportfolio.io.money.rates import Rates
 from alportfolio.io.prices.currency_marks import warn_if_mixed
 from alportfolio.io.prices.reading import read_marked

@@ -1,5 +1,6 @@
 """An account's shares, prices and cash, from a table of holdings and the data's last prices."""
 
+from collections.abc import Iterable
 from dataclasses import dataclass, replace
 from typing import Self
 
@@ -7,7 +8,7 @@ import numpy as np
 import pandas as pd
 
 from alportfolio._base import arguments
-from alportfolio._base.currencies import major_unit
+from alportfolio._base.currencies import distinct, major_unit
 from alportfolio._base.findings import PricesDisagree
 from alportfolio._base.labels import CASH, listing, suggestion, when
 from alportfolio._base.notices import warn
@@ -43,6 +44,7 @@ class Account:
         """`cash` replaces the table's own. So does what the positions leave of a `value`."""
         if dataset.prices is None:
             raise DataError("Shares and orders need prices, and the data holds returns.")
+        require_one_currency(dataset)
         given = pd.DataFrame() if holdings is None else holdings
         table = given.reindex(columns=["weight", "shares", "price", "value"]).astype(float)
         if len(table) and table[["shares", "value"]].isna().all(axis=None):
@@ -84,17 +86,23 @@ class Account:
         return target.orders(self.prices, self.cash, holdings=self.shares, **options)
 
 
+def require_one_currency(dataset: Dataset, others: Iterable[str] = ()) -> None:
+    """Of the prices and of these marks, unless a base has been stated."""
+    marked = distinct([*dataset.treatment.marked.values(), *others])
+    if dataset.exchange is None and len(marked) > 1:
+        raise DataError(
+            f"The prices and holdings are in {listing(marked)}, and must be valued in one "
+            "currency. Give --currencies, --rates and --base, or --base alone if the prices are "
+            "all in the account's."
+        )
+
+
 def in_the_base(statement: Statement, dataset: Dataset, *, has_cash: bool) -> pd.DataFrame:
     """The holdings, less any price or value that is not in the currency of the data's prices."""
     table = statement.table
     exchange = dataset.exchange
     if exchange is None:
-        if len(statement.currencies) > 1:
-            raise DataError(
-                f"The holdings are in {listing(statement.currencies)}, and must be valued in one "
-                "currency. Give --currencies, --rates and --base, or --base alone if the prices "
-                "are all in the account's."
-            )
+        require_one_currency(dataset, statement.currencies)
         return table
     table = table.reindex(columns=["weight", "shares", "price", "value"])
     for name, currency in statement.unconverted.items():

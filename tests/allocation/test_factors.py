@@ -147,6 +147,8 @@ def test_a_factors_wrong_price_is_named(returns):
 
 def test_untidy_sectors_cannot_split_a_limit():
     with pytest.raises(alp.DataError, match="look the same"):
+        alp.Group.each({"A": "Oil", "B": "Ｏil."}, upper=0.5)
+    with pytest.raises(alp.DataError, match="look the same"):
         alp.Group.each({"A": "Staples", "B": "staples"}, upper=0.3)
     with pytest.raises(alp.DataError, match="Line 2 has more cells"):
         alp.read_sectors(io.StringIO("Ticker,Name,Sector\nA,Apple, Inc.,Tech\nB,Bank,Banks"))

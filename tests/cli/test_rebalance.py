@@ -167,3 +167,34 @@ def test_what_was_read_is_a_note_and_one_account_can_be_traded(tmp_path):
     assert {name for name, row in answer["orders"].items() if row["held"]} == {"PEP"}
     assert any(note.startswith("h.csv: Read a table") for note in answer["notes"])
     assert not any("h.csv" in warning for warning in answer["warnings"])
+
+
+@pytest.mark.parametrize(
+    "text",
+    [
+        "Symbol,Quantity,Price\nKO,100,$62.61\nPEP,20,$179.28\nCash,,€500",
+        "Symbol,Quantity,Price\nKO,100,62.61\nPEP,20,179.28\nCash,,500",
+        "Symbol,Quantity,Price,Value\nKO,100,62.61,5884.3\nPEP,20,179.28,3369.9\nCash,,,500",
+    ],
+)
+def test_an_account_in_euros_is_valued_and_traded_in_euros(tmp_path, text):
+    (tmp_path / "h.csv").write_text(text, "utf-8")
+    flags = [*DATA, "--currencies", "*=USD", "--rates", "sample", "--base", "EUR", "--json"]
+    answer = run("rebalance", *flags, "--holdings", tmp_path / "h.csv")
+    dollar = 1 / alp.load_sample("currencies")["USD"][PRICES.index[-1]]
+    values = PRICES.iloc[-1][["KO", "PEP"]] * [100, 20] * dollar
+    assert answer["totals"]["account"]["value"] == pytest.approx(values.sum() + 500)
+    assert answer["orders"]["KO"]["local_price"] == pytest.approx(PRICES["KO"].iloc[-1])
+    assert answer["orders"]["KO"]["price"] == pytest.approx(PRICES["KO"].iloc[-1] * dollar)
+    assert not any("far from" in warning for warning in answer["warnings"])
+
+
+def test_no_orders_add_dollars_to_euros_or_overwrite_an_input(tmp_path):
+    file = tmp_path / "h.csv"
+    file.write_text("Symbol,Quantity,Price\nKO,100,$62.61\nCash,,€500", "utf-8")
+    assert "are in $, EUR" in invoke("rebalance", *DATA, "--holdings", file, code=1).stderr
+    flags = [*DATA, "--holdings", file, "--base", "USD"]
+    assert "no recent rate" in invoke("rebalance", *flags, code=1).stderr
+    assert (
+        "among the input" in invoke("risk", *DATA, "--weights", file, "--csv", file, code=1).stderr
+    )

@@ -434,3 +434,16 @@ def test_a_neutral_book_has_weights_only_with_its_cash():
     assert read(f"{text}|Cash,990")["weight"].tolist() == [2, -1.99, 0.99]
     with pytest.warns(alp.DataWarning, match="199.5 times the account's value"):
         read(f"{text}|Cash,10")
+
+
+def test_rates_may_be_a_table_or_its_last_row_but_not_upside_down():
+    text = "Ticker,Value|OAK,$100|ELM,¥10000"
+    per_euro = alp.load_sample("currencies")
+    rates = alp.read_rates(per_euro)
+    expected = [100, 10000 * per_euro["USD"].iloc[-1] / per_euro["JPY"].iloc[-1]]
+    for given_rates in (rates, rates.iloc[-1], per_euro):
+        assert read(text, rates=given_rates, base="USD")["value"].tolist() == pytest.approx(
+            expected
+        )
+    with pytest.raises(alp.DataError, match="upside down"):
+        read(text, rates={"JPY": 150}, base="USD")

@@ -21,6 +21,7 @@ from alportfolio._base.labels import (
     positions,
     snapshot,
 )
+from alportfolio._base.spellings import spelling_key
 from alportfolio._base.types import Array, Panel, PerAsset
 from alportfolio.errors import DataError
 from alportfolio.panel import marks
@@ -201,7 +202,7 @@ class Group(Constraint):
             raise DataError(f"sectors: {listing(names.index[names.isna()])} has no group.")
         names = names.map(as_name)
         distinct = names.drop_duplicates()
-        alike = distinct[distinct.str.casefold().str.replace(" ", "").duplicated(keep=False)]
+        alike = distinct[distinct.map(spelling_key).duplicated(keep=False)]
         if len(alike):
             raise DataError(
                 f"The groups {listing(map(repr, alike))} look the same. Use one spelling."

@@ -42,7 +42,7 @@ DATE = re.compile(r"\d{1,4}([-./])\d{1,2}\1\d{1,4}")
 _DEAREST_MONEY = 4
 
 
-def spelling_key(ticker: str) -> str:
+def ticker_spelling(ticker: str) -> str:
     return ticker_key(unicodedata.normalize("NFKC", ticker))
 
 
@@ -56,23 +56,23 @@ class Assets:
     def spellings(self) -> dict[str, list[str]]:
         found: dict[str, list[str]] = {}
         for label in self.labels:
-            found.setdefault(spelling_key(label), []).append(label)
+            found.setdefault(ticker_spelling(label), []).append(label)
         return found
 
     def __contains__(self, name: str) -> bool:
         """In any spelling, but Total is not the company TOTAL."""
         return name in self.labels or (
-            spelling_key(name) in self.spellings
+            ticker_spelling(name) in self.spellings
             and not (CASH_NAME.fullmatch(name) or PLAIN_TOTAL.fullmatch(name))
         )
 
     def spelt_like(self, name: str) -> list[str]:
         """A long name may end in its ticker, in brackets."""
         ticker = re.sub(r".+ \((\S+)\)", r"\1", name)
-        return self.spellings.get(spelling_key(name)) or self.spellings.get(ticker, [])
+        return self.spellings.get(ticker_spelling(name)) or self.spellings.get(ticker, [])
 
     def count_in(self, cells: Iterable[str]) -> int:
-        return len(self.spellings.keys() & map(spelling_key, cells)) if self.labels else 0
+        return len(self.spellings.keys() & map(ticker_spelling, cells)) if self.labels else 0
 
     def name_in(self, cell: str) -> str:
         """A ticker as written, or "". NA is a ticker too."""

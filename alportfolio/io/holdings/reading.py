@@ -7,6 +7,7 @@ from typing import Any
 import pandas as pd
 
 from alportfolio._base import arguments
+from alportfolio._base.currencies import major_unit
 from alportfolio._base.labels import listing
 from alportfolio.errors import DataError
 from alportfolio.io.files.options import ReadOptions
@@ -19,6 +20,9 @@ from alportfolio.io.holdings.others.columns import KINDS, ticker_place
 from alportfolio.io.holdings.sections import FileSection, sections_of
 from alportfolio.io.holdings.statement import Statement, statement_of
 from alportfolio.io.holdings.tables import Tables
+from alportfolio.io.money.levels import is_upside_down
+from alportfolio.io.money.names import base_in, code_in
+from alportfolio.io.money.rates import Rates, closing_dates
 from alportfolio.io.prices.reading import undated_grids
 from alportfolio.panel import marks
 
@@ -73,6 +77,7 @@ def read_holdings(
     """
     if rates is not None and base is None:
         raise DataError("rates need base, the currency to give the values in.")
+    base = None if base is None else base_in(base, "base")
     wishes = Wishes(
         table=table,
         account=account,
@@ -82,8 +87,27 @@ def read_holdings(
         decimal=decimal,
         encoding=encoding,
     )
-    statement = read_statement(source, wishes, assets, {} if rates is None else dict(rates), base)
+    statement = read_statement(
+        source, wishes, assets, {} if rates is None else _latest(rates, str(base)), base
+    )
     return marks.labelled(statement.table, notes=(statement.summary,))
+
+
+def _latest(rates: pd.DataFrame | pd.Series | Mapping[str, float], base: str) -> dict[str, float]:
+    """Each currency's price in the base."""
+    if isinstance(rates, pd.DataFrame):
+        table = Rates.of(rates).covering((), base)
+        return table.latest(base, closing_dates(rates.index, "rates").max())
+    prices = {}
+    for heading, rate in dict(rates.items()).items():
+        code, size = major_unit(code_in(heading))
+        if not code:
+            raise DataError(f"rates must be by currency, such as EUR; got {heading!r}.")
+        prices[code] = arguments.positive(f"The rate of {heading}", rate) / size
+    unit = prices.setdefault(base, 1.0)
+    if is_upside_down(prices):
+        raise DataError(f"The rates are upside down. Each must be the price of one unit in {base}.")
+    return {code: price / unit for code, price in prices.items()}
 
 
 @dataclass(frozen=True)

@@ -81,3 +81,10 @@ def pair_in(heading: object) -> tuple[str, str] | None:
 
 def major(currency: str) -> str:
     return major_unit(currency)[0]
+
+
+def base_in(text: str, what: str = "--base") -> str:
+    base = as_currency(text, what)
+    if major(base) != base:
+        raise DataError(f"{what} must be a whole currency, so give {major(base)} for {text}.")
+    return base
