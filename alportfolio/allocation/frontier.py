@@ -14,14 +14,17 @@ from alportfolio._base import arguments
 from alportfolio._base.display import Printable, percent
 from alportfolio._base.notices import each_warning_once
 from alportfolio._base.parallel import with_progress
+from alportfolio._base.slips import hints_in_errors, largest
 from alportfolio.allocation.mandate.constraints import Constraint, as_mandate
 from alportfolio.allocation.mandate.costs import TradingCosts
 from alportfolio.allocation.mandate.objectives import (
     aiming_at,
+    check_target,
     in_terms_of_risk,
     require_on_target,
     risk_objective,
 )
+from alportfolio.allocation.mandate.plausibility import check_mandate
 from alportfolio.allocation.mandate.risks import (
     ES,
     RiskMeasure,
@@ -99,6 +102,7 @@ def is_searched(frontier: Frontier) -> bool:
 
 
 @each_warning_once()
+@hints_in_errors()
 def efficient_frontier(
     model: Model,
     risk: RiskMeasure = ES(),
@@ -123,6 +127,8 @@ def efficient_frontier(
     """
     require_risk(risk)
     mandate = as_mandate(constraints)
+    stick = check_mandate(model, None, mandate, ridge)
+    check_target("A target", largest(targets)[1], stick)
     problem = problem_of(model=model, constraints=mandate, costs=costs, ridge=ridge, solver=solver)
     if targets is None:
         solutions = _sweep(

@@ -11,10 +11,11 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from alportfolio._base import arguments
+from alportfolio._base import arguments, units
 from alportfolio._base.display import Printable, percent
 from alportfolio._base.labels import align_holdings, listing
 from alportfolio._base.notices import warn
+from alportfolio._base.slips import hints_in_errors
 from alportfolio._base.types import Array, Panel, PerAsset
 from alportfolio.allocation.analysis.factors import attribute
 from alportfolio.allocation.analysis.horizon import horizon_parts
@@ -37,7 +38,7 @@ from alportfolio.models.interface import (
     cash_rate,
     fitted_year,
     skew_follows_mean,
-    warn_if_annual_rate,
+    yardstick,
 )
 from alportfolio.models.static.historical import Historical
 from alportfolio.panel import marks
@@ -89,13 +90,9 @@ class Portfolio(Printable):
         self, model: Model, weights: PerAsset, *, costs: TradingCosts | None = None
     ) -> None:
         market = market_of(model, costs)
-        self._set(
-            model=model,
-            market=market,
-            weights=align_holdings(weights, model.assets, "weights"),
-            solution=None,
-            risk_free=0,
-        )
+        aligned = align_holdings(weights, model.assets, "weights")
+        units.check_weights("the weights", aligned, money=True)
+        self._set(model=model, market=market, weights=aligned, solution=None, risk_free=0)
 
     @classmethod
     def _solved(
@@ -211,6 +208,7 @@ class Portfolio(Printable):
         """
         return regime_table(self.model, self._market, self._risky_weights(), alpha)
 
+    @hints_in_errors()
     def summary(
         self,
         alpha: float = 0.05,
@@ -229,9 +227,10 @@ class Portfolio(Printable):
         """
         figures = self._figures(alpha, risk_free)
         if risk_free:
-            warn_if_annual_rate(self.model, risk_free)
+            yardstick(self.model).rate().check("risk_free", risk_free)
         if periods_per_year is not None:
             periods = arguments.positive("periods_per_year", periods_per_year)
+            units.check_year(periods_per_year, fitted_year(self.model))
             figures["annual_mean"] = figures["mean"] * periods
             figures["annual_std"] = figures["std"] * math.sqrt(periods)
             figures["annual_sharpe"] = figures["sharpe"] * math.sqrt(periods)
@@ -256,10 +255,14 @@ class Portfolio(Printable):
         figures = self._figures(alpha)
         past = self._screened(returns)
         warn_unless_like(past.returns.index, fitted_year(self.model))
-        history = history_figures(past_returns(self, past).to_numpy(), alpha)
+        own = past_returns(self, past).to_numpy()
+        units.check_tail(alpha, len(own))
+        history = history_figures(own, alpha)
+        units.check_like_model(history["std"], figures["std"])
         rows = [[figures[name] for name in history], list(history.values())]
         return pd.DataFrame(rows, ["model", "history"], list(history))
 
+    @hints_in_errors()
     def horizon_risk(
         self, steps: int, alpha: float = 0.05, *, by_asset: bool = False
     ) -> pd.DataFrame:

@@ -8,10 +8,12 @@ import numpy as np
 from alportfolio._base import arguments
 from alportfolio._base.notices import each_warning_once
 from alportfolio._base.parallel import with_progress
+from alportfolio._base.slips import hints_in_errors
 from alportfolio.allocation.analysis.shape_check import warn_if_contradicted
 from alportfolio.allocation.frontier import MOST_POINTS, Frontier
 from alportfolio.allocation.mandate.constraints import Constraint, as_mandate
 from alportfolio.allocation.mandate.objectives import MinRisk
+from alportfolio.allocation.mandate.plausibility import check_mandate
 from alportfolio.allocation.mandate.risks import Volatility
 from alportfolio.allocation.mandate.shape_objectives import ShapeObjective
 from alportfolio.allocation.solve import problem_of, to_portfolio
@@ -20,6 +22,7 @@ from alportfolio.solver.constraints import CurvedConstraint, single
 
 
 @each_warning_once()
+@hints_in_errors()
 def shape_frontier(
     model: Model,
     objective: ShapeObjective,
@@ -53,6 +56,7 @@ def shape_frontier(
     arguments.instance("objective", objective, ShapeObjective, example)
     points = arguments.whole("points", points, 1, MOST_POINTS)
     mandate = as_mandate(constraints)
+    check_mandate(model, objective, mandate)
     problem = problem_of(model=model, constraints=mandate, costs=None, ridge=0, solver="auto")
     volatility = problem.market.volatility()
     best = objective._solve(problem)

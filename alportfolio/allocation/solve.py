@@ -9,12 +9,14 @@ from alportfolio._base import arguments
 from alportfolio._base.findings import UnderstatedRisk
 from alportfolio._base.labels import listing
 from alportfolio._base.notices import warn
+from alportfolio._base.slips import hints_in_errors
 from alportfolio._base.types import Array
 from alportfolio.allocation.analysis.shape_check import warn_if_contradicted
 from alportfolio.allocation.mandate.canonical import canonical_constraints
 from alportfolio.allocation.mandate.constraints import Constraint, as_mandate
 from alportfolio.allocation.mandate.costs import Inertia, TradingCosts
 from alportfolio.allocation.mandate.objectives import MinRisk, Objective, takes_inertia
+from alportfolio.allocation.mandate.plausibility import check_mandate
 from alportfolio.allocation.mandate.rules import Rule
 from alportfolio.allocation.markets import market_of
 from alportfolio.allocation.portfolio import NOT_PROVEN, Portfolio
@@ -32,6 +34,7 @@ _NOTABLE_OPTIMISM = 1.15
 _NOTABLE_GAP = 1e-3
 
 
+@hints_in_errors()
 def optimize(
     model: Model,
     objective: Objective = MinRisk(),
@@ -74,7 +77,9 @@ def optimize(
     >>> optimize(model, MinRisk(Volatility())).rounded(2).to_dict()
     {'A': 0.75, 'B': 0.25}
     """
-    best, problem = solved(model, objective, constraints, costs, inertia, ridge, solver)
+    mandate = as_mandate(constraints)
+    check_mandate(model, objective, mandate, ridge)
+    best, problem = solved(model, objective, mandate, costs, inertia, ridge, solver)
     warn_of_optimism(best, problem, objective, ridge)
     return best
 

@@ -7,6 +7,7 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
+from alportfolio._base import units
 from alportfolio._base.labels import align, first_dates, when, without_cash
 from alportfolio._base.notices import warn
 from alportfolio._base.types import Array
@@ -76,6 +77,7 @@ def _of_weights(given: Any, schedule: Schedule, cash_rate: float) -> pd.Series:
     returns = schedule.returns
     risky = without_cash(given, returns.columns)
     weights = align(risky, returns.columns, "benchmark", default=0.0)
+    units.check_weights("the benchmark's weights", weights)
     has_cash = len(risky) < len(given)
     if not has_cash and abs(weights.sum() - 1) > 1e-3:
         warn(f"The benchmark's weights sum to {weights.sum():.6g}, not 1, and are used as given.")

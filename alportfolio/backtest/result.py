@@ -9,7 +9,7 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from alportfolio._base import arguments
+from alportfolio._base import arguments, units
 from alportfolio._base.display import Printable, percent
 from alportfolio._base.labels import listing, when
 from alportfolio._base.notices import each_warning_once, warn
@@ -22,7 +22,6 @@ from alportfolio.backtest.schedule import Schedule
 from alportfolio.errors import DataError
 from alportfolio.laws.base import Law
 from alportfolio.models.dynamic.filtered import FilteredLaplace
-from alportfolio.models.estimation.plausibility import warn_if_annual
 from alportfolio.panel import marks
 from alportfolio.panel.history import History
 from alportfolio.panel.measures.differences import (
@@ -32,7 +31,7 @@ from alportfolio.panel.measures.differences import (
 )
 from alportfolio.panel.measures.noise import USUAL_LEVEL
 from alportfolio.panel.measures.performance import Record, active_figures, by_year, ratio
-from alportfolio.panel.measures.statistics import historical_risk
+from alportfolio.panel.measures.statistics import historical_risk, history_yardstick
 from alportfolio.panel.time import calendar
 
 
@@ -95,6 +94,8 @@ class WalkForward(Record, Printable):
         index's returns, matched by date; or weights by asset, held constant; or another test.
         """
         history = self._schedule.history
+        if periods_per_year is not None:
+            units.check_year(periods_per_year, history.periods_per_year)
         if periods_per_year is None and history.dates is None:
             warn("The rows have no dates, so a year is taken as 252 rows. Give periods_per_year.")
             periods_per_year = 252
@@ -108,6 +109,7 @@ class WalkForward(Record, Printable):
             rate = checked_rate("risk_free", risk_free, history, periods)
         excess = self.returns.mean() - rate
         var, es = historical_risk(self.returns.to_numpy(), arguments.tail_probability(alpha))
+        units.check_tail(alpha, len(self.returns))
         growth = self.wealth().iloc[-1] ** (1 / years) - 1
         downside = math.sqrt(((self.returns - rate).clip(upper=0) ** 2).mean())
         figures = {
@@ -311,12 +313,9 @@ def _common_rate(results: Mapping[str, WalkForward]) -> float:
 
 def checked_rate(name: str, rate: float, history: History, year: float | None = None) -> float:
     """A riskless rate per period, with a warning if it looks annual."""
-    rate = arguments.number(name, rate)
-    if rate:
-        typical = np.array([history.returns.std().median()])
-        year = year or history.periods_per_year
-        warn_if_annual("The rate", pd.Series({name: rate}), typical, year, rate=True)
-    return rate
+    if arguments.number(name, rate):
+        history_yardstick(history, year).rate().check(name, rate)
+    return float(rate)
 
 
 def yearly_table(results: Mapping[str, WalkForward], benchmark: Any = None) -> pd.DataFrame:

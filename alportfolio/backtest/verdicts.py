@@ -5,7 +5,7 @@ from collections.abc import Callable
 import numpy as np
 import pandas as pd
 
-from alportfolio._base import arguments
+from alportfolio._base import arguments, units
 from alportfolio._base.labels import first_cell, listing
 from alportfolio._base.types import Array, Seed
 from alportfolio.backtest import statistics as tests
@@ -36,6 +36,7 @@ def backtest_risk(
     """
     alpha = alpha_of(frame, alpha)
     significance = arguments.number("significance", significance, 0, 1, closed=False)
+    units.check_complement("significance", significance, near=0, other="a confidence level")
     data = checked_forecasts(frame)
 
     def column(name: str) -> Array:

@@ -14,8 +14,9 @@ from alportfolio._base.findings import WindowsFailed, WindowsWarned
 from alportfolio._base.labels import when
 from alportfolio._base.notices import collected_warnings, warn
 from alportfolio._base.parallel import blas_threads_for, job_results, with_progress
+from alportfolio._base.slips import argument_of, hint_for_errors, hints_in_errors
 from alportfolio._base.types import Array, Panel, PerAsset
-from alportfolio.allocation.mandate.costs import Cost, payable_tariff
+from alportfolio.allocation.mandate.costs import Cost, check_holding_costs, payable_tariff
 from alportfolio.allocation.portfolio import Portfolio
 from alportfolio.backtest.ledger import Ledger
 from alportfolio.backtest.result import WalkForward, checked_rate
@@ -33,16 +34,20 @@ from alportfolio.decision.strategy import (
 from alportfolio.errors import AlportfolioError, DataError
 from alportfolio.models.dynamic.filtered import FilteredLaplace
 from alportfolio.panel.history import History
+from alportfolio.panel.measures.statistics import history_yardstick
 from alportfolio.panel.units import require_fractional_returns
 from alportfolio.solver.costs import Tariff
 
 AnyStrategy = Callable[..., Portfolio | PerAsset]
+# By date, the warnings of a window.
+_Notes = dict[Any, tuple[Warning, ...]]
 # Fitted models wait in memory for their turn, up to about this many numbers.
 _WAITING_CELLS = 5e7
 # Up to this many, filtered fits stay with the result, for its risk forecasts.
 _KEPT_CELLS = 5e6
 
 
+@hints_in_errors()
 def walk_forward(
     returns: Panel,
     strategy: AnyStrategy,
@@ -111,6 +116,8 @@ def walk_forward(
         )
     require_rows_after(arguments.whole("window", window), len(history))
     tariff = payable_tariff(cost, history.assets, "cost")
+    if tariff.on_holdings:
+        check_holding_costs(tariff, history_yardstick(history))
     schedule = Schedule(
         history=history,
         record=TradingRecord(history, np.nan_to_num(simple_returns.to_numpy())),
@@ -143,7 +150,7 @@ class _Outcome(NamedTuple):
     """One step of one window: its result and its warnings, or else the error that was held."""
 
     result: Any
-    notes: tuple[str, ...] = ()
+    notes: tuple[Warning, ...] = ()
     failure: str | None = None
 
 
@@ -172,12 +179,14 @@ class _Walk:
                 turnover.append(0.0)
                 failures[labels[start]] = decided.failure
             if decided.failure is None and (prepared.notes or decided.notes):
-                notes[labels[start]] = " ".join(dict.fromkeys(prepared.notes + decided.notes))
+                notes[labels[start]] = prepared.notes + decided.notes
+                _hint_of_slips(decided.notes)
             if isinstance(prepared.result, Forecast) and prepared.result.fitted is not None:
                 fits[start] = prepared.result.fitted
             ledger.hold(start, end)
         _warn_of_windows(WindowsFailed, "failed, and holdings were kept", failures, len(turnover))
-        _warn_of_windows(WindowsWarned, "gave warnings", notes, len(turnover))
+        others = _after_lasting_slips(notes, len(turnover) - len(failures))
+        _warn_of_windows(WindowsWarned, "gave warnings", _texts(others), len(turnover))
         ledger.warn_of_unpriced()
         holdings = pd.DataFrame(ledger.holdings, labels, schedule.history.assets)
         starts = list(schedule.starts)
@@ -188,7 +197,7 @@ class _Walk:
             holdings=holdings.iloc[schedule.window :],
             turnover=pd.Series(turnover, labels[starts], name="turnover"),
             failures=pd.Series(failures, dtype=object),
-            notes=pd.Series(notes, dtype=object),
+            notes=pd.Series(_texts(notes), dtype=object),
             _schedule=schedule,
             _cash_rate=float(ledger.interest[schedule.window :].mean()),
             _closing=ledger.weights,
@@ -234,7 +243,7 @@ class _Walk:
 
     def _attempt(self, start: int, work: Callable[[], Any]) -> _Outcome:
         try:
-            with collected_warnings() as notes:
+            with collected_warnings() as notes, hints_in_errors():
                 result = work()
         except Exception as error:
             if self.holds_through:
@@ -245,7 +254,36 @@ class _Walk:
             else:
                 error.add_note(f"{where}.")
             raise
-        return _Outcome(result, tuple(map(str, notes)))
+        return _Outcome(result, tuple(notes))
+
+
+def _hint_of_slips(notes: tuple[Warning, ...]) -> None:
+    """Weights in percent may ruin the account before the windows' warnings are told."""
+    for note in notes:
+        if what := argument_of(note):
+            hint_for_errors(what, str(note))
+
+
+def _texts(notes: _Notes) -> dict[Any, str]:
+    return {date: " ".join(dict.fromkeys(map(str, own))) for date, own in notes.items() if own}
+
+
+def _after_lasting_slips(notes: _Notes, windows: int) -> _Notes:
+    """Warn once of each slip of units that half of the windows found, and give the other notes.
+
+    It is a fault of the strategy, and must not hide behind the first window's other warnings.
+    """
+    found: dict[str | None, dict[Any, Warning]] = {}
+    for date, own in notes.items():
+        for note in own:
+            found.setdefault(argument_of(note), {}).setdefault(date, note)
+    lasting = [what for what, dates in found.items() if what and 2 * len(dates) >= windows]
+    for what in lasting:
+        warn(next(iter(found[what].values())))
+    return {
+        date: tuple(note for note in own if argument_of(note) not in lasting)
+        for date, own in notes.items()
+    }
 
 
 def _warn_of_windows(kind: type[Warning], what: str, texts: dict[Any, str], total: int) -> None:

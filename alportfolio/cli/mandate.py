@@ -8,10 +8,12 @@ from typing import Any, Literal
 
 import pandas as pd
 
-from alportfolio._base import arguments
+from alportfolio._base import arguments, units
 from alportfolio._base.labels import as_labels, without_cash
+from alportfolio._base.slips import Checked
 from alportfolio.allocation.mandate import constraints as limits
 from alportfolio.allocation.mandate import objectives, risk_limits, rules, shape_objectives
+from alportfolio.allocation.mandate.plausibility import with_reach
 from alportfolio.allocation.mandate.risks import (
     ES,
     Drawdown,
@@ -25,6 +27,7 @@ from alportfolio.cli.flags import flag
 from alportfolio.cli.mandate_file import read_mandate
 from alportfolio.cli.positions import weights_in
 from alportfolio.errors import DataError
+from alportfolio.panel.measures.statistics import history_yardstick
 from alportfolio.workflow.account import Account
 from alportfolio.workflow.dataset import Dataset
 from alportfolio.workflow.plan import USUAL_COST, Plan
@@ -150,6 +153,9 @@ class Mandate:
         ended = given.index.isin(dataset.left_out)
         current = given[~ended]
         self._require_partners(backtest, kind, mixture or kind == "mixture")
+        self._refuse_percentages()
+        constraints = list(self._constraints(dataset, risks, current))
+        self._check_annual_flags(dataset, constraints)
         of_mixture = {"regimes": self.regimes, "switching": self.switching}
         shared = {"shrinkage": _intensity(self.shrinkage), "half_life": self.half_life}
         options = FitOptions(
@@ -165,8 +171,8 @@ class Mandate:
             objective=self._objective(risk, dataset),
             risk=risk,
             alpha=alpha,
-            constraints=list(self._constraints(dataset, risks, current)),
-            cash=None if self.cash_rate is None else self.cash_rate / year,
+            constraints=constraints,
+            cash=None if self.cash_rate is None else Checked(self.cash_rate / year),
             cost=self.cost if weighs_cost else None,
             ridge=self.ridge or 0.0,
             current=current if len(given) else None,
@@ -229,24 +235,38 @@ class Mandate:
         for setting, (partner, present) in needs.items():
             if getattr(self, setting) not in (None, []) and not present:
                 raise DataError(f"--{setting.replace('_', '-')} needs {partner}.")
-        for rate, value in (("--cash-rate", self.cash_rate), ("--risk-free", self.risk_free)):
-            if value is not None and 1 < value < math.inf:
-                raise DataError(f"{rate} is a fraction. For {value:g}%, give {value / 100:g}.")
         if name == "max-utility" and self.risk_aversion is None:
             raise DataError("--objective max-utility needs --risk-aversion.")
-        if (
-            1 < (self.max_weight or 0) < math.inf
-            and (self.min_weight or 0) >= 0
-            and (self.budget or 1) <= 1
-        ):
-            raise DataError(
-                f"--max-weight is a fraction. For {self.max_weight:g}%, give "
-                f"{(self.max_weight or 0) / 100:g}."
-            )
+
+    def _refuse_percentages(self) -> None:
+        """These cannot be meant as fractions. Other slips of units only give a warning."""
+        given = {"--cash-rate": self.cash_rate, "--risk-free": self.risk_free}
+        if (self.min_weight or 0) >= 0 and (self.budget or 1) <= 1:
+            given["--max-weight"] = self.max_weight
+        for name, value in given.items():
+            if (value or 0) > 0 and (doubt := units.SHARE.doubt(name, value)):
+                raise DataError(doubt)
+
+    def _check_annual_flags(self, dataset: Dataset, mandate: list[limits.Constraint]) -> None:
+        """In the terms in which they were typed. The library then takes them as `Checked`."""
+        stick = with_reach(history_yardstick(dataset.history, dataset.periods_per_year), mandate)
+        typical = stick.typical * math.sqrt(dataset.periods_per_year)
+        calmest = stick.calmest * math.sqrt(dataset.periods_per_year)
+        # Below each of these least sizes lie the usual figures for one day.
+        mean = stick.annual(stick.target(), 1, low=min(0.002, 0.02 * typical))
+        rate = stick.annual(stick.rate(), 1, low=0.0003)
+        risk = stick.annual(stick.risk(), 0.5, low=min(0.02, 0.06 * typical, 0.5 * calmest))
+        error = stick.annual(stick.tracking_error(), 0.5, low=min(0.002, 0.01 * typical))
+        mean.check("--target-return", self.target_return)
+        mean.check("--min-return", self.min_return)
+        rate.check("--risk-free", self.risk_free)
+        rate.check("--cash-rate", self.cash_rate)
+        risk.check("--max-volatility", self.max_volatility)
+        error.check("--max-tracking-error", self.max_tracking_error)
 
     def _objective(self, risk: RiskMeasure, dataset: Dataset) -> objectives.Objective:
         year = dataset.periods_per_year
-        target = None if self.target_return is None else self.target_return / year
+        target = None if self.target_return is None else Checked(self.target_return / year)
         builders: dict[str, Any] = {
             "min-risk": lambda: objectives.MinRisk(risk, target),
             "max-return": objectives.MaxReturn,
@@ -281,7 +301,7 @@ class Mandate:
 
     def hurdle(self, year: float) -> float:
         """The risk-free rate per period."""
-        return ((self.cash_rate or 0) if self.risk_free is None else self.risk_free) / year
+        return Checked(((self.cash_rate or 0) if self.risk_free is None else self.risk_free) / year)
 
     def _constraints(
         self, dataset: Dataset, risks: dict[str, RiskMeasure], current: pd.Series
@@ -302,11 +322,11 @@ class Mandate:
         yield from (_group_from_table(name, table) for name, table in (self.groups or {}).items())
         builders: dict[str, Any] = {
             "budget": limits.Budget,
-            "min_return": lambda value: risk_limits.MinReturn(value / year),
+            "min_return": lambda value: risk_limits.MinReturn(Checked(value / year)),
             "max_assets": limits.MaxAssets,
             "max_leverage": limits.Leverage,
             "max_volatility": lambda value: risk_limits.RiskLimit(
-                risks["volatility"], value / root
+                risks["volatility"], Checked(value / root)
             ),
             "max_var": lambda value: risk_limits.RiskLimit(risks["var"], value),
             "max_es": lambda value: risk_limits.RiskLimit(risks["es"], value),
@@ -317,7 +337,7 @@ class Mandate:
             "min_skewness": risk_limits.MinSkewness,
             "max_turnover": lambda value: limits.Turnover(current, value),
             "max_tracking_error": lambda value: risk_limits.TrackingError(
-                self._benchmark_weights(dataset), value / root
+                self._benchmark_weights(dataset), Checked(value / root)
             ),
         }
         for name, build in builders.items():

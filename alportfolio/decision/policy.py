@@ -10,6 +10,7 @@ from typing import Any, NamedTuple, Protocol
 import numpy as np
 import pandas as pd
 
+from alportfolio._base import units
 from alportfolio._base.labels import align, is_labelled, listing, without_cash
 from alportfolio._base.notices import warn
 from alportfolio._base.types import Array, PerAsset
@@ -95,6 +96,8 @@ class FunctionPolicy:
 def decision_of(choice: Any, context: Context, *, by_strategy: Portfolio | None) -> Decision:
     """From a `Portfolio` or any form of weights. `by_strategy` is a portfolio behind them."""
     weights, names_cash = _in_universe(choice, context)
+    if not isinstance(choice, Portfolio) or choice.solution is None:
+        units.check_weights("the strategy's weights", weights)
     cash = marks.cash_in(choice.weights if isinstance(choice, Portfolio) else choice)
     if by_strategy is not None:
         weights = _beside_frozen(weights, context)

@@ -6,13 +6,15 @@ from typing import Any, NamedTuple
 
 import pandas as pd
 
-from alportfolio._base import arguments
+from alportfolio._base import arguments, units
 from alportfolio._base.labels import listing, snapshot, when
 from alportfolio._base.notices import collected_warnings, warn
+from alportfolio._base.slips import hints_in_errors
 from alportfolio._base.types import Panel, PerAsset
 from alportfolio.allocation.mandate.constraints import Constraint, Turnover, as_mandate
 from alportfolio.allocation.mandate.costs import Cost, Inertia, require_fractions
 from alportfolio.allocation.mandate.objectives import MinRisk, Objective, takes_inertia
+from alportfolio.allocation.mandate.plausibility import check_mandate
 from alportfolio.allocation.mandate.risk_limits import RiskLimit
 from alportfolio.allocation.portfolio import Portfolio
 from alportfolio.allocation.solve import (
@@ -241,7 +243,18 @@ class StrategyPolicy:
         factor *= optimism_of(*first, strategy.ridge)[0]
         return stretched(model, max(factor, 1))
 
+    def _check_units(self, model: Model) -> None:
+        """Of the mandate as it was given, since restating it may stretch a limit beyond reason."""
+        strategy = self.strategy
+        stick = check_mandate(model, strategy.objective, list(strategy.constraints), strategy.ridge)
+        units.check_periods("The holding time", strategy.periods, stick.year)
+        # These two rest until there are holdings, but a slip is worth knowing of from the start.
+        stick.weight(2).check("The limit on turnover", strategy.max_turnover)
+        stick.cost().check("cost", strategy.cost)
+
+    @hints_in_errors()
     def _solve(self, model: Model, context: Context) -> _Answer:
+        self._check_units(model)
         strategy = self.strategy
         constraints = list(strategy.constraints)
         inertia = None

@@ -9,7 +9,8 @@ import numpy as np
 import pandas as pd
 import scipy
 
-from alportfolio._base import arguments
+from alportfolio._base import arguments, units
+from alportfolio._base.slips import hints_in_errors
 from alportfolio._base.types import Array, Panel
 from alportfolio.errors import AlportfolioError, DataError
 from alportfolio.laws.base import Law
@@ -41,6 +42,7 @@ _RISKS = ["value_at_risk", "var_lower", "var_upper", "expected_shortfall", "es_l
 Candidate = type[Law] | tuple[type[Law], Mapping[str, float]]
 
 
+@hints_in_errors()
 def tail_risk(
     series: Panel,
     alpha: float = 0.05,
@@ -75,6 +77,7 @@ def tail_risk(
     sign = arguments.side_sign(side)
     normal_multiplier(level)
     values = check_return_series(series, minimum=FEWEST_OBSERVATIONS).to_numpy()
+    units.check_tail(alpha, len(values))
     sample = Sample(values)
     rows: dict[str, dict[str, Any]] = {}
     fitted = {}

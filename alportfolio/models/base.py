@@ -12,16 +12,16 @@ from typing import Any, ClassVar, NamedTuple, Self
 import numpy as np
 import pandas as pd
 
-from alportfolio._base import arguments
+from alportfolio._base import arguments, units
 from alportfolio._base.labels import align, align_holdings, as_labels, positions, require_unique
 from alportfolio._base.types import Array, Panel, PerAsset, Seed
+from alportfolio._base.units import ReturnYardstick
 from alportfolio.errors import DataError
 from alportfolio.laws.base import Law
 from alportfolio.laws.estimation.record import Estimation
 from alportfolio.models.covariance.checks import checked_covariance, label_order
 from alportfolio.models.covariance.forms import Covariance
 from alportfolio.models.covariance.optimism import Evidence
-from alportfolio.models.estimation.plausibility import warn_if_annual
 from alportfolio.models.saving.documents import Document, Saveable, kind_named
 from alportfolio.panel.history import History
 from alportfolio.panel.listings import Listings
@@ -112,6 +112,7 @@ class Model(Saveable):
     def law(self, weights: PerAsset) -> Law:
         """The law of a portfolio's return. Assets that are not named have weight zero."""
         aligned = align_holdings(weights, self.assets, "weights")
+        units.check_weights("the weights", aligned, money=True)
         if not aligned[~self._riskless].any():
             raise DataError("These weights hold no risky asset, so their return is a constant.")
         return self._portfolio_law(aligned)
@@ -131,8 +132,10 @@ class Model(Saveable):
         mean = self._location + self._asymmetry
         wanted = align(expected_returns, self.assets, "expected_returns", default=mean)
         changed = wanted != mean
-        given = self._series(wanted, "")[changed]
-        self._warn_if_annual("An expected return", given, self._variances()[changed])
+        stick = self._yardstick()
+        given = dict(zip(self.assets[changed], wanted[changed], strict=True))
+        own = np.column_stack([stick.volatilities, mean])[changed]
+        units.check_means("An expected return", given, stick, own)
         return self._with_own_means(wanted - mean, changed)
 
     def with_cash(self, rate: float = 0.0, *, name: Hashable = "cash") -> Self:
@@ -143,10 +146,10 @@ class Model(Saveable):
             )
         assets = self.assets.append(pd.Index([name]))
         require_unique(assets, "with_cash")
-        rate = arguments.number("rate", rate)
-        self._warn_if_annual("The rate", pd.Series({name: rate}), np.zeros(1), rate=True)
+        if arguments.number("rate", rate):
+            self._yardstick().rate().check("The rate on cash", rate)
         wider = self._rearranged(assets, np.append(np.arange(len(self.assets)), -1))
-        return wider._shifted(np.append(np.zeros(len(self.assets)), rate))
+        return wider._shifted(np.append(np.zeros(len(self.assets)), float(rate)))
 
     def gaussian(self) -> Model:
         """The `Gaussian` with the same mean and covariance, as a baseline for this model's tails.
@@ -288,13 +291,14 @@ class Model(Saveable):
     def _cov(self) -> Array:
         return self._scale.dense() + np.outer(self._asymmetry, self._asymmetry)
 
-    def _warn_if_annual(
-        self, what: str, values: pd.Series, variances: Array, *, rate: bool = False
-    ) -> None:
-        """A calm asset is judged by the typical one, since its mean may well exceed its risk."""
-        risky = self._scale.diagonal()[~self._riskless]
-        sizes = np.sqrt(np.maximum(variances, np.median(risky) if len(risky) else 0))
-        warn_if_annual(what, values, sizes, self._listings.periods_per_year, rate=rate)
+    def _yardstick(self) -> ReturnYardstick:
+        year = self._listings.periods_per_year
+        return ReturnYardstick(
+            volatilities=np.sqrt(self._variances()),
+            means=self._location + self._asymmetry,
+            year=year,
+            is_fitted=year is not None or self._evidence is not None,
+        )
 
     def _columns(self, frame: pd.DataFrame, *, by_label: bool = True) -> Array:
         """A frame's values, with the columns in this model's order."""

@@ -3,11 +3,11 @@
 from collections.abc import Hashable
 from typing import NamedTuple, TypeVar
 
-import numpy as np
 import pandas as pd
 
 from alportfolio._base import arguments
 from alportfolio._base.types import Array
+from alportfolio._base.units import ReturnYardstick
 from alportfolio.errors import DataError
 from alportfolio.laws.base import Law
 from alportfolio.models.base import Model
@@ -100,8 +100,9 @@ def fitted_year(model: Model) -> float | None:
     return model._listings.periods_per_year
 
 
-def warn_if_annual_rate(model: Model, rate: float) -> None:
-    model._warn_if_annual("The rate", pd.Series({"risk_free": rate}), np.zeros(1), rate=True)
+def yardstick(model: Model) -> ReturnYardstick:
+    """What arguments in the units of its returns are judged against."""
+    return model._yardstick()
 
 
 def skew_follows_mean(model: Model) -> bool:

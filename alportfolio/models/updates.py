@@ -4,7 +4,7 @@ import numpy as np
 import pandas as pd
 
 from alportfolio._base.labels import is_labelled
-from alportfolio._base.notices import warn
+from alportfolio._base.slips import warn_of_slip
 from alportfolio._base.types import Array, Panel
 from alportfolio.errors import DataError
 from alportfolio.models.base import Model
@@ -40,4 +40,6 @@ def require_like_units(sizes: Array) -> None:
     if (sizes > 50).any() and not (sizes <= 50).any():
         raise DataError("These look like prices, not returns: each is over 50 volatilities.")
     if 2 * (np.abs(sizes) > 25).sum() > max((np.abs(sizes) > 0).sum(), 2):
-        warn("Most of these returns are over 25 volatilities. Are they in percent?")
+        warn_of_slip(
+            "returns", "Most of these returns are over 25 volatilities. Are they in percent?"
+        )

@@ -6,6 +6,7 @@ import pandas as pd
 from alportfolio._base import arguments
 from alportfolio._base.labels import first_cell, listing
 from alportfolio._base.notices import warn
+from alportfolio._base.slips import warn_of_slip
 from alportfolio._base.types import Array
 from alportfolio.errors import DataError
 
@@ -105,4 +106,7 @@ def require_fractional_returns(frame: pd.DataFrame, what: str) -> None:
             "simple returns as fractions, not percentages."
         )
     if len(values) > 20 and percent_factor(values) > 1:
-        warn(f"These returns look like percentages, but {what} compounds them as fractions.")
+        warn_of_slip(
+            "returns",
+            f"These returns look like percentages, but {what} compounds them as fractions.",
+        )

@@ -5,7 +5,7 @@ from typing import Any
 
 import numpy as np
 
-from alportfolio._base import arguments
+from alportfolio._base import arguments, units
 from alportfolio._base.notices import each_warning_once
 from alportfolio._base.types import Panel
 from alportfolio.allocation.frontier import Frontier, is_searched, sought_by
@@ -14,6 +14,7 @@ from alportfolio.allocation.mandate.shape_objectives import sought_shape
 from alportfolio.allocation.portfolio import risks_alone
 from alportfolio.errors import DataError
 from alportfolio.models.base import Model
+from alportfolio.models.interface import fitted_year
 from alportfolio.panel.time.calendar import period_words
 from alportfolio.plot.style import (
     ASSET_COLOURS,
@@ -50,8 +51,8 @@ def frontier(
     curves = named(frontiers, Frontier, lambda curve: f"{curve.model.name}, {sought_by(curve)}")
     ax = ax or new_axes()
     shown: list[RiskMeasure] = []
-    year = _year(periods_per_year)
     model = next(iter(curves.values())).model
+    year = _year(periods_per_year, model)
     for number, (label, curve) in enumerate(curves.items()):
         kind = VaR if isinstance(curve.risk, VaR) else ES
         risks = (
@@ -86,8 +87,12 @@ def frontier(
     return ax
 
 
-def _year(periods_per_year: float | None) -> float | None:
-    return periods_per_year and arguments.positive("periods_per_year", periods_per_year)
+def _year(periods_per_year: float | None, model: Model) -> float | None:
+    if not periods_per_year:
+        return None
+    year = arguments.positive("periods_per_year", periods_per_year)
+    units.check_year(periods_per_year, fitted_year(model))
+    return year
 
 
 def _mean_label(year: float | None) -> str:
@@ -173,7 +178,7 @@ def frontier_weights(
     """
     arguments.instance("frontier", frontier, Frontier, "a Frontier")
     ax = ax or new_axes()
-    year = _year(periods_per_year)
+    year = _year(periods_per_year, frontier.model)
     own = dict(colours or {})
     means = np.array([portfolio.mean() * (year or 1) for portfolio in frontier])
     weights = frontier.weights.iloc[means.argsort()]
@@ -245,7 +250,7 @@ def shape_frontier(
     if figures or figure is None:
         raise DataError("Give results of shape_frontier, all of skewness or all of kurtosis.")
     ax = ax or new_axes()
-    year = _year(periods_per_year)
+    year = _year(periods_per_year, next(iter(curves.values())).model)
     for number, (label, curve) in enumerate(curves.items()):
         table = curve.table
         x = table["std"] * _risk_factor(Volatility(), year)

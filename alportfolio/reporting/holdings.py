@@ -6,6 +6,7 @@ from functools import cached_property
 
 import pandas as pd
 
+from alportfolio._base import units
 from alportfolio._base.display import percent
 from alportfolio._base.labels import listing, positions, when
 from alportfolio._base.notices import collected_warnings, warn
@@ -51,6 +52,7 @@ class HeldPortfolio:
                 f"Prices have ended for {listing(f'{a} ({why})' for a, why in ended.items())}, so "
                 "the risk of that holding is as of then."
             )
+        units.check_tail(self.alpha, len(history))
         rows = {"History": pd.Series(history_figures(history, self.alpha))[_RISKS]}
         try:
             rows = {"Filtered Laplace": self.portfolio.summary(self.alpha)[_RISKS]} | rows

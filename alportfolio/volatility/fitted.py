@@ -9,7 +9,7 @@ import numpy as np
 import pandas as pd
 import scipy
 
-from alportfolio._base import arguments
+from alportfolio._base import arguments, units
 from alportfolio._base.display import Printable
 from alportfolio._base.types import Array, Panel, Seed
 from alportfolio.errors import DataError
@@ -104,6 +104,8 @@ class GarchFit(Printable):
         forecast from the rows before it, with the parameters held.
         """
         series = later_series(later, self._index)
+        if len(series) >= 5:
+            units.check_like_model(float(series.std()), self._unit)
         means, volatilities = self._ahead(series.to_numpy())
         return pd.DataFrame({"mean": means, "volatility": volatilities}, series.index)
 
@@ -129,6 +131,7 @@ class GarchFit(Printable):
         sign = arguments.side_sign(side)
         steps = arguments.whole("steps", steps, 1, arguments.MOST_HORIZON_STEPS)
         totals = sign * self.simulate(steps, paths=paths, seed=seed).cumsum()
+        units.check_tail(alpha, paths)
         rows = [(row.mean(), row.std(), *historical_risk(row, alpha)) for row in totals.to_numpy()]
         return pd.DataFrame(
             rows, totals.index, ["mean", "std", "value_at_risk", "expected_shortfall"]

@@ -10,7 +10,7 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from alportfolio._base import arguments
+from alportfolio._base import arguments, units
 from alportfolio._base.display import Printable, percent
 from alportfolio._base.notices import collected_warnings, warn
 from alportfolio._base.parallel import run_jobs
@@ -78,7 +78,7 @@ def bootstrap(
     """
     history = History.of(returns).screen()
     frame = history.table()
-    level = arguments.number("level", level, 0, 1, closed=False)
+    level = units.confidence(level)
     block = arguments.whole("block", block, 1, len(frame))
     samples = arguments.whole("samples", samples, 2, _MOST_SAMPLES)
     seeds = np.random.default_rng(seed).integers(2**63, size=samples)

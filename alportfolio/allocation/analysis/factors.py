@@ -3,6 +3,7 @@
 import numpy as np
 import pandas as pd
 
+from alportfolio._base import units
 from alportfolio._base.labels import listing
 from alportfolio._base.linalg import first_dependent
 from alportfolio._base.notices import warn
@@ -11,6 +12,7 @@ from alportfolio.errors import DataError
 from alportfolio.models.horizons import COLUMNS
 from alportfolio.panel.history import History
 from alportfolio.panel.measures.tails import risk_parts
+from alportfolio.panel.mixed_units import warn_of_mixed_units
 from alportfolio.panel.time.matching import between, companion, shared_rows, warn_if_shifted
 from alportfolio.panel.units import log_columns, percent_factor
 
@@ -32,7 +34,9 @@ def exposures(returns: Panel, factors: Panel) -> pd.DataFrame:
     >>> alp.exposures(returns[["AMD", "KO"]], market)["market"].round(1).to_dict()
     {'AMD': 2.0, 'KO': 0.6}
     """
-    usable = History.of(returns).screen().one_period([], keep_losses=True)
+    history = History.of(returns).screen()
+    warn_of_mixed_units(history.returns, history.periods_per_year)
+    usable = history.one_period([], keep_losses=True)
     assets, drivers = _matched(usable, factors, _USUAL_COVER)
     values = assets.to_numpy()
     seen = assets.notna().to_numpy()
@@ -60,6 +64,7 @@ def attribute(
     slopes = _slopes(drivers, own.to_numpy(), "")[0]
     explained = drivers.to_numpy() * slopes
     parts = np.column_stack([explained, own.to_numpy()[:, 0] - explained.sum(axis=1)])
+    units.check_tail(alpha, len(parts))
     figures = risk_parts(parts, np.full(len(parts), 1 / len(parts)), alpha)
     table = pd.DataFrame(figures, pd.Index([*drivers.columns, SPECIFIC], name="factor"), COLUMNS)
     table.insert(0, "exposure", [*slopes, np.nan])
@@ -73,6 +78,7 @@ def _matched(
 ) -> tuple[pd.DataFrame, pd.DataFrame]:
     """Warns if less than the share `cover` of the rows is left."""
     given = companion(factors, returns, "factors")
+    warn_of_mixed_units(given.returns, given.periods_per_year)
     drivers = given.one_period([], keep_losses=True)
     if isinstance(factors, pd.Series) and factors.name is None:
         drivers = drivers.set_axis(["factor"], axis=1)

@@ -4,6 +4,7 @@ from functools import singledispatch
 
 import numpy as np
 
+from alportfolio._base import units
 from alportfolio._base.types import Array
 from alportfolio.errors import DataError
 from alportfolio.models.regimes.sums import RegimeSum
@@ -53,6 +54,7 @@ def _(market: ScenarioMarket, weights: Array, steps: int, alpha: float) -> Array
         raise DataError(f"A history of {rows} rows is too short for the risk of {steps} periods.")
     paths = np.pad((market.rows() * weights).cumsum(axis=0), ((1, 0), (0, 0)))
     chances = market.probabilities[steps - 1 :]
+    units.check_tail(alpha, chances.sum() ** 2 / (chances @ chances))
     return risk_parts(paths[steps:] - paths[:-steps], chances / chances.sum(), alpha)
 
 

@@ -6,11 +6,13 @@ import numpy as np
 import pandas as pd
 
 from alportfolio._base.labels import align, is_labelled, listing, positions
+from alportfolio._base.slips import hints_in_errors
 from alportfolio._base.types import Array, PerAsset
+from alportfolio._base.units import ReturnYardstick
 from alportfolio.errors import DataError
 from alportfolio.models.base import Model
 from alportfolio.models.estimation.expectation import Parameters
-from alportfolio.models.interface import ModelMoments, moments, shape_of
+from alportfolio.models.interface import ModelMoments, moments, shape_of, yardstick
 from alportfolio.models.regimes.conditional import given_moves_in_regimes
 from alportfolio.models.regimes.mixture import LaplaceMixture
 from alportfolio.models.static.historical import Historical
@@ -18,10 +20,11 @@ from alportfolio.models.static.shapes import LaplaceShape, NormalShape, Portfoli
 from alportfolio.panel import marks
 
 
+@hints_in_errors()
 def stress_table(model: Model, weights: Array, shocks: PerAsset) -> pd.DataFrame:
     regimes, shape = _regimes(model)
     cov = model.cov().to_numpy()
-    known, moves = _checked(shocks, model.assets, np.sqrt(cov.diagonal()))
+    known, moves = _checked(shocks, model.assets, yardstick(model))
     own = [(p, Parameters(m.location, m.asymmetry, m.scale.dense())) for p, m in regimes]
     normal = Parameters(model.mean().to_numpy(), np.zeros(len(cov)), cov)
     laws = {"": (own, shape), "gaussian_": ([(1.0, normal)], NormalShape())}
@@ -74,17 +77,19 @@ def _regimes(model: Model) -> tuple[list[tuple[float, ModelMoments]], PortfolioS
     return [(1.0, moments(model))], shape
 
 
-def _checked(shocks: PerAsset, assets: pd.Index, sizes: Array) -> tuple[Array, Array]:
+def _checked(shocks: PerAsset, assets: pd.Index, stick: ReturnYardstick) -> tuple[Array, Array]:
+    sizes = stick.volatilities
     if not is_labelled(shocks) or not len(named := pd.Series(shocks, dtype=object)):
         raise DataError("shocks must give at least one asset's move by name, as in {'SPY': -0.1}.")
     known = positions(named.index, assets, "shocks")
     moves = align(named, assets[known], "shocks")
     if not sizes[known].all():
         raise DataError(f"{listing(assets[known][sizes[known] == 0])} has no risk to shock.")
+    stick.shock().check("A shock", named)
     if (wild := (np.abs(moves) > 1) & (np.abs(moves) > 50 * sizes[known])).any():
         move = moves[wild][0]
         raise DataError(
             f"shocks are in the units of the returns, and {move:g} for {assets[known][wild][0]} "
-            f"is over 50 volatilities. For {move:g}%, give {move / 100:g}."
+            "is over 50 volatilities."
         )
     return known, moves

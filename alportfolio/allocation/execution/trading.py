@@ -5,7 +5,7 @@ from collections.abc import Sequence
 import numpy as np
 import pandas as pd
 
-from alportfolio._base import arguments
+from alportfolio._base import arguments, units
 from alportfolio._base.labels import CASH, align, is_labelled, listing, suggestion
 from alportfolio._base.notices import warn
 from alportfolio._base.types import Array, PerAsset
@@ -60,6 +60,7 @@ def orders_for(
         lots=lots,
         min_trade=arguments.number("min_trade", min_trade, 0),
     )
+    units.check_amount("min_trade", min_trade, ticket.wealth)
     ticket.fill(targets[used], (low[used], high[used]))
     table = ticket.table(assets[used], targets[used])
     traded = float(np.abs(ticket.orders) @ quotes)

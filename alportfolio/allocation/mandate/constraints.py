@@ -10,7 +10,7 @@ from typing import Any, Self
 import numpy as np
 import pandas as pd
 
-from alportfolio._base import arguments
+from alportfolio._base import arguments, units
 from alportfolio._base.labels import (
     align,
     align_holdings,
@@ -21,7 +21,9 @@ from alportfolio._base.labels import (
     positions,
     snapshot,
 )
+from alportfolio._base.slips import largest
 from alportfolio._base.types import Array, Panel, PerAsset
+from alportfolio._base.units import ReturnYardstick
 from alportfolio.errors import DataError
 from alportfolio.panel import marks
 from alportfolio.solver.constraints import (
@@ -47,6 +49,10 @@ class Constraint(ABC):
         self._check()
 
     def _check(self) -> None:
+        return
+
+    def _check_units(self, stick: ReturnYardstick) -> None:
+        """Warn of any of its numbers that seems to be in another unit."""
         return
 
     def _beside(self, market: Market, ended: Array) -> Self:
@@ -78,6 +84,14 @@ class Bounds(Constraint):
     def _others(self) -> tuple[float, float]:
         """The limits of a risky asset that labelled limits leave out."""
         return 0.0, np.inf
+
+    def _check_units(self, stick: ReturnYardstick) -> None:
+        for side, given, rest in zip(
+            ("lower", "upper"), (self.lower, self.upper), self._others(), strict=True
+        ):
+            stick.weight().check(f"The {side} bound", given)
+            if is_labelled(given):
+                stick.weight().check(f"The other assets' {side} bound", rest)
 
     def _canonical(self, market: Market) -> Iterator[CanonicalConstraint]:
         sides: tuple[tuple[Sense, str, Any, float, float], ...] = (
@@ -149,6 +163,9 @@ class Budget(Constraint):
                 "Weights are fractions; for money, use portfolio.orders(prices, cash)."
             )
 
+    def _check_units(self, stick: ReturnYardstick) -> None:
+        units.BUDGET.check("The budget", self.total)
+
     def _canonical(self, market: Market) -> Iterator[CanonicalConstraint]:
         yield LinearConstraint(
             "Budget", "==", single(self.total), unit=1, row=np.ones(len(market.assets))
@@ -177,6 +194,11 @@ class Group(Constraint):
             raise DataError("A Group needs at least one asset, and a lower or an upper limit.")
         for limit in (self.lower, self.upper):
             arguments.number("A Group's limit", 0 if limit is None else limit)
+
+    def _check_units(self, stick: ReturnYardstick) -> None:
+        # Unnamed, so that one cap on every sector gives one warning.
+        stick.weight().check("A group's lower limit", self.lower)
+        stick.weight().check("A group's upper limit", self.upper)
 
     def _canonical(self, market: Market) -> Iterator[CanonicalConstraint]:
         members = as_labels(self.assets)
@@ -255,6 +277,11 @@ class Exposure(Constraint):
         for limit in (self.lower, self.upper):
             arguments.number("An Exposure's limit", 0 if limit is None else limit)
 
+    def _check_units(self, stick: ReturnYardstick) -> None:
+        if reach := 5 * abs(largest(self.loadings)[1]):
+            unit = stick.weight(reach)._replace(words="in the units of the loadings")
+            unit.check("An exposure's limit", [self.lower, self.upper])
+
     def _canonical(self, market: Market) -> Iterator[CanonicalConstraint]:
         title = f"Exposure({self.name or getattr(self.loadings, 'name', None) or 'loadings'})"
         needed = market.risky & market.trading
@@ -280,6 +307,9 @@ class Leverage(Constraint):
     def _check(self) -> None:
         arguments.number("Leverage's limit", self.limit, 0)
 
+    def _check_units(self, stick: ReturnYardstick) -> None:
+        units.LEVERAGE.check("The limit on leverage", self.limit)
+
     def _canonical(self, market: Market) -> Iterator[CanonicalConstraint]:
         yield _distance("Leverage", market, np.zeros(len(market.assets)), self.limit)
 
@@ -301,6 +331,10 @@ class Turnover(Constraint):
 
     def _check(self) -> None:
         arguments.number("Turnover's limit", self.limit, 0)
+
+    def _check_units(self, stick: ReturnYardstick) -> None:
+        units.check_weights("the current weights", self.current)
+        stick.weight(2).check("The limit on turnover", self.limit)
 
     def _canonical(self, market: Market) -> Iterator[CanonicalConstraint]:
         current = align_holdings(self.current, market.assets, "Turnover: current")

@@ -9,12 +9,14 @@ from dataclasses import KW_ONLY, dataclass, replace
 import numpy as np
 import pandas as pd
 
-from alportfolio._base import arguments
+from alportfolio._base import arguments, units
 from alportfolio._base.labels import align_holdings, snapshot
+from alportfolio._base.slips import hints_in_errors
 from alportfolio._base.types import Array, PerAsset
+from alportfolio._base.units import ReturnYardstick
 from alportfolio.errors import DataError
 from alportfolio.models.base import Model
-from alportfolio.models.interface import riskless
+from alportfolio.models.interface import riskless, yardstick
 from alportfolio.solver.costs import Charge, OnTrades, PeriodCosts, Tariff
 from alportfolio.solver.functions import Distance
 from alportfolio.solver.markets.base import Market
@@ -50,6 +52,7 @@ def tariff_of(
     return Tariff.of(charges)
 
 
+@hints_in_errors()
 def payable_tariff(
     cost: Cost | PerAsset, assets: pd.Index, what: str, cash: Array | None = None
 ) -> Tariff:
@@ -57,8 +60,15 @@ def payable_tariff(
     tariff = tariff_of(cost, assets, what, cash)
     for charge in tariff.on_trades:
         if charge.power == 1:
+            units.FEE.check(what, charge.rates)
             arguments.number(f"{what}, as a fraction of each trade,", charge.rates.max(), 0, 0.5)
     return tariff
+
+
+def check_holding_costs(tariff: Tariff, stick: ReturnYardstick) -> None:
+    """Some shares cost far more to borrow than money does, so the range is that of a mean."""
+    for charge in tariff.on_holdings:
+        stick.mean().check(f"The rate of {type(charge).__name__}", charge.rates)
 
 
 @dataclass(frozen=True)
@@ -94,6 +104,13 @@ def period_costs(costs: TradingCosts | None, model: Model) -> PeriodCosts:
     arguments.instance("costs", costs, TradingCosts, "a TradingCosts(current, rate)")
     current = align_holdings(costs.current, model.assets, "TradingCosts: current")
     tariff = tariff_of(costs.rate, model.assets, "TradingCosts: the rate", riskless(model))
+    stick = yardstick(model)
+    units.check_weights("the current weights", current)
+    units.check_periods("The holding time", costs.periods, stick.year)
+    for charge in tariff.on_trades:
+        if charge.power == 1:
+            stick.cost().check("cost", charge.rates)
+    check_holding_costs(tariff, stick)
     per_period = tariff.divided_by(for_trades=costs.periods, for_holdings=1)
     return PeriodCosts(per_period, current, costs.periods)
 

@@ -8,6 +8,7 @@ from dataclasses import dataclass, replace
 from typing import ClassVar
 
 from alportfolio._base import arguments
+from alportfolio._base.units import ReturnYardstick
 from alportfolio.allocation.mandate.risks import ES, RiskMeasure, Volatility, require_risk
 from alportfolio.errors import DataError, InfeasibleError, SolverError, UnboundedError
 from alportfolio.solver.constraints import (
@@ -35,6 +36,10 @@ class Objective(ABC):
     @abstractmethod
     def _solve(self, problem: Problem) -> Solution:
         """With shadow prices in this objective's own terms, and in the caller's units."""
+
+    def _check_units(self, stick: ReturnYardstick) -> None:
+        """Warn of any of its numbers that seems to be in another unit."""
+        return
 
 
 def takes_inertia(objective: Objective) -> bool:
@@ -81,6 +86,14 @@ def require_on_target(problem: Problem, target: float | None, solution: Solution
         )
 
 
+def check_target(what: str, target: float | None, stick: ReturnYardstick) -> None:
+    if target:
+        stick.target().check(what, target)
+        # On monthly data an annual target may pass for a bold one, until it cannot be met.
+        if target > max(stick.means.max(), 0.01 * stick.whole):
+            stick.target().hint(what, target)
+
+
 def check_target_return(target: float | None) -> None:
     arguments.number("target_return", 0 if target is None else target)
 
@@ -101,6 +114,9 @@ class MinRisk(Objective):
     def __post_init__(self) -> None:
         require_risk(self.risk)
         check_target_return(self.target_return)
+
+    def _check_units(self, stick: ReturnYardstick) -> None:
+        check_target("target_return", self.target_return, stick)
 
     def _solve(self, problem: Problem) -> Solution:
         solution = minimise(
@@ -144,6 +160,12 @@ class MaxRatio(Objective):
         require_risk(self.risk)
         arguments.number("risk_free", self.risk_free)
 
+    def _check_units(self, stick: ReturnYardstick) -> None:
+        if self.risk_free:
+            stick.rate().check("risk_free", self.risk_free)
+        if self.risk_free > max(min(stick.means.max(), 0.005 * stick.whole), 0):
+            stick.rate().hint("risk_free", self.risk_free)
+
     def _solve(self, problem: Problem) -> Solution:
         market = problem.market
         excess = market.reward(self.risk_free / market.unit)
@@ -174,10 +196,9 @@ class MaxRatio(Objective):
         else:
             subject = "Every allowed portfolio's mean"
             highest = best * market.unit + self.risk_free
-        doubt = " Both are per period: is yours annual?" if self.risk_free > 0 else ""
         raise InfeasibleError(
             f"{subject} is at or below the risk-free rate of {self.risk_free:.6g} (the highest "
-            f"is {highest:.6g}), so no ratio is positive.{doubt}"
+            f"is {highest:.6g}), so no ratio is positive."
         )
 
     def _greatest(self, problem: Problem, excess: Reward) -> Solution:
@@ -204,6 +225,9 @@ class MaxUtility(Objective):
 
     def __post_init__(self) -> None:
         arguments.positive("risk_aversion", self.risk_aversion)
+
+    def _check_units(self, stick: ReturnYardstick) -> None:
+        stick.aversion().check("risk_aversion", self.risk_aversion)
 
     def _solve(self, problem: Problem) -> Solution:
         aversion = self.risk_aversion * problem.market.unit

@@ -3,10 +3,12 @@
 from collections.abc import Iterator
 from dataclasses import dataclass
 
-from alportfolio._base import arguments
+from alportfolio._base import arguments, units
 from alportfolio._base.labels import align_holdings
 from alportfolio._base.types import PerAsset
+from alportfolio._base.units import ReturnYardstick
 from alportfolio.allocation.mandate.constraints import Constraint
+from alportfolio.allocation.mandate.objectives import check_target
 from alportfolio.allocation.mandate.risks import RiskMeasure, require_risk
 from alportfolio.errors import InfeasibleError
 from alportfolio.solver.constraints import (
@@ -30,6 +32,9 @@ class MinReturn(Constraint):
     def _check(self) -> None:
         arguments.number("MinReturn's value", self.value)
 
+    def _check_units(self, stick: ReturnYardstick) -> None:
+        check_target("The floor on the mean", self.value, stick)
+
     def _canonical(self, market: Market) -> Iterator[CanonicalConstraint]:
         yield mean_constraint(market, "MinReturn", ">=", self.value)
 
@@ -51,6 +56,9 @@ class RiskLimit(Constraint):
     def _check(self) -> None:
         require_risk(self.risk)
         arguments.number("RiskLimit's limit", self.limit)
+
+    def _check_units(self, stick: ReturnYardstick) -> None:
+        self.risk._unit(stick).check(f"The limit on {self.risk}", self.limit)
 
     def _canonical(self, market: Market) -> Iterator[CanonicalConstraint]:
         limit = single(self.limit / market.unit)
@@ -107,6 +115,10 @@ class TrackingError(Constraint):
 
     def _check(self) -> None:
         arguments.number("TrackingError's limit", self.limit, 0)
+
+    def _check_units(self, stick: ReturnYardstick) -> None:
+        units.check_weights("the benchmark's weights", self.benchmark)
+        stick.tracking_error().check("The limit on tracking error", self.limit)
 
     def _canonical(self, market: Market) -> Iterator[CanonicalConstraint]:
         benchmark = align_holdings(self.benchmark, market.assets, "TrackingError: benchmark")

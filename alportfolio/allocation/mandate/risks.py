@@ -1,11 +1,14 @@
 """Risk measures. VaR and ES are positive for losses."""
 
+import math
 from abc import ABC, abstractmethod
 from dataclasses import dataclass
 
 from alportfolio._base import arguments
 from alportfolio._base.display import percent
+from alportfolio._base.slips import Unit
 from alportfolio._base.types import Array
+from alportfolio._base.units import ReturnYardstick
 from alportfolio.panel.measures.statistics import historical_risk
 from alportfolio.panel.measures.tails import falls
 from alportfolio.solver.functions import Function
@@ -22,6 +25,10 @@ class RiskMeasure(ABC):
     @abstractmethod
     def _of_sample(self, returns: Array) -> float: ...
 
+    def _unit(self, stick: ReturnYardstick) -> Unit:
+        """That of a limit on it. Of a user's own measure nothing is known."""
+        return stick.risk()._replace(low=0, high=math.inf)
+
 
 @dataclass(frozen=True)
 class Volatility(RiskMeasure):
@@ -29,6 +36,9 @@ class Volatility(RiskMeasure):
 
     def __str__(self) -> str:
         return "volatility"
+
+    def _unit(self, stick: ReturnYardstick) -> Unit:
+        return stick.risk()
 
     def _on(self, market: Market) -> Function:
         return market.volatility()
@@ -46,6 +56,11 @@ class _TailRisk(RiskMeasure):
 
     def __str__(self) -> str:
         return f"{percent(self.alpha)} {type(self).__name__}"
+
+    def _unit(self, stick: ReturnYardstick) -> Unit:
+        # A Laplace law's ES in volatilities. Its VaR is less, and near the median is about 0.
+        unit = stick.risk((1 - math.log(2 * self.alpha)) / math.sqrt(2))
+        return unit if self.alpha < 0.2 else unit._replace(low=0)
 
 
 @dataclass(frozen=True)
@@ -81,6 +96,9 @@ class Drawdown(_TailRisk):
     def __str__(self) -> str:
         return f"{percent(self.alpha)} drawdown"
 
+    def _unit(self, stick: ReturnYardstick) -> Unit:
+        return stick.drawdown()
+
     def _on(self, market: Market) -> Function:
         return market.drawdown(self.alpha)
 
@@ -94,6 +112,9 @@ class WorstDrawdown(RiskMeasure):
 
     def __str__(self) -> str:
         return "worst drawdown"
+
+    def _unit(self, stick: ReturnYardstick) -> Unit:
+        return stick.drawdown()
 
     def _on(self, market: Market) -> Function:
         return market.drawdown(0)

@@ -9,10 +9,12 @@ import numpy as np
 
 from alportfolio._base.notices import warn
 from alportfolio._base.types import Array
+from alportfolio._base.units import ReturnYardstick
 from alportfolio.allocation.mandate.objectives import (
     NEGLIGIBLE_REWARD,
     Objective,
     aiming_at,
+    check_target,
     check_target_return,
     require_on_target,
 )
@@ -51,6 +53,9 @@ class ShapeObjective(Objective):
 
     def __post_init__(self) -> None:
         check_target_return(self.target_return)
+
+    def _check_units(self, stick: ReturnYardstick) -> None:
+        check_target("target_return", self.target_return, stick)
 
     def _solve(self, problem: Problem) -> Solution:
         aimed = aiming_at(problem, self.target_return)

@@ -10,7 +10,7 @@ import numpy as np
 import pandas as pd
 import scipy
 
-from alportfolio._base import arguments
+from alportfolio._base import units
 from alportfolio._base.types import Array
 from alportfolio.laws.distribution import Distribution
 from alportfolio.laws.estimation.likelihood import Likelihood
@@ -19,7 +19,7 @@ from alportfolio.laws.estimation.record import Estimation
 
 def normal_multiplier(level: float) -> float:
     """Standard errors on each side of a confidence interval."""
-    level = arguments.number("level", level, 0, 1, closed=False)
+    level = units.confidence(level)
     return float(scipy.special.ndtri((1 + level) / 2))
 
 

@@ -6,6 +6,7 @@ from typing import Any, NoReturn, Self
 
 import numpy as np
 
+from alportfolio._base import units
 from alportfolio._base.types import Array
 from alportfolio.errors import DataError
 from alportfolio.laws.base import Law
@@ -33,6 +34,11 @@ class Empirical(Law):
     def sf(self, x: Any) -> Any:
         """P(X > x)."""
         return 1 - self.cdf(x)
+
+    def _tail(self, alpha: Any, side: str) -> tuple[Array, int, Self]:
+        levels, sign, law = super()._tail(alpha, side)
+        units.check_tail(levels.min(initial=1), 1 / (self.probabilities @ self.probabilities))
+        return levels, sign, law
 
     def _logpdf(self, z: Array) -> NoReturn:
         raise DataError("A history has no density. Fit a law to it, as tail_risk does.")

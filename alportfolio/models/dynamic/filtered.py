@@ -11,10 +11,11 @@ from typing import Any, Self
 import numpy as np
 import pandas as pd
 
-from alportfolio._base import arguments
+from alportfolio._base import arguments, units
 from alportfolio._base.arguments import frozen
 from alportfolio._base.display import Printable
 from alportfolio._base.labels import align_holdings
+from alportfolio._base.slips import hints_in_errors
 from alportfolio._base.types import Array, Panel, PerAsset, Seed
 from alportfolio.errors import DataError
 from alportfolio.laws.base import Law
@@ -29,7 +30,7 @@ from alportfolio.models.dynamic.multi_scale import MultiScale, VarianceScales
 from alportfolio.models.dynamic.scales import TimeScales
 from alportfolio.models.dynamic.single_scale import SingleScale, VolatilityFilter
 from alportfolio.models.dynamic.yields import first_yields, yield_path
-from alportfolio.models.estimation.preparation import fit_for_use, row_weights
+from alportfolio.models.estimation.preparation import check_half_life, fit_for_use, row_weights
 from alportfolio.models.saving.documents import Document, Saveable, decode, encode
 from alportfolio.models.static.laplace import AsymmetricLaplace
 from alportfolio.models.updates import later_rows
@@ -66,6 +67,7 @@ class FilteredLaplace(Saveable):
     _last_date: pd.Timestamp | None
 
     @classmethod
+    @hints_in_errors()
     def fit(
         cls,
         returns: Panel,
@@ -127,10 +129,12 @@ class FilteredLaplace(Saveable):
         automatic = isinstance(half_life, str) and half_life == "auto"
         life: Any = (_SINGLE_HALF_LIFE if given else None) if automatic else half_life
         one_scale = TimeScales((life,), (1,))
+        check_half_life(None if automatic else life, history)
         weights = data.weights * one_scale.row_weights(len(frame))[0]
         fit: tuple[Dynamics, AsymmetricLaplace, Estimation]
         if given:
             recursion = VolatilityFilter(**_SINGLE | given, shock_limit=shock_limit)
+            units.check_complement("reaction", recursion.reaction, near=0, other="a decay factor")
             fit = SingleScale.fit(data, recursion, weights, **options)
         else:
             correlation = multi_scale.CORRELATION.at_pace(year) if automatic else one_scale
@@ -224,6 +228,7 @@ class FilteredLaplace(Saveable):
         0.08
         """
         aligned = align_holdings(weights, self.assets, "weights")
+        units.check_weights("the weights", aligned, money=True)
         return horizons.simulated_risk(
             self._paths,
             pd.Series(aligned, self.assets),

@@ -1,12 +1,10 @@
-"""Signs that a model does not describe an asset, or was given a figure in the wrong units."""
+"""Signs that a model does not describe an asset."""
 
 import math
 
 import numpy as np
-import pandas as pd
 
 from alportfolio._base.labels import listing
-from alportfolio._base.notices import warn
 from alportfolio._base.types import Array
 from alportfolio.models.estimation.expectation import Parameters
 from alportfolio.models.estimation.preparation import PreparedReturns
@@ -50,26 +48,3 @@ def unsuited_assets(prepared: PreparedReturns, fitted: Parameters) -> list[str]:
         f"The Laplace law does not suit some assets. Their fitted volatility over the sample's is: "
         f"{named}. {remedy}"
     ]
-
-
-def warn_if_annual(
-    what: str, values: pd.Series, volatilities: Array, year: float | None, *, rate: bool = False
-) -> None:
-    """Warn of means, or a riskless `rate`, too large to be per period for assets of this size."""
-    sizes = values.abs().to_numpy()
-    if year is None:
-        large = sizes > volatilities
-    else:
-        # Over a year: beyond 30% and one volatility for a rate, or 100% and three for a mean.
-        least = 0.3 if rate else 1
-        ratio = 1 if rate else 3
-        large = (
-            (sizes * year > least) & (sizes * math.sqrt(year) > ratio * volatilities) & (year > 1)
-        )
-    if large.any():
-        named = listing((f"{label} {value:.6g}" for label, value in values[large].items()), 3)
-        advice = "" if year is None else f" If so, divide it by {year:.6g}."
-        warn(
-            f"{what} ({named}) is very large beside a volatility of {volatilities[large][0]:.2g}. "
-            f"Both are per period: is yours annual?{advice}"
-        )

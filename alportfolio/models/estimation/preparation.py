@@ -5,13 +5,14 @@ from dataclasses import dataclass
 import numpy as np
 import pandas as pd
 
-from alportfolio._base import arguments
+from alportfolio._base import arguments, units
 from alportfolio._base.labels import first_dates, when
 from alportfolio._base.types import Array, Panel, PerAsset
 from alportfolio.errors import DataError
 from alportfolio.panel.checks import require_distinct_assets
 from alportfolio.panel.history import History
 from alportfolio.panel.holidays import set_holidays_aside, warn_of_zero_rows
+from alportfolio.panel.mixed_units import warn_of_mixed_units
 from alportfolio.panel.time.calendar import require_one_pace
 from alportfolio.panel.time.dates import as_dates
 
@@ -50,6 +51,7 @@ def prepare(
     history = History.of(returns).screen()
     checked = history.returns
     shares = row_weights(returns, checked.index, weights, half_life)
+    check_half_life(half_life, history)
     record: list[str] = []
     given = fit_for_use(history, record)
     if not laplace:
@@ -100,9 +102,15 @@ def fit_for_use(history: History, record: list[str], *, keep_losses: bool = Fals
         raise DataError(f"Too few rows: {len(returns)} row(s) for {returns.shape[1]} asset(s).")
     if not history.is_derived:
         require_one_pace(returns)
+        warn_of_mixed_units(returns, history.periods_per_year)
     frame = history.one_period(record, keep_losses=keep_losses)
     require_distinct_assets(frame)
     return frame
+
+
+def check_half_life(half_life: float | None, history: History) -> None:
+    if half_life is not None:
+        units.check_half_life(half_life, history.periods_per_year, history.returns.shape)
 
 
 def row_weights(

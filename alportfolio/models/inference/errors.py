@@ -10,7 +10,7 @@ import numpy as np
 import pandas as pd
 import scipy
 
-from alportfolio._base import arguments
+from alportfolio._base import arguments, units
 from alportfolio._base.display import Printable
 from alportfolio._base.labels import suggestion
 from alportfolio._base.notices import each_warning_once, warn
@@ -73,7 +73,7 @@ class StandardErrors(Printable):
 
         A matrix has a row for each pair of assets. Each interval holds on its own, not jointly.
         """
-        level = arguments.number("level", level, 0, 1, closed=False)
+        level = units.confidence(level)
         estimate = self._estimate(name)
         centre = np.ravel(estimate)
         errors = self._errors[name].ravel()

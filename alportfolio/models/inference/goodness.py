@@ -6,7 +6,7 @@ from functools import partial
 import numpy as np
 import pandas as pd
 
-from alportfolio._base import arguments
+from alportfolio._base import arguments, units
 from alportfolio._base.notices import each_warning_once, warn
 from alportfolio._base.types import Panel, Seed
 from alportfolio.errors import DataError
@@ -29,6 +29,7 @@ from alportfolio.models.inference.verdicts import (
 )
 from alportfolio.models.interface import fitted_until, require_model
 from alportfolio.panel.history import History
+from alportfolio.panel.measures.statistics import history_yardstick
 
 _LEAST_ROWS = 10
 _MARKET_ONLY = (
@@ -109,6 +110,7 @@ def goodness_of_fit(
         raise DataError(f"Too few rows: the test needs {_LEAST_ROWS}, and got {len(history)}.")
     recipe, weights = recipe_of(model, returns, history) or (None, np.ones(len(history)))
     rows = Rows.of(history, weights, holidays=False)
+    units.check_like_model(history_yardstick(history).typical, model._yardstick().typical)
     yardstick = Yardstick(np.isnan(rows.values), rows.weights)
     rng = np.random.default_rng(seed)
     try:

@@ -6,9 +6,10 @@ import numpy as np
 
 from alportfolio._base import arguments
 from alportfolio._base.notices import each_warning_once
+from alportfolio._base.slips import hints_in_errors
 from alportfolio._base.types import Panel, PerAsset, Seed
 from alportfolio.models.covariance.shrinkage import Intensity
-from alportfolio.models.estimation.preparation import row_weights
+from alportfolio.models.estimation.preparation import check_half_life, row_weights
 from alportfolio.models.inference.refitting import MOST_SAMPLES, Recipe, Rows, repeated
 from alportfolio.models.inference.verdicts import (
     LEAST_SAMPLES,
@@ -24,6 +25,7 @@ _TOLERANCE = 1e-7
 
 
 @each_warning_once()
+@hints_in_errors()
 def location_test(
     returns: Panel,
     *,
@@ -62,6 +64,7 @@ def location_test(
     samples = arguments.whole("samples", samples, LEAST_SAMPLES, MOST_SAMPLES)
     history = History.of(returns).screen()
     shares = row_weights(returns, history.returns.index, weights, half_life)
+    check_half_life(half_life, history)
     recipe = Recipe(AsymmetricLaplace.fit, {"shrinkage": shrinkage, "tolerance": _TOLERANCE})
     zero = recipe(history, shares)
     rows = Rows.of(history, shares, holidays=False)

@@ -12,6 +12,7 @@ from numpy.typing import ArrayLike
 
 from alportfolio._base import arguments
 from alportfolio._base.labels import listing
+from alportfolio._base.slips import hints_in_errors
 from alportfolio._base.types import Array, Panel, PerAsset
 from alportfolio.errors import DataError
 from alportfolio.laws.base import Law
@@ -107,6 +108,7 @@ class LaplaceMixture(Regimes):
         return hash(tuple(self.assets))
 
     @classmethod
+    @hints_in_errors()
     def fit(
         cls,
         returns: Panel,

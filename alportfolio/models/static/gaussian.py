@@ -4,6 +4,7 @@ from __future__ import annotations
 
 from typing import Self
 
+from alportfolio._base.slips import hints_in_errors
 from alportfolio._base.types import Panel, PerAsset
 from alportfolio.models.covariance.forms import Covariance
 from alportfolio.models.covariance.shrinkage import Intensity
@@ -31,6 +32,7 @@ class Gaussian(NormalMixture):
         self._set_checked(location, 0.0, scale)
 
     @classmethod
+    @hints_in_errors()
     def fit(
         cls,
         returns: Panel,

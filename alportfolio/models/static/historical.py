@@ -10,6 +10,7 @@ import pandas as pd
 from alportfolio._base import arguments
 from alportfolio._base.labels import align, listing
 from alportfolio._base.notices import warn
+from alportfolio._base.slips import hints_in_errors
 from alportfolio._base.types import Array, Panel, PerAsset
 from alportfolio.errors import DataError
 from alportfolio.laws.base import Law
@@ -18,7 +19,7 @@ from alportfolio.laws.families.empirical import Empirical
 from alportfolio.models.base import Model
 from alportfolio.models.covariance.forms import of_rows
 from alportfolio.models.covariance.optimism import Evidence
-from alportfolio.models.estimation.preparation import fit_for_use, row_weights
+from alportfolio.models.estimation.preparation import check_half_life, fit_for_use, row_weights
 from alportfolio.models.saving.documents import Document
 from alportfolio.panel.checks import require_distinct_assets
 from alportfolio.panel.history import History
@@ -60,6 +61,7 @@ class Historical(Model):
         return hash(tuple(self.assets))
 
     @classmethod
+    @hints_in_errors()
     def fit(
         cls, returns: Panel, *, weights: PerAsset | None = None, half_life: float | None = None
     ) -> Self:
@@ -73,6 +75,7 @@ class Historical(Model):
         """
         history = History.of(returns).screen()
         shares = row_weights(returns, history.returns.index, weights, half_life)
+        check_half_life(half_life, history)
         listings = history.listings
         frame = fit_for_use(history, [], keep_losses=True)
         warn_of_zero_rows(frame)

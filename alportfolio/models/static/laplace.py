@@ -7,6 +7,7 @@ from typing import Self
 import pandas as pd
 
 from alportfolio._base import arguments
+from alportfolio._base.slips import hints_in_errors
 from alportfolio._base.types import Panel, PerAsset
 from alportfolio.errors import DataError
 from alportfolio.models.covariance.forms import Covariance
@@ -43,6 +44,7 @@ class AsymmetricLaplace(NormalMixture):
         return self._series(self._asymmetry, "asymmetry")
 
     @classmethod
+    @hints_in_errors()
     def fit(
         cls,
         returns: Panel,

@@ -10,7 +10,7 @@ import numpy as np
 import pandas as pd
 import scipy
 
-from alportfolio._base import arguments
+from alportfolio._base import arguments, units
 from alportfolio._base.labels import align, is_labelled
 from alportfolio._base.linalg import cholesky
 from alportfolio._base.types import Array, Panel, PerAsset
@@ -111,6 +111,7 @@ class NormalMixture(Fittable):
             align(asymmetry, assets, "asymmetry", scalar=True),
             covariance,
         )
+        units.check_moments(self._location + self._asymmetry, np.sqrt(covariance.diagonal()))
 
     @classmethod
     def _build(

@@ -12,6 +12,7 @@ import pandas as pd
 import scipy
 
 from alportfolio._base import arguments
+from alportfolio._base.slips import hints_in_errors
 from alportfolio._base.types import Array, Panel, PerAsset
 from alportfolio.errors import DataError
 from alportfolio.laws.base import Law
@@ -151,6 +152,7 @@ class MultivariateT(NormalMixture):
         return self._shape.df
 
     @classmethod
+    @hints_in_errors()
     def fit(
         cls,
         returns: Panel,

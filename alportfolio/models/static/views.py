@@ -9,7 +9,7 @@ from typing import Any, TypeVar
 import numpy as np
 import pandas as pd
 
-from alportfolio._base import arguments
+from alportfolio._base import arguments, units
 from alportfolio._base.labels import align, as_labels, is_labelled, listing, positions, snapshot
 from alportfolio._base.types import Array, PerAsset
 from alportfolio.errors import DataError
@@ -62,7 +62,8 @@ def black_litterman(
     """Blend views with a prior mean, giving an ordinary model of the same kind.
 
     The prior is the model's own mean or, given `market_weights` (capitalisations will do), the
-    equilibrium ``risk_free + risk_aversion * cov @ weights``, for returns as fractions.
+    equilibrium ``risk_free + risk_aversion * cov @ weights``, for returns as fractions; for
+    returns in percent, divide `risk_aversion` by 100.
     `tau` is the prior's uncertainty as a share of the covariance. What is left of it after the
     views is added to the scale matrix, or each regime's; it does not affect the mean.
 
@@ -73,6 +74,8 @@ def black_litterman(
     """
     arguments.instance("model", model, Model, "a model")
     tau = arguments.number("tau", tau, 0)
+    units.SHARE.check("tau", tau)
+    stick = model._yardstick()
     cov = model._cov()
     mean = model._location + model._asymmetry
     if market_weights is not None:
@@ -80,9 +83,8 @@ def black_litterman(
         weights /= arguments.positive("The sum of market_weights", weights.sum())
         premium = arguments.positive("risk_aversion", risk_aversion) * cov @ weights
         mean = np.where(model._riskless, mean, arguments.number("risk_free", risk_free) + premium)
-        model._warn_if_annual(
-            "The rate", pd.Series({"risk_free": risk_free}), np.zeros(1), rate=True
-        )
+        stick.rate().check("risk_free", risk_free)
+        stick.aversion().check("risk_aversion", risk_aversion)
     views = [views] if isinstance(views, View) else list(views)
     for view in views:
         arguments.instance("Each view", view, View, "a View, such as View('AAPL', 0.001)")
@@ -90,10 +92,10 @@ def black_litterman(
     if views:
         picks = np.array([view._row(model.assets) for view in views])
         spread = picks @ cov @ picks.T
-        labels = [listing(model.assets[row > 0], 2) for row in picks]
-        model._warn_if_annual(
-            "A view", pd.Series([v.value for v in views], labels), spread.diagonal()
-        )
+        for view, row, variance in zip(views, picks, spread.diagonal(), strict=True):
+            units.check_weights("a view's weights", row)
+            unit = stick.mean(max(variance, 0) ** 0.5, row @ stick.means)
+            unit.check("A view", {listing(model.assets[row > 0], 2): view.value})
         np.fill_diagonal(spread, spread.diagonal() / [view.confidence for view in views])
         sizes = np.sqrt(spread.diagonal())
         if not sizes.all() or np.linalg.cond(spread / np.outer(sizes, sizes)) > 1e12:

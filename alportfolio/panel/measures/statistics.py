@@ -8,6 +8,7 @@ import pandas as pd
 from alportfolio._base.labels import positions
 from alportfolio._base.notices import warn
 from alportfolio._base.types import Array, Panel
+from alportfolio._base.units import ReturnYardstick
 from alportfolio.errors import DataError
 from alportfolio.panel.checks import require_distinct_assets
 from alportfolio.panel.history import History
@@ -73,6 +74,15 @@ def history_figures(returns: Array, alpha: float) -> dict[str, float]:
         "expected_shortfall": es,
         "kurtosis": kurtosis,
     }
+
+
+def history_yardstick(history: History, year: float | None = None) -> ReturnYardstick:
+    """What arguments are judged against where there is no model. `year` overrides the dates'."""
+    return ReturnYardstick(
+        volatilities=history.returns.std().fillna(0).to_numpy(),
+        means=history.returns.mean().fillna(0).to_numpy(),
+        year=year or history.periods_per_year,
+    )
 
 
 def weighted_history(history: History, weights: pd.Series) -> pd.Series:

@@ -3,9 +3,11 @@
 import numpy as np
 import pandas as pd
 
+from alportfolio._base import units
 from alportfolio._base.arguments import positive
 from alportfolio._base.labels import listing, when
 from alportfolio._base.notices import warn
+from alportfolio._base.slips import Checked
 from alportfolio._base.types import Array
 from alportfolio.errors import DataError
 from alportfolio.panel.time.dates import dates_of
@@ -42,14 +44,15 @@ def periods_per_year(index: pd.Index, given: float | None = None) -> float:
     252.0
     """
     if given is not None:
-        return positive("periods_per_year", given)
+        units.check_year(positive("periods_per_year", given), known_year(index))
+        return Checked(given)
     dates = dates_of(index)
     if dates is None or len(dates) < 2:
         raise DataError(
             "The rows have no dates, so figures cannot be annualised. Give periods_per_year "
             "(--periods-per-year on the command line)."
         )
-    return rows_in_a_year(dates)
+    return Checked(rows_in_a_year(dates))
 
 
 def rows_in_a_year(dates: pd.DatetimeIndex) -> float:

@@ -6,6 +6,7 @@ import pandas as pd
 from alportfolio._base.findings import prefixed
 from alportfolio._base.labels import when
 from alportfolio._base.notices import warn
+from alportfolio._base.slips import warn_of_slip
 from alportfolio._base.types import Array, Panel
 from alportfolio.errors import DataError
 from alportfolio.panel.history import History
@@ -30,7 +31,9 @@ def companion(given: Panel, returns: pd.DataFrame, what: str) -> History:
             )
         history = History.as_given(history.returns.set_axis(returns.index))
     if percent_factor(returns.to_numpy()) != percent_factor(history.returns.to_numpy()):
-        warn(f"{what} and the returns seem to differ in units: one looks like percentages.")
+        warn_of_slip(
+            what, f"{what} and the returns seem to differ in units: one looks like percentages."
+        )
     return history
 
 

@@ -146,5 +146,5 @@ class _Disutility(OfExposure):
 def no_finite_utility() -> DataError:
     return DataError(
         "With these tails and this risk_aversion, expected utility is minus infinity for "
-        "every allowed portfolio. Lower it; for returns in percent, divide it by 100."
+        "every allowed portfolio. Lower it."
     )

@@ -8,6 +8,7 @@ from typing import Any
 import numpy as np
 import scipy
 
+from alportfolio._base import units
 from alportfolio._base.display import percent
 from alportfolio._base.types import Array
 from alportfolio.errors import DataError, SolverError
@@ -38,13 +39,19 @@ class ScenarioMarket(MomentMarket):
         """The gradient of ``shares @ outcomes``."""
         return shares @ self.deviations / self.unit + shares.sum() * self.mean
 
+    def check_tail(self, alpha: float) -> None:
+        units.check_tail(alpha, 1 / (self.probabilities @ self.probabilities))
+
     def value_at_risk(self, alpha: float) -> Function:
+        self.check_tail(alpha)
         return _HistoricalVaR(self, alpha)
 
     def expected_shortfall(self, alpha: float) -> Function:
+        self.check_tail(alpha)
         return _HistoricalES(self, alpha)
 
     def drawdown(self, alpha: float) -> Function:
+        self.check_tail(alpha)
         return _HistoricalDrawdown(self, alpha)
 
     def disutility(self, aversion: float) -> Function:
