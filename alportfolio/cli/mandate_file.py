@@ -11,6 +11,7 @@ from typing import Any, Literal, get_args, get_origin
 from alportfolio._base import arguments
 from alportfolio._base.files import read_at_most
 from alportfolio._base.labels import suggestion
+from alportfolio._base.notices import warn
 from alportfolio.errors import DataError
 
 _MOST_BYTES = 16 * 2**20
@@ -31,6 +32,8 @@ def read_mandate(path: Path, kinds: Mapping[str, Any]) -> dict[str, Any]:
         raise DataError(f"{path} nests deeper than a mandate's {_MOST_LEVELS} levels.") from None
     except ValueError as error:
         raise DataError(f"{path} is not valid TOML: {error}.") from None
+    if not document:
+        warn(f"{path} is empty, so the mandate has only the flags and the defaults.")
     values = {}
     for key, value in document.items():
         name = key.replace("-", "_")
@@ -38,6 +41,8 @@ def read_mandate(path: Path, kinds: Mapping[str, Any]) -> dict[str, Any]:
             raise DataError(f"{path}: the model is no part of a mandate. Give it as --model.")
         if name not in kinds:
             raise DataError(f"{path}: unknown key {key!r}. {suggestion(name, kinds)}")
+        if name in values:
+            warn(f"{path} gives {name} twice, in two spellings. The later one, {value!r}, is used.")
         values[name] = _checked(name, value, kinds[name], path)
     return values
 
