@@ -259,12 +259,11 @@ def check_half_life(half_life: Any, year: float | None, shape: tuple[int, int]) 
     low = 1 if year and year < 5 else 4
     Unit("a number of rows", "for a half-life", readings, low).check("half_life", value)
     rows, assets = shape
-    worth = 1 / math.tanh(math.log(2) / (2 * value))
+    worth = 1 / math.tanh(math.log(2) / 2 / value)
     if worth < min(5 * assets, rows / 2):
         hint = (
-            f"half_life={value:g} leaves about {worth:.0f} rows' worth of data for {assets} "
-            "asset(s). If that is too little, neither more rows nor a change of assets is the "
-            "remedy: give a longer half_life."
+            f"The likely cause is that half_life={value:g} leaves about {worth:.0f} rows' worth of "
+            f"data for {assets} asset(s). More rows cannot help then: give a longer half_life."
         )
         hint_for_errors("half_life", hint)
 
@@ -297,7 +296,7 @@ def check_tail(alpha: float, rows: float) -> None:
 def check_complement(what: str, value: float, *, near: int, other: str) -> None:
     """For a fraction that is usually `near` 0 or 1, and is mistaken for its `other` side."""
     low, high = (0.5, 1) if near else (0, 0.5)
-    unit = Unit(f"usually near {near}", "for its kind", [Instead(other, 1 - value)], low, high)
+    unit = Unit(f"usually near {near}", "for what it sets", [Instead(other, 1 - value)], low, high)
     unit.check(what, value)
 
 
