@@ -65,6 +65,7 @@ from alportfolio.models.static.laplace import AsymmetricLaplace
 from alportfolio.models.static.selection import compare_models
 from alportfolio.models.static.student import MultivariateT
 from alportfolio.models.static.views import View, black_litterman
+from alportfolio.models.wealth.projection import Projection
 from alportfolio.panel.measures.statistics import describe
 from alportfolio.panel.repairs import set_aside
 from alportfolio.panel.returns import to_returns
@@ -113,6 +114,7 @@ __all__ = [
     "MinSkewness",
     "MultivariateT",
     "Portfolio",
+    "Projection",
     "Replay",
     "RiskLimit",
     "RiskParity",

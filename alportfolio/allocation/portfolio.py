@@ -16,7 +16,7 @@ from alportfolio._base.display import Printable, percent
 from alportfolio._base.labels import align_holdings, listing
 from alportfolio._base.notices import warn
 from alportfolio._base.slips import hints_in_errors
-from alportfolio._base.types import Array, Panel, PerAsset
+from alportfolio._base.types import Array, Panel, PerAsset, Seed
 from alportfolio.allocation.analysis.factors import attribute
 from alportfolio.allocation.analysis.horizon import horizon_parts
 from alportfolio.allocation.analysis.regimes import regime_table
@@ -37,10 +37,14 @@ from alportfolio.models.base import Model
 from alportfolio.models.interface import (
     cash_rate,
     fitted_year,
+    is_of_logs,
     skew_follows_mean,
     yardstick,
 )
 from alportfolio.models.static.historical import Historical
+from alportfolio.models.wealth.horizon import compounded_risk, warn_if_the_sum_misleads
+from alportfolio.models.wealth.projection import USUAL_PATHS, Projection, projected
+from alportfolio.models.wealth.simulation import Holding, rows_behind_the_mean
 from alportfolio.panel import marks
 from alportfolio.panel.history import History
 from alportfolio.panel.measures.statistics import history_figures, weighted_history
@@ -264,29 +268,81 @@ class Portfolio(Printable):
 
     @hints_in_errors()
     def horizon_risk(
-        self, steps: int, alpha: float = 0.05, *, by_asset: bool = False
+        self,
+        steps: int,
+        alpha: float = 0.05,
+        *,
+        by_asset: bool = False,
+        compound: bool = False,
+        paths: int = 50_000,
+        seed: Seed = None,
     ) -> pd.DataFrame:
         """The exact risk of the summed return over 1 to `steps` periods, at constant weights.
 
         Periods are independent, except that a `Historical` model takes consecutive rows, and a
-        mixture with switching follows its chain. For volatility that moves, use
-        `FilteredLaplace.horizon_risk`. With `by_asset`, the rows are the assets' contributions
-        after all the steps.
+        mixture with switching follows its chain. With `by_asset`, the rows are the assets'
+        contributions after all the steps. With `compound`, the figures are of the change in
+        wealth, on so many `paths` of those that `project` simulates.
 
         >>> import alportfolio as alp
         >>> book = alp.Portfolio(alp.Gaussian({"A": 0.0}, [[1e-4]]), {"A": 1})
         >>> book.horizon_risk(4, 0.025)["value_at_risk"].round(4).to_dict()
         {1: 0.0196, 2: 0.0277, 3: 0.0339, 4: 0.0392}
         """
+        if compound:
+            return compounded_risk(
+                self._holding(), steps=steps, alpha=alpha, by_asset=by_asset, paths=paths, seed=seed
+            )
         steps = horizons.checked_steps(steps)
         alpha = arguments.tail_probability(alpha)
         parts = partial(horizon_parts, self._market, self._weights, alpha=alpha)
         last = pd.DataFrame(parts(steps) + 0.0, self.model.assets, horizons.COLUMNS)
+        warn_if_the_sum_misleads(self.model, self._weights, last.sum(), steps)
         if by_asset:
             return last
         return horizons.by_step(
             [*(parts(h).sum(axis=0) for h in range(1, steps)), last.sum()], alpha
         )
+
+    def project(
+        self,
+        periods: int,
+        *,
+        rebalance: int | None = 1,
+        flows: float | Iterable[float] = 0,
+        mean_uncertainty: bool | float = False,
+        log: bool | None = None,
+        paths: int = USUAL_PATHS,
+        seed: Seed = None,
+    ) -> Projection:
+        """Simulate a wealth of 1 that is invested at these weights for so many `periods`.
+
+        Parameters
+        ----------
+        rebalance
+            The periods between returns to the weights, which cost nothing, or None for never.
+        flows
+            The payment at the end of each period, as a share of the first wealth: one number, or
+            one for each period. It is negative for a payment out.
+        mean_uncertainty
+            Give each path its own error in the means. True takes its size from the rows that the
+            model was fitted on, and a number stands for that many rows.
+        log
+            Whether the model is of log returns. By default, it is if `to_returns` made them so.
+
+        Examples
+        --------
+        >>> import alportfolio as alp
+        >>> fund = alp.Portfolio(alp.Gaussian({"FUND": 0.005}, [[0.03**2]]), {"FUND": 1})
+        >>> round(fund.project(360, flows=-0.05 / 12, seed=0).ruin_probability(), 1)
+        0.1
+        """
+        holding = replace(
+            self._holding(log),
+            rebalance=rebalance,
+            mean_rows=rows_behind_the_mean(self.model, mean_uncertainty),
+        )
+        return projected(holding, periods, flows, paths, seed)
 
     def stress(self, shocks: PerAsset) -> pd.DataFrame:
         """By asset, what to expect in one period in which the assets in `shocks` make those moves.
@@ -387,6 +443,16 @@ class Portfolio(Printable):
             fee=fee,
             min_trade=min_trade,
             lot=lot,
+        )
+
+    def _holding(self, log: bool | None = None) -> Holding:
+        entry, running = self._market.costs.once_and_each_period(self._weights)
+        return Holding(
+            model=self.model,
+            weights=self._weights,
+            entry_costs=self._market.unit * entry,
+            running_costs=self._market.unit * running,
+            are_logs=is_of_logs(self.model) if log is None else log,
         )
 
     def _bounds(self) -> tuple[Array, Array]:

@@ -4,10 +4,11 @@ from collections.abc import Callable, Iterable
 from dataclasses import KW_ONLY, dataclass, replace
 from typing import Any, NamedTuple
 
+import numpy as np
 import pandas as pd
 
 from alportfolio._base import arguments, units
-from alportfolio._base.labels import listing, snapshot, when
+from alportfolio._base.labels import align, listing, positions, snapshot, when
 from alportfolio._base.notices import collected_warnings, warn
 from alportfolio._base.slips import hints_in_errors
 from alportfolio._base.types import Panel, PerAsset
@@ -40,6 +41,7 @@ from alportfolio.errors import DataError, InfeasibleError
 from alportfolio.models.base import Model
 from alportfolio.models.dynamic.filtered import FilteredLaplace
 from alportfolio.models.interface import fitted_until, is_forecast, require_model, stretched
+from alportfolio.models.static.views import View, assets_of, with_views
 from alportfolio.panel.history import History
 from alportfolio.solver.problem import Problem
 
@@ -61,6 +63,11 @@ class Strategy:
         is measured from the holdings.
     fit
         From returns to a model, such as ``Gaussian.fit``.
+    expected_returns
+        Your own means per period, by asset. They replace the fitted ones in every forecast.
+    views
+        `View`s that are blended with those means, as by `black_litterman`. One that names an
+        asset which is not on offer rests until it is.
     periods
         The rows for which the weights will be held; 21 is a month of days.
     inertia
@@ -95,6 +102,8 @@ class Strategy:
     constraints: Iterable[Constraint] = ()
     _: KW_ONLY
     fit: Callable[[pd.DataFrame], Any] = FilteredLaplace.fit
+    expected_returns: PerAsset | None = None
+    views: Iterable[View] = ()
     periods: float = 21
     inertia: float | str | None = "auto"
     max_turnover: float | None = None
@@ -107,6 +116,10 @@ class Strategy:
     def __post_init__(self) -> None:
         arguments.instance("objective", self.objective, Objective, "one such as MinRisk(ES(0.05))")
         vars(self).update(constraints=tuple(as_mandate(self.constraints)), cost=snapshot(self.cost))
+        views = (self.views,) if isinstance(self.views, View) else tuple(self.views)
+        vars(self).update(expected_returns=snapshot(self.expected_returns), views=views)
+        for view in views:
+            arguments.instance("Each view", view, View, "a View, such as View('AAPL', 0.001)")
         for constraint in self.constraints:
             arguments.instance(
                 "Each constraint", constraint, Constraint, "one such as Bounds(upper=0.2)"
@@ -182,7 +195,7 @@ class StrategyPolicy:
 
     def prepare(self, context: Context) -> Forecast:
         fitted = self.strategy.fit(context.past.table())
-        model = self.forecast(fitted)
+        model = self.forecast(fitted, context.universe)
         if context.in_backtest and context.is_older_than(model):
             raise DataError(
                 f"The model was fitted on returns up to {when(fitted_until(model))}, so it has "
@@ -199,12 +212,36 @@ class StrategyPolicy:
         assert decision.portfolio is not None
         return forecast, decision.portfolio
 
-    def forecast(self, fitted: Any) -> Model:
-        """The model for the holding time, with any cash."""
+    def forecast(self, fitted: Any, universe: pd.Index) -> Model:
+        """The model for the holding time, with your own means and views, and any cash."""
         ahead = getattr(fitted, "forecast", None)
         model = fitted if ahead is None else ahead(self._periods)
         require_model(model)
-        return model if self.strategy.cash is None else model.with_cash(self.strategy.cash)
+        return self.adjusted(model, universe)
+
+    def adjusted(self, model: Model, universe: pd.Index) -> Model:
+        """The means and views may name any asset of the `universe`."""
+        strategy = self.strategy
+        universe = universe.union(model.assets, sort=False)
+        if strategy.expected_returns is not None:
+            means = align(
+                strategy.expected_returns,
+                universe,
+                "expected_returns",
+                default=np.inf,
+                infinite=True,
+            )
+            given = pd.Series(means, universe)[model.assets]
+            model = model.with_mean(given[given != np.inf])
+        views = []
+        for view in strategy.views:
+            named = universe[positions(dict.fromkeys(assets_of(view)), universe, "View")]
+            if len(absent := named.difference(model.assets)):
+                warn(f"A view is not used, as {listing(absent)} is not on offer.")
+            else:
+                views.append(view)
+        model = with_views(model, views) if views else model
+        return model if strategy.cash is None else model.with_cash(strategy.cash)
 
     def choose(self, model: Model, context: Context) -> Portfolio:
         holdings = context.holdings

@@ -4,10 +4,11 @@ from __future__ import annotations
 
 import copy
 import os
-from collections.abc import Callable, Hashable, Iterable
+from collections.abc import Callable, Hashable, Iterable, Iterator
 from dataclasses import FrozenInstanceError
+from itertools import repeat
 from pathlib import Path
-from typing import Any, ClassVar, NamedTuple, Self
+from typing import Any, ClassVar, NamedTuple, Protocol, Self
 
 import numpy as np
 import pandas as pd
@@ -28,6 +29,8 @@ from alportfolio.panel.listings import Listings
 
 # The step of a numerical gradient, as a share of the gross weight.
 _NUDGE = 1e-5
+# From a number of rows and a generator to that many rows of random returns.
+Sampler = Callable[[int, np.random.Generator], Array]
 
 
 class Past(NamedTuple):
@@ -37,6 +40,21 @@ class Past(NamedTuple):
 
     def __reduce__(self) -> tuple[type, tuple[()]]:
         return Past, ()
+
+
+class Filter(Protocol):
+    """What a forecast needs of the filtered model that it came from."""
+
+    @property
+    def assets(self) -> pd.Index: ...
+
+    @property
+    def estimation(self) -> Estimation: ...
+
+    def forecast(self, periods: int = 1) -> Model: ...
+
+    def _deviations(self, assets: Array, paths: int, rng: np.random.Generator) -> Iterator[Array]:
+        """Step after step, these assets' returns less their means, with a row for each path."""
 
 
 class Model(Saveable):
@@ -68,6 +86,8 @@ class Model(Saveable):
     _past: Past = Past()
     # Whether it is a forecast of volatilities that go on moving.
     _is_forecast: bool = False
+    # Of a filtered model's forecast: that model, whose volatilities its paths follow.
+    _filter: Filter | None = None
     # How its assets relate to those that `_law` and `_draws` know.
     _original: Original
 
@@ -221,6 +241,22 @@ class Model(Saveable):
 
     def _sample(self, size: int, rng: np.random.Generator) -> Array:
         return self._location + self._original.spread(self._draws(size, rng) - self._original.mean)
+
+    def _sampler(self, mixes: Array) -> Sampler:
+        """Of independent returns of some portfolios, whose weights are the rows of `mixes`."""
+        held = np.flatnonzero(mixes.any(axis=0))
+        model = self._rearranged(self.assets[held], held)
+        return lambda size, rng: model._sample(size, rng) @ mixes[:, held].T
+
+    def _paths(self, mixes: Array, paths: int, rng: np.random.Generator) -> Iterator[Array]:
+        """Step after step without end, those portfolios' returns, with a row for each path."""
+        if self._filter is None:
+            return map(self._sampler(mixes), repeat(paths), repeat(rng))
+        held = np.flatnonzero(mixes.any(axis=0) & ~self._riskless)
+        loadings = self._original.stretch * mixes[:, held].T
+        means = mixes @ (self._location + self._asymmetry)
+        places = self._filter.assets.get_indexer(self.assets[held])
+        return (means + step @ loadings for step in self._filter._deviations(places, paths, rng))
 
     def _set(self, assets: pd.Index, location: Array, asymmetry: Array, scale: Covariance) -> None:
         vars(self).update(

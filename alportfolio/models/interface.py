@@ -100,6 +100,11 @@ def fitted_year(model: Model) -> float | None:
     return model._listings.periods_per_year
 
 
+def is_of_logs(model: Model) -> bool:
+    """Whether it was fitted on returns that `to_returns` made as logarithms."""
+    return model._listings.are_logs
+
+
 def yardstick(model: Model) -> ReturnYardstick:
     """What arguments in the units of its returns are judged against."""
     return model._yardstick()

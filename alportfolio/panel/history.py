@@ -21,7 +21,7 @@ from alportfolio.panel.spans import likely_spans, marked_spans
 from alportfolio.panel.time.calendar import calendar_warnings, rows_in_a_year
 from alportfolio.panel.time.closes import closing_warnings
 from alportfolio.panel.time.dates import dates_of
-from alportfolio.panel.units import for_compounding
+from alportfolio.panel.units import for_compounding, log_columns
 
 
 @dataclass(frozen=True, eq=False)
@@ -86,7 +86,10 @@ class History:
 
     @cached_property
     def listings(self) -> Listings:
-        return self.known.listings or Listings.of(self.returns, self.periods_per_year)
+        if self.known.listings:
+            return self.known.listings
+        are_logs = self.known.log and log_columns(self.returns.to_numpy(), made_as_logs=True).all()
+        return replace(Listings.of(self.returns, self.periods_per_year), are_logs=bool(are_logs))
 
     @property
     def is_derived(self) -> bool:

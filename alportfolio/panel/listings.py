@@ -70,6 +70,8 @@ class Listings:
     idle: Mapping[Hashable, Idle] = field(default_factory=dict)
     # For an asset that seldom moves, the still rows that would be no surprise.
     patience: Mapping[Hashable, int] = field(default_factory=dict)
+    # Whether the table was made as log returns, which compound by adding.
+    are_logs: bool = False
 
     @classmethod
     def of(cls, returns: pd.DataFrame, year: float | None) -> Self:
@@ -127,7 +129,8 @@ class Listings:
 
     def document(self) -> dict[str, Any]:
         """As JSON, with pairs in place of mappings so that labels keep their type."""
-        return vars(self) | {"idle": _pairs(self.idle), "patience": _pairs(self.patience)}
+        own = {name: value for name, value in vars(self).items() if name != "are_logs" or value}
+        return own | {"idle": _pairs(self.idle), "patience": _pairs(self.patience)}
 
     @classmethod
     def from_document(cls, record: Mapping[str, Any] | None) -> Self:
@@ -139,4 +142,10 @@ class Listings:
             for asset, (since, silent, still, lost) in record["idle"]
         }
         patience = {asset: int(rows) for asset, rows in record["patience"]}
-        return cls(None if year is None else float(year), record["last_row"], idle, patience)
+        return cls(
+            periods_per_year=None if year is None else float(year),
+            last_row=record["last_row"],
+            idle=idle,
+            patience=patience,
+            are_logs=bool(record.get("are_logs")),
+        )

@@ -7,6 +7,7 @@ from alportfolio.plot.frontiers import frontier, frontier_shape, frontier_weight
 from alportfolio.plot.goodness import goodness_of_fit
 from alportfolio.plot.holdings import attribution, exposures, horizon, replay, stress
 from alportfolio.plot.regimes import regimes
+from alportfolio.plot.wealth_fan import projection
 
 __all__ = [
     "attribution",
@@ -20,6 +21,7 @@ __all__ = [
     "frontier_weights",
     "goodness_of_fit",
     "horizon",
+    "projection",
     "qq",
     "regimes",
     "replay",

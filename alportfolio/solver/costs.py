@@ -193,6 +193,11 @@ class PeriodCosts(Function):
         total = min(steps, self.periods) * self._sum(self.tariff.on_trades, weights)
         return total + steps * self._sum(self.tariff.on_holdings, weights)
 
+    def once_and_each_period(self, weights: Array) -> tuple[Array, Array]:
+        """By asset, the whole cost of the trade, and that of holding for one period."""
+        trade = self.periods * self._sum(self.tariff.on_trades, weights)
+        return trade, self._sum(self.tariff.on_holdings, weights)
+
     def _sum(self, charges: Iterable[Charge], weights: Array) -> Array:
         return sum((c.by_asset(weights, self.origin) for c in charges), np.zeros(len(weights)))
 

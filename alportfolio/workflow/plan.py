@@ -99,7 +99,9 @@ class Plan:
 
     def forecast(self, history: History) -> Model:
         """Of every asset, for the holding time, with any cash."""
-        return StrategyPolicy(self.strategy()).forecast(self.source.fit(history.table()))
+        return StrategyPolicy(self.strategy()).forecast(
+            self.source.fit(history.table()), history.assets
+        )
 
     def frontier(self, model: Model, history: History, points: int = 50) -> Frontier:
         """The model may leave out some of the assets that the mandate names."""

@@ -6,13 +6,14 @@ import numpy as np
 import pandas as pd
 
 from alportfolio._base.labels import align, is_labelled, listing, positions
+from alportfolio._base.notices import warn
 from alportfolio._base.slips import hints_in_errors
 from alportfolio._base.types import Array, PerAsset
 from alportfolio._base.units import ReturnYardstick
 from alportfolio.errors import DataError
 from alportfolio.models.base import Model
 from alportfolio.models.estimation.expectation import Parameters
-from alportfolio.models.interface import ModelMoments, moments, shape_of, yardstick
+from alportfolio.models.interface import ModelMoments, is_of_logs, moments, shape_of, yardstick
 from alportfolio.models.regimes.conditional import given_moves_in_regimes
 from alportfolio.models.regimes.mixture import LaplaceMixture
 from alportfolio.models.static.historical import Historical
@@ -31,6 +32,7 @@ def stress_table(model: Model, weights: Array, shocks: PerAsset) -> pd.DataFrame
     columns = {"weight": weights}
     for prefix, (law, family) in laws.items():
         mean, spread = given_moves_in_regimes(law, known, moves, family)
+        mean = _at_most_everything(mean, model)
         shares = weights * (spread @ weights)
         columns |= {
             f"{prefix}expected_return": mean,
@@ -41,6 +43,18 @@ def stress_table(model: Model, weights: Array, shocks: PerAsset) -> pd.DataFrame
     table = pd.DataFrame(columns, model.assets) + 0.0
     named = dict(zip(map(str, model.assets[known]), moves.tolist(), strict=True))
     return marks.labelled(table, shocks=named)
+
+
+def _at_most_everything(moves: Array, model: Model) -> Array:
+    """An ordinary day's slopes, times a large shock, can take more than an asset's price."""
+    whole = yardstick(model).whole
+    if is_of_logs(model) or not (beyond := moves < -whole).any():
+        return moves
+    warn(
+        f"By the model's slopes, {listing(model.assets[beyond])} would lose more than everything, "
+        "so a total loss is counted. Those slopes say little of so large a shock."
+    )
+    return moves.clip(min=-whole)
 
 
 def stress_of_mixes(

@@ -3,10 +3,10 @@
 from __future__ import annotations
 
 from collections import deque
-from collections.abc import Iterator
-from dataclasses import dataclass, replace
+from collections.abc import Hashable, Iterable, Iterator, Mapping
+from dataclasses import dataclass, field, replace
 from itertools import chain
-from typing import Any, Self
+from typing import TYPE_CHECKING, Any, Self
 
 import numpy as np
 import pandas as pd
@@ -14,7 +14,7 @@ import pandas as pd
 from alportfolio._base import arguments, units
 from alportfolio._base.arguments import frozen
 from alportfolio._base.display import Printable
-from alportfolio._base.labels import align_holdings
+from alportfolio._base.labels import align, align_holdings, is_labelled
 from alportfolio._base.slips import hints_in_errors
 from alportfolio._base.types import Array, Panel, PerAsset, Seed
 from alportfolio.errors import DataError
@@ -30,10 +30,14 @@ from alportfolio.models.dynamic.multi_scale import MultiScale, VarianceScales
 from alportfolio.models.dynamic.scales import TimeScales
 from alportfolio.models.dynamic.single_scale import SingleScale, VolatilityFilter
 from alportfolio.models.dynamic.yields import first_yields, yield_path
+from alportfolio.models.estimation.expectation import Parameters
 from alportfolio.models.estimation.preparation import check_half_life, fit_for_use, row_weights
 from alportfolio.models.saving.documents import Document, Saveable, decode, encode
 from alportfolio.models.static.laplace import AsymmetricLaplace
 from alportfolio.models.updates import later_rows
+from alportfolio.models.wealth.horizon import compounded_risk, warn_if_the_sum_misleads
+from alportfolio.models.wealth.projection import USUAL_PATHS, Projection, projected
+from alportfolio.models.wealth.simulation import Holding, rows_behind_the_mean
 from alportfolio.panel.history import History
 from alportfolio.panel.holidays import set_holidays_aside
 from alportfolio.panel.time.dates import last_date
@@ -65,6 +69,8 @@ class FilteredLaplace(Saveable):
     # The current yield of each cash-like asset, and NaN for the others.
     _yields: Array
     _last_date: pd.Timestamp | None
+    # The means that the user gave, by asset.
+    _own_means: Mapping[Hashable, float] = field(default_factory=dict)
 
     @classmethod
     @hints_in_errors()
@@ -169,9 +175,27 @@ class FilteredLaplace(Saveable):
         """
         periods = arguments.whole("periods", periods)
         law = self._dynamics.forecast(periods)
-        law = law._replace(location=law.location + np.nan_to_num(self._yields))
+        law = law._replace(location=self._location_of(law, np.nan_to_num(self._yields)))
         evidence = self._dynamics.evidence(periods)
-        return self._fitted._with(law, _evidence=evidence, _is_forecast=True, _past=Past())
+        return self._fitted._with(
+            law, _evidence=evidence, _is_forecast=True, _filter=self, _past=Past()
+        )
+
+    def with_mean(self, expected_returns: PerAsset) -> Self:
+        """The model with your own expected returns per period; other assets keep theirs.
+
+        They stay as given in every forecast and path, and through `update`.
+
+        >>> import alportfolio as alp
+        >>> returns = alp.to_returns(alp.load_sample("stocks"))[["JPM", "KO", "XOM"]].iloc[-500:]
+        >>> model = alp.FilteredLaplace.fit(returns).with_mean({"KO": 0.0003})
+        >>> print(model.forecast(21).mean()["KO"].round(4))
+        0.0003
+        """
+        means = self.forecast().with_mean(expected_returns).mean()
+        if is_labelled(expected_returns):
+            means = means[pd.Series(expected_returns, dtype=object).index]
+        return replace(self, _own_means={**self._own_means, **means.to_dict()})
 
     def update(self, returns: Panel) -> Self:
         """Move the volatilities and correlations on by one new row or several, without refitting.
@@ -213,13 +237,15 @@ class FilteredLaplace(Saveable):
         alpha: float = 0.05,
         *,
         by_asset: bool = False,
+        compound: bool = False,
         paths: int = 50_000,
         seed: Seed = None,
     ) -> pd.DataFrame:
         """Simulated risk of the summed return of constant `weights`, over 1 to `steps` periods.
 
         Each path's volatilities respond to its own returns, so losses cluster. With `by_asset`,
-        the rows are the assets' contributions after all the steps.
+        the rows are the assets' contributions after all the steps. With `compound`, the figures
+        are of the change in wealth.
 
         >>> import alportfolio as alp
         >>> returns = alp.to_returns(alp.load_sample("stocks"))[["JPM", "KO", "XOM"]].iloc[-500:]
@@ -227,29 +253,83 @@ class FilteredLaplace(Saveable):
         >>> print(table["expected_shortfall"][10].round(2))
         0.08
         """
+        aligned = self._aligned(weights)
+        model = self.forecast()
+        options: dict[str, Any] = {"steps": steps, "alpha": alpha, "paths": paths, "seed": seed}
+        if compound:
+            holding = Holding(model=model, weights=aligned, are_logs=model._listings.are_logs)
+            return compounded_risk(holding, by_asset=by_asset, **options)
+        held = pd.Series(aligned, self.assets)
+        table = horizons.simulated_risk(self._paths, held, by_asset=by_asset, **options)
+        warn_if_the_sum_misleads(model, aligned, table.sum() if by_asset else table.iloc[-1], steps)
+        return table
+
+    def project(
+        self,
+        weights: PerAsset,
+        periods: int,
+        *,
+        rebalance: int | None = 1,
+        flows: float | Iterable[float] = 0,
+        mean_uncertainty: bool | float = False,
+        log: bool | None = None,
+        paths: int = USUAL_PATHS,
+        seed: Seed = None,
+    ) -> Projection:
+        """As `Portfolio.project`, from today's volatilities, which then follow each path.
+
+        >>> import alportfolio as alp
+        >>> returns = alp.to_returns(alp.load_sample("stocks"))[["JPM", "KO", "XOM"]].iloc[-500:]
+        >>> month = alp.FilteredLaplace.fit(returns).project({"KO": 1}, 21, seed=0)
+        >>> round(month.value_at_risk(0.05), 1)
+        0.1
+        """
+        model = self.forecast()
+        holding = Holding(
+            model=model,
+            weights=self._aligned(weights),
+            rebalance=rebalance,
+            mean_rows=rows_behind_the_mean(model, mean_uncertainty),
+            are_logs=model._listings.are_logs if log is None else log,
+        )
+        return projected(holding, periods, flows, paths, seed)
+
+    if not TYPE_CHECKING:  # A type checker would then allow any attribute.
+
+        def __getattr__(self, name: str) -> Any:
+            hint = " It changes every day, so use that of its forecast()."
+            is_of_a_law = not name.startswith("_") and hasattr(Model, name)
+            raise AttributeError(f"A FilteredLaplace has no {name}.{hint * is_of_a_law}")
+
+    def _aligned(self, weights: PerAsset) -> Array:
         aligned = align_holdings(weights, self.assets, "weights")
         units.check_weights("the weights", aligned, money=True)
-        return horizons.simulated_risk(
-            self._paths,
-            pd.Series(aligned, self.assets),
-            steps=steps,
-            alpha=alpha,
-            by_asset=by_asset,
-            paths=paths,
-            seed=seed,
-        )
+        return aligned
+
+    def _location_of(self, law: Parameters, yields: Array) -> Array:
+        """With the yields of cash-like assets, and the user's own means."""
+        if not self._own_means:
+            return law.location + yields
+        mean = law.location + law.asymmetry + yields
+        return align(self._own_means, self.assets, "own means", default=mean) - law.asymmetry
+
+    def _deviations(self, assets: Array, paths: int, rng: np.random.Generator) -> Iterator[Array]:
+        location, asymmetry, _ = self._dynamics.forecast(1)
+        means = (location + asymmetry)[assets]
+        return (step - means for step in self._dynamics.simulate(assets, paths, rng))
 
     def _paths(self, assets: Array, paths: int, rng: np.random.Generator) -> Iterator[Array]:
-        yields = np.nan_to_num(self._yields[assets])
-        return (step + yields for step in self._dynamics.simulate(assets, paths, rng))
+        means = self.forecast().mean().to_numpy()[assets]
+        return (step + means for step in self._deviations(assets, paths, rng))
 
     def _document(self) -> Document:
+        own = [self._own_means.get(asset) for asset in self.assets]
         return {
             "residual_model": encode(self._fitted),
             **self._dynamics.document(),
             "next_yield": [None if np.isnan(y) else y for y in self._yields.tolist()],
             "last_date": self._last_date.isoformat() if self._last_date else None,
-        }
+        } | ({"own_means": own} if self._own_means else {})
 
     @classmethod
     def _from_document(cls, document: Document, estimation: Estimation | None) -> Self:
@@ -259,6 +339,7 @@ class FilteredLaplace(Saveable):
         kind = MultiScale if "multi_scale" in document else SingleScale
         given = document.get("next_yield", np.full(len(fitted.assets), np.nan))
         yields = frozen(arguments.floats("next_yield", given).reshape(len(fitted.assets)))
+        own = document.get("own_means", [None] * len(fitted.assets))
         last: Any = pd.Timestamp(document["last_date"]) if document["last_date"] else None
         return cls(
             estimation=estimation,
@@ -266,6 +347,11 @@ class FilteredLaplace(Saveable):
             _dynamics=kind.from_document(document, fitted),
             _yields=yields,
             _last_date=last,
+            _own_means={
+                asset: arguments.number("Each own mean", mean)
+                for asset, mean in zip(fitted.assets, own, strict=True)
+                if mean is not None
+            },
         )
 
     def _ahead(self, later: History) -> Iterator[tuple[Dynamics, Array]]:
@@ -281,8 +367,9 @@ class FilteredLaplace(Saveable):
         for w, (state, yields) in zip(
             self._fitted._columns(holdings), self._ahead(returns), strict=False
         ):
-            location, asymmetry, scale = state.forecast(1)
-            laws.append(shape.law(w @ (location + yields), w @ asymmetry, (w @ scale @ w) ** 0.5))
+            law = state.forecast(1)
+            location = self._location_of(law, yields)
+            laws.append(shape.law(w @ location, w @ law.asymmetry, (w @ law.scale @ w) ** 0.5))
         return laws
 
     def _sections(self) -> list[tuple[str, pd.DataFrame | None]]:

@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-from collections.abc import Hashable, Iterable
+from collections.abc import Hashable, Iterable, Iterator
 from dataclasses import replace
 from typing import Any, Self
 
@@ -362,6 +362,21 @@ class LaplaceMixture(Regimes):
     def _rearranged(self, assets: pd.Index, columns: Array) -> Self:
         gauge = self._gauge and replace(self._gauge, index=self._gauge.index.of(columns))
         return super()._rearranged(assets, columns)._changed(_gauge=gauge)
+
+    def _paths(self, mixes: Array, paths: int, rng: np.random.Generator) -> Iterator[Array]:
+        """The first step has the model's own probabilities, and the chain goes on from there."""
+        samplers = [part._sampler(mixes) for part in self.components]
+        chances = self._probabilities
+        bounds = self._transition.cumsum(axis=1)[:, :-1]
+        regimes = rng.choice(len(chances), paths, p=chances)
+        while True:
+            returns = np.empty((paths, len(mixes)))
+            for number, draw in enumerate(samplers):
+                rows = regimes == number
+                returns[rows] = draw(int(rows.sum()), rng)
+            yield returns - mixes @ self._drifts(chances)
+            regimes = (rng.uniform(size=(paths, 1)) > bounds[regimes]).sum(axis=1)
+            chances = chances @ self._transition
 
     def _regime_draws(self, size: int, rng: np.random.Generator) -> Array:
         if self._switching is None or self._switching.is_ahead:

@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+from collections.abc import Iterator
 from typing import Any, Self
 
 import numpy as np
@@ -126,6 +127,22 @@ class Historical(Model):
 
     def _sample(self, size: int, rng: np.random.Generator) -> Array:
         return self._location + rng.choice(self._deviations, size, p=self._probabilities)
+
+    def _paths(self, mixes: Array, paths: int, rng: np.random.Generator) -> Iterator[Array]:
+        """Runs of consecutive rows, whose mean length is the root of the number of rows.
+
+        Runs end, and start, at the rates that keep each row as likely as it is in one period.
+        """
+        outcomes = (self._location + self._deviations) @ mixes.T
+        chances = self._probabilities
+        goes_on = (1 - len(chances) ** -0.5) * np.minimum(np.roll(chances, -1) / chances, 1)
+        starts = chances - np.roll(chances * goes_on, 1)
+        rows = rng.choice(len(chances), paths, p=chances)
+        while True:
+            yield outcomes[rows]
+            ended = rng.uniform(size=paths) > goes_on[rows]
+            rows = (rows + 1) % len(chances)
+            rows[ended] = rng.choice(len(chances), ended.sum(), p=starts / starts.sum())
 
     def _rearranged(self, assets: pd.Index, columns: Array) -> Self:
         deviations = np.where(columns < 0, 0, self._deviations[:, columns])

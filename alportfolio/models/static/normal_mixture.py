@@ -17,7 +17,7 @@ from alportfolio._base.types import Array, Panel, PerAsset
 from alportfolio.errors import DataError
 from alportfolio.laws.base import Law
 from alportfolio.laws.estimation.record import Estimation, Origin
-from alportfolio.models.base import Past
+from alportfolio.models.base import Past, Sampler
 from alportfolio.models.covariance.checks import check_scale, checked_covariance
 from alportfolio.models.covariance.forms import Covariance, Dense
 from alportfolio.models.covariance.optimism import Evidence
@@ -100,6 +100,21 @@ class NormalMixture(Fittable):
         draws *= np.sqrt(mixing)
         draws += self._location + mixing * self._asymmetry
         return draws
+
+    def _sampler(self, mixes: Array) -> Sampler:
+        """A portfolio's return has a law of the same family, so its assets need not be drawn."""
+        root = np.linalg.qr(self._scale.root() @ mixes.T, mode="r")
+        location = mixes @ self._location
+        asymmetry = mixes @ self._asymmetry
+
+        def draw(size: int, rng: np.random.Generator) -> Array:
+            draws = rng.standard_normal((size, len(root))) @ root
+            mixing = self._shape.mixing(rng, size)[:, None]
+            draws *= np.sqrt(mixing)
+            draws += location + mixing * asymmetry if asymmetry.any() else location
+            return draws
+
+        return draw
 
     def _set_checked(
         self, location: PerAsset, asymmetry: PerAsset, scale: Panel | Covariance

@@ -56,14 +56,15 @@ def black_litterman(
     *,
     market_weights: PerAsset | None = None,
     risk_aversion: float = 2.5,
-    risk_free: float = 0.0,
+    risk_free: float | None = None,
     tau: float = 0.05,
 ) -> M:
     """Blend views with a prior mean, giving an ordinary model of the same kind.
 
     The prior is the model's own mean or, given `market_weights` (capitalisations will do), the
     equilibrium ``risk_free + risk_aversion * cov @ weights``, for returns as fractions; for
-    returns in percent, divide `risk_aversion` by 100.
+    returns in percent, divide `risk_aversion` by 100. `risk_free` is by default the rate of the
+    model's cash, or else 0.
     `tau` is the prior's uncertainty as a share of the covariance. What is left of it after the
     views is added to the scale matrix, or each regime's; it does not affect the mean.
 
@@ -72,7 +73,9 @@ def black_litterman(
     >>> alp.black_litterman(model, [alp.View("A", 0.03)]).mean().round(3).to_dict()
     {'A': 0.02, 'B': 0.02}
     """
-    arguments.instance("model", model, Model, "a model")
+    arguments.instance("model", model, Model, "a model of one period, such as a forecast()")
+    if risk_free is None:
+        risk_free = float(model._location[model._riskless].sum())
     tau = arguments.number("tau", tau, 0)
     units.SHARE.check("tau", tau)
     stick = model._yardstick()
@@ -103,6 +106,21 @@ def black_litterman(
         gain = np.linalg.solve(spread, picks @ cov).T
         mean = mean + gain @ ([view.value for view in views] - picks @ mean)
         uncertainty = cov - gain @ picks @ cov
-    wider = model._widened(tau * (uncertainty + uncertainty.T) / 2)
+    wider = model._widened(tau * (uncertainty + uncertainty.T) / 2) if tau else model
     own = model._location + model._asymmetry
     return wider._with_own_means(mean - own, mean != own)._changed(_evidence=None)
+
+
+def with_views(model: M, views: Iterable[View]) -> M:
+    """For a strategy, which still corrects for the noise in the fit. A history only moves."""
+    options: dict[str, Any] = {} if type(model)._widened is not Model._widened else {"tau": 0}
+    return black_litterman(model, views, **options)._changed(_evidence=model._evidence)
+
+
+def assets_of(view: View) -> list[Hashable]:
+    baskets = [view.assets] if view.over is None else [view.assets, view.over]
+    return [
+        asset
+        for basket in baskets
+        for asset in (pd.Series(basket).index if is_labelled(basket) else as_labels(basket))
+    ]

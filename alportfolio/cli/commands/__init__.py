@@ -1,0 +1,1 @@
+"""The commands, which register themselves when they are imported."""

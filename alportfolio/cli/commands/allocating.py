@@ -1,0 +1,180 @@
+"""The commands that choose weights."""
+
+from functools import partial
+from pathlib import Path
+from typing import Annotated
+
+import pandas as pd
+import typer
+
+from alportfolio import plot
+from alportfolio._base.notices import warn
+from alportfolio.allocation.mandate.shape_objectives import ShapeObjective
+from alportfolio.cli.commands.registry import Files, ModelName, command, gathered_warnings
+from alportfolio.cli.inputs import Data
+from alportfolio.cli.mandate import Mandate
+from alportfolio.cli.output import Output
+from alportfolio.cli.positions import Trading
+from alportfolio.errors import DataError
+from alportfolio.plot.allocations import bars
+from alportfolio.reporting import sections
+from alportfolio.reporting.rebalancing import Rebalancing
+from alportfolio.workflow.account import with_outsiders
+from alportfolio.workflow.sources import SOURCES
+
+
+@command
+def demo(
+    plot_file: Annotated[Path, typer.Option("--plot", help="Where to write the frontiers.")] = Path(
+        "frontier.png"
+    ),
+    as_json: Annotated[bool, typer.Option("--json", help="Print JSON in place of tables.")] = False,
+) -> None:
+    """Fit both models to ten years of 20 US stocks, and plot their frontiers."""
+    output = Output(as_json=as_json, plot=plot_file)
+    output.check(None)
+    dataset = Data(sample="stocks", last=2520).load(None)
+    plan = Mandate().plan(dataset)
+    comparison = plan.compare(dataset.history, 0)
+    frontiers = [
+        plan.frontier(portfolio.model, dataset.history)
+        for portfolio in comparison.portfolios.values()
+    ]
+    tables = sections.comparison_sections(comparison, dataset, plan, 0)
+    output.deliver(
+        dataset,
+        tables,
+        gathered_warnings(),
+        draw=partial(plot.frontier, frontiers[::-1], periods_per_year=dataset.periods_per_year),
+    )
+
+
+@command
+def optimize(
+    *,
+    files: Files = None,
+    model: ModelName = "laplace",
+    save_model: Annotated[Path | None, typer.Option(help="Write the fitted model as JSON.")] = None,
+    mandate: Mandate,
+    data: Data,
+    output: Output,
+) -> None:
+    """The best weights: by default long-only, with the least 5% expected shortfall."""
+    dataset = data.load(files)
+    plan = mandate.plan(dataset, kind=model)
+    fitted, best = plan.optimize(dataset.history)
+    if save_model:
+        fitted.save(save_model)
+    hurdle = mandate.hurdle(dataset.periods_per_year)
+    tables = [
+        sections.weights_section(best, plan.risk, dataset.returns.columns, plan.current),
+        *sections.risk_sections(best, dataset, plan, hurdle),
+        *sections.regime_sections(best, dataset, plan),
+        sections.limits_section(best),
+    ]
+    output.deliver(
+        dataset, tables, gathered_warnings(), draw=partial(plot.weights, best), held=best.weights
+    )
+
+
+@command
+def rebalance(
+    *,
+    files: Files = None,
+    model: ModelName = "filtered",
+    trading: Trading,
+    mandate: Mandate,
+    data: Data,
+    output: Output,
+) -> None:
+    """From your positions to orders in shares, under any mandate.
+
+    Fees are 10 basis points unless --cost says otherwise. CSV has a row for each ticker.
+    """
+    dataset = data.load(files)
+    account = trading.account(dataset)
+    if account is None:
+        raise DataError("Give your positions with --holdings FILE, or --cash for a new account.")
+    dataset = with_outsiders(dataset, account)
+    plan = mandate.holding(account).plan(dataset, backtest=account.shares.empty, kind=model)
+    best = plan.optimize(dataset.history)[1]
+    fee = mandate.fee()
+    step = Rebalancing(account, best, account.orders(best, fee), fee)
+    weights = step.orders.table[["current", "weight"]].set_axis(["Before", "After"], axis=1)
+    output.deliver(
+        dataset,
+        step.sections(dataset, plan),
+        gathered_warnings(),
+        draw=partial(bars, weights, title="Weights", xlabel="Share of the account"),
+        held=weights,
+    )
+
+
+@command
+def frontier(
+    *,
+    files: Files = None,
+    model: ModelName = "laplace",
+    points: Annotated[int, typer.Option(help="How many portfolios.")] = 20,
+    mandate: Mandate,
+    data: Data,
+    output: Output,
+) -> None:
+    """The least risk at each mean return. CSV and JSON also hold the weights.
+
+    With --model mixture and an --objective of skewness or kurtosis, it is the best of that shape
+    at each volatility.
+    """
+    if mandate.target_return is not None:
+        raise DataError("A frontier spans many means, so it takes no target. Use --min-return.")
+    dataset = data.load(files)
+    plan = mandate.plan(dataset, mixture=model == "mixture").under(SOURCES[model])
+    is_of_shape = isinstance(plan.objective, ShapeObjective)
+    if is_of_shape and model != "mixture":
+        warn(f"This is the frontier of {plan.risk}. For one of that shape, add --model mixture.")
+        is_of_shape = False
+    trace = plan.shape_frontier if is_of_shape else plan.frontier
+    curve = trace(plan.forecast(dataset.history), dataset.history, points)
+    draw = plot.shape_frontier if is_of_shape else plot.frontier
+    figures, history = sections.frontier_sections(
+        curve, dataset, plan, mandate.hurdle(dataset.periods_per_year)
+    )
+    weights = sections.Section("weights", "", curve.weights, brief=pd.DataFrame())
+    main = pd.concat([figures.table, curve.weights], axis=1)
+    output.deliver(
+        dataset,
+        [figures, weights, history],
+        gathered_warnings(),
+        draw=partial(draw, curve, periods_per_year=dataset.periods_per_year),
+        main=main,
+        held=curve.weights.T,
+    )
+
+
+@command
+def compare(
+    *,
+    files: Files = None,
+    historical: Annotated[
+        bool, typer.Option("--historical", help="Add the history's own optimum.")
+    ] = False,
+    mixture: Annotated[
+        bool, typer.Option("--mixture", help="Add a mixture of Laplace laws.")
+    ] = False,
+    mandate: Mandate,
+    data: Data,
+    output: Output,
+) -> None:
+    """Gaussian and asymmetric Laplace weights and risks, side by side."""
+    dataset = data.load(files)
+    plan = mandate.plan(dataset, mixture=mixture)
+    hurdle = mandate.hurdle(dataset.periods_per_year)
+    comparison = plan.compare(dataset.history, hurdle, historical=historical, mixture=mixture)
+    tables = sections.comparison_sections(comparison, dataset, plan, hurdle)
+    output.deliver(
+        dataset,
+        tables,
+        gathered_warnings(),
+        draw=partial(plot.weights, comparison),
+        held=comparison.weights,
+    )

@@ -1,0 +1,71 @@
+"""The commands that ask about a portfolio that is held."""
+
+from dataclasses import replace
+from functools import partial
+from typing import Annotated, Literal
+
+import pandas as pd
+import typer
+
+from alportfolio import plot
+from alportfolio._base.arguments import side_sign
+from alportfolio._base.notices import warn
+from alportfolio.cli.commands.registry import Files, command, gathered_warnings
+from alportfolio.cli.inputs import Data
+from alportfolio.cli.output import Output
+from alportfolio.cli.positions import Book, held_weights
+from alportfolio.cli.questions import Questions, Reply
+from alportfolio.laws.tail_risk import tail_risk
+from alportfolio.panel import marks
+from alportfolio.panel.history import History
+from alportfolio.panel.holidays import set_holidays_aside
+from alportfolio.panel.measures.statistics import weighted_history
+from alportfolio.reporting import sections
+from alportfolio.reporting.holdings import HeldPortfolio
+
+
+@command
+def risk(
+    *,
+    files: Files = None,
+    weights: Annotated[
+        str | None,
+        typer.Option(help="As AAPL=0.6,MSFT=0.4 or a file of holdings; equal by default."),
+    ] = None,
+    alpha: Annotated[float, typer.Option(help="The tail probability.")] = 0.05,
+    side: Annotated[Literal["long", "short"], typer.Option(help="The position.")] = "long",
+    questions: Questions,
+    book_flags: Book,
+    data: Data,
+    output: Output,
+) -> None:
+    """Today's VaR and ES of an asset or portfolio; also horizons, stress, replays and factors."""
+    dataset = data.load(files)
+    warnings = gathered_warnings()
+    held = held_weights(weights, dataset, book_flags)
+    # Holidays' zeros would reward whichever law has the sharpest peak.
+    traded, notes = set_holidays_aside(dataset.returns)
+    for note in notes:
+        warn(note)
+    series = marks.screened(weighted_history(History.as_given(traded), held))
+    table = tail_risk(series, alpha, side=side)
+    book = HeldPortfolio(
+        dataset, side_sign(side) * held, alpha, questions.shocks(dataset.returns.columns)
+    )
+    today = book.today()
+    laws = sections.tail_section(table)
+    answers = questions.answers(book, data, files)
+    last = answers[-1] if answers else Reply([laws], partial(plot.tail, series, table, side=side))
+    if answers:  # The laws stay in JSON.
+        laws = replace(laws, brief=pd.DataFrame())
+    else:
+        for note in sections.tail_notes(table):
+            warn(note)
+    output.deliver(
+        dataset,
+        [today, *(section for answer in answers for section in answer.sections), laws],
+        warnings,
+        draw=last.draw,
+        main=last.sections[0].table if answers else table,
+        held=held,
+    )

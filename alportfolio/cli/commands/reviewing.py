@@ -1,0 +1,109 @@
+"""The commands that test a mandate on the past, and report on it."""
+
+from dataclasses import replace
+from functools import partial
+from pathlib import Path
+from typing import Annotated
+
+import pandas as pd
+import typer
+
+from alportfolio import plot
+from alportfolio._base.files import write_atomically
+from alportfolio.cli.commands.registry import Files, Kind, ModelName, command, gathered_warnings
+from alportfolio.cli.inputs import Data
+from alportfolio.cli.mandate import Mandate
+from alportfolio.cli.output import Output, say
+from alportfolio.cli.positions import Trading, held_weights
+from alportfolio.cli.schedule import Backtest
+from alportfolio.errors import DataError
+from alportfolio.reporting import sections
+from alportfolio.reporting.page import build_page
+from alportfolio.reporting.subject import Subject
+from alportfolio.workflow.account import with_outsiders
+from alportfolio.workflow.trial import run_trial
+
+
+@command
+def backtest(
+    *,
+    files: Files = None,
+    model: ModelName = "filtered",
+    schedule: Backtest,
+    mandate: Mandate,
+    data: Data,
+    output: Output,
+) -> None:
+    """Walk the mandate forward beside equal weights and the Gaussian, and test its 1% VaR.
+
+    Trades cost 10 basis points unless --cost says otherwise. CSV holds each period's returns.
+    """
+    dataset = data.load(files)
+    plan = schedule.paced(mandate.plan(dataset, backtest=True, kind=model), mandate, dataset)
+    trial = run_trial(plan, dataset, schedule.terms(mandate), with_gaussian=True)
+    dataset = replace(dataset, remarks=(trial.description,))
+    hurdle = mandate.hurdle(dataset.periods_per_year)
+    performance = sections.performance_sections(trial.results, dataset, plan, hurdle)
+    performance.insert(1, sections.rival_section(trial, plan.source.title, dataset, plan, hurdle))
+    main = pd.DataFrame({name: result.returns for name, result in trial.results.items()})
+    output.deliver(
+        dataset,
+        [*performance, sections.tests_section(trial, dataset)],
+        gathered_warnings(),
+        draw=partial(plot.wealth, trial.results, benchmark=plan.benchmark),
+        main=main,
+        held=trial.results[plan.source.title].weights.T,
+    )
+
+
+@command
+def report(
+    *,
+    files: Files = None,
+    page: Annotated[Path, typer.Option("--output", "-o", help="Where to write the page.")] = Path(
+        "report.html"
+    ),
+    title: Annotated[str, typer.Option(help="The page's heading.")] = "Portfolio report",
+    model: Annotated[
+        Kind | None, typer.Option(help="The law of returns: filtered, or laplace if that fails.")
+    ] = None,
+    weights: Annotated[
+        str | None, typer.Option(help="Report on these weights, or this file's, as they are.")
+    ] = None,
+    with_backtest: Annotated[
+        bool, typer.Option("--backtest/--no-backtest", help="The backtest takes most of the time.")
+    ] = True,
+    trading: Trading,
+    mandate: Mandate,
+    schedule: Backtest,
+    data: Data,
+) -> None:
+    """One HTML page to send: the weights or, with --holdings, the trades; risks; and a backtest."""
+    dataset = data.load(files)
+    warnings = gathered_warnings()
+    if trading.holdings and weights:
+        raise DataError("Give --holdings for trades, or --weights for the weights as they are.")
+    account = None if weights else trading.account(dataset)
+    held = held_weights(weights, dataset, trading) if weights else None
+    say(dataset.notes(warnings))
+    if account:
+        dataset = with_outsiders(dataset, account)
+        mandate = mandate.holding(account)
+    kind = model or "filtered"
+    plan = schedule.paced(mandate.plan(dataset, backtest=True, kind=kind), mandate, dataset)
+    if held is not None:
+        subject = Subject.given(dataset, plan, held)
+    else:
+        subject = Subject.optimised(dataset, plan, account, mandate.fee(), falls_back=model is None)
+    text = build_page(
+        subject,
+        dataset,
+        plan,
+        title=title,
+        warnings=warnings,
+        risk_free=mandate.hurdle(dataset.periods_per_year),
+        terms=schedule.terms(mandate) if with_backtest else None,
+    )
+    write_atomically(page, text)
+    say((f"Warning: {warning}" for warning in warnings), stderr=True)
+    say([f"Wrote {page}"])

@@ -1,0 +1,1 @@
+"""Wealth that compounds, simulated under any model."""
