@@ -1,6 +1,7 @@
 """Weights and holdings, as flags give them."""
 
 import os
+from collections.abc import Iterable
 from dataclasses import dataclass, replace
 from pathlib import Path
 from typing import Any, Literal
@@ -9,15 +10,16 @@ import numpy as np
 import pandas as pd
 
 from alportfolio._base.findings import NeedsRates, Note, ValuesCancel, WeightsNeedPrices
-from alportfolio._base.labels import align, listing, without_cash
+from alportfolio._base.labels import CASH, align, listing, without_cash
 from alportfolio._base.notices import collected_warnings, warn
 from alportfolio.cli.flags import flag
 from alportfolio.cli.inputs import names_in
 from alportfolio.errors import DataError
 from alportfolio.io.files.numbers import readings
+from alportfolio.io.files.vocabulary import looks_like_ticker
 from alportfolio.io.holdings.reading import Wishes, read_statement
 from alportfolio.io.holdings.statement import Statement, values_cancel
-from alportfolio.workflow.account import Account, in_the_base, weights_of
+from alportfolio.workflow.account import Account, in_the_base, misfits, weights_of
 from alportfolio.workflow.dataset import Dataset
 
 
@@ -97,15 +99,23 @@ class Trading(Book):
         table = None
         if self.holdings is not None:
             statement = self.read(self.holdings, dataset)
-            if statement.faults and not self.trust_holdings:
-                raise DataError(
-                    f"No orders were made, because the holdings contradict their own file. "
-                    f"{statement.faults[0]} Correct the file or, if what was read is right, add "
-                    "--trust-holdings."
-                )
+            self._require_trust(statement.faults)
             table = in_the_base(statement, dataset, has_cash=self.gives_cash)
         account = Account.of(table, dataset, cash=self.cash, value=self.account_value)
+        if table is not None:
+            self._require_trust(
+                f"The last price of {name} is {ratio:.3g} times the file's own, as after a split "
+                "or in another currency."
+                for name, ratio in misfits(table, account).items()
+            )
         return replace(account, min_trade=self.min_trade, lot=self.lot)
+
+    def _require_trust(self, faults: Iterable[str]) -> None:
+        for fault in () if self.trust_holdings else faults:
+            raise DataError(
+                f"No orders were made, because the holdings do not reconcile. {fault} Correct "
+                "that or, if what was read is right, add --trust-holdings."
+            )
 
 
 def pairs_in(text: str, what: str) -> dict[str, float]:
@@ -135,7 +145,10 @@ def _weights_in(text: str, what: str, dataset: Dataset, book: Book) -> dict[Any,
         table = statement.table
         if _needs_the_account(statement, dataset, book):
             table = in_the_base(statement, dataset, has_cash=book.gives_cash)
-            return weights_of(table, dataset, cash=book.cash, value=book.account_value).to_dict()
+            weights = weights_of(table, dataset, cash=book.cash, value=book.account_value)
+            return _of_the_data(
+                {**weights.to_dict(), CASH: 1 - weights.sum()}, table, what, dataset
+            )
     except DataError as error:
         form = "" if os.path.exists(text) else " must be like AAPL=0.6,MSFT=0.4, or a file"
         raise DataError(f"{what}{form}: {error}") from None
@@ -147,7 +160,30 @@ def _weights_in(text: str, what: str, dataset: Dataset, book: Book) -> dict[Any,
         )
     if "shares" in table and dataset.prices is not None:
         _warn_of_drift(table, dataset.prices, what)
-    return table["weight"].to_dict()
+    return _of_the_data(table["weight"].to_dict(), table, what, dataset)
+
+
+def _of_the_data(
+    weights: dict[Any, float], table: pd.DataFrame, what: str, dataset: Dataset
+) -> dict[Any, float]:
+    """Options, bonds and money funds have no prices to be found. A share's must be in the data."""
+    amounts = table.reindex(columns=["shares", "value"])
+    units = (amounts["value"] / amounts["shares"]).dropna()
+    known = [*dataset.returns.columns, *dataset.left_out]
+    others = [
+        name
+        for name in units.index.difference(known).intersection(list(weights))
+        if abs(units[name] - 1) < 1e-3 or len(name) > 8 or not looks_like_ticker(name)
+    ]
+    if not others or not table.index.isin(known).any():
+        return weights
+    share = sum(weights[name] for name in others)
+    warn(
+        f"{what}: the data has no prices of {listing(others)}, so that {share:.1%} of the account "
+        "counts as cash, and its risk is left out."
+    )
+    kept = {name: weight for name, weight in weights.items() if name not in others}
+    return kept | {CASH: weights.get(CASH, 0) + share}
 
 
 def _needs_the_account(statement: Statement, dataset: Dataset, book: Book) -> bool:

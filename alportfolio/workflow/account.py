@@ -20,6 +20,9 @@ from alportfolio.io.holdings.statement import Statement, values_cancel, warn_of_
 from alportfolio.panel.exchange import Exchange
 from alportfolio.workflow.dataset import Dataset
 
+# Since a file of holdings was written, no price has moved by this factor.
+_MOST_MOVE = 5
+
 
 @dataclass(frozen=True)
 class Account:
@@ -79,7 +82,7 @@ class Account:
         if self.exchange is None or not self.exchange.currencies:
             return {}
         worth = _worth_of_quotes(prices.index, self.exchange)
-        return {"currency": worth["currency"], "local_price": prices / worth["rate"]}
+        return {"quoted_in": worth["currency"], "local_price": prices / worth["rate"]}
 
     def orders(self, target: Portfolio, fee: float) -> Orders:
         options = {"fee": fee, "min_trade": self.min_trade, "lot": self.lot}
@@ -117,7 +120,15 @@ def in_the_base(statement: Statement, dataset: Dataset, *, has_cash: bool) -> pd
                 f"that to {exchange.base}."
             )
         table.loc[name, ["price", "value"]] = np.nan
-    return table
+    return _with_unmarked_converted(table, statement.unmarked, dataset)
+
+
+def misfits(holdings: pd.DataFrame, account: Account) -> pd.Series:
+    """The last prices over the holdings' own, where they are too far apart for any market move."""
+    table = holdings.reindex(columns=["shares", "price", "value"]).reindex(account.shares.index)
+    stated = (table["value"] / table["shares"]).fillna(table["price"])
+    ratios = account.prices.iloc[-1].loc[stated.index] / stated[stated > 0]
+    return ratios[(ratios > _MOST_MOVE) | (ratios < 1 / _MOST_MOVE)]
 
 
 def _open_positions(table: pd.DataFrame, prices: pd.DataFrame) -> pd.DataFrame:
@@ -195,8 +206,6 @@ def _priced(holdings: pd.DataFrame, dataset: Dataset) -> pd.DataFrame:
     # A value is in the account's money, while a price may be in pence or percent, or per unit.
     stated = (holdings["value"] / holdings["shares"]).fillna(holdings["price"])
     last = prices.iloc[-1]
-    if dataset.exchange:
-        stated = _nearer_of_currencies(stated, last, dataset.exchange)
     carried = prices.ffill().iloc[-1]
     for name in held[carried.loc[held].isna() & stated.isna()]:
         raise DataError(
@@ -232,11 +241,31 @@ def _worth_of_quotes(assets: pd.Index, exchange: Exchange) -> pd.DataFrame:
     return pd.DataFrame({"currency": currencies, "rate": rates}, assets)
 
 
-def _nearer_of_currencies(stated: pd.Series, last: pd.Series, exchange: Exchange) -> pd.Series:
-    """A file that marks no currency may have each price in its own, or all in the base."""
-    converted = stated * _worth_of_quotes(stated.index, exchange)["rate"]
-    aim = last.loc[stated.index]
-    return stated.mask((converted / aim - 1).abs() < (stated / aim - 1).abs(), converted)
+def _with_unmarked_converted(
+    table: pd.DataFrame, unmarked: list[str], dataset: Dataset
+) -> pd.DataFrame:
+    """A file that marks no currency may have each price in its own, or all in the base.
+
+    The last prices tell which. A holding without one is taken to be like the others.
+    """
+    exchange = dataset.exchange
+    if exchange is None or not exchange.currencies or dataset.prices is None:
+        return table
+    own = table.loc[unmarked]
+    rates = _worth_of_quotes(own.index, exchange)["rate"]
+    stated = (own["value"] / own["shares"]).fillna(own["price"])
+    ratios = (stated / dataset.prices.iloc[-1].reindex(own.index))[rates != 1].dropna()
+    is_local = (ratios * rates[ratios.index] - 1).abs() < (ratios - 1).abs()
+    usually = is_local.mean() >= 0.5 if len(is_local) else stated.notna().any()
+    unknown = [name for name in unmarked if name not in exchange.currencies]
+    if usually and unknown and (rates != 1).any():
+        raise DataError(
+            f"The holdings are priced in each asset's own currency, and that of {listing(unknown)} "
+            f"is not known. Name it in --currencies, as in {unknown[0]}={exchange.base}."
+        )
+    factors = rates.where(is_local.reindex(own.index, fill_value=bool(usually)), 1)
+    table.loc[unmarked, ["price", "value"]] = own[["price", "value"]].mul(factors, axis=0)
+    return table
 
 
 def with_outsiders(dataset: Dataset, account: Account) -> Dataset:

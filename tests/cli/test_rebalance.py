@@ -198,3 +198,41 @@ def test_no_orders_add_dollars_to_euros_or_overwrite_an_input(tmp_path):
     assert (
         "among the input" in invoke("risk", *DATA, "--weights", file, "--csv", file, code=1).stderr
     )
+
+
+def test_a_foreign_holding_outside_the_prices_is_converted_like_the_others(tmp_path):
+    (tmp_path / "h.csv").write_text("Symbol,Quantity,Price\nKO,100,62.61\nBARC.L,1000,218.9")
+    flags = [
+        "rebalance",
+        *DATA,
+        "--rates",
+        "sample",
+        "--base",
+        "EUR",
+        "--holdings",
+        tmp_path / "h.csv",
+    ]
+    assert "BARC.L is not known" in invoke(*flags, "--currencies", "*=USD", code=1).stderr
+    flags += ["--currencies", "BARC.L=GBp,*=USD", "--csv", tmp_path / "o.csv", "--json"]
+    orders = run(*flags)["orders"]
+    pound = 1 / alp.load_sample("currencies")["GBP"][PRICES.index[-1]]
+    assert orders["BARC.L"]["trade"] == pytest.approx(-2189 * pound)
+    read_back = alp.read_holdings(tmp_path / "o.csv")
+    assert read_back["value"]["KO"] == pytest.approx(orders["KO"]["value"])
+    assert "currency" not in read_back
+
+
+@pytest.mark.parametrize("line", ["PEP,100,1.79", "91282CJL6,10000,98"])
+def test_no_orders_rest_on_a_price_that_is_off_by_a_unit(tmp_path, line):
+    (tmp_path / "h.csv").write_text(f"Symbol,Quantity,Price\nKO,100,62.61\n{line}")
+    result = invoke("rebalance", *DATA, "--holdings", tmp_path / "h.csv", code=1)
+    assert "--trust-holdings" in result.stderr
+
+
+def test_options_and_money_funds_without_prices_count_as_cash(tmp_path):
+    text = "Symbol,Qty,Value\nKO,100,6260.9\nSWVXX,6300,6300\nKO240119C60,-1,-39.1"
+    (tmp_path / "h.csv").write_text(text)
+    answer = run("risk", *DATA, "--weights", tmp_path / "h.csv", "--json")
+    half = run("risk", *DATA, "--weights", "KO=0.5", "--json")
+    assert answer["today"]["History"] == pytest.approx(half["today"]["History"])
+    assert any("50.0% of the account counts as cash" in text for text in answer["warnings"])

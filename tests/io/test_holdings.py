@@ -447,3 +447,59 @@ def test_rates_may_be_a_table_or_its_last_row_but_not_upside_down():
         )
     with pytest.raises(alp.DataError, match="upside down"):
         read(text, rates={"JPY": 150}, base="USD")
+
+
+@pytest.mark.parametrize("mark", ["GBP", "GBp", "GBX"])
+@pytest.mark.parametrize("line", ["ELM,5000,354,{},17700", "ELM 400 call,177,0.10,GBP,17700"])
+def test_one_odd_line_does_not_put_every_value_in_one_currency(line, mark):
+    text = f"Ticker,Qty,Price,Currency,Value|OAK,10,3,USD,30|{line.format(mark)}|Cash,,,JPY,9000"
+    held = read(text, rates={"GBP": 1.25, "JPY": 0.007}, base="USD")
+    assert held["value"].tolist() == pytest.approx([30, 22125, 63])
+    assert "contradicts" not in held.attrs["notes"][0]
+
+
+@pytest.mark.parametrize(
+    ("heading", "long", "short"),
+    [("Side", "Long", "Sell Short"), ("Side", "", "SS"), ("B/S", "B", "S"), ("Short?", "N", "Y")],
+)
+def test_words_for_a_side_are_understood_or_refused(heading, long, short):
+    text = f"Symbol,{heading},Value|OAK,{long},90|ELM,{{}},10"
+    assert read(text.format(short))["value"].tolist() == [90, -10]
+    with pytest.raises(alp.DataError, match="Write Long or Short"):
+        read(text.format("Lent"))
+
+
+@pytest.mark.parametrize(
+    ("text", "options"),
+    [
+        ("Account value:,900|Symbol,Value|OAK,90|ELM,10", {}),
+        ("Symbol,Currency,Value|OAK,USD,90|Total,USD,900|ELM,GBP,10|Total,GBP,10", {}),
+        (
+            "Symbol,Currency,Value|OAK,USD,90|Cash,GBP,8|Total,USD,900",
+            {"rates": {"GBP": 1.25}, "base": "USD"},
+        ),
+    ],
+)
+def test_totals_are_checked_above_the_table_and_across_currencies(text, options):
+    text = text.replace("Value|", "Value,Qty|")
+    counted = "|".join(line + ",1" * line.startswith(("OAK", "ELM")) for line in text.split("|"))
+    assert "contradicts" in read(counted, **options).attrs["notes"][0]
+    right = counted.replace("900", "90" if "ELM,GBP" in text else "100")
+    assert "contradicts" not in read(right, **options).attrs["notes"][0]
+
+
+@pytest.mark.parametrize(
+    ("words", "kind"),
+    [("Oak 3.45% 2051", "bond"), ("Bond", "bond"), ("OAK 19JAN24 100 C", "option")],
+)
+def test_a_contract_under_its_shares_ticker_is_not_more_shares(words, kind):
+    held = read(f"Symbol,Description,Qty|OAK,Oak,200|OAK,{words},10|ELM,Elm 500 Covered Call,5")
+    assert held["shares"].to_dict() == {"OAK": 200, f"OAK {kind}": 10, "ELM": 5}
+
+
+def test_more_names_of_cash_and_titles_of_sections():
+    text = "Symbol,Qty,Value|Energy,,90|OAK,1,90|Settled cash,,30|Margin loan,,20|Cash total,,5"
+    assert read(text)["value"].to_dict() == {"OAK": 90, "cash": 15}
+    text = "Individual 1|Symbol,Value|OAK,90||Roth IRA 2|Symbol,Value|ELM,10"
+    assert list(read(text, account="Roth").index) == ["ELM"]
+    assert read("Short positions|Symbol,Shares|ELM,10")["shares"].tolist() == [-10]

@@ -2,18 +2,21 @@
 
 import math
 from collections import defaultdict
-from collections.abc import Iterator
+from collections.abc import Iterator, Mapping
 from dataclasses import dataclass
+from itertools import pairwise
 
 import numpy as np
 
 from alportfolio._base.currencies import distinct
 from alportfolio._base.labels import listing
 from alportfolio.io.holdings.lines import Line, Role
-from alportfolio.io.holdings.money import at_own_rates
+from alportfolio.io.holdings.money import at_own_rates, in_base
 from alportfolio.io.holdings.products import Products
 
 _TOTAL_TOLERANCE = 0.001
+# The caller's rates may be of another day than the file's.
+_RATE_TOLERANCE = 0.05
 _WEIGHT_TOLERANCE = 0.021
 # A total is tried against the runs of lines that reach this many breaks away.
 _MOST_BREAKS = 40
@@ -35,20 +38,35 @@ class Audit:
         return bool(self.passed) and not self.faults
 
 
-def audit(lines: list[Line]) -> Audit:
+def audit(
+    lines: list[Line], rates: Mapping[str, float] | None = None, base: str | None = None
+) -> Audit:
+    """The caller's `rates` serve to check totals across currencies, but only roughly."""
     alike = at_own_rates(lines)
     products = Products(lines)
     findings = list(_listing(lines))
     if products.fault or products.checked:
         findings.insert(0, ("count times price", products.fault))
-    if len(distinct(line.currency for line in alike if line.is_held)) <= 1:
+    if _is_in_one_currency(alike):
         findings += [*_totals(alike), *_wholes(alike), *_weights(alike)]
+    elif base and _is_in_one_currency(converted := in_base(alike, rates or {}, base)):
+        findings += [*_totals(converted, _RATE_TOLERANCE), *_wholes(converted, _RATE_TOLERANCE)]
+    else:
+        ends = [place + 1 for place, line in enumerate(alike) if line.role == Role.TOTAL]
+        for run in (alike[start:end] for start, end in pairwise([0, *ends])):
+            if any(line.is_held for line in run) and _is_in_one_currency(run):
+                findings += _totals(run)
     failed = {name for name, fault in findings if fault}
     return Audit(
         passed=tuple(dict.fromkeys(name for name, _ in findings if name not in failed)),
         faults=tuple(fault for _, fault in findings if fault)[:5],
         foreign=tuple(line.name for line in products.foreign),
     )
+
+
+def _is_in_one_currency(lines: list[Line]) -> bool:
+    amounts = (line for line in lines if line.is_held or line.role in (Role.TOTAL, Role.WHOLE))
+    return len(distinct(line.currency for line in amounts if abs(line.value) > 0)) <= 1
 
 
 def _listing(lines: list[Line]) -> Iterator[_Finding]:
@@ -60,16 +78,21 @@ def _listing(lines: list[Line]) -> Iterator[_Finding]:
             yield name, None if listed >= line.shares else fault
     if unread := [line.name for line in lines if line.role == Role.UNREAD]:
         yield name, f"{listing(unread)} is held on margin, and could not be valued."
+    if unsure := [line.name for line in lines if line.is_held and line.lacks_unit]:
+        yield (
+            name,
+            f"If {listing(unsure)} is a bond or an option, the file must give its value too.",
+        )
 
 
-def _is_near(sums: np.ndarray, total: float, amount: str, lines: int) -> bool:
+def _is_near(sums: np.ndarray, total: float, amount: str, lines: int, share: float) -> bool:
     """A short section's total may lack its sign."""
     rounding = min((lines + 1) * (0.5 if amount == "value" else 0.001), 0.005 * abs(total))
-    tolerance = max(_TOTAL_TOLERANCE * abs(total), rounding, 1e-9)
+    tolerance = max(share * abs(total), rounding, 1e-9)
     return bool((np.abs(np.abs(sums) - abs(total)) <= tolerance).any())
 
 
-def _totals(lines: list[Line]) -> Iterator[_Finding]:
+def _totals(lines: list[Line], share: float = _TOTAL_TOLERANCE) -> Iterator[_Finding]:
     """A total sums a run of lines, with or without their cash, from one break to another."""
     counted = np.array([line.is_held or line.role == Role.FUTURE for line in lines], dtype=bool)
     is_cash = np.array([line.role == Role.CASH for line in lines], dtype=bool)
@@ -94,8 +117,8 @@ def _totals(lines: list[Line]) -> Iterator[_Finding]:
         ends = [0, *breaks[max(rank - _MOST_BREAKS, 0) : rank + _MOST_BREAKS], len(lines)]
         ends.append(_start_of_its_ticker(lines, place))
         sums = running[stated][:, ends] - running[stated][:, [place]]
-        is_whole = _is_near(running[stated][:, -1], total, stated, len(lines))
-        if is_whole or _is_near(sums, total, stated, len(lines)):
+        is_whole = _is_near(running[stated][:, -1], total, stated, len(lines), share)
+        if is_whole or _is_near(sums, total, stated, len(lines), share):
             yield "its totals", None
         else:
             fault = (
@@ -115,7 +138,7 @@ def _start_of_its_ticker(lines: list[Line], place: int) -> int:
     return place
 
 
-def _wholes(lines: list[Line]) -> Iterator[_Finding]:
+def _wholes(lines: list[Line], share: float = _TOTAL_TOLERANCE) -> Iterator[_Finding]:
     """The value of one of the accounts, or of all."""
     wholes = [line for line in lines if line.role == Role.WHOLE and math.isfinite(line.value)]
     values: dict[str, float] = defaultdict(float)
@@ -128,7 +151,9 @@ def _wholes(lines: list[Line]) -> Iterator[_Finding]:
     sums = np.array([whole, *values.values()])
     stated = sum(line.value for line in wholes)
     for line in wholes:
-        is_met = any(_is_near(sums, total, "value", len(lines)) for total in (line.value, stated))
+        is_met = any(
+            _is_near(sums, total, "value", len(lines), share) for total in (line.value, stated)
+        )
         fault = (
             f"Line {line.number} gives the account's value as {line.value:,.2f}, but its "
             f"positions and cash come to {whole:,.2f}."

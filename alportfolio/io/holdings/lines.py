@@ -82,6 +82,8 @@ class Line(NamedTuple):
     is_contract: bool = False
     # False if the value was worked out from the count and the price.
     is_valued: bool = True
+    # It was worked out so for a bond or an option, and may be off by a factor of 100.
+    lacks_unit: bool = False
 
     @property
     def is_held(self) -> bool:
@@ -101,6 +103,7 @@ class Reading:
     lines: list[Line]
     doubts: tuple[str, ...] = ()
     is_known: bool = False
+    mark: str = "."
 
 
 def mark_of(

@@ -20,14 +20,20 @@ PLAIN_TOTAL = re.compile(
 SOME_TOTAL = re.compile(rf"(\b|sub)({_TOTALS})\b|合計$", re.IGNORECASE)
 _MONEY = "|".join(sorted(CODES))
 CASH_NAME = re.compile(
-    rf"\W*(({_MONEY}|total)[ _])?(cash|liquid(it[äé]|ez)\w*|espèces|efectivo"
-    "|bargeld|barbestand|guthaben|kontostand|verrechnungskonto|现金|現金|현금)"
-    rf"([ _](\(?({_MONEY})\)?|balance|(&|and\b).*|equivalents?))?\W*"
-    "|held in money market|pending activity|margin balance|u[.]?s[.]? dollars?",
+    rf"\W*(({_MONEY}|total|net|free|available|uninvested|(un)?settled)[ _])?"
+    r"(cash|liquid(it[äé]|ez)\w*|espèces|efectivo"
+    "|bargeld|barbestand|guthaben|kontostand|verrechnungskonto|konto(?= )|现金|現金|현금)"
+    rf"([ _](\(?({_MONEY})\)?|balance|total|(&|and\b).*|equivalents?))?\W*"
+    "|held in money market|pending activity|margin (balance|loan)|debit balance"
+    "|u[.]?s[.]? dollars?",
     re.IGNORECASE,
 )
+DEBT = re.compile("margin loan|debit balance", re.IGNORECASE)
+ACCOUNT_TITLE = re.compile(
+    r"\b(account|individual|joint|ira|roth|isa|sipp|konto|depot)\b", re.IGNORECASE
+)
 WHOLE_ACCOUNT = re.compile(
-    r"((net liquidati(on|ng)|account|portfolio|net asset) value|(total )?net assets)\W*",
+    r"((total )?(net liquidati(on|ng)|account|portfolio|net asset) value|(total )?net assets)\W*",
     re.IGNORECASE,
 )
 NO_HOLDING = re.compile(r".*(buying|purchasing) power\W*", re.IGNORECASE)
@@ -36,6 +42,10 @@ _CONTRACT = re.compile(
     r"\b(put|call|options?|futures?|bonds?|notes?|bills?|treasury|fixed income|cd|gilt|anleihe)\b",
     re.IGNORECASE,
 )
+_DESCRIBED = {
+    "bond": re.compile(r"bonds?|fixed income|.*\d ?%.*\d\d.*", re.IGNORECASE),
+    "option": re.compile(r".*\d.* (c|p|call|put)|(call|put) .*\d.*", re.IGNORECASE),
+}
 _SHARE_TICKER = re.compile(r"[A-Z\d]{1,6}([./ -][A-Z]{1,2})?", re.IGNORECASE)
 DATE = re.compile(r"\d{1,4}([-./])\d{1,2}\1\d{1,4}")
 # A unit of foreign money is seldom worth more than this.
@@ -104,3 +114,9 @@ class Assets:
 def mentions_cash(row: Row) -> bool:
     is_titled = any(map(CASH_NAME.fullmatch, row[:3]))
     return is_titled or ("cash" in row[0].lower() and any(map(is_number, row)))
+
+
+def kind_in(row: Row) -> str:
+    """Whether its words describe a bond or an option. A fund's may too."""
+    words = [cell for cell in row if not is_number(cell)]
+    return next((kind for kind, form in _DESCRIBED.items() if any(map(form.fullmatch, words))), "")

@@ -41,7 +41,8 @@ class Products:
         found = []
         for lines in filter(None, by_currency.values()):
             usual = median(map(_ratio, lines))
-            found += [x for x in lines if usual > 0 and abs(_ratio(x) / usual - 1) < 0.05]
+            if usual > 0:
+                found += [x for x in lines if abs(_ratio(x) / usual - 1) < 0.05 and not _is_slip(x)]
         return found
 
     @cached_property
@@ -89,7 +90,7 @@ def _is_product(line: Line) -> bool:
     """An option is valued at another quote than its last, and a bond with its interest."""
     if line.is_contract:
         units = (1,) if abs(line.multiplier - 1) > 0 else _CONTRACT_UNITS
-        if any(0.5 < _ratio(line) / unit < 2 for unit in units):
+        if any(0.5 < _ratio(line) / unit < 2 for unit in units) or _is_slip(line):
             return True
     is_in_pence = major_unit(line.quoted_in)[1] < 1 and line.quoted_in != line.currency
     return _is_plainly(line) or (is_in_pence and _is_plainly(line, 0.01))
@@ -97,5 +98,5 @@ def _is_product(line: Line) -> bool:
 
 def _is_slip(line: Line) -> bool:
     """A power of ten is a misplaced mark, unless it is that of pence."""
-    power = math.log10(_ratio(line))
-    return abs(power - round(power)) < 0.005 and round(power) != -2
+    power = math.log10(_ratio(line)) if _ratio(line) > 0 else 0.5
+    return abs(power - round(power)) < 0.005 and round(power) not in (-2, 0)

@@ -1,6 +1,6 @@
 """A portfolio's positions, from a broker's or a fund's file."""
 
-from collections.abc import Collection, Hashable, Mapping
+from collections.abc import Collection, Hashable, Iterator, Mapping
 from dataclasses import dataclass, replace
 from typing import Any
 
@@ -13,8 +13,8 @@ from alportfolio.errors import DataError
 from alportfolio.io.files.options import ReadOptions
 from alportfolio.io.holdings.exports.known import known_reading
 from alportfolio.io.holdings.exports.layouts import Export, export_of, is_known_heading
-from alportfolio.io.holdings.lines import Reading, Role
-from alportfolio.io.holdings.names import Assets, mentions_cash
+from alportfolio.io.holdings.lines import Cell, Line, Reading, Role, line_of
+from alportfolio.io.holdings.names import PLAIN_TOTAL, WHOLE_ACCOUNT, Assets, mentions_cash
 from alportfolio.io.holdings.others.candidates import reconciled_reading
 from alportfolio.io.holdings.others.columns import KINDS, ticker_place
 from alportfolio.io.holdings.sections import FileSection, sections_of
@@ -194,4 +194,17 @@ def _of_any_table(tables: Tables, wishes: Wishes, assets: Assets) -> Reading:
             doubts += (
                 "A line that is no position mentions cash, which was not counted. Add it as a row.",
             )
-    return replace(reading, doubts=doubts)
+    return replace(
+        reading, lines=[*_wholes_above(tables, table, reading.mark), *reading.lines], doubts=doubts
+    )
+
+
+def _wholes_above(tables: Tables, table: FileSection, mark: str) -> Iterator[Line]:
+    """The account's value, where it stands among the titles of the only table."""
+    above = next(section for section in tables.sections if section.sheet == table.sheet)
+    if len(tables.runs) > 1 or not above.rows.keys().isdisjoint(table.rows):
+        return
+    for number, row in above.rows.items():
+        name, *rest = filter(None, row)
+        if (WHOLE_ACCOUNT.fullmatch(name) or PLAIN_TOTAL.fullmatch(name)) and len(rest) == 1:
+            yield line_of(number, Role.WHOLE, name, {"value": Cell(rest[0])}, mark)

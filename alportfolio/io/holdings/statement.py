@@ -34,6 +34,8 @@ class Statement:
     currencies: list[str]
     # The holdings whose values are not in the base currency, and their currencies.
     unconverted: dict[str, str]
+    # The positions that have no mark of a currency, and so may be in any.
+    unmarked: list[str]
 
 
 def values_cancel(values: pd.Series) -> bool:
@@ -59,7 +61,7 @@ def statement_of(
     rates: Mapping[str, float],
     base: str | None,
 ) -> Statement:
-    found = audit(reading.lines)
+    found = audit(reading.lines, rates, base)
     lines = at_own_rates(reading.lines)
     lines = _of_account(
         [line for line in lines if line.is_held or line.role == Role.FUTURE], account
@@ -80,10 +82,11 @@ def statement_of(
             f"The values of {listing(found.foreign)} are not their counts times their prices, but "
             "a steady multiple, so those prices were taken to be in another currency."
         )
+    lines = _respelt(_told_apart(lines), assets)
+    unmarked = [x.name for x in lines if x.role == Role.POSITION and not x.currency + x.quoted_in]
     if base is not None:
         lines = in_base(lines, rates, base)
     currencies = distinct([base or "", *(line.currency for line in lines)])
-    lines = _respelt(_told_apart(lines), assets)
     _check_repeats(lines, is_known=reading.is_known)
     table = _by_ticker(lines, currencies, with_currency=len(distinct([base or "", *marked])) > 1)
     for doubt in (*reading.doubts, *found.faults):
@@ -93,11 +96,13 @@ def statement_of(
         checked = (
             "It contradicts the file." if found.faults else "The file has nothing to check it by."
         )
+    amounts = _in_words(table, currencies if marked else [])
     return Statement(
         table=table,
-        summary=f"Read {reading.layout}: {_in_words(table, currencies)}. {checked}",
+        summary=f"Read {reading.layout}: {amounts}. {checked}",
         faults=found.faults,
         currencies=[*(marked or ["one currency"]), "another"] if found.foreign else marked,
+        unmarked=list(dict.fromkeys(unmarked)),
         unconverted={x.name: x.currency for x in lines if base and x.currency != base},
     )
 
@@ -216,13 +221,6 @@ def _by_ticker(lines: list[Line], currencies: list[str], *, with_currency: bool)
         lacking := table.index[table["shares"].isna()].drop(CASH, errors="ignore")
     ):
         warn(f"{listing(lacking)} has no share count.")
-    bonds = [
-        x.name
-        for x in lines
-        if not x.is_valued and len(x.name) >= 9 and x.shares % 1000 == 0 and 50 < x.price < 150
-    ]
-    if bonds:
-        warn(f"If {listing(bonds)} is a bond, priced in percent, give its value too.")
     if with_currency:
         quoted = frame["quoted_in"].mask(frame["quoted_in"] == "", frame["currency"])
         table["currency"] = quoted.groupby(frame["name"]).last()

@@ -1,12 +1,13 @@
 """The ways in which an unknown table could be read, and the choice of the one that reconciles."""
 
+import math
 import re
 from collections.abc import Callable, Iterator
 from dataclasses import dataclass
 from functools import cached_property, partial
 from itertools import groupby
 
-from alportfolio._base.currencies import distinct
+from alportfolio._base.currencies import distinct, major_unit
 from alportfolio._base.labels import listing
 from alportfolio.errors import DataError
 from alportfolio.io.files.vocabulary import key
@@ -70,12 +71,25 @@ class Candidate:
             doubts += (f"Judging by the numbers, read {self.columns.in_words(table)}.",)
         if left_out := self._left_out():
             doubts += (f"Left out {left_out}, as other lines have the same sum. Check that.",)
-        return Reading(f"a table with {self.columns.in_words(table)}", lines, doubts)
+        return Reading(
+            f"a table with {self.columns.in_words(table)}", lines, doubts, mark=rows.mark
+        )
 
     def _in_its_currency(self, line: Line) -> Line:
-        if self.are_values_local and not line.currency:
+        # Only a sum can show that an amount of foreign cash has been converted.
+        is_local = self.are_values_local or (line.role == Role.CASH and not self._has_sums)
+        if is_local and not line.currency:
             line = line._replace(currency=line.quoted_in)
+        code = major_unit(line.quoted_in)[0]
+        is_hundredth = math.isclose(line.shares * line.price, 100 * line.value, rel_tol=0.01)
+        if is_hundredth and code == "GBP" == major_unit(line.currency)[0] and not line.is_contract:
+            return line._replace(currency=code, quoted_in="GBp")
         return line._replace(quoted_in="") if line.role == Role.CASH else line
+
+    @cached_property
+    def _has_sums(self) -> bool:
+        totals = (line.role in (Role.TOTAL, Role.WHOLE) for line in self.rows.lines)
+        return "weight" in self.columns.places or any(totals)
 
     def _left_out(self) -> str:
         """The repeats that have words of their own, and do not call themselves totals."""

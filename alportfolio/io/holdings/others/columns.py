@@ -29,7 +29,7 @@ _PLAIN = re.compile(
 _MOST_OPTIONS = 3
 _DESCRIPTIONS = {
     "currency": "(marketvalue|market|local|trading|price)?(currency|ccy|wahrung|devise|valuta)",
-    "account": "(account|acct|konto|depot)(name|number|no|id|nummer)?",
+    "account": "(account|acct|portfolio|konto|depot)(name|number|no|id|nummer)?",
     "date": "date|datum|day|month|asof.*",
     "multiplier": "mult(iplier)?|contractsize",
 }
@@ -51,7 +51,11 @@ def described_by(table: FileSection) -> dict[str, list[int]]:
     """The columns of currencies, accounts, dates and multipliers."""
     words = list(map(key, table.headings))
     return {
-        field: [place for place, word in enumerate(words) if re.fullmatch(pattern, word)]
+        field: [
+            place
+            for place, word in enumerate(words)
+            if re.fullmatch(pattern, word) and not role(table.headings[place])
+        ]
         for field, pattern in _DESCRIPTIONS.items()
     }
 

@@ -2,6 +2,8 @@
 
 import math
 import re
+from collections import defaultdict
+from collections.abc import Iterator
 from functools import cached_property
 from typing import NamedTuple
 
@@ -62,6 +64,29 @@ class TableRows:
         self.least_filled = min(map(_filled, sure), default=0)
         self.looks = {line: self._look(line, row) for line, row in table.rows.items()}
         self.lines = [self._line(line, row) for line, row in table.rows.items()]
+        if not self.described["account"]:
+            self.lines = list(self._under_account_titles())
+
+    def _under_account_titles(self) -> Iterator[Line]:
+        account = self.table.title if names.ACCOUNT_TITLE.search(self.table.title) else ""
+        for line in self.lines:
+            row = self.table.rows[line.number]
+            title = row[0] if _filled(row) == 1 and len(row[0]) < 60 else ""
+            if names.ACCOUNT_TITLE.search(title) and not names.SOME_TOTAL.search(title):
+                account = title
+            yield line._replace(account=account) if account else line
+
+    @cached_property
+    def _kinds(self) -> dict[int, str]:
+        """Of the bonds and options that stand under the ticker of a share that is held too."""
+        by_name = defaultdict(list)
+        for number in self.tickers:
+            by_name[self.names[number]].append(number)
+        found: dict[int, str] = {}
+        for numbers in by_name.values():
+            kinds = {n: names.kind_in(self.table.rows[n]) for n in numbers if len(numbers) > 1}
+            found |= kinds if "" in kinds.values() else {}
+        return found
 
     def _quoted_rows(self) -> list[Row]:
         places = [self.places[name] for name in ("shares", "price") if name in self.places]
@@ -116,14 +141,22 @@ class TableRows:
         if role == Role.CASH:
             line = line_of(number, role, name, cells, self.mark)
             stated = "" if "quoted_in" not in cells else currency_in(cells["quoted_in"].text)
+            line = line.as_short() if names.DEBT.fullmatch(name) else line
             return line._replace(quoted_in=stated or currency_in(name))
         kinds = [
             c for p, c in enumerate(row) if p != self.ticker and names.OPTION_KIND.fullmatch(c)
         ]
+        kinds = kinds or [kind for kind in [self._kinds.get(number)] if kind]
         if kinds and name and " " not in name:  # Under its share's ticker.
             detail = " ".join(cell for cell in row[self.ticker + 1 :] if cell)
             line = line._replace(name=f"{name} {kinds[-1].lower()}", detail=detail[:60])
-        return line._replace(role=role, is_contract=self.assets.is_contract(line.name, row))
+        is_contract = self.assets.is_contract(line.name, row)
+        # A bond is priced in percent, and an option for each of its shares.
+        is_like_a_bond = len(name) >= 9 and line.shares % 1000 == 0 and 50 < line.price < 150
+        is_unvalued = not line.is_valued and math.isfinite(line.value) and "multiplier" not in cells
+        if role == Role.POSITION and is_unvalued and (kinds or is_like_a_bond):
+            line = line._replace(lacks_unit=True)
+        return line._replace(role=role, is_contract=is_contract)
 
     def _role(self, line: Line, row: Row) -> Role:
         name = line.name

@@ -4,11 +4,16 @@ import re
 from collections.abc import Iterator
 
 from alportfolio.errors import DataError
+from alportfolio.io.files.numbers import is_missing
 from alportfolio.io.files.vocabulary import key, words
 from alportfolio.io.holdings.lines import Line, Role
 from alportfolio.io.holdings.sections import FileSection
 
-_SIDES = {"long": 1, "l": 1, "buy": 1, "short": -1, "s": -1, "sell": -1}
+_LONG = re.compile("long|l|b|buy|bought|n|no|false|0")
+_SHORT = re.compile("(sell |sold )?short( sale| sell)?")
+# These mean short only in a column that holds nothing but sides.
+_SOLD = re.compile(f"{_SHORT.pattern}|s|ss|sell|sold")
+_YES = re.compile("y|yes|true|1|x")
 # Words that may stand beside Long or Short in the title of a section.
 _KINDS = {
     *words("position positions holding holdings security securities equity equities common stock"),
@@ -21,33 +26,47 @@ def with_sides(table: FileSection, lines: list[Line]) -> list[Line]:
     negative = {
         line.number for line in lines if any(x < 0 for x in (line.shares, line.value, line.weight))
     }
-    short = negative | set(_marked_short(table))
+    short = negative | set(
+        _marked_short(table, {x.number for x in lines if x.role == Role.POSITION})
+    )
     short |= set(_under_short_titles(table, lines, negative, short))
     return [line.as_short() if line.is_held and line.number in short else line for line in lines]
 
 
-def _marked_short(table: FileSection) -> Iterator[int]:
+def _marked_short(table: FileSection, held: set[int]) -> Iterator[int]:
     for place, word in enumerate(map(key, table.headings)):
-        if (
-            re.search("side|direction|position|^long|^buy|^ls$|type$|^$", word)
-            and "term" not in word
-        ):
-            cells = {line: row[place].lower() for line, row in table.rows.items() if row[place]}
-            are_sides = 2 * sum(cell in _SIDES for cell in cells.values()) > len(cells)
-            for line, cell in cells.items():
-                if cell == "short" or (are_sides and _SIDES.get(cell) == -1):
-                    yield line
+        is_of_sides = bool(re.fullmatch("side|direction|(is)?short|ls|bs|longshort|buysell", word))
+        if not is_of_sides and ("term" in word or not re.search("side|position|type$|^$", word)):
+            continue
+        cells = {n: cell.lower() for n in held if not is_missing(cell := table.rows[n][place])}
+        sold = {n for n, cell in cells.items() if _SOLD.fullmatch(cell)}
+        if word.removeprefix("is") == "short":
+            sold |= {n for n, cell in cells.items() if _YES.fullmatch(cell)}
+        unknown = [n for n in cells if n not in sold and not _LONG.fullmatch(cells[n])]
+        if is_of_sides and unknown and place not in table.numeric:
+            raise DataError(
+                f"Line {min(unknown)} has {table.rows[min(unknown)][place]!r} under "
+                f"{table.headings[place]}. Write Long or Short."
+            )
+        is_mostly_sides = is_of_sides or 2 * len(unknown) < len(cells)
+        yield from (n for n in sold if is_mostly_sides or _SHORT.fullmatch(cells[n]))
+
+
+def _side_words(text: str) -> set[str]:
+    return {*re.findall(r"[^\W\d]+", text.lower())} - _KINDS
 
 
 def _under_short_titles(
     table: FileSection, lines: list[Line], negative: set[int], marked: set[int]
 ) -> Iterator[int]:
-    is_short = False
+    is_short = any(
+        _side_words(name) in ({"short"}, {"shorts"}) for name in (table.title, table.sheet)
+    )
     has_begun = False
     has_ended = False
     for line in lines:
         if not line.is_held:
-            said = {*re.findall(r"[^\W\d]+", " ".join(table.rows[line.number]).lower())} - _KINDS
+            said = _side_words(" ".join(table.rows[line.number]))
             if said and said <= {"long", "longs"}:
                 is_short = False
                 has_begun = False

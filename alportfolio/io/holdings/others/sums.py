@@ -88,7 +88,7 @@ def sums(rows: TableRows, lines: list[Line]) -> dict[int, Odds]:
     ]
     sure = held & sure & [not look.says_total for look in looks]
     ahead = np.nancumsum(amounts * sure[:, None], axis=0)
-    breaks = np.append(np.flatnonzero(~sure), len(lines))
+    breaks = np.append(np.flatnonzero(~sure | [x.role == Role.CASH for x in lines]), len(lines))
     found = {}
     # The sums of the first so many holdings, and where runs of them start.
     running = [np.zeros(3)]
