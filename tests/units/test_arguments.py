@@ -169,7 +169,8 @@ def test_an_annual_key_of_a_mandate_file_is_doubted_once_and_as_it_was_typed(
 ):
     monkeypatch.chdir(folder)
     command, _, *wrong = FLAGS[flag]
-    for value, words in wrong:
+    # A percentage, and a figure for one day.
+    for value, words in (wrong[0], wrong[-1]):
         Path("mandate.toml").write_text(f"{flag[2:]} = {json.dumps(value)}")
         said = run(command, "--mandate", "mandate.toml").stderr
         assert re.search(rf"{flag} \({value}\).*{words}", said)

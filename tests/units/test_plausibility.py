@@ -121,6 +121,14 @@ def test_a_target_that_passes_for_a_bold_one_is_doubted_when_it_fails():
         alp.optimize(model, alp.MaxRatio(risk_free=0.02))
 
 
+def test_a_bold_daily_target_is_not_taken_for_an_annual_one():
+    model = alp.Gaussian.fit(market(252, [0.1, 0.15], [0.05, 0.08]))
+    with slips() as found, pytest.raises(alp.InfeasibleError) as raised:
+        alp.optimize(model, alp.MinRisk(target_return=0.003))
+    assert not found
+    assert "annual" not in str(raised.value)
+
+
 def test_a_fit_that_fails_for_its_half_life_says_so(returns):
     with pytest.raises(alp.DataError, match="half_life=10 leaves about 29 rows"):
         alp.AsymmetricLaplace.fit(returns.iloc[-1000:], half_life=10)

@@ -87,7 +87,8 @@ def require_on_target(problem: Problem, target: float | None, solution: Solution
 
 
 def check_target(what: str, target: float | None, stick: ReturnYardstick) -> None:
-    if target:
+    # Nobody asks for under 0.5% a year, so such a target is per period, however bold.
+    if target and abs(target) >= 0.005 * stick.whole:
         stick.target().check(what, target)
         # On monthly data an annual target may pass for a bold one, until it cannot be met.
         if target > max(stick.means.max(), 0.01 * stick.whole):
