@@ -11,10 +11,20 @@ import nbformat
 import pytest
 
 import alportfolio as alp
+from alportfolio._base import slips
 from tests.released import surface
 
 ROOT = Path(__file__).parents[1]
 PAGES = [ROOT / "README.md", *sorted((ROOT / "docs").glob("*.md"))]
+# A filter would not do: a backtest gathers its warnings, and an example may set its own filters.
+NO_SLIPS = """
+import alportfolio._base.slips
+
+def refuse(slip):
+    raise slip
+
+alportfolio._base.slips.warn = refuse
+"""
 
 
 @pytest.mark.slow
@@ -75,7 +85,9 @@ def test_the_pages_examples_run_and_links_lead_somewhere(page, tmp_path, monkeyp
         assert (page.parent / target).exists(), target
     monkeypatch.chdir(tmp_path)
     alp.load_sample("stocks").iloc[-1000:].to_csv("prices.csv")
-    exec("\n".join(re.findall(r"```python\n(.*?)```", text, re.DOTALL)), {"__name__": "example"})
+    code = "\n".join(re.findall(r"```python\n(.*?)```", text, re.DOTALL))
+    monkeypatch.setattr(slips, "warn", slips.warn)  # To be put back after the page.
+    exec(NO_SLIPS + code, {"__name__": "example"})
 
 
 @pytest.mark.slow
@@ -85,4 +97,5 @@ def test_the_pages_examples_run_and_links_lead_somewhere(page, tmp_path, monkeyp
 def test_notebooks_run_and_are_committed_with_outputs(path):
     notebook = nbformat.read(path, 4)
     assert all(cell.execution_count for cell in notebook.cells if cell.cell_type == "code")
+    notebook.cells.insert(0, nbformat.v4.new_code_cell(NO_SLIPS))
     nbclient.execute(notebook, cwd=path.parent, timeout=300)
