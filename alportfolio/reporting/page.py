@@ -13,7 +13,7 @@ import pandas as pd
 from alportfolio import plot
 from alportfolio._base import arguments
 from alportfolio._base.files import write_atomically
-from alportfolio._base.findings import PricesDisagree, UnderstatedRisk
+from alportfolio._base.findings import PricesDisagree, UnderstatedRisk, UnitSlip
 from alportfolio._base.labels import align, listing, without_cash
 from alportfolio._base.notices import collected_warnings, warn
 from alportfolio.allocation.mandate.constraints import Constraint, as_mandate
@@ -180,6 +180,7 @@ def _alerts(subject: Subject, dataset: Dataset, warnings: list[Warning]) -> list
         alerts.append(f"Rounding breaks {len(subject.step.orders.broken)} limit(s).")
     if any(isinstance(warning, PricesDisagree) for warning in warnings):
         alerts.append("Some last prices disagree with the holdings' file.")
+    alerts += [str(warning) for warning in warnings if isinstance(warning, UnitSlip)]
     if subject.optimum and is_local(subject.optimum.solution):
         alerts.append(NOT_PROVEN)
     return alerts
