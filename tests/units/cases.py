@@ -119,6 +119,10 @@ for names, build in {
     "Gaussian.location Gaussian.scale": alp.Gaussian,
     "AsymmetricLaplace.asymmetry AsymmetricLaplace.scale": alp.AsymmetricLaplace,
     "AsymmetricLaplace.location": lambda mean, cov: alp.AsymmetricLaplace(0, cov, mean),
+    "Gaussian.from_moments.mean Gaussian.from_moments.cov": alp.Gaussian.from_moments,
+    "AsymmetricLaplace.from_moments.mean AsymmetricLaplace.from_moments.cov": (
+        alp.AsymmetricLaplace.from_moments
+    ),
     "MultivariateT.mean MultivariateT.cov": partial(alp.MultivariateT, df=5),
 }.items():
     daily = (0.1 / 252, "daily, beside an annual covariance.*give 0.1")

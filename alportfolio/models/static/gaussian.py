@@ -32,6 +32,14 @@ class Gaussian(NormalMixture):
         self._set_checked(location, 0.0, scale)
 
     @classmethod
+    def from_moments(cls, mean: PerAsset, cov: Panel | Covariance) -> Self:
+        """The model with exactly this arithmetic mean and covariance, for one and the same period.
+
+        They are matched by label.
+        """
+        return cls(mean, cov)
+
+    @classmethod
     @hints_in_errors()
     def fit(
         cls,

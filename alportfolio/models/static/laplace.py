@@ -44,6 +44,20 @@ class AsymmetricLaplace(NormalMixture):
         return self._series(self._asymmetry, "asymmetry")
 
     @classmethod
+    def from_moments(cls, mean: PerAsset, cov: Panel | Covariance) -> Self:
+        """The model with exactly this arithmetic mean and covariance, and no skew.
+
+        They are matched by label, and are for one and the same period. The mean goes into the
+        location, so a higher forecast moves the law and does not thin its loss tail. With a zero
+        location, a high mean would be read as positive skew, which lowers the estimated losses.
+
+        >>> model = AsymmetricLaplace.from_moments({"A": 0.06}, [[0.0256]])
+        >>> model.mean().to_dict(), model.asymmetry.to_dict()
+        ({'A': 0.06}, {'A': 0.0})
+        """
+        return cls(0.0, cov, mean)
+
+    @classmethod
     @hints_in_errors()
     def fit(
         cls,
