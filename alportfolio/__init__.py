@@ -46,6 +46,7 @@ from alportfolio.errors import (
     SolverError,
     UnboundedError,
 )
+from alportfolio.io.assumptions import Assumptions, read_assumptions
 from alportfolio.io.holdings.reading import read_holdings
 from alportfolio.io.money.conversion import to_currency
 from alportfolio.io.money.reading import read_rates
@@ -79,6 +80,7 @@ __version__ = "0.1.0"
 __all__ = [
     "ES",
     "AlportfolioError",
+    "Assumptions",
     "AsymmetricLaplace",
     "Bootstrap",
     "Bounds",
@@ -147,6 +149,7 @@ __all__ = [
     "location_test",
     "optimize",
     "plot",
+    "read_assumptions",
     "read_holdings",
     "read_prices",
     "read_rates",

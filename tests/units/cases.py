@@ -1,5 +1,6 @@
 """Every public argument that has a unit, with a right value and its usual slips."""
 
+import io
 from collections.abc import Callable
 from functools import cache, partial
 from typing import Any, NamedTuple
@@ -429,6 +430,8 @@ case(
 # The length of a year.
 YEAR = 250, (12, "give 252"), (365, "give 252")
 case("Portfolio.summary.periods_per_year", lambda x: BOOK.summary(periods_per_year=x), *YEAR)
+STATED = alp.read_assumptions(io.StringIO("Asset,Arithmetic return,Risk\nShares,7%,16%"))
+case("Assumptions.per_period.periods_per_year", STATED.per_period, 12, (1 / 12, "at least 1"))
 case("WalkForward.summary.periods_per_year", lambda x: walked().summary(periods_per_year=x), *YEAR)
 for name, curve in {
     "frontier": frontier,
