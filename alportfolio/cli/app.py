@@ -6,7 +6,7 @@ from typing import Annotated
 import typer
 
 from alportfolio import __version__
-from alportfolio.cli.commands import allocating, holding, reviewing  # noqa: F401
+from alportfolio.cli.commands import allocating, foreseeing, holding, reviewing  # noqa: F401
 from alportfolio.cli.commands.registry import app
 
 __all__ = ["app", "main"]

@@ -66,7 +66,8 @@ class Data:
     encoding: str | None = flag("The code page of a file that is not Unicode.")
     percent: bool | None = flag("With --returns: whether 1.5 means 1.5%.")
 
-    def load(self, files: list[Path] | None) -> Dataset:
+    def load(self, files: list[Path] | None, within: pd.Index | None = None) -> Dataset:
+        """Only assets `within` a given model are used."""
         if bool(files) == bool(self.sample):
             raise DataError("Give price files or a folder, or else --sample stocks.")
         if self.returns and self.sample:
@@ -85,6 +86,8 @@ class Data:
         chosen = frame.columns
         if self.assets:
             chosen = chosen[positions(names_in(self.assets), chosen, "--assets")]
+        if within is not None:
+            chosen = _within(chosen, within)
         treatment, remarks = self._treatment(frame.columns, chosen, marked, options)
         frame = marks.labelled(frame, notes=(*marks.label(frame, "notes", ()), *remarks))
         if self.every or self.currencies:
@@ -93,7 +96,7 @@ class Data:
         if self.currencies:
             frame = self._converted(frame, chosen, treatment)
         prices = None if self.returns else frame
-        frame = frame[chosen] if self.assets else frame
+        frame = frame[chosen] if self.assets or within is not None else frame
         returns, notes = (
             (self._in_use(treatment.compounded(frame)), [])
             if self.returns
@@ -197,6 +200,18 @@ class Data:
         return (
             returns if self.last is None else returns.iloc[-arguments.whole("--last", self.last) :]
         )
+
+
+def _within(assets: pd.Index, modelled: pd.Index) -> pd.Index:
+    outside = assets.difference(modelled, sort=False)
+    if len(outside) == len(assets):
+        raise DataError(
+            f"The data has none of the model's assets, which are {listing(modelled)}. Use the same "
+            "names, or leave out the prices."
+        )
+    if len(outside):
+        warn(f"Left out {listing(outside)}, as the model does not have it.")
+    return assets.drop(outside)
 
 
 def _is_iso(text: str) -> bool:

@@ -24,14 +24,18 @@ from alportfolio.allocation.mandate.risks import (
 )
 from alportfolio.cli import references
 from alportfolio.cli.flags import flag
+from alportfolio.cli.inputs import Data
 from alportfolio.cli.mandate_file import read_mandate
+from alportfolio.cli.modelling import Modelling, Setting
 from alportfolio.cli.positions import weights_in
 from alportfolio.errors import DataError
+from alportfolio.models.dynamic.filtered import FilteredLaplace
+from alportfolio.models.interface import yardstick
 from alportfolio.panel.measures.statistics import history_yardstick
 from alportfolio.workflow.account import Account
 from alportfolio.workflow.dataset import Dataset
 from alportfolio.workflow.plan import USUAL_COST, Plan
-from alportfolio.workflow.sources import SOURCES, FitOptions
+from alportfolio.workflow.sources import MixtureSource, ModelSource
 
 ObjectiveName = Literal[
     "min-risk",
@@ -46,7 +50,7 @@ ObjectiveName = Literal[
 
 
 @dataclass(frozen=True)
-class Mandate:
+class Mandate(Modelling):
     """Each flag is also a key of the TOML file. Means and volatilities are annual."""
 
     mandate: Path | None = flag("A TOML file whose keys are these flags; flags override it.")
@@ -104,18 +108,6 @@ class Mandate:
     risk_budgets: str | None = flag("Shares of risk for risk-parity, in the form of --current.")
     cash_rate: float | None = flag("Add a cash asset at this annual rate.")
     ridge: float | None = flag("Extra variance per period on each squared weight, to spread them.")
-    free_location: bool | None = flag(
-        "Fit the Laplace location too, which frees skew from the mean."
-    )
-    method: Literal["em", "moments"] | None = flag(
-        "The Laplace fit: em, the default, or moments, which keeps the sample's covariance."
-    )
-    regimes: int | None = flag("The number of laws in the mixture; 2 by default.")
-    switching: bool | None = flag(
-        "Let the mixture's regimes last, and forecast the holding time from today's."
-    )
-    shrinkage: str | None = flag("'auto', or 0 to 1; needed with more assets than rows.")
-    half_life: float | None = flag("Rows over which an observation's weight halves.")
     # Only the file can hold these: bounds by ticker, and named groups.
     lower: dict[str, float] | None = None
     upper: dict[str, float] | None = None
@@ -132,17 +124,18 @@ class Mandate:
 
     def plan(
         self,
-        dataset: Dataset,
+        setting: Setting,
         *,
         backtest: bool = False,
-        kind: str | None = None,
+        chooses: bool = False,
         mixture: bool = False,
     ) -> Plan:
         """In a `backtest`, the current weights are the strategy's own.
 
-        `kind` is the model of a command that chooses one portfolio, and so can have inertia.
-        Any other command says whether it fits a `mixture`.
+        A command that `chooses` one portfolio can have inertia. One that fits several models says
+        whether a `mixture` is among them.
         """
+        dataset, source, outlook = setting
         year = dataset.periods_per_year
         alpha = arguments.tail_probability(0.05 if self.alpha is None else self.alpha)
         risks = {"es": ES(alpha), "var": VaR(alpha), "volatility": Volatility()}
@@ -152,22 +145,16 @@ class Mandate:
         given = without_cash(held, dataset.returns.columns)
         ended = given.index.isin(dataset.left_out)
         current = given[~ended]
-        self._require_partners(backtest, kind, mixture or kind == "mixture")
+        self._require_partners(backtest, chooses, source)
+        self.require_a_mixture(mixture or isinstance(source, MixtureSource))
         self._refuse_percentages()
         constraints = list(self._constraints(dataset, risks, current))
-        self._check_annual_flags(dataset, constraints)
-        of_mixture = {"regimes": self.regimes, "switching": self.switching}
-        shared = {"shrinkage": _intensity(self.shrinkage), "half_life": self.half_life}
-        options = FitOptions(
-            free_location=bool(self.free_location),
-            method=self.method or "em",
-            shared={name: value for name, value in shared.items() if value is not None},
-            mixture={name: value for name, value in of_mixture.items() if value is not None},
-        )
+        self._check_annual_flags(setting, constraints)
         # Unless the holding time is known, a backtest pays the cost without weighing it.
         weighs_cost = self.cost and (len(given) or self.holding_periods)
         return Plan(
-            source=SOURCES[kind or "laplace"](options),
+            source=source,
+            outlook=outlook,
             objective=self._objective(risk, dataset),
             risk=risk,
             alpha=alpha,
@@ -182,6 +169,16 @@ class Mandate:
             benchmark=self.against(dataset) if backtest else None,
         )
 
+    def settled(
+        self, data: Data, files: list[Path] | None, kind: str | None, default: str = "laplace"
+    ) -> tuple["Mandate", Setting]:
+        """A given model's cash is the mandate's too, unless a flag says otherwise."""
+        setting = self.setting(data, files, kind, default)
+        rate = setting.outlook.cash
+        if rate is None or self.cash_rate is not None:
+            return self, setting
+        return replace(self, cash_rate=rate * setting.dataset.periods_per_year), setting
+
     def holding(self, account: Account) -> "Mandate":
         """With the account's weights as the current ones."""
         if self.current is not None:
@@ -192,7 +189,7 @@ class Mandate:
         weights: Any = account.weights().to_dict()
         return replace(self, current=weights or None)
 
-    def _require_partners(self, backtest: bool, kind: str | None, mixture: bool) -> None:
+    def _require_partners(self, backtest: bool, chooses: bool, source: ModelSource) -> None:
         """A setting that would have no effect is a mistake, not a default."""
         name = self.objective or "min-risk"
         needs = {
@@ -200,18 +197,16 @@ class Mandate:
             "cost": ("--current", self.current or backtest),
             "current": (
                 "--cost or --max-turnover, or the command optimize",
-                self.cost or self.max_turnover is not None or self.inertia or kind,
+                self.cost or self.max_turnover is not None or self.inertia or chooses,
             ),
             "inertia": (
                 "optimize with --current, or a backtest",
-                kind and (self.current or backtest),
+                chooses and (self.current or backtest),
             ),
             "holding_periods": (
                 "--cost or --model filtered, or --switching",
-                self.cost or kind == "filtered" or self.switching,
+                self.cost or source.looks_ahead or self.switching,
             ),
-            "regimes": ("--model mixture, or compare --mixture", mixture),
-            "switching": ("--model mixture, or compare --mixture", mixture or not self.switching),
             "max_tracking_error": ("--benchmark", self.benchmark),
             "benchmark": (
                 "--max-tracking-error, or a backtest",
@@ -247,9 +242,15 @@ class Mandate:
             if (value or 0) > 0 and (doubt := units.SHARE.doubt(name, value)):
                 raise DataError(doubt)
 
-    def _check_annual_flags(self, dataset: Dataset, mandate: list[limits.Constraint]) -> None:
+    def _check_annual_flags(self, setting: Setting, mandate: list[limits.Constraint]) -> None:
         """In the terms in which they were typed. The library then takes them as `Checked`."""
-        stick = with_reach(history_yardstick(dataset.history, dataset.periods_per_year), mandate)
+        dataset, source, _ = setting
+        year = dataset.periods_per_year
+        stick = history_yardstick(dataset.history, year)
+        if (model := source.given) is not None:
+            law = model.forecast() if isinstance(model, FilteredLaplace) else model
+            stick = replace(yardstick(law), year=year)
+        stick = with_reach(stick, mandate)
         typical = stick.typical * math.sqrt(dataset.periods_per_year)
         calmest = stick.calmest * math.sqrt(dataset.periods_per_year)
         # Below each of these least sizes lie the usual figures for one day.
@@ -347,13 +348,6 @@ class Mandate:
 
 def _weights(given: Any, what: str, dataset: Dataset, kind: str | None = None) -> dict[str, float]:
     return weights_in(given, what, dataset, kind) if isinstance(given, str) else dict(given or {})
-
-
-def _intensity(text: str | None) -> float | str | None:
-    try:
-        return None if text is None else float(text)
-    except ValueError:
-        return text
 
 
 def _group_from_table(name: str, table: Any) -> limits.Group:

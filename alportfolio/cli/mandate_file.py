@@ -64,11 +64,18 @@ def _checked(name: str, value: Any, kind: Any, path: Path) -> Any:
         return arguments.choice(what, value, get_args(kind))
     if kind is float:
         return value if value in (math.inf, -math.inf) else arguments.number(what, value)
-    if kind is str and name in ("shrinkage", "sector_column"):
+    if kind is str and name in (
+        "shrinkage",
+        "sector_column",
+        "assumptions_table",
+        "assumptions_column",
+    ):
         return str(value)
     if kind is str:  # Weights: a table, or a file beside the mandate.
         beside = isinstance(value, str) and "=" not in value
-        kind = dict | str
+        kind = {"views": list | dict | str, "assumptions": str, "load_model": str}.get(
+            name, dict | str
+        )
         value = str(path.parent / value) if beside else value
     if not isinstance(value, get_origin(kind) if get_origin(kind) in (dict, list) else kind):
         raise DataError(f"{what} cannot be {value!r}. See docs/command-line.md for an example.")

@@ -45,10 +45,20 @@ class Backtest:
 
     def paced(self, plan: Plan, mandate: Mandate, dataset: Dataset) -> Plan:
         """The plan with a forecast for the time between rebalancings, unless one was given."""
-        year = dataset.periods_per_year
-        pace = self.rebalance or ""
-        rows = {"daily": 1, "weekly": year / 52, "quarterly": year / 4, "yearly": year}
-        periods = int(pace) if pace.isdecimal() else rows.get(pace)
+        periods = rows_between(self.rebalance, dataset)
         if periods is None or mandate.holding_periods or plan.cost:
             return plan
         return replace(plan, periods=max(periods, 1))
+
+
+def rows_between(pace: str | None, dataset: Dataset) -> float | None:
+    """From a number of rows, or a word such as monthly. None for any other schedule."""
+    year = dataset.periods_per_year
+    rows = {
+        "daily": 1,
+        "weekly": year / 52,
+        "monthly": year / 12,
+        "quarterly": year / 4,
+        "yearly": year,
+    }
+    return int(pace) if pace and pace.isdecimal() else rows.get(pace or "")

@@ -1,6 +1,6 @@
 """The recommended strategy: one object for the backtest and for today's weights."""
 
-from collections.abc import Callable, Iterable
+from collections.abc import Callable, Hashable, Iterable
 from dataclasses import KW_ONLY, dataclass, replace
 from typing import Any, NamedTuple
 
@@ -195,7 +195,7 @@ class StrategyPolicy:
 
     def prepare(self, context: Context) -> Forecast:
         fitted = self.strategy.fit(context.past.table())
-        model = self.forecast(fitted, context.universe)
+        model = self.forecast(fitted, context.universe, absent=context.absent)
         if context.in_backtest and context.is_older_than(model):
             raise DataError(
                 f"The model was fitted on returns up to {when(fitted_until(model))}, so it has "
@@ -212,11 +212,14 @@ class StrategyPolicy:
         assert decision.portfolio is not None
         return forecast, decision.portfolio
 
-    def forecast(self, fitted: Any, universe: pd.Index) -> Model:
+    def forecast(self, fitted: Any, universe: pd.Index, absent: Iterable[Hashable] = ()) -> Model:
         """The model for the holding time, with your own means and views, and any cash."""
         ahead = getattr(fitted, "forecast", None)
         model = fitted if ahead is None else ahead(self._periods)
         require_model(model)
+        # A model that was fitted earlier may have assets that are no longer on offer.
+        if (is_absent := model.assets.isin(list(absent))).any():
+            model = model.marginal(model.assets[~is_absent])
         return self.adjusted(model, universe)
 
     def adjusted(self, model: Model, universe: pd.Index) -> Model:

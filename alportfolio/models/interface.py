@@ -1,6 +1,7 @@
 """All that other folders may know of a model, beyond its public methods."""
 
 from collections.abc import Hashable
+from dataclasses import replace
 from typing import NamedTuple, TypeVar
 
 import pandas as pd
@@ -98,6 +99,13 @@ def ended(model: Model) -> dict[Hashable, str]:
 def fitted_year(model: Model) -> float | None:
     """The rows in a year of the table that it was fitted on, if that had dates."""
     return model._listings.periods_per_year
+
+
+def with_year(model: M, periods_per_year: float) -> M:
+    """For a model that was not fitted: it then knows, and saves, how long its period is."""
+    return model._changed(
+        _listings=replace(model._listings, periods_per_year=float(periods_per_year))
+    )
 
 
 def is_of_logs(model: Model) -> bool:

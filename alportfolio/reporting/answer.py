@@ -1,13 +1,17 @@
 """The report's first screen: what to hold or trade, its risk, and whether that has come true."""
 
+from collections.abc import Mapping
 from dataclasses import dataclass
 from typing import NamedTuple
 
 import pandas as pd
 
 from alportfolio._base.display import percent
-from alportfolio._base.labels import when
+from alportfolio._base.labels import CASH, when
 from alportfolio._base.notices import collected_warnings
+from alportfolio._base.slips import Checked
+from alportfolio.allocation.mandate.risk_limits import MinReturn
+from alportfolio.allocation.portfolio import Portfolio
 from alportfolio.errors import DataError
 from alportfolio.plot.style import LIGHT_GREY
 from alportfolio.reporting.subject import MOST_NAMED, Subject
@@ -46,17 +50,31 @@ class Answer:
     remark: str
 
 
-def answer_of(subject: Subject, dataset: Dataset, plan: Plan, trial: Trial | None) -> Answer:
-    first, last = map(when, dataset.returns.index[[0, -1]])
+def answer_of(
+    subject: Subject,
+    dataset: Dataset,
+    plan: Plan,
+    trial: Trial | None,
+    books: Mapping[str, Portfolio],
+) -> Answer:
+    """`books` are the subject and then any policy, under the model for the holding time."""
     what = (
         f"This portfolio seeks {aim(plan, dataset)}"
         if subject.optimum
         else "These are the given weights"
     )
-    lead = (
-        f"{what}, under {subject.source.in_words}. The data is {dataset.each} returns "
-        f"of {dataset.returns.shape[1]} assets, from {first} to {last}."
-    )
+    floors = [limit.value for limit in plan.constraints if isinstance(limit, MinReturn)]
+    if subject.optimum and floors:
+        floor = max(floors) * dataset.periods_per_year
+        what += f" at an expected return of at least {floor:.2%} a year"
+    whose = " with your own assumptions" if plan.outlook.is_own else ""
+    lead = f"{what}, under {subject.source.in_words}{whose}."
+    if dataset.has_history:
+        first, last = map(when, dataset.returns.index[[0, -1]])
+        lead += (
+            f" The data is {dataset.each} returns of {dataset.returns.shape[1]} assets, from "
+            f"{first} to {last}."
+        )
     mood = "open"
     verdict = "There is no backtest, so these risk figures are untested."
     if trial:
@@ -69,8 +87,13 @@ def answer_of(subject: Subject, dataset: Dataset, plan: Plan, trial: Trial | Non
             equal=equal,
             period=dataset.period,
         )
-    cards = _cards(subject, dataset, plan.alpha, trial.correction if trial else 1)
-    table = _trades(subject) if subject.step else _weights(subject)
+    if dataset.has_history:
+        cards = _cards(subject, dataset, plan.alpha, trial.correction if trial else 1)
+    else:
+        verdict = "There are no prices, so every figure follows from the model and is untested."
+        cards = _model_cards(books, dataset, plan.alpha)
+    _, *policy = books.values()
+    table = _trades(subject) if subject.step else _weights(subject, *policy)
     return Answer(lead, mood, verdict, cards, *table)
 
 
@@ -93,6 +116,26 @@ def _cards(subject: Subject, dataset: Dataset, alpha: float, correction: float) 
         figure = f"{factor * held.summary(level)[name]:z.2%}"
         cards.append(Card(title + now, figure, f"{past} in the history"))
     return cards
+
+
+def _model_cards(books: Mapping[str, Portfolio], dataset: Dataset, alpha: float) -> list[Card]:
+    own, *policy = (
+        book.summary(alpha, periods_per_year=Checked(dataset.periods_per_year))
+        for book in books.values()
+    )
+    titles = {
+        "annual_mean": "Expected annual return",
+        "annual_std": "Annual volatility",
+        "expected_shortfall": f"{dataset.each.capitalize()} {percent(alpha)} ES",
+    }
+    return [
+        Card(
+            title,
+            f"{own[name]:z.2%}",
+            "".join(f"{other[name]:z.2%} for the policy" for other in policy),
+        )
+        for name, title in titles.items()
+    ]
 
 
 def _bars(subject: Subject, values: pd.Series, cells: list[list[str]]) -> list[Bar]:
@@ -121,7 +164,9 @@ def largest(values: pd.Series) -> pd.Series:
     return pd.Series(rows, dtype=float)
 
 
-def _weights(subject: Subject) -> tuple[str, list[str], list[Bar], str]:
+def _weights(
+    subject: Subject, policy: Portfolio | None = None
+) -> tuple[str, list[str], list[Bar], str]:
     held = subject.weights
     shown = largest(subject.weights)
     remark = f"It holds {len(held)} asset(s)"
@@ -129,8 +174,17 @@ def _weights(subject: Subject) -> tuple[str, list[str], list[Bar], str]:
         remark += f", {held.clip(lower=0).sum():.0%} long and {-held.clip(upper=0).sum():.0%} short"
     if abs(cash := 1 - held.sum()) > 5e-4:
         remark += f", and {cash:.1%} in cash"
-    bars = _bars(subject, shown, [[f"{weight:.1%}"] for weight in shown])
-    return "Weights", ["Asset", "Weight"], bars, f"{remark}."
+    cells = [[f"{weight:.1%}"] for weight in shown]
+    headings = ["Asset", "Weight"]
+    if (
+        policy is not None
+        and len(names := held.index.union(policy.weights.index[policy.weights != 0], sort=False))
+        <= 2 * MOST_NAMED
+    ):
+        shown = pd.concat([held, pd.Series({CASH: cash})]).reindex(names, fill_value=0.0)
+        cells = [[f"{x:z.1%}", f"{policy.weights.get(name, 0):.1%}"] for name, x in shown.items()]
+        headings.append("Policy")
+    return "Weights", headings, _bars(subject, shown, cells), f"{remark}."
 
 
 def _trades(subject: Subject) -> tuple[str, list[str], list[Bar], str]:

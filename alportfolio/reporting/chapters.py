@@ -124,10 +124,13 @@ def ranked_results(subject: Subject, trial: Trial) -> dict[str, WalkForward]:
 
 
 def stress(subject: Subject, dataset: Dataset, plan: Plan) -> Chapter:
-    holdings = HeldPortfolio(dataset, subject.weights, plan.alpha, {})
-    month = max(round(dataset.periods_per_year / 12), 1)
-    tables = [holdings.worst(holdings.replayed(dataset.history), month)]
-    guide = "The worst runs are those that today's weights would have had, held constant."
+    tables = []
+    guide = ""
+    if dataset.has_history:
+        holdings = HeldPortfolio(dataset, subject.weights, plan.alpha, {})
+        month = max(round(dataset.periods_per_year / 12), 1)
+        tables.append(holdings.worst(holdings.replayed(dataset.history), month))
+        guide = "The worst runs are those that today's weights would have had, held constant."
     if not subject.source.is_history:
         assets = subject.model.assets
         mixes = {"The average asset": np.full(len(assets), 1 / len(assets))}

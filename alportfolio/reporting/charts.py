@@ -6,9 +6,13 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
+from alportfolio.allocation.frontier import Frontier
+from alportfolio.allocation.mandate.risks import Volatility
+from alportfolio.allocation.portfolio import Portfolio
 from alportfolio.backtest.result import WalkForward
 from alportfolio.plot.backtests import lines
-from alportfolio.plot.style import LIGHT_GREY, Axes, as_percent, finish, text
+from alportfolio.plot.frontiers import frontier
+from alportfolio.plot.style import LIGHT_GREY, Axes, as_percent, colour, finish, text
 
 
 def rolling_volatility(results: Mapping[str, WalkForward], ax: Axes, *, year: float) -> Axes:
@@ -31,7 +35,9 @@ def risk_shares(shares: pd.Series, ax: Axes, *, colours: Mapping[Any, str], titl
     return ax
 
 
-def correlations(cov: pd.DataFrame, ax: Axes) -> Axes:
+def correlations(
+    cov: pd.DataFrame, ax: Axes, title: str = "Correlations of the largest holdings"
+) -> Axes:
     sizes = np.sqrt(np.diag(cov))
     names = [text(str(name)[:16]) for name in cov.index]
     values = cov.to_numpy() / np.outer(sizes, sizes)
@@ -44,5 +50,17 @@ def correlations(cov: pd.DataFrame, ax: Axes) -> Axes:
     ax.set_xticks(places, names, rotation=45, ha="right", rotation_mode="anchor")
     ax.set_yticks(places, names)
     ax.invert_yaxis()
-    finish(ax, "Correlations of the largest holdings", "", "").grid(visible=False)
+    finish(ax, title, "", "").grid(visible=False)
     return ax
+
+
+def beside_frontier(
+    curve: Frontier, books: Mapping[str, Portfolio], ax: Axes, *, year: float
+) -> Axes:
+    """The frontier, with each of these portfolios marked."""
+    frontier({"Frontier": curve}, ax, assets=False, periods_per_year=year)
+    scale = year**0.5 if isinstance(curve.risk, Volatility) else 1
+    for number, (name, book) in enumerate(books.items()):
+        point = scale * book.risk(curve.risk), year * book.mean()
+        ax.plot(*point, "Ds"[number], color=colour(number), markersize=8, label=name)
+    return finish(ax, "On the efficient frontier", ax.get_xlabel(), ax.get_ylabel())

@@ -8,6 +8,7 @@ from importlib import resources
 from pathlib import Path
 from typing import Any
 
+import numpy as np
 import pandas as pd
 
 from alportfolio import plot
@@ -16,24 +17,30 @@ from alportfolio._base.files import write_atomically
 from alportfolio._base.findings import PricesDisagree, UnderstatedRisk, UnitSlip
 from alportfolio._base.labels import align, listing, without_cash
 from alportfolio._base.notices import collected_warnings, warn
+from alportfolio._base.types import PerAsset
 from alportfolio.allocation.mandate.constraints import Constraint, as_mandate
 from alportfolio.allocation.mandate.objectives import MinRisk, Objective
 from alportfolio.allocation.mandate.risks import ES, tail_level
 from alportfolio.allocation.portfolio import NOT_PROVEN
 from alportfolio.errors import AlportfolioError, DataError
+from alportfolio.io.assumptions.result import Assumptions
 from alportfolio.io.files.options import ReadOptions
 from alportfolio.io.holdings.reading import read_holdings
 from alportfolio.io.prices.reading import read_table
+from alportfolio.models.static.views import View
+from alportfolio.models.wealth.projection import Projection
 from alportfolio.panel.returns import returns_of
-from alportfolio.reporting import chapters
+from alportfolio.reporting import chapters, committee
 from alportfolio.reporting.answer import answer_of
 from alportfolio.reporting.chapters import Chapter
 from alportfolio.reporting.figures import for_page
 from alportfolio.reporting.subject import Subject
 from alportfolio.solver.solution import is_local
 from alportfolio.workflow.dataset import Dataset
-from alportfolio.workflow.plan import USUAL_COST, Plan
-from alportfolio.workflow.sources import SOURCES, FitOptions, MixtureSource
+from alportfolio.workflow.future import Future
+from alportfolio.workflow.outlook import Outlook, assumed_model
+from alportfolio.workflow.plan import USUAL_COST, Plan, invested
+from alportfolio.workflow.sources import SOURCES, FitOptions, MixtureSource, source_of
 from alportfolio.workflow.trial import Terms, Trial, run_trial
 
 
@@ -48,6 +55,10 @@ def report(
     holdings: Any = None,
     benchmark: Any = None,
     backtest: bool = True,
+    expected_returns: PerAsset | None = None,
+    views: Iterable[View] = (),
+    policy: Any = None,
+    years: float | None = None,
     free_location: bool = False,
     **fit_options: Any,
 ) -> Path:
@@ -58,6 +69,11 @@ def report(
     weights or a file, it follows those as they are. `benchmark` is as for `WalkForward.summary`.
     `fit_options`, such as `shrinkage`, go to every fit, and `regimes` and `switching` to the
     mixture's.
+
+    `expected_returns` and `views` are per period, as for `Strategy`. In place of prices, you may
+    give what `read_assumptions` returns, and a period is then a year. `policy`, as weights or a
+    file, is set beside the result. Wealth is projected over `years`: by default ten with any
+    figures of your own, and otherwise one.
     """
     arguments.choice("model", model, (None, *SOURCES))
     risk = getattr(objective, "risk", ES())
@@ -75,16 +91,38 @@ def report(
         constraints=as_mandate(constraints),
     )
     with collected_warnings() as warnings:
-        is_table = hasattr(prices, "columns") or isinstance(prices, pd.Series)
-        returns, notes = returns_of(prices if is_table else read_table(prices, ReadOptions()))
-        for note in notes:
-            warn(note)
-        dataset = Dataset.of(returns)
-        plan = replace(plan, periods=max(dataset.periods_per_year / 12, 1), benchmark=benchmark)
+        dataset, plan = _with_data(prices, plan, model)
+        assets = dataset.returns.columns
+        means = pd.Series(
+            align(
+                {} if expected_returns is None else expected_returns,
+                assets,
+                "expected_returns",
+                default=np.inf,
+                infinite=True,
+            ),
+            assets,
+        )
+        outlook = replace(
+            plan.outlook,
+            returns=means[means != np.inf],
+            views=(views,) if isinstance(views, View) else tuple(views),
+        )
+        plan = replace(
+            plan,
+            outlook=outlook,
+            periods=max(dataset.periods_per_year / 12, 1),
+            benchmark=benchmark,
+        )
+        standing = None if policy is None else _weights_of(policy, assets)
         if holdings is None:
-            subject = Subject.optimised(dataset, plan, None, USUAL_COST, falls_back=model is None)
+            subject = Subject.optimised(
+                dataset, plan, None, USUAL_COST, falls_back=model is None and dataset.has_history
+            )
         else:
-            subject = Subject.given(dataset, plan, _weights_of(holdings, returns.columns))
+            subject = Subject.given(
+                dataset, plan, _weights_of(holdings, assets), whole=policy is not None
+            )
         hurdle = getattr(objective, "risk_free", 0.0)
         page = build_page(
             subject,
@@ -93,11 +131,28 @@ def report(
             title=title,
             warnings=warnings,
             risk_free=hurdle,
-            terms=Terms() if backtest else None,
+            terms=Terms() if backtest and dataset.has_history else None,
+            future=Future(years=usual_years(plan) if years is None else years),
+            policy=standing,
         )
     for warning in warnings:
         warn(warning)
     return write_atomically(path, page)
+
+
+def _with_data(prices: Any, plan: Plan, kind: str | None) -> tuple[Dataset, Plan]:
+    if isinstance(prices, Assumptions):
+        arguments.choice("With assumptions, model", kind, (None, "laplace", "gaussian"))
+        source = source_of(assumed_model(prices, 1, is_gaussian=kind == "gaussian"))
+        plan = replace(
+            plan, source=source, outlook=Outlook(assumptions=prices), cash=prices.cash_rate
+        )
+        return Dataset.without_history(prices.mean.index, 1), plan
+    is_table = hasattr(prices, "columns") or isinstance(prices, pd.Series)
+    returns, notes = returns_of(prices if is_table else read_table(prices, ReadOptions()))
+    for note in notes:
+        warn(note)
+    return Dataset.of(returns), plan
 
 
 def _weights_of(holdings: Any, assets: pd.Index) -> pd.Series:
@@ -119,6 +174,8 @@ def build_page(
     warnings: list[Warning],
     risk_free: float,
     terms: Terms | None,
+    future: Future,
+    policy: pd.Series | None = None,
 ) -> str:
     """`warnings` is the list that is collecting them. Without `terms` there is no backtest."""
     import jinja2
@@ -130,20 +187,36 @@ def build_page(
     if trial is None:  # A backtest's record corrects for this.
         alerts += [w.headline for w in warnings if isinstance(w, UnderstatedRisk)]
     optimised = subject.optimum is not None
-    invested = len(subject.weights) > 0
+    holds_any = len(subject.weights) > 0
     has_regimes = isinstance(subject.source, MixtureSource)
-    wealth = None
+    has_history = dataset.has_history
+    is_fitted = has_history and plan.source.given is None
+    is_own = plan.outlook.is_own
+    name = "Proposal" if optimised else "These weights"
+    held = {name: subject.weights} | ({} if policy is None else {"Policy": policy})
+    books = {title: invested(subject.outlook, weights) for title, weights in held.items()}
+    projections = _projections(subject, held, future, dataset, plan)
+    wealth = committee.fan_of(projections, future) if projections else None
+    ahead = partial(committee.wealth, projections, future, dataset, plan, with_fan=bool(trial))
     parts: list[tuple[str, bool, Callable[[], Chapter]]] = [
         ("Mandate", optimised, partial(chapters.mandate, *given)),
-        ("Where the risk is", invested, partial(chapters.risk, *given)),
-        ("Regimes", invested and has_regimes, partial(chapters.regimes, *given)),
-        ("Stress", invested, partial(chapters.stress, *given)),
-        ("Tail risk", invested, partial(chapters.tails, *given)),
+        ("Assumptions", is_own, partial(committee.assumptions, *given)),
+        ("Policy", policy is not None, partial(committee.policy, *given, books, risk_free)),
+        ("Where the risk is", holds_any, partial(chapters.risk, *given)),
+        ("Wealth", bool(projections), ahead),
+        ("Sensitivity", optimised and is_own, partial(committee.sensitivity, *given)),
+        ("Regimes", holds_any and has_regimes and has_history, partial(chapters.regimes, *given)),
+        ("Stress", holds_any, partial(chapters.stress, *given)),
+        ("Tail risk", holds_any and has_history, partial(chapters.tails, *given)),
         ("Frontier", optimised, partial(chapters.frontier, *given)),
-        ("Other models", optimised, partial(chapters.other_models, dataset, plan, risk_free)),
+        (
+            "Other models",
+            optimised and is_fitted,
+            partial(chapters.other_models, dataset, plan, risk_free),
+        ),
     ]
     if trial:
-        parts.insert(2, ("Backtest", True, partial(chapters.backtest, *given, trial, risk_free)))
+        parts.insert(4, ("Backtest", True, partial(chapters.backtest, *given, trial, risk_free)))
         wealth = partial(
             plot.wealth, chapters.ranked_results(subject, trial), benchmark=plan.benchmark
         )
@@ -161,7 +234,7 @@ def build_page(
     )
     return environment.from_string(source.read_text("utf-8")).render(
         title=title,
-        answer=answer_of(subject, dataset, plan, trial),
+        answer=answer_of(subject, dataset, plan, trial, books),
         alerts=alerts,
         wealth=wealth,
         chapters=built,
@@ -169,6 +242,24 @@ def build_page(
         image=for_page,
         zip=zip,
     )
+
+
+def usual_years(plan: Plan) -> int:
+    """A history's means say too little of ten years."""
+    return 10 if plan.outlook.is_own else 1
+
+
+def _projections(
+    subject: Subject, held: dict[str, pd.Series], future: Future, dataset: Dataset, plan: Plan
+) -> dict[str, Projection]:
+    try:
+        return {
+            name: future.of(subject.outlook, weights, dataset, plan.outlook)
+            for name, weights in held.items()
+        }
+    except AlportfolioError as error:
+        warn(f"The report has no projection of wealth: {error}")
+        return {}
 
 
 def _alerts(subject: Subject, dataset: Dataset, warnings: list[Warning]) -> list[str]:

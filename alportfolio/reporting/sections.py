@@ -59,6 +59,17 @@ _FIGURES = {
     "kurtosis": ("Kurtosis", ".3f"),
     "value_at_risk": ("{each} {tail} VaR", ".3%"),
     "expected_shortfall": ("{each} {tail} ES", ".3%"),
+    "compound_return": ("Compound return", ".2%"),
+    "history_mean": ("Mean in history", ".2%"),
+    "if_lower": ("If a point lower", ".1%"),
+    "if_higher": ("If a point higher", ".1%"),
+    "moved": ("Most of the portfolio that moves", ".1%"),
+    "correlation_given": ("Given", ".3f"),
+    "correlation_used": ("Used", ".3f"),
+    "correlation_change": ("Change", "+.3f"),
+    "observations": ("Rows", ",.0f"),
+    "iterations": ("Iterations", ",.0f"),
+    "shrinkage": ("Shrinkage", ".3f"),
     "history_volatility": ("Volatility in history", ".2%"),
     "history_shortfall": ("ES in history", ".3%"),
     "var_lower": ("VaR from", ".2%"),
@@ -169,17 +180,17 @@ def risk_sections(
     """The model's figures, printed with the history's beneath them."""
     alpha = plan.alpha
     summary = portfolio.summary(plan.alpha)
-    check = portfolio.check(dataset.returns, alpha)
+    checks = [portfolio.check(dataset.returns, alpha)] if dataset.has_history else []
     figures = summary.drop(["mean_before_costs", "cost_periods"], errors="ignore")
     own = figures.to_frame(portfolio.model.name).T.rename_axis("model")
-    past = check.loc[["history"]].set_axis(["History"]).rename_axis("model")
+    past = _in_history(checks).rename(index={0: "History"}).rename_axis("model")
     model = annualised(own, dataset, risk_free)
     history = annualised(past, dataset, risk_free)
     brief = pd.concat([model.set_axis([plan.source.title]), history]).rename_axis("model")
-    brief = brief.iloc[:1] if plan.source.is_history else brief
+    brief = brief.iloc[:1] if plan.source.is_history and plan.source.given is None else brief
     remarks = [
         *horizon_remarks(dataset, plan, widened=plan.is_widened()),
-        *understatement([check], alpha, plan.source),
+        *understatement(checks, alpha, plan.source),
     ]
     if "cost_periods" in summary:
         before = summary["mean_before_costs"] * dataset.periods_per_year
@@ -203,6 +214,12 @@ def risk_sections(
         Section(key="risk", title=title, table=model, alpha=alpha, brief=brief, remarks=remarks),
         Section("history", "", history, brief=pd.DataFrame()),
     ]
+
+
+def _in_history(checks: list[pd.DataFrame]) -> pd.DataFrame:
+    """A row for each check, of which there are none without prices."""
+    rows = [check.loc["history"].to_dict() for check in checks]
+    return pd.DataFrame(rows) if rows else pd.DataFrame(columns=["mean", "std"], dtype=float)
 
 
 def horizon_remarks(dataset: Dataset, plan: Plan, *, widened: bool = False) -> list[str]:
@@ -285,20 +302,20 @@ def frontier_sections(
     figures = pd.DataFrame([portfolio.summary(alpha).to_dict() for portfolio in frontier])
     figures = figures.drop(columns=["mean_before_costs", "cost_periods"], errors="ignore")
     with collected_warnings() as notes:
-        checks = [portfolio.check(dataset.returns, alpha) for portfolio in frontier]
+        checks = [
+            portfolio.check(dataset.returns, alpha) for portfolio in frontier if dataset.has_history
+        ]
     for note in notes[:1]:  # Each point holds other assets, and would say the same in other words.
         warn(note)
-    past = pd.DataFrame([check.loc["history"].to_dict() for check in checks])
+    past = _in_history(checks)
     table = annualised(figures, dataset, risk_free).rename_axis("point")
     history = annualised(past, dataset, risk_free).rename_axis("point")
     if not is_per_period(frontier.risk):
         table["drawdown"] = frontier.table["drawdown"]
     if is_searched(frontier):
         table["proven"] = frontier.table["proven"]
-    brief = table.assign(
-        history_volatility=history["annual_volatility"],
-        history_shortfall=history["expected_shortfall"],
-    )
+    beside = {"annual_volatility": "history_volatility", "expected_shortfall": "history_shortfall"}
+    brief = table.join(history[list(beside)].rename(columns=beside)) if checks else table
     remarks = [*horizon_remarks(dataset, plan), *understatement(checks, alpha, plan.source)]
     if skew_follows_mean(frontier.model):
         remarks.append(SKEW_NOTE)

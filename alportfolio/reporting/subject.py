@@ -1,19 +1,18 @@
 """The one portfolio that a report follows."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from typing import Self
 
 import numpy as np
 import pandas as pd
 
 from alportfolio._base.labels import listing
-from alportfolio._base.notices import warn
+from alportfolio._base.notices import collected_warnings, warn
 from alportfolio.allocation.portfolio import Portfolio
 from alportfolio.errors import AlportfolioError, DataError
 from alportfolio.models.base import Model
 from alportfolio.models.dynamic.filtered import FilteredLaplace
 from alportfolio.models.interface import stretched
-from alportfolio.models.regimes.mixture import LaplaceMixture
 from alportfolio.plot.style import ASSET_COLOURS
 from alportfolio.reporting.rebalancing import Rebalancing
 from alportfolio.workflow.account import Account
@@ -31,6 +30,8 @@ class Subject:
     source: ModelSource
     model: Model
     weights: pd.Series
+    # The model for the holding time, with any cash.
+    outlook: Model
     # None for weights that were given.
     optimum: Portfolio | None = None
     step: Rebalancing | None = None
@@ -57,14 +58,23 @@ class Subject:
             return subject
         weights = step.orders.table["weight"] if step else best.weights
         held = _ranked(weights[weights.index.isin(fitted.assets)])
-        return cls(source=plan.source, model=_next(fitted), weights=held, optimum=best, step=step)
+        model = _next(fitted, plan, dataset)
+        return cls(plan.source, model, weights=held, outlook=best.model, optimum=best, step=step)
 
     @classmethod
-    def given(cls, dataset: Dataset, plan: Plan, weights: pd.Series) -> Self:
+    def given(
+        cls, dataset: Dataset, plan: Plan, weights: pd.Series, *, whole: bool = False
+    ) -> Self:
         held = weights.index[weights != 0]
         if not len(held):
             raise DataError(f"The weights of {listing(weights.index)} are all zero.")
-        return cls(plan.source, _next(plan.source.fit(dataset.returns[held])), _ranked(weights))
+        # Views, a saved model and a policy may need the `whole` of the assets.
+        is_whole = plan.outlook.is_own or plan.source.given is not None or whole
+        fitted = plan.outlook.applied(
+            plan.source.fit(dataset.returns if is_whole else dataset.returns[held])
+        )
+        outlook = plan.forecast_of(fitted, dataset.history)
+        return cls(plan.source, _next(fitted, plan, dataset), _ranked(weights), outlook)
 
     @property
     def name(self) -> str:
@@ -79,8 +89,9 @@ class Subject:
         return dict(zip(self.weights.index[:MOST_NAMED], ASSET_COLOURS, strict=False))
 
 
-def _next(fitted: Model | FilteredLaplace) -> Model:
-    return fitted.forecast() if isinstance(fitted, FilteredLaplace | LaplaceMixture) else fitted
+def _next(fitted: Model | FilteredLaplace, plan: Plan, dataset: Dataset) -> Model:
+    with collected_warnings():  # The model for the holding time has given them.
+        return replace(plan, periods=1, cash=None).forecast_of(fitted, dataset.history)
 
 
 def _ranked(weights: pd.Series) -> pd.Series:

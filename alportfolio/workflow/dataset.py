@@ -10,6 +10,7 @@ import pandas as pd
 from alportfolio._base.findings import FaultyPrices, Note
 from alportfolio._base.labels import when
 from alportfolio._base.notices import warn
+from alportfolio.errors import DataError
 from alportfolio.panel.exchange import Exchange
 from alportfolio.panel.history import History
 from alportfolio.panel.quality import Fault, fault_warnings
@@ -48,6 +49,19 @@ class Dataset:
             replace(history, known=replace(history.known, screened=True)), year, tuple(faults)
         )
 
+    @classmethod
+    def without_history(cls, assets: pd.Index, periods_per_year: float) -> Self:
+        """For a model that was saved or assumed, when there are no prices."""
+        return cls(History(pd.DataFrame(columns=assets, dtype=float), None), periods_per_year)
+
+    @property
+    def has_history(self) -> bool:
+        return len(self.history) > 0
+
+    def require_history(self, what: str) -> None:
+        if not self.has_history:
+            raise DataError(f"{what} needs a history. Give price files too.")
+
     @cached_property
     def returns(self) -> pd.DataFrame:
         """As the library's public functions take them."""
@@ -72,11 +86,14 @@ class Dataset:
 
     def notes(self, warnings: list[Warning]) -> list[str]:
         """How the data was read, without repeating any of the `warnings`."""
-        first, last = map(when, self.returns.index[[0, -1]])
-        used = (
-            f"Using {len(self.returns)} {self.each} returns of {self.returns.shape[1]} asset(s), "
-            f"{first} to {last}. A year is {self.periods_per_year:.6g} {self.period}s."
-        )
+        used = f"There are no prices. Figures per period are {self.each}."
+        if self.has_history:
+            first, last = map(when, self.returns.index[[0, -1]])
+            used = (
+                f"Using {len(self.returns)} {self.each} returns of {self.returns.shape[1]} "
+                f"asset(s), {first} to {last}. A year is {self.periods_per_year:.6g} "
+                f"{self.period}s."
+            )
         said = set(map(str, warnings))
         notes = [*self.history.known.notes, used, *self.remarks]
         read = [str(warning) for warning in warnings if isinstance(warning, Note)]

@@ -1,17 +1,20 @@
 """What to fit and optimise, once or in every window of a backtest."""
 
 from collections.abc import Sequence
-from dataclasses import dataclass, replace
+from dataclasses import dataclass, field, replace
 from functools import partial
 from typing import Any, Self
 
 import pandas as pd
 
+from alportfolio._base.labels import CASH
+from alportfolio._base.notices import collected_warnings
+from alportfolio._base.slips import Checked
 from alportfolio.allocation.analysis.comparison import Comparison, compared
 from alportfolio.allocation.frontier import Frontier, efficient_frontier
 from alportfolio.allocation.mandate.constraints import Constraint
 from alportfolio.allocation.mandate.objectives import Objective
-from alportfolio.allocation.mandate.risk_limits import RiskLimit
+from alportfolio.allocation.mandate.risk_limits import MinReturn, RiskLimit
 from alportfolio.allocation.mandate.risks import RiskMeasure, is_per_period
 from alportfolio.allocation.mandate.shape_objectives import ShapeObjective
 from alportfolio.allocation.portfolio import Portfolio
@@ -25,6 +28,7 @@ from alportfolio.errors import DataError
 from alportfolio.models.base import Model
 from alportfolio.models.dynamic.filtered import FilteredLaplace
 from alportfolio.panel.history import History
+from alportfolio.workflow.outlook import Outlook
 from alportfolio.workflow.sources import ModelSource
 
 USUAL_COST = 0.001
@@ -35,6 +39,7 @@ class Plan:
     """Means, rates and risks are per period. Every portfolio comes from its `strategy`."""
 
     source: ModelSource
+    outlook: Outlook = field(default_factory=Outlook)
     objective: Objective
     # The measure and the tail probability that the results are shown in.
     risk: RiskMeasure
@@ -71,7 +76,8 @@ class Plan:
         return Strategy(
             self.objective,
             self.constraints,
-            fit=self.source.fit,
+            fit=partial(_fit_with, self.source, self.outlook),
+            views=self.outlook.views,
             periods=self.periods,
             inertia=usual if self.inertia is None else self.inertia,
             cash=self.cash,
@@ -82,7 +88,7 @@ class Plan:
     def optimize(self, history: History) -> tuple[Model | FilteredLaplace, Portfolio]:
         """The fit, and today's portfolio."""
         strategy = self.strategy()
-        if self.source.is_filtered:
+        if self.source.is_filtered and len(history):
             eligibility = eligibility_of(strategy, history)
             insisted = insisted_on(self.constraints)
             context = context_today(
@@ -99,9 +105,21 @@ class Plan:
 
     def forecast(self, history: History) -> Model:
         """Of every asset, for the holding time, with any cash."""
-        return StrategyPolicy(self.strategy()).forecast(
-            self.source.fit(history.table()), history.assets
-        )
+        return self.forecast_of(self.outlook.applied(self.source.fit(history.table())), history)
+
+    def forecast_of(self, fitted: Model | FilteredLaplace, history: History) -> Model:
+        """Of a fit that has the expected returns already: with the views and any cash too."""
+        return StrategyPolicy(self.strategy()).forecast(fitted, history.assets)
+
+    def earning_as_much_as(self, weights: pd.Series, history: History) -> Self:
+        """With a floor on the mean, at that of these weights."""
+        with collected_warnings():  # The plan's own fit gives them.
+            mean = invested(self.forecast(history), weights).mean()
+        return replace(self, constraints=[*self.constraints, MinReturn(Checked(mean))])
+
+    def choose(self, model: Model, history: History) -> Portfolio:
+        """Today's portfolio under a model that is ready for the optimiser."""
+        return StrategyPolicy(self.strategy()).choose(model, self._context(history, model.assets))
 
     def frontier(self, model: Model, history: History, points: int = 50) -> Frontier:
         """The model may leave out some of the assets that the mandate names."""
@@ -134,7 +152,7 @@ class Plan:
             history,
             choose=partial(policy.choose, context=context),
             alpha=self.alpha,
-            cash=self.cash,
+            adjusted=lambda model: policy.adjusted(self.outlook.applied(model), history.assets),
             risk_free=risk_free,
             costs=restated_costs(self.cost, self.periods, context),
             historical=historical,
@@ -148,3 +166,17 @@ class Plan:
         if self.current is None:
             return context
         return context.holding(self.current, "--current", self.proceeds)
+
+
+def invested(model: Model, weights: pd.Series) -> Portfolio:
+    """What the weights leave of the wealth is in the model's cash, if it has any."""
+    held = weights[weights != 0]
+    if CASH in model.assets and CASH not in weights.index:
+        held = pd.concat([held, pd.Series({CASH: 1 - held.sum()})])
+    return Portfolio(model, held)
+
+
+def _fit_with(
+    source: ModelSource, outlook: Outlook, returns: pd.DataFrame
+) -> Model | FilteredLaplace:
+    return outlook.applied(source.fit(returns))

@@ -10,10 +10,13 @@ import pandas as pd
 from alportfolio.errors import DataError
 from alportfolio.models.base import Model
 from alportfolio.models.dynamic.filtered import FilteredLaplace
+from alportfolio.models.interface import fitted_until
 from alportfolio.models.regimes.mixture import LaplaceMixture
 from alportfolio.models.static.gaussian import Gaussian
 from alportfolio.models.static.historical import Historical
 from alportfolio.models.static.laplace import AsymmetricLaplace
+from alportfolio.models.static.student import MultivariateT
+from alportfolio.panel.time.dates import dates_of
 
 
 @dataclass(frozen=True)
@@ -33,6 +36,8 @@ class FitOptions:
 @dataclass(frozen=True)
 class ModelSource(ABC):
     options: FitOptions = FitOptions()
+    # A model that was saved or assumed, and takes the place of every fit.
+    given: Model | FilteredLaplace | None = None
 
     # Its name in tables, and in a sentence.
     title: ClassVar[str]
@@ -47,15 +52,34 @@ class ModelSource(ABC):
         """Whether its risks are those of the next periods, and not of the long run."""
         return self.is_filtered
 
+    def fit(self, returns: pd.DataFrame) -> Model | FilteredLaplace:
+        return self._fit(returns) if self.given is None else _brought_up_to(self.given, returns)
+
     @abstractmethod
-    def fit(self, returns: pd.DataFrame) -> Model | FilteredLaplace: ...
+    def _fit(self, returns: pd.DataFrame) -> Model | FilteredLaplace: ...
+
+
+def _brought_up_to(
+    model: Model | FilteredLaplace, returns: pd.DataFrame
+) -> Model | FilteredLaplace:
+    """Of those assets. A model that moves is shown the rows that it has not seen."""
+    if isinstance(model, FilteredLaplace) or getattr(model, "transition", None) is not None:
+        moving: Any = model
+        seen = fitted_until(moving.forecast())
+        dates = dates_of(returns.index)
+        if seen is not None and dates is not None and (dates > seen).any():
+            later = returns.loc[dates > seen].reindex(columns=model.assets)
+            model = moving.update(later)
+    if isinstance(model, FilteredLaplace) or model.assets.equals(returns.columns):
+        return model
+    return model.marginal(returns.columns)
 
 
 class GaussianSource(ModelSource):
     title = Gaussian.name
     in_words = "a Gaussian law"
 
-    def fit(self, returns: pd.DataFrame) -> Model:
+    def _fit(self, returns: pd.DataFrame) -> Model:
         return Gaussian.fit(returns, **self.options.shared)
 
 
@@ -63,7 +87,7 @@ class LaplaceSource(ModelSource):
     title = AsymmetricLaplace.name
     in_words = "an asymmetric Laplace law"
 
-    def fit(self, returns: pd.DataFrame) -> Model:
+    def _fit(self, returns: pd.DataFrame) -> Model:
         return AsymmetricLaplace.fit(returns, **self.options.for_laplace())
 
 
@@ -73,9 +97,11 @@ class MixtureSource(ModelSource):
 
     @property
     def looks_ahead(self) -> bool:
-        return bool(self.options.mixture.get("switching"))
+        return getattr(self.given, "transition", None) is not None or bool(
+            self.options.mixture.get("switching")
+        )
 
-    def fit(self, returns: pd.DataFrame) -> Model:
+    def _fit(self, returns: pd.DataFrame) -> Model:
         if self.options.free_location or self.options.method != "em":
             raise DataError("--free-location and --method have no meaning for the mixture.")
         return LaplaceMixture.fit(returns, **self.options.mixture, **self.options.shared)
@@ -86,7 +112,7 @@ class FilteredSource(ModelSource):
     in_words = "the filtered Laplace model, which follows recent volatility"
     is_filtered = True
 
-    def fit(self, returns: pd.DataFrame) -> FilteredLaplace:
+    def _fit(self, returns: pd.DataFrame) -> FilteredLaplace:
         return FilteredLaplace.fit(returns, **self.options.for_laplace())
 
 
@@ -95,10 +121,26 @@ class HistoricalSource(ModelSource):
     in_words = "the history itself"
     is_history = True
 
-    def fit(self, returns: pd.DataFrame) -> Model:
+    def _fit(self, returns: pd.DataFrame) -> Model:
         if "shrinkage" in self.options.shared:
             raise DataError("--shrinkage has no meaning for the historical model.")
         return Historical.fit(returns, **self.options.shared)
+
+
+class StudentSource(ModelSource):
+    """It is no choice of `--model`, but one may be loaded."""
+
+    title = MultivariateT.name
+    in_words = "a Student t law"
+
+    def _fit(self, returns: pd.DataFrame) -> Model:
+        return MultivariateT.fit(returns, **self.options.shared)
+
+
+def source_of(model: Model | FilteredLaplace) -> ModelSource:
+    title = FilteredSource.title if isinstance(model, FilteredLaplace) else model.name
+    kinds = {kind.title: kind for kind in ModelSource.__subclasses__()}
+    return kinds[title](given=model)
 
 
 SOURCES: dict[str, type[ModelSource]] = {

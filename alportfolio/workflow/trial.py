@@ -8,7 +8,7 @@ from typing import Any
 import pandas as pd
 
 from alportfolio._base.findings import WindowsFailed, WindowsWarned, prefixed
-from alportfolio._base.labels import listing
+from alportfolio._base.labels import listing, when
 from alportfolio._base.notices import collected_warnings, warn
 from alportfolio.backtest.result import WalkForward, last_correction
 from alportfolio.backtest.verdicts import backtest_risk
@@ -16,6 +16,9 @@ from alportfolio.backtest.walk import walk_forward
 from alportfolio.decision.strategy import eligibility_of, inertia_rate
 from alportfolio.errors import DataError
 from alportfolio.laws.base import Law
+from alportfolio.models.base import Model
+from alportfolio.models.dynamic.filtered import FilteredLaplace
+from alportfolio.models.interface import evidence, fitted_until
 from alportfolio.panel.measures.differences import clause_on, difference_table, strategy_differences
 from alportfolio.workflow.dataset import Dataset
 from alportfolio.workflow.plan import USUAL_COST, Plan
@@ -23,6 +26,8 @@ from alportfolio.workflow.sources import GaussianSource
 
 VAR_ALPHA = 0.01
 EQUAL_WEIGHTS = "Equal weights"
+_LEAST_TESTED_ROWS = 20
+_HINDSIGHT = " Your own assumptions hold on every date, so any hindsight in them flatters it."
 
 
 @dataclass(frozen=True)
@@ -66,10 +71,14 @@ def run_trial(
     """
     history = dataset.history
     year = dataset.periods_per_year
-    grows = terms.expanding or (plan.source.looks_ahead and terms.window is None)
+    dataset.require_history("A backtest")
+    is_given = plan.source.given is not None
+    grows = terms.expanding or (plan.source.looks_ahead and (is_given or terms.window is None))
     # Two years, or five of sparse data, but never more than half of what there is.
     usual_window = min(max(round(2 * year), 60), len(history) // 2)
     window = usual_window if terms.window is None else terms.window
+    if plan.source.given is not None:
+        window = _window_after(plan.source.given, dataset, window, may_grow=terms.window is None)
     rebalance = max(round(year / 12), 1) if terms.rebalance is None else terms.rebalance
     run = partial(
         walk_forward,
@@ -114,13 +123,39 @@ def run_trial(
         forecasts=forecasts,
         tests=backtest_risk(forecasts),
         is_calibrated=calibrate,
-        description=_in_words(settled, plans, dataset.period, grows),
+        description=_in_words(settled, plans, dataset.period, grows)
+        + _HINDSIGHT * plan.outlook.is_own,
     )
     if calibrate:
         with suppress(DataError):  # It may end in cash.
             law = result.forecast(**options)
             return replace(trial, next_period=law, correction=last_correction(result))
     return trial
+
+
+def _window_after(
+    model: Model | FilteredLaplace, dataset: Dataset, window: int, *, may_grow: bool
+) -> int:
+    """The rows before the first decision. They must include all that a saved model has seen."""
+    law = model.forecast() if isinstance(model, FilteredLaplace) else model
+    seen = fitted_until(law)
+    dates = dataset.history.dates
+    if seen is None or dates is None:
+        if evidence(law) is not None:
+            warn(
+                "It is not known which dates the model was fitted on, so it may have seen this "
+                "test's."
+            )
+        return window
+    known = int((dates <= seen).sum())
+    if known > window and (not may_grow or len(dates) - known < _LEAST_TESTED_ROWS):
+        raise DataError(
+            f"The model was fitted on returns up to {when(seen)}, so it has seen the future of "
+            f"this backtest, which would start after {when(dates[min(window, len(dates)) - 1])}. "
+            "Fit it with an "
+            "earlier --end, and leave out --window."
+        )
+    return max(window, known)
 
 
 def against_rival(
@@ -164,7 +199,9 @@ def _in_words(terms: Terms, plans: list[Plan], period: str, grows: bool) -> str:
         f"Each strategy sees only the {seen}, rebalances {pace}, and pays {terms.cost * 1e4:g} "
         "basis points on each trade."
     )
-    if grows and not terms.expanding:
+    if plans[-1].source.given is not None:
+        words += f" {plans[-1].source.title} is the model that you gave, and is never refitted."
+    elif grows and not terms.expanding:
         words += f" {plans[-1].source.title}, unlike the others, sees the whole past."
     for plan in plans:
         if rate := inertia_rate(plan.strategy()):

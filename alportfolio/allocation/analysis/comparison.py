@@ -117,7 +117,7 @@ def compare(
             optimize, objective=objective, constraints=mandate, costs=costs, ridge=ridge
         ),
         alpha=tail_level(getattr(objective, "risk", None)) if alpha is None else alpha,
-        cash=cash,
+        adjusted=lambda model: model if cash is None else model.with_cash(cash),
         risk_free=getattr(objective, "risk_free", 0) or cash or 0,
         costs=costs,
         historical=historical,
@@ -133,7 +133,7 @@ def compared(
     *,
     choose: Callable[[Model], Portfolio],
     alpha: float,
-    cash: float | None,
+    adjusted: Callable[[Model], Model],
     risk_free: float,
     costs: TradingCosts | None,
     historical: bool,
@@ -141,7 +141,10 @@ def compared(
     laplace_options: Mapping[str, Any],
     fit_options: Mapping[str, Any],
 ) -> Comparison:
-    """The models are fitted here because their likelihoods compare only on the same cells."""
+    """The models are fitted here because their likelihoods compare only on the same cells.
+
+    `adjusted` gives each one its cash, and any means of the user's own.
+    """
     arguments.tail_probability(alpha)
     frame = without_holidays(returns)
     options = dict(fit_options)
@@ -161,17 +164,14 @@ def compared(
     models = {name: fit(frame) for name, fit in fits.items()}
     likelihoods = likelihood_table({name: models[name] for name in judges})
 
-    def with_cash(model: Model) -> Model:
-        return model if cash is None else model.with_cash(cash)
-
     def chosen_from(name: str, rows: pd.DataFrame) -> Portfolio:
-        return choose(with_cash(fits[name](rows)))
+        return choose(adjusted(fits[name](rows)))
 
     portfolios = {}
     rows = {}
     for name, model in models.items():
         try:
-            best = choose(with_cash(model))
+            best = choose(adjusted(model))
         except AlportfolioError as error:
             error.args = (f"Under the {name} model: {error}",)
             # One law refuses some shapes, which are the reason to ask for the mixture.
@@ -182,7 +182,7 @@ def compared(
             continue
         portfolios[name] = best
         for judge in judges:
-            judged = Portfolio(with_cash(models[judge]), best.weights, costs=costs)
+            judged = Portfolio(adjusted(models[judge]), best.weights, costs=costs)
             rows[name, judge] = judged.summary(alpha)[_FIGURES].to_list()
         rows[name, "History"] = best.check(frame, alpha).T["history"][_FIGURES].to_list()
     index = pd.MultiIndex.from_tuples(list(rows), names=["allocation", "judged_by"])

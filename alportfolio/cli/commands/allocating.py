@@ -20,7 +20,7 @@ from alportfolio.plot.allocations import bars
 from alportfolio.reporting import sections
 from alportfolio.reporting.rebalancing import Rebalancing
 from alportfolio.workflow.account import with_outsiders
-from alportfolio.workflow.sources import SOURCES
+from alportfolio.workflow.sources import MixtureSource
 
 
 @command
@@ -33,8 +33,9 @@ def demo(
     """Fit both models to ten years of 20 US stocks, and plot their frontiers."""
     output = Output(as_json=as_json, plot=plot_file)
     output.check(None)
-    dataset = Data(sample="stocks", last=2520).load(None)
-    plan = Mandate().plan(dataset)
+    mandate, setting = Mandate().settled(Data(sample="stocks", last=2520), None, None)
+    dataset = setting.dataset
+    plan = mandate.plan(setting)
     comparison = plan.compare(dataset.history, 0)
     frontiers = [
         plan.frontier(portfolio.model, dataset.history)
@@ -53,15 +54,16 @@ def demo(
 def optimize(
     *,
     files: Files = None,
-    model: ModelName = "laplace",
+    model: ModelName = None,
     save_model: Annotated[Path | None, typer.Option(help="Write the fitted model as JSON.")] = None,
     mandate: Mandate,
     data: Data,
     output: Output,
 ) -> None:
     """The best weights: by default long-only, with the least 5% expected shortfall."""
-    dataset = data.load(files)
-    plan = mandate.plan(dataset, kind=model)
+    mandate, setting = mandate.settled(data, files, model)
+    dataset = setting.dataset
+    plan = mandate.plan(setting, chooses=True)
     fitted, best = plan.optimize(dataset.history)
     if save_model:
         fitted.save(save_model)
@@ -81,7 +83,7 @@ def optimize(
 def rebalance(
     *,
     files: Files = None,
-    model: ModelName = "filtered",
+    model: ModelName = None,
     trading: Trading,
     mandate: Mandate,
     data: Data,
@@ -91,12 +93,14 @@ def rebalance(
 
     Fees are 10 basis points unless --cost says otherwise. CSV has a row for each ticker.
     """
-    dataset = data.load(files)
-    account = trading.account(dataset)
+    mandate, setting = mandate.settled(data, files, model, "filtered")
+    setting.dataset.require_history("rebalance")
+    account = trading.account(setting.dataset)
     if account is None:
         raise DataError("Give your positions with --holdings FILE, or --cash for a new account.")
-    dataset = with_outsiders(dataset, account)
-    plan = mandate.holding(account).plan(dataset, backtest=account.shares.empty, kind=model)
+    dataset = with_outsiders(setting.dataset, account)
+    setting = setting._replace(dataset=dataset)
+    plan = mandate.holding(account).plan(setting, backtest=account.shares.empty, chooses=True)
     best = plan.optimize(dataset.history)[1]
     fee = mandate.fee()
     step = Rebalancing(account, best, account.orders(best, fee), fee)
@@ -114,7 +118,7 @@ def rebalance(
 def frontier(
     *,
     files: Files = None,
-    model: ModelName = "laplace",
+    model: ModelName = None,
     points: Annotated[int, typer.Option(help="How many portfolios.")] = 20,
     mandate: Mandate,
     data: Data,
@@ -127,10 +131,11 @@ def frontier(
     """
     if mandate.target_return is not None:
         raise DataError("A frontier spans many means, so it takes no target. Use --min-return.")
-    dataset = data.load(files)
-    plan = mandate.plan(dataset, mixture=model == "mixture").under(SOURCES[model])
+    mandate, setting = mandate.settled(data, files, model)
+    dataset = setting.dataset
+    plan = mandate.plan(setting)
     is_of_shape = isinstance(plan.objective, ShapeObjective)
-    if is_of_shape and model != "mixture":
+    if is_of_shape and not isinstance(plan.source, MixtureSource):
         warn(f"This is the frontier of {plan.risk}. For one of that shape, add --model mixture.")
         is_of_shape = False
     trace = plan.shape_frontier if is_of_shape else plan.frontier
@@ -166,8 +171,14 @@ def compare(
     output: Output,
 ) -> None:
     """Gaussian and asymmetric Laplace weights and risks, side by side."""
-    dataset = data.load(files)
-    plan = mandate.plan(dataset, mixture=mixture)
+    if mandate.assumptions or mandate.load_model:
+        raise DataError(
+            "compare fits every model to the same prices, so it takes neither --assumptions nor "
+            "--load-model. It does take --expected-returns and --views."
+        )
+    mandate, setting = mandate.settled(data, files, None)
+    dataset = setting.dataset
+    plan = mandate.plan(setting, mixture=mixture)
     hurdle = mandate.hurdle(dataset.periods_per_year)
     comparison = plan.compare(dataset.history, hurdle, historical=historical, mixture=mixture)
     tables = sections.comparison_sections(comparison, dataset, plan, hurdle)

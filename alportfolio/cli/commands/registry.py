@@ -29,10 +29,11 @@ Files = Annotated[
 ]
 Kind = Literal["laplace", "gaussian", "mixture", "filtered", "historical"]
 ModelName = Annotated[
-    Kind,
+    Kind | None,
     typer.Option(
         help="The law of returns. mixture has heavier tails than laplace, filtered follows recent "
-        "volatility and correlation, and historical takes the past rows as they are."
+        "volatility and correlation, and historical takes the past rows as they are. The "
+        "default is filtered for rebalance, risk and backtest, and otherwise laplace."
     ),
 ]
 # The flags, beside those of `Output`, that name a file to write.

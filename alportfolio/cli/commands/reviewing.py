@@ -10,15 +10,16 @@ import typer
 
 from alportfolio import plot
 from alportfolio._base.files import write_atomically
+from alportfolio.cli.ahead import Ahead, policy_in
 from alportfolio.cli.commands.registry import Files, Kind, ModelName, command, gathered_warnings
 from alportfolio.cli.inputs import Data
 from alportfolio.cli.mandate import Mandate
 from alportfolio.cli.output import Output, say
 from alportfolio.cli.positions import Trading, held_weights
-from alportfolio.cli.schedule import Backtest
+from alportfolio.cli.schedule import Backtest, rows_between
 from alportfolio.errors import DataError
 from alportfolio.reporting import sections
-from alportfolio.reporting.page import build_page
+from alportfolio.reporting.page import build_page, usual_years
 from alportfolio.reporting.subject import Subject
 from alportfolio.workflow.account import with_outsiders
 from alportfolio.workflow.trial import run_trial
@@ -28,7 +29,7 @@ from alportfolio.workflow.trial import run_trial
 def backtest(
     *,
     files: Files = None,
-    model: ModelName = "filtered",
+    model: ModelName = None,
     schedule: Backtest,
     mandate: Mandate,
     data: Data,
@@ -38,8 +39,9 @@ def backtest(
 
     Trades cost 10 basis points unless --cost says otherwise. CSV holds each period's returns.
     """
-    dataset = data.load(files)
-    plan = schedule.paced(mandate.plan(dataset, backtest=True, kind=model), mandate, dataset)
+    mandate, setting = mandate.settled(data, files, model, "filtered")
+    dataset = setting.dataset
+    plan = schedule.paced(mandate.plan(setting, backtest=True, chooses=True), mandate, dataset)
     trial = run_trial(plan, dataset, schedule.terms(mandate), with_gaussian=True)
     dataset = replace(dataset, remarks=(trial.description,))
     hurdle = mandate.hurdle(dataset.periods_per_year)
@@ -70,31 +72,52 @@ def report(
     weights: Annotated[
         str | None, typer.Option(help="Report on these weights, or this file's, as they are.")
     ] = None,
+    policy: Annotated[
+        str | None,
+        typer.Option(
+            help="A policy portfolio to set beside the proposal, in the form of --weights."
+        ),
+    ] = None,
     with_backtest: Annotated[
         bool, typer.Option("--backtest/--no-backtest", help="The backtest takes most of the time.")
     ] = True,
     trading: Trading,
     mandate: Mandate,
     schedule: Backtest,
+    ahead: Ahead,
     data: Data,
 ) -> None:
     """One HTML page to send: the weights or, with --holdings, the trades; risks; and a backtest."""
-    dataset = data.load(files)
+    mandate, setting = mandate.settled(data, files, model, "filtered")
+    dataset = setting.dataset
     warnings = gathered_warnings()
     if trading.holdings and weights:
         raise DataError("Give --holdings for trades, or --weights for the weights as they are.")
-    account = None if weights else trading.account(dataset)
+    is_only_value = trading == Trading(account_value=trading.account_value)
+    account = None if weights or is_only_value else trading.account(dataset)
     held = held_weights(weights, dataset, trading) if weights else None
+    standing = None if policy is None else policy_in(policy, dataset)
     say(dataset.notes(warnings))
     if account:
         dataset = with_outsiders(dataset, account)
+        setting = setting._replace(dataset=dataset)
         mandate = mandate.holding(account)
-    kind = model or "filtered"
-    plan = schedule.paced(mandate.plan(dataset, backtest=True, kind=kind), mandate, dataset)
+    plan = schedule.paced(mandate.plan(setting, backtest=True, chooses=True), mandate, dataset)
+    has_aim = (
+        mandate.objective or mandate.target_return is not None or mandate.min_return is not None
+    )
     if held is not None:
-        subject = Subject.given(dataset, plan, held)
+        subject = Subject.given(dataset, plan, held, whole=standing is not None)
     else:
-        subject = Subject.optimised(dataset, plan, account, mandate.fee(), falls_back=model is None)
+        plan = (
+            plan
+            if standing is None or has_aim
+            else plan.earning_as_much_as(standing, dataset.history)
+        )
+        falls_back = model is None and plan.source.given is None
+        subject = Subject.optimised(dataset, plan, account, mandate.fee(), falls_back=falls_back)
+    value = account.value() if account else trading.account_value
+    pace = schedule.rebalance if rows_between(schedule.rebalance, dataset) else None
     text = build_page(
         subject,
         dataset,
@@ -102,7 +125,9 @@ def report(
         title=title,
         warnings=warnings,
         risk_free=mandate.hurdle(dataset.periods_per_year),
-        terms=schedule.terms(mandate) if with_backtest else None,
+        terms=schedule.terms(mandate) if with_backtest and dataset.has_history else None,
+        future=ahead.future(setting, value, pace, usual_years=usual_years(plan)),
+        policy=standing,
     )
     write_atomically(page, text)
     say((f"Warning: {warning}" for warning in warnings), stderr=True)

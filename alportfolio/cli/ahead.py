@@ -1,0 +1,86 @@
+"""The flags that say how wealth is projected."""
+
+from dataclasses import dataclass
+
+import pandas as pd
+
+from alportfolio._base.labels import align, without_cash
+from alportfolio._base.notices import warn
+from alportfolio.cli.flags import flag
+from alportfolio.cli.modelling import Setting
+from alportfolio.cli.positions import weights_in
+from alportfolio.cli.schedule import rows_between
+from alportfolio.errors import DataError
+from alportfolio.workflow.dataset import Dataset
+from alportfolio.workflow.future import Future
+
+
+@dataclass(frozen=True)
+class Ahead:
+    years: float | None = flag("How far to project wealth.")
+    payment: float = flag(
+        "A year's payments in, or out if negative: in money with --account-value, and otherwise as "
+        "a share of the first wealth.",
+        0.0,
+    )
+    goal: float | None = flag("A final wealth to reach, in the same terms.")
+    mean_uncertainty: str | None = flag(
+        "Add the doubt about the means: the years of data that they are as sure as, or 'fit' for "
+        "those of the fit."
+    )
+    paths: int | None = flag("The paths to simulate; by default up to 20,000.")
+    seed: int = flag("The seed of the simulation.", 0)
+
+    def future(
+        self, setting: Setting, value: float | None, pace: str | None, *, usual_years: float
+    ) -> Future:
+        """`value` is the first wealth, and `pace` the flag --rebalance."""
+        dataset = setting.dataset
+        rows = rows_between(pace, dataset)
+        if rows is None and pace not in (None, "never"):
+            raise DataError(
+                "--rebalance must be a number of rows, never, or daily, weekly, monthly, quarterly "
+                f"or yearly; got {pace!r}."
+            )
+        self._require_one_money(value)
+        return Future(
+            years=usual_years if self.years is None else self.years,
+            value=1 if value is None else value,
+            payment=self.payment,
+            goal=self.goal,
+            rebalance=None if pace == "never" else max(round(rows or 1), 1),
+            mean_uncertainty=self._mean_rows(dataset),
+            paths=self.paths,
+            seed=self.seed,
+        )
+
+    def _require_one_money(self, value: float | None) -> None:
+        for name, amount in (("--payment", self.payment), ("--goal", self.goal)):
+            if amount and value is None and abs(amount) > (1.5 if name == "--payment" else 100):
+                raise DataError(
+                    f"{name} is {amount:,g} times the first wealth. Give it as a share, such as "
+                    "0.04, or give --account-value if it is money."
+                )
+            if amount and value and abs(amount) < min(value / 1000, 100):
+                raise DataError(f"With an account's value, {name} is in money; got {amount:g}.")
+
+    def _mean_rows(self, dataset: Dataset) -> bool | float:
+        if self.mean_uncertainty in (None, "fit"):
+            return self.mean_uncertainty == "fit"
+        try:
+            return float(str(self.mean_uncertainty)) * dataset.periods_per_year
+        except ValueError:
+            raise DataError(
+                "--mean-uncertainty must be a number of years, or fit; got "
+                f"{self.mean_uncertainty!r}."
+            ) from None
+
+
+def policy_in(text: str, dataset: Dataset) -> pd.Series:
+    """The weights of the data's assets. The rest is cash."""
+    assets = dataset.returns.columns
+    given = weights_in(text, "--policy", dataset)
+    risky = without_cash(given, assets)
+    if len(risky) == len(given) and abs(risky.sum() - 1) > 1e-3:
+        warn(f"The weights of --policy sum to {risky.sum():.6g}, and the rest is taken as cash.")
+    return pd.Series(align(risky, assets, "--policy", default=0.0), assets)

@@ -1,0 +1,59 @@
+"""The projection of wealth that the `project` command and the report show."""
+
+from dataclasses import dataclass
+
+import numpy as np
+import pandas as pd
+
+from alportfolio._base import arguments
+from alportfolio.models.base import Model
+from alportfolio.models.interface import is_forecast
+from alportfolio.models.wealth.projection import USUAL_PATHS, Projection
+from alportfolio.workflow.dataset import Dataset
+from alportfolio.workflow.outlook import Outlook
+from alportfolio.workflow.plan import invested
+
+# By default, no more paths than have so many returns in all, but never fewer than the least.
+_USUAL_DRAWS = 100_000_000
+_LEAST_PATHS = 2000
+# A return whose volatility follows its path takes about this many times the work.
+_FILTERED_WORK = 4
+
+
+@dataclass(frozen=True, kw_only=True)
+class Future:
+    """`payment` and `goal` are in the money of `value`, the first wealth."""
+
+    years: float
+    value: float = 1
+    # A year's payments in, spread evenly over its periods.
+    payment: float = 0
+    goal: float | None = None
+    rebalance: int | None = 1
+    mean_uncertainty: bool | float = False
+    paths: int | None = None
+    seed: int = 0
+
+    def periods(self, dataset: Dataset) -> int:
+        return max(round(arguments.positive("years", self.years) * dataset.periods_per_year), 1)
+
+    def of(
+        self, model: Model, weights: pd.Series, dataset: Dataset, outlook: Outlook
+    ) -> Projection:
+        periods = self.periods(dataset)
+        book = invested(outlook.for_compounding(model), weights)
+        held = int(np.count_nonzero(book.weights))
+        work = _FILTERED_WORK * held if is_forecast(model) else 1 if self.rebalance == 1 else held
+        usual = np.clip(
+            round(_USUAL_DRAWS // (periods * max(work, 1)), -3), _LEAST_PATHS, USUAL_PATHS
+        )
+        return book.project(
+            periods,
+            rebalance=self.rebalance,
+            flows=self.payment
+            / arguments.positive("The first wealth", self.value)
+            / dataset.periods_per_year,
+            mean_uncertainty=self.mean_uncertainty,
+            paths=int(usual) if self.paths is None else self.paths,
+            seed=self.seed,
+        )
