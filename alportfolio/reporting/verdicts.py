@@ -33,7 +33,9 @@ def understatement(
         "expected_shortfall": f"{tail} ES",
     }
     ratios = pd.DataFrame(
-        [c.loc["model"] / c.loc["history"].where(lambda x: x > 1e-12) for c in checks]
+        [c.loc["model"] / c.loc["history"].where(lambda x: x > 1e-12) for c in checks],
+        columns=list(names),
+        dtype=float,
     )
     low = ratios[list(names)].min().loc[lambda ratio: ratio < _NEAR_ENOUGH]
     if low.empty or source.is_history:

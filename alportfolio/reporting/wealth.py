@@ -45,7 +45,7 @@ def wealth_sections(
         "ruin_probability": "Chance of ruin",
         "value_at_risk": f"{tail} VaR",
         "expected_shortfall": f"{tail} ES",
-        "drawdown": f"Deepest fall, on the worst {tail} of paths at least",
+        "drawdown": f"{tail} of paths fall from a peak by over",
     }
     cells = {
         name: {
@@ -104,10 +104,10 @@ def _remarks(projection: Projection, future: Future, dataset: Dataset, plan: Pla
     ]
     if future.payment:
         way = "in" if future.payment > 0 else "out"
-        remarks.append(
-            f"{money(abs(future.payment), future)} a year is paid {way}, at the end of each "
-            f"{period} in equal parts."
+        parts = (
+            f" in equal parts, at the end of each {period}" if period != "year" else ", at its end"
         )
+        remarks.append(f"{money(abs(future.payment), future)} a year is paid {way}{parts}.")
     if future.mean_uncertainty is False:
         whose = "your own" if plan.outlook.is_own else "the history's"
         remarks.append(
