@@ -16,6 +16,7 @@ from alportfolio.errors import AlportfolioError
 from alportfolio.io.assumptions import lognormal
 from alportfolio.models.interface import riskless
 from alportfolio.models.wealth.projection import Projection
+from alportfolio.plot.allocations import bars
 from alportfolio.reporting import charts
 from alportfolio.reporting.chapters import Chapter
 from alportfolio.reporting.figures import Drawing
@@ -83,7 +84,6 @@ def policy(
             annualised(figures, dataset, rate).rename_axis(""),
             plan.alpha,
         ),
-        Section("policy_weights", "Weights", weights),
     ]
     # The frontier spans every mean, and starts from no holdings.
     limits = [limit for limit in plan.constraints if not isinstance(limit, Turnover | MinReturn)]
@@ -96,7 +96,19 @@ def policy(
         "assumptions are right. One to its left breaks the mandate."
     )
     draw = partial(charts.beside_frontier, curve, books, year=dataset.periods_per_year)
-    return Chapter("Beside the policy", guide, tables, {"On the efficient frontier": draw})
+    plots: dict[str, Drawing] = {
+        "On the efficient frontier": draw,
+        "Weights": partial(
+            bars, weights[list(books)], title="Weights", xlabel="Share of the wealth"
+        ),
+    }
+    return Chapter(
+        "Beside the policy",
+        guide,
+        tables,
+        plots,
+        details=[Section("policy_weights", "Weights", weights)],
+    )
 
 
 def fan_of(projections: Mapping[str, Projection], future: Future) -> Drawing:

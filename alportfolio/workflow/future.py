@@ -16,6 +16,7 @@ from alportfolio.workflow.plan import invested
 # By default, no more paths than have so many returns in all, but never fewer than the least.
 _USUAL_DRAWS = 100_000_000
 _LEAST_PATHS = 2000
+_MOST_YEARS = 101
 # A return whose volatility follows its path takes about this many times the work.
 _FILTERED_WORK = 4
 
@@ -34,8 +35,11 @@ class Future:
     paths: int | None = None
     seed: int = 0
 
+    def __post_init__(self) -> None:
+        arguments.number("years, not periods,", self.years, 0, _MOST_YEARS, closed=False)
+
     def periods(self, dataset: Dataset) -> int:
-        return max(round(arguments.positive("years", self.years) * dataset.periods_per_year), 1)
+        return max(round(self.years * dataset.periods_per_year), 1)
 
     def of(
         self, model: Model, weights: pd.Series, dataset: Dataset, outlook: Outlook

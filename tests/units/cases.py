@@ -445,6 +445,55 @@ for name, curve in {
         *YEAR,
     )
 
+# Projections, and your own figures.
+ahead = cache(lambda: BOOK.project(2, paths=100, seed=0))
+FLOW = -0.004, (-4, "percent.*give -0.04")
+case("Portfolio.project.flows", lambda x: BOOK.project(2, flows=x, paths=20), *FLOW)
+case(
+    "FilteredLaplace.project.flows",
+    lambda x: filtered().project(EQUAL, 2, flows=x, paths=20),
+    *FLOW,
+)
+case("FilteredLaplace.project.weights", lambda x: filtered().project(x, 2, paths=20), *WEIGHTS)
+case("FilteredLaplace.with_mean.expected_returns", lambda x: filtered().with_mean({"KO": x}), *MEAN)
+case("Strategy.expected_returns", lambda x: today(expected_returns={"KO": x}), *MEAN)
+for figure in ("drawdown", "expected_shortfall", "value_at_risk", "summary"):
+    case(
+        f"Projection.{figure}.alpha",
+        lambda x, figure=figure: getattr(ahead(), figure)(x),
+        *ALPHA,
+        (0.001, "beyond these"),
+    )
+case("Projection.quantiles.levels", lambda x: ahead().quantiles([x]), 0.95, (95, "between 0 and 1"))
+GOAL = 1.5, (150_000, "multiple of the first wealth")
+case("Projection.loss_probability.goal", lambda x: ahead().loss_probability(x), *GOAL)
+case("Projection.summary.goal", lambda x: ahead().summary(goal=x), *GOAL)
+case(
+    "report.expected_returns",
+    lambda x: page(expected_returns={"KO": x}, years=0.1, backtest=False),
+    *MEAN[:2],
+)
+case("report.policy", lambda x: page(policy=x, backtest=False), *WEIGHTS)
+case("report.years", lambda x: page(years=x, backtest=False), 0.1, (2520, "not periods"))
+
+# Exchange rates are the price of one unit.
+YEN = 0.007, (140, "upside down")
+case(
+    "read_holdings.rates",
+    lambda x: alp.read_holdings(io.StringIO("Ticker,Value\nKO,¥900"), rates={"JPY": x}, base="USD"),
+    *YEN,
+)
+case(
+    "to_currency.rates",
+    lambda x: alp.to_currency(
+        PRICES,
+        dict.fromkeys(ASSETS, "JPY"),
+        pd.DataFrame({"JPY": x, "USD": 1.0}, PRICES.index),
+        to="USD",
+    ),
+    *YEN,
+)
+
 # By flag: a command with a place for the value, a right value, and the slips.
 HELD = "--current JPM=0.25,KO=0.25,PG=0.25,XOM=0.25"
 PAIRS = "KO=0.5,PG=0.5", ("KO=50,PG=50", "percent|must be fractions")
@@ -496,6 +545,11 @@ FLAGS = {
     "--benchmark": ("optimize --max-tracking-error 0.03", *PAIRS),
     "--weights": ("risk", *PAIRS),
     "--shock": ("risk --weights KO=1", "KO=-10%", ("KO=-10", "give -0.1")),
+    "--expected-returns": ("optimize", "KO=6%", ("KO=6", "give 0.06"), ("KO=0.0002", "annual")),
+    "--views": ("optimize", "KO=6%", ("KO=6", "give 0.06")),
+    "--years": ("project --paths 20", 0.1, (2520, "not periods")),
+    "--payment": ("project --paths 20 --years 0.1", -0.04, (-40_000, "--account-value")),
+    "--goal": ("project --paths 20 --years 0.1", 1.5, (1e6, "--account-value")),
     "--periods-per-year": ("optimize", *YEAR),
     "--min-trade": (
         "rebalance --model gaussian --cash 1000000",

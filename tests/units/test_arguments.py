@@ -23,7 +23,7 @@ NUMERIC = re.compile(r"\b(float|int|Any|PerAsset|Panel|ArrayLike|Array|Intensity
 WITHOUT_UNIT = {
     "counts, which refuse a fraction": r""".*[.-](seed|size|samples|paths|points|count|n_jobs|jobs
         |decimals|steps|horizon|window|refit|block|lags|regimes|scenarios|max_iterations|max_order
-        |min_history|last|max-assets|table|rebalance)|.*\.(forecast|worst)\.periods
+        |min_history|last|max-assets|table|rebalance)|.*\.(forecast|worst|project)\.periods|.*\.mean_uncertainty
         |(Intraday)?Garch\.(arch|garch|ar|ma)""",
     "pure numbers; on the command line, returns are always fractions": r"""MinSkewness\.value
         |.*[.-](tolerance|df|shock_limit|order|min-skewness|risk-aversion)
@@ -31,11 +31,12 @@ WITHOUT_UNIT = {
     "parameters and points of a law, with no data beside them": r"""(LawDistribution\..*)
         |.*\.(fixed|params|presample|threshold|hypothesis)""",
     "no numbers, though their types would allow them": r""".*\.(source|function|fit|sectors|time
-        |colours|general|restricted|y)""",
+        |currencies|colours|general|restricted|y)""",
     "only their proportions count": r"""(.*\.fit|location_test)\.weights|RiskParity\.budgets
         |black_litterman\.market_weights""",
     "money, shares and seconds, which no data can judge": r""".*\.(prices|time_limit)
-        |Portfolio\.orders\.(cash|holdings|lot)|--(cash|account-value|lot)""",
+        |Portfolio\.orders\.(cash|holdings|lot)|plot\.projection\.(goal|value)
+        |--(cash|account-value|lot)""",
     "it sets the unit of the answer": r""".*\.(series|x|loadings|pit|hits|excess|realized)
         |.*_score\.(value_at_risk|expected_shortfall)
         |(describe|bootstrap|set_aside|Portfolio\.attribution)\.returns""",

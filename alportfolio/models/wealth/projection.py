@@ -28,7 +28,7 @@ _FLOW = Unit(
     "a share of the first wealth, each period",
     "for a payment",
     [Rescaled("in percent", 100)],
-    high=2,
+    high=1.5,
 )
 _GOAL = Unit("a multiple of the first wealth", "for a goal", [], high=1000)
 
