@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 import math
-from collections.abc import Iterable
+from collections.abc import Hashable, Iterable
 from dataclasses import FrozenInstanceError, replace
 from functools import partial
 from typing import Any
@@ -18,10 +18,13 @@ from alportfolio._base.notices import warn
 from alportfolio._base.slips import hints_in_errors
 from alportfolio._base.types import Array, Panel, PerAsset, Seed
 from alportfolio.allocation.analysis.factors import attribute
+from alportfolio.allocation.analysis.hedging import hedged_weights
 from alportfolio.allocation.analysis.horizon import horizon_parts
 from alportfolio.allocation.analysis.regimes import regime_table
 from alportfolio.allocation.analysis.replay import Replay, replay_of
+from alportfolio.allocation.analysis.risk_change import Snapshot, split_change
 from alportfolio.allocation.analysis.stress import stress_table
+from alportfolio.allocation.analysis.trades import marginal_risks, weights_after
 from alportfolio.allocation.execution.orders import Orders
 from alportfolio.allocation.execution.rounding import round_weights
 from alportfolio.allocation.execution.trading import orders_for
@@ -198,6 +201,69 @@ class Portfolio(Printable):
         own_costs = market.costs.by_asset(weights) - weights * market.costs.gradient(weights)
         shares = weights * function.gradient(weights) + function.by_costs(weights) * own_costs
         return self._by_asset(market.unit * shares + 0.0, str(risk))
+
+    def marginal_risk(self, risk: RiskMeasure = ES()) -> pd.Series:
+        """By asset, held or not: the risk added for each unit of weight that is bought with cash.
+
+        It is a slope, in the units of the risk: at 0.02, one more point of weight adds about
+        0.0002. The interest that a cash asset would have earned counts, and its own entry is 0.
+
+        >>> import alportfolio as alp
+        >>> model = alp.Gaussian({"A": 0.0, "B": 0.0}, [[0.04, -0.01], [-0.01, 0.01]])
+        >>> alp.Portfolio(model, {"A": 1}).marginal_risk(alp.Volatility()).round(2).to_dict()
+        {'A': 0.2, 'B': -0.05}
+        """
+        return self._by_asset(marginal_risks(self._market, self._weights, risk), str(risk))
+
+    @hints_in_errors()
+    def traded(self, changes: PerAsset) -> Portfolio:
+        """The portfolio after these changes of weight, where 0.02 buys 2% of its value.
+
+        The model's cash asset pays for them. Without one, the weights' sum changes. Any `costs`
+        still run from their own current weights, and no mandate is checked.
+
+        >>> import alportfolio as alp
+        >>> model = alp.Gaussian({"A": 0.0, "B": 0.0}, [[0.04, -0.01], [-0.01, 0.01]]).with_cash()
+        >>> alp.Portfolio(model, {"A": 0.5, "cash": 0.5}).traded({"B": 0.25}).weights.to_dict()
+        {'A': 0.5, 'B': 0.25, 'cash': 0.25}
+        """
+        return self._with_weights(weights_after(self._market, self._weights, changes))
+
+    def hedge(self, assets: Hashable | Iterable[Hashable], risk: RiskMeasure = ES()) -> Portfolio:
+        """The portfolio with these assets at the weights, long or short, that give the least risk.
+
+        The other weights are untouched, and cash pays, as in `traded`. No mandate is checked.
+
+        Raises
+        ------
+        UnboundedError, SolverError
+            The risk falls without limit; or it is not convex there, as a history's VaR is not.
+
+        Examples
+        --------
+        >>> import alportfolio as alp
+        >>> model = alp.Gaussian({"A": 0.0, "B": 0.0}, [[0.04, 0.005], [0.005, 0.01]])
+        >>> alp.Portfolio(model, {"A": 1}).hedge("B").weights.round(3).to_dict()
+        {'A': 1.0, 'B': -0.5}
+        """
+        return self._with_weights(hedged_weights(self._market, self._weights, assets, risk))
+
+    def risk_change(self, earlier: Portfolio, risk: RiskMeasure = ES()) -> pd.Series:
+        """This portfolio's risk less that of an `earlier` one, split by cause, in the risk's units.
+
+        The causes are `positions`, `volatilities`, `correlations` and `means_and_tails`. Each part
+        is averaged over every order of the four (a Shapley value), so they sum to the change.
+        An asset that only one of the models has keeps its figures, and counts under `positions`.
+
+        >>> import alportfolio as alp
+        >>> then = alp.Portfolio(alp.Gaussian({"A": 0.0}, [[0.1**2]]), {"A": 0.5})
+        >>> now = alp.Portfolio(alp.Gaussian({"A": 0.0}, [[0.3**2]]), {"A": 1})
+        >>> now.risk_change(then, alp.Volatility()).round(2).iloc[:3].to_dict()
+        {'positions': 0.1, 'volatilities': 0.15, 'correlations': 0.0}
+        """
+        arguments.instance("earlier", earlier, Portfolio, "a Portfolio, under its own date's model")
+        then, now = (Snapshot(p.model, p._weights, p.risk(risk)) for p in (earlier, self))
+        return split_change(then, now, risk)
 
     def by_regime(self, alpha: float = 0.05) -> pd.DataFrame:
         """Under a `LaplaceMixture`: the figures per period that these weights have in each regime.
@@ -444,6 +510,14 @@ class Portfolio(Printable):
             min_trade=min_trade,
             lot=lot,
         )
+
+    def _with_weights(self, weights: Array) -> Portfolio:
+        """Under the same model and costs, but no longer the optimiser's answer."""
+        portfolio = object.__new__(type(self))
+        portfolio._set(
+            self.model, self._market, weights=weights, solution=None, risk_free=self._risk_free
+        )
+        return portfolio
 
     def _holding(self, log: bool | None = None) -> Holding:
         entry, running = self._market.costs.once_and_each_period(self._weights)

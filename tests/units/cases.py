@@ -148,6 +148,7 @@ WEIGHTS = EQUAL, (IN_PERCENT, "percent|must be fractions")
 NEUTRAL = {"KO": 0.5, "PG": -0.5}, ({"KO": 50, "PG": -50}, "percent")
 case("Portfolio.weights", partial(alp.Portfolio, MODEL), *WEIGHTS)
 case("Portfolio.weights", partial(alp.Portfolio, MODEL), *NEUTRAL)
+case("Portfolio.traded.changes", lambda x: BOOK.traded({"KO": x}), 0.02, (2, "percent.*give 0.02"))
 case("Model.law.weights", MODEL.law, *WEIGHTS)
 case("Turnover.current", lambda x: under(alp.Turnover(x, 0.2)), *WEIGHTS)
 case("TrackingError.benchmark", lambda x: under(alp.TrackingError(x, 0.002)), *WEIGHTS)
@@ -488,6 +489,7 @@ FLAGS = {
     "--current": ("optimize --cost 0.001", *PAIRS),
     "--benchmark": ("optimize --max-tracking-error 0.03", *PAIRS),
     "--weights": ("risk", *PAIRS),
+    "--trade": ("risk --weights KO=1", "KO=-2%", ("KO=-2", "Write KO=-2%")),
     "--shock": ("risk --weights KO=1", "KO=-10%", ("KO=-10", "give -0.1")),
     "--periods-per-year": ("optimize", *YEAR),
     "--min-trade": (
