@@ -4,7 +4,7 @@ import json
 import math
 import re
 import sys
-from collections.abc import Callable, Iterable
+from collections.abc import Callable, Iterable, Mapping
 from dataclasses import dataclass
 from pathlib import Path
 from typing import Any
@@ -18,8 +18,10 @@ from rich.text import Text
 
 from alportfolio._base import arguments
 from alportfolio._base.files import write_atomically
+from alportfolio._base.findings import Note
 from alportfolio.cli.flags import flag
-from alportfolio.errors import DataError
+from alportfolio.errors import DataError, InfeasibleError
+from alportfolio.panel.time.dates import last_date
 from alportfolio.reporting.figures import render
 from alportfolio.reporting.sections import Section
 from alportfolio.workflow.dataset import Dataset
@@ -59,8 +61,12 @@ class Output:
         draw: Callable[[Any], Any],
         main: pd.DataFrame | None = None,
         held: pd.Series | pd.DataFrame | None = None,
+        facts: Mapping[str, Any] | None = None,
     ) -> None:
-        """`main` is the table for CSV; by default the first section's. `held` is by asset."""
+        """`main` is the table for CSV; by default the first section's. `held` is by asset.
+
+        `facts` are more keys for JSON.
+        """
         table = csv_text(sections[0].table if main is None else main) if self.csv else ""
         files: dict[Path, str | bytes] = {}
         if self.csv and str(self.csv) != "-":
@@ -78,6 +84,8 @@ class Output:
         if self.as_json:
             document = {"period": dataset.period, "periods_per_year": dataset.periods_per_year}
             document |= {
+                "as_of": as_of(dataset),
+                **(facts or {}),
                 "alpha": next((s.alpha for s in sections if s.alpha), None),
                 "notes": notes + remarks,
                 "warnings": list(map(str, warnings)),
@@ -95,6 +103,40 @@ class Output:
         if plain_output:
             say(remarks, stderr=True)
         say(written, stderr=plain_output)
+
+
+def as_of(dataset: Dataset) -> str | None:
+    """The last row's date in ISO form, with its time if it has one. None without dated rows."""
+    rows = dataset.returns.index
+    last = last_date(rows) if len(rows) else None
+    if last is None:
+        return None
+    return last.date().isoformat() if last == last.normalize() else last.isoformat()
+
+
+def print_failure(kind: str, message: str, warnings: Iterable[Warning] = (), **fields: Any) -> None:
+    """An error as JSON, so that a program that asked for JSON always has some to read."""
+    document = {
+        "as_of": None,
+        "error": {"type": kind, "message": message, **fields},
+        "warnings": [str(warning) for warning in warnings if not isinstance(warning, Note)],
+    }
+    print(json.dumps(document, indent=2, allow_nan=False))
+
+
+def fields_of(error: Exception) -> dict[str, Any]:
+    """What an infeasible mandate says beyond its message, in the library's own units."""
+    if not isinstance(error, InfeasibleError):
+        return {}
+    return {
+        "conflict": list(error.conflict),
+        "moves": {name: _finite(float(move)) for name, move in error.moves.items()},
+        "attainable": error.attainable and [_finite(float(mean)) for mean in error.attainable],
+    }
+
+
+def _finite(value: Any) -> Any:
+    return None if isinstance(value, float) and not math.isfinite(value) else value
 
 
 def check_target(path: Path | None, inputs: Iterable[Path] | None) -> None:
@@ -156,10 +198,7 @@ def _records(table: pd.DataFrame) -> dict[str, Any]:
     for label, row in zip(table.index, table.to_dict("records"), strict=True):
         *outer, inner = map(str, label if isinstance(label, tuple) else (label,))
         level = document.setdefault(outer[0], {}) if outer else document
-        level[inner] = {
-            str(k): None if isinstance(v, float) and not math.isfinite(v) else v
-            for k, v in row.items()
-        }
+        level[inner] = {str(column): _finite(value) for column, value in row.items()}
     return document
 
 
