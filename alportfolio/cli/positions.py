@@ -1,6 +1,7 @@
 """Weights and holdings, as flags give them."""
 
 import os
+import re
 from dataclasses import dataclass, replace
 from pathlib import Path
 from typing import Any, Literal
@@ -8,8 +9,9 @@ from typing import Any, Literal
 import numpy as np
 import pandas as pd
 
+from alportfolio._base import arguments
 from alportfolio._base.findings import NeedsRates, Note, ValuesCancel, WeightsNeedPrices
-from alportfolio._base.labels import align, listing, without_cash
+from alportfolio._base.labels import CASH, align, listing, without_cash
 from alportfolio._base.notices import collected_warnings, warn
 from alportfolio.cli.flags import flag
 from alportfolio.cli.inputs import names_in
@@ -20,6 +22,9 @@ from alportfolio.io.holdings.statement import Statement, values_cancel
 from alportfolio.workflow.account import Account, in_the_base, weights_of
 from alportfolio.workflow.dataset import Dataset
 
+# A smaller number in a trade, with no percent sign, may be a percentage all the same.
+_LEAST_AMOUNT = 100
+
 
 @dataclass(frozen=True)
 class Book:
@@ -29,7 +34,7 @@ class Book:
         "The account's cash, in place of any in the file. A negative amount is raised by selling."
     )
     account_value: float | None = flag(
-        "The account's value, if the file has only weights, or lacks its cash."
+        "The account's value, if the holdings are only weights, or lack their cash."
     )
     account_name: str | None = flag(
         "The name or number of one account in the holdings; by default all are pooled.",
@@ -181,7 +186,9 @@ def _warn_of_drift(table: pd.DataFrame, prices: pd.DataFrame, what: str) -> None
         )
 
 
-def held_weights(text: str | None, dataset: Dataset, book: Book) -> pd.Series:
+def held_weights(
+    text: str | None, dataset: Dataset, book: Book, *, what: str = "--weights"
+) -> pd.Series:
     assets = dataset.returns.columns
     if book != type(book)() and not (text and os.path.isfile(text)):
         raise DataError("The flags for an account or its holdings need a file as --weights.")
@@ -193,8 +200,75 @@ def held_weights(text: str | None, dataset: Dataset, book: Book) -> pd.Series:
                 "are equally weighted."
             )
         return held / (held.sum() or 1)
-    given = _weights_in(text, "--weights", dataset, book)
+    given = _weights_in(text, what, dataset, book)
     risky = without_cash(given, assets)
     if len(risky) == len(given) and abs(risky.sum() - 1) > 1e-3:
-        warn(f"The weights sum to {risky.sum():.6g}, not 1, and are used as given.")
-    return pd.Series(align(risky, assets, "--weights", default=0.0), assets)
+        whose = "The weights" if what == "--weights" else f"The weights of {what}"
+        warn(f"{whose} sum to {risky.sum():.6g}, not 1, and are used as given.")
+    return pd.Series(align(risky, assets, what, default=0.0), assets)
+
+
+def weights_and_value(
+    text: str | None, dataset: Dataset, book: Book
+) -> tuple[pd.Series, float | None]:
+    """The held weights, and the amount of money that they are shares of, if that is known."""
+    is_file = text is not None and os.path.isfile(text)
+    weights = held_weights(text, dataset, book if is_file else replace(book, account_value=None))
+    if book.account_value is not None:
+        return weights, arguments.positive("--account-value", book.account_value)
+    if text is None or not is_file:
+        return weights, None
+    try:
+        with collected_warnings():  # Reading the weights gave them.
+            return weights, _value_of(book.read(text, dataset), dataset, book, weights)
+    except DataError as error:
+        warn(f"The figures are not in money, which needs --account-value here. {error}")
+        return weights, None
+
+
+def _value_of(
+    statement: Statement, dataset: Dataset, book: Book, weights: pd.Series
+) -> float | None:
+    """From the same values as the weights, so that each weight times it is that position."""
+    table = statement.table.reindex(columns=["weight", "shares", "value"])
+    if table[["shares", "value"]].isna().all(axis=None) or not weights.any():
+        return None
+    in_base = in_the_base(statement, dataset, has_cash=book.gives_cash)
+    values = in_base.reindex(columns=["value"])["value"]
+    is_revalued = dataset.prices is not None and _needs_the_account(statement, dataset, book)
+    if is_revalued or values.drop(CASH, errors="ignore").isna().any():
+        positions = Account.of(in_base, dataset, cash=book.cash).values()
+    else:
+        positions = values.drop(CASH, errors="ignore")
+    implied = float(positions.abs().sum() / weights.abs().sum())
+    # A file's own weights are rounded, so its total is more exact, if it is of the whole account.
+    total = float(values.sum())
+    is_own = not _needs_the_account(statement, dataset, book)
+    return total if is_own and abs(total - implied) < 0.005 * implied else implied
+
+
+def trades_in(text: str, value: float | None) -> dict[str, float]:
+    """Changes of weight, from percentages, fractions, or money out of an account of that `value`.
+
+    >>> trades_in("A=+2%,B=-0.03,C=5000", 100_000)
+    {'A': 0.02, 'B': -0.03, 'C': 0.05}
+    """
+    changes = pairs_in(text, "--trade")
+    for pair, (name, number) in zip(names_in(text), changes.items(), strict=True):
+        cell = pair.rpartition("=")[2].strip()
+        if not re.fullmatch(r"[-+]?[\d.]+([eE][-+]?\d+)? *%?", cell):
+            raise DataError(
+                f"--trade: write {pair} as a percentage, as in {name}=+2%, or as a plain amount in "
+                f"the account's currency, as in {name}=-5000."
+            )
+        if "%" in cell or abs(number) < 1:
+            continue
+        if abs(number) < _LEAST_AMOUNT:
+            raise DataError(
+                f"--trade: {pair} could be a percentage or money. Write {name}={number:+g}% for "
+                f"the first. A number is taken as money only from {_LEAST_AMOUNT}."
+            )
+        if value is None:
+            raise DataError(f"--trade: {pair} is an amount of money, so give --account-value.")
+        changes[name] = number / value
+    return changes

@@ -1,6 +1,6 @@
 """The flags of the `risk` command that ask more of a held portfolio."""
 
-from collections.abc import Callable
+from collections.abc import Callable, Hashable
 from contextlib import nullcontext
 from dataclasses import dataclass, replace
 from functools import partial
@@ -10,16 +10,20 @@ from typing import Any, NamedTuple
 import pandas as pd
 
 from alportfolio import plot
-from alportfolio._base.labels import suggestion, when
+from alportfolio._base.labels import listing, positions, suggestion, when
 from alportfolio._base.notices import collected_warnings, warn
+from alportfolio.cli.earlier import Earlier, earlier_book
 from alportfolio.cli.flags import flag
-from alportfolio.cli.inputs import Data
-from alportfolio.cli.positions import pairs_in
+from alportfolio.cli.inputs import Data, names_in
+from alportfolio.cli.output import as_of
+from alportfolio.cli.positions import Book, pairs_in, trades_in
 from alportfolio.cli.references import factors_in
 from alportfolio.errors import DataError
 from alportfolio.panel.history import History
-from alportfolio.reporting.holdings import HeldPortfolio
+from alportfolio.reporting import what_if
+from alportfolio.reporting.holdings import HeldPortfolio, well_known_assets
 from alportfolio.reporting.sections import Section
+from alportfolio.workflow.dataset import Dataset
 
 
 class Reply(NamedTuple):
@@ -83,6 +87,94 @@ class Questions:
             split = held.attribution(joined)
             found.append(Reply([split], partial(plot.attribution, split.table)))
         return found
+
+
+@dataclass(frozen=True)
+class Asked:
+    """The flags of `WhatIf`, read against the data. Each starts from the weights as held."""
+
+    marginal: bool
+    changes: dict[str, float]
+    hedges: list[str]
+    earlier: Earlier | None
+
+    def assets(self, dataset: Dataset) -> tuple[Hashable, ...]:
+        """Those that the model needs, beside the holdings."""
+        wanted: list[Hashable] = [*self.changes, *self.hedges]
+        known = well_known_assets(dataset)
+        if self.marginal:
+            wanted += list(known)
+        if self.earlier:
+            wanted += list(
+                known.intersection(self.earlier.weights.index[self.earlier.weights != 0])
+            )
+        return tuple(wanted)
+
+    def facts(self) -> dict[str, str | None]:
+        return {"since": as_of(self.earlier.dataset)} if self.earlier else {}
+
+    def answers(self, held: HeldPortfolio) -> list[Reply]:
+        found = []
+        if self.marginal:
+            slopes = what_if.marginal(held)
+            if len(missing := held.weights.index.difference(slopes.table.index)):
+                warn(
+                    f"There is no marginal risk for {listing(missing)}, whose prices have ended or "
+                    "are too few."
+                )
+            found.append(Reply([slopes], partial(what_if.draw_marginal, slopes)))
+        if self.changes:
+            parts = what_if.trade(held, self.changes)
+            found.append(Reply(parts, partial(what_if.draw_trade, parts[0])))
+        if self.hedges:
+            parts = what_if.hedge(held, self.hedges)
+            found.append(Reply(parts, partial(what_if.draw_hedge, parts[0])))
+        if self.earlier:
+            then = held.earlier(self.earlier.dataset, self.earlier.weights)
+            parts = what_if.since(held, then, are_drifted=self.earlier.are_drifted)
+            found.append(Reply(parts, partial(what_if.draw_causes, parts[0])))
+        return found
+
+
+@dataclass(frozen=True)
+class WhatIf:
+    marginal: bool = flag(
+        "The ES that a little more of each asset would add, held or not.", False, "--marginal"
+    )
+    trade: list[str] | None = flag(
+        "The risk after these trades, paid from cash, as KO=+2%,XOM=-2%. If the account's value "
+        "is known, a number from 100 up is money, as KO=+5000. Repeatable."
+    )
+    hedge: list[str] | None = flag(
+        "The weights of these assets, long or short, that give the least ES, as SPY,TLT. "
+        "Repeatable."
+    )
+    since: str | None = flag(
+        "Why the risk changed since this date: positions, volatilities or correlations."
+    )
+    earlier_weights: str | None = flag(
+        "The weights or the file of holdings on the date of --since; by default today's share "
+        "counts and cash, at that date's prices."
+    )
+
+    def read(
+        self, dataset: Dataset, held: pd.Series, book: Book, *, value: float | None, sign: float
+    ) -> Asked:
+        """`sign` is that of --side, which turns the weights of both dates but not the trades."""
+        changes = trades_in(",".join(self.trade), value) if self.trade else {}
+        hedges = names_in(",".join(self.hedge or ()))
+        if self.hedge and not hedges:
+            raise DataError("--hedge needs at least one asset, as in SPY,TLT.")
+        positions(changes, held.index, "--trade")
+        positions(hedges, held.index, "--hedge")
+        earlier = None
+        if self.since is not None:
+            earlier = earlier_book(
+                self.since, self.earlier_weights, dataset=dataset, held=held, book=book, sign=sign
+            )
+        elif self.earlier_weights is not None:
+            raise DataError("--earlier-weights needs --since, the date on which they were held.")
+        return Asked(self.marginal, changes, hedges, earlier)
 
 
 def _period(text: str, returns: pd.DataFrame) -> pd.DataFrame:

@@ -1,8 +1,9 @@
 """The answers about a held portfolio: today's risk, horizons, stress, replays and factors."""
 
-from collections.abc import Mapping
-from dataclasses import dataclass
-from functools import cached_property
+from collections.abc import Hashable, Mapping
+from dataclasses import dataclass, field, replace
+from functools import cached_property, partial
+from typing import Self
 
 import pandas as pd
 
@@ -17,27 +18,38 @@ from alportfolio.errors import DataError
 from alportfolio.models.dynamic.filtered import FilteredLaplace
 from alportfolio.panel.history import History
 from alportfolio.panel.measures.statistics import history_figures, weighted_history
+from alportfolio.reporting.money import Money
 from alportfolio.reporting.sections import Section
 from alportfolio.workflow.dataset import Dataset
 
 _RISKS = ["value_at_risk", "expected_shortfall"]
 _MOST_SHOWN = 10
+# An asset that nobody named joins a model only if it has this many returns, or half of the rows.
+_ENOUGH_ROWS = 60
 
 
 @dataclass(frozen=True)
 class HeldPortfolio:
-    """`shocks` are known from the start, since the model must have those assets too."""
+    """`shocks` and `others` are known from the start, as the model must have those assets too."""
 
     dataset: Dataset
     weights: pd.Series
     alpha: float
     shocks: Mapping[str, float]
+    others: tuple[Hashable, ...] = field(default=(), kw_only=True)
+    money: Money = field(default=Money(), kw_only=True)
 
     @cached_property
     def model(self) -> FilteredLaplace:
         used = (self.weights != 0).to_numpy().copy()
         used[positions(self.shocks, self.weights.index, "--shock")] = True
+        used |= self.weights.index.isin(self.others)
         return FilteredLaplace.fit(self.dataset.returns.loc[:, used])
+
+    def earlier(self, dataset: Dataset, weights: pd.Series) -> Self:
+        """Under the same choice of model, fitted on a `dataset` that stops at an earlier date."""
+        others = well_known_assets(dataset).intersection(self.portfolio.model.assets)
+        return replace(self, dataset=dataset, weights=weights, shocks={}, others=tuple(others))
 
     @cached_property
     def portfolio(self) -> Portfolio:
@@ -60,6 +72,11 @@ class HeldPortfolio:
                 "That is the filtered Laplace model's forecast. It follows recent volatility and "
                 "correlation, while the history and the fitted laws weigh all periods alike."
             )
+            if self.others and (unheld := int((self.portfolio.weights == 0).sum())):
+                why += (
+                    f" The fit also has {unheld} asset(s) that are not held, for the questions "
+                    "below, which moves its figures a little."
+                )
         except DataError as error:
             why = f"Those are the history's figures, since the filtered model failed: {error}"
         var, es = next(iter(rows.values()))
@@ -67,14 +84,21 @@ class HeldPortfolio:
             f"For the {dataset.period} after {when(dataset.returns.index[-1])}, the {tail} VaR is "
             f"{var:.2%} and the ES is {es:.2%} of the portfolio's value."
         )
-        table = pd.DataFrame(rows).T.rename_axis("model")
+        money = self.money
+        if money.value is not None:
+            headline += (
+                f" On an account of {money.amount(1)}, they are {money.amount(var)} and "
+                f"{money.amount(es)}."
+            )
+        table = money.beside(pd.DataFrame(rows).T.rename_axis("model"), _RISKS)
         return Section("today", "Risk today", table, self.alpha, remarks=[headline, why])
 
     def horizon(self, steps: int) -> list[Section]:
         weights = self.portfolio.weights
         tail = percent(self.alpha)
-        path = self.model.horizon_risk(weights, steps, self.alpha, seed=0)
-        parts = self.model.horizon_risk(weights, steps, self.alpha, seed=0, by_asset=True)
+        simulated = partial(self.portfolio.horizon_risk, steps, self.alpha, compound=True, seed=0)
+        path = self.money.beside(simulated(), _RISKS)
+        parts = self.money.beside(simulated(by_asset=True), _RISKS)
         names = {
             "value_at_risk": f"{tail} VaR",
             "expected_shortfall": f"{tail} ES",
@@ -83,13 +107,21 @@ class HeldPortfolio:
         shown = path.loc[sorted({1, steps} | {h for h in (5, 10, 21, 63) if h < steps})]
         parts = parts[weights != 0].rename_axis("asset")
         span = f"{steps} {self.dataset.period}(s)"
-        largest = _largest(parts, "expected_shortfall")
-        title = f"Risk of the summed return over up to {span}, simulated from the filtered model"
+        largest = largest_rows(parts, "expected_shortfall")
+        title = (
+            f"Risk of the compounded return over up to {span}, simulated from the filtered model"
+        )
+        var, es = path.loc[steps, _RISKS].to_numpy()
+        answer = (
+            f"Over {span}, with the weights restored every {self.dataset.period}, the {tail} VaR "
+            f"is {self.money.share(var)} and the ES is {self.money.share(es)}."
+        )
+        brief = shown.rename(index=str, columns=names)
         return [
-            Section("horizon", title, path, brief=shown.rename(index=str, columns=names)),
+            Section("horizon", title, path, brief=brief, remarks=[answer]),
             Section(
                 "horizon_contributions",
-                f"Contributions over {span}",
+                f"Contributions to the compounded risk over {span}",
                 parts,
                 brief=largest.rename(columns=names),
             ),
@@ -98,22 +130,27 @@ class HeldPortfolio:
     def stress(self) -> Section:
         table = self.portfolio.stress(self.shocks).rename_axis("asset")
         total = table.sum()
+        money = self.money
+        table = money.beside(table, table.filter(like="contribution").columns)
         moves = listing(f"{a} moves {x:+.4g}%" for a, x in (100 * pd.Series(self.shocks)).items())
         answer = (
             f"If {moves} in one {self.dataset.period}, expect the portfolio to return "
-            f"{total['contribution']:+.2%}, with a standard deviation of "
-            f"{total['std_contribution']:.2%}. A Gaussian model would say "
-            f"{total['gaussian_contribution']:+.2%} and {total['gaussian_std_contribution']:.2%}."
+            f"{money.share(total['contribution'], '+.2%')}, with a standard deviation of "
+            f"{money.share(total['std_contribution'])}. A Gaussian model would say "
+            f"{money.share(total['gaussian_contribution'], '+.2%')} and "
+            f"{money.share(total['gaussian_std_contribution'])}."
         )
         shown = [
             "weight",
             "expected_return",
             "std",
             "contribution",
+            *money.names("contribution"),
             "gaussian_expected_return",
             "gaussian_std",
         ]
-        brief = _largest(table, "contribution", ["weight", "contribution"])[shown]
+        summed = ["weight", "contribution", *money.names("contribution")]
+        brief = largest_rows(table, "contribution", summed)[shown]
         return Section(
             "stress", "Stress, under the filtered model", table, brief=brief, remarks=[answer]
         )
@@ -125,18 +162,20 @@ class HeldPortfolio:
         first, last = map(when, replay.returns.index[[0, -1]])
         total, deepest, worst = replay.summary()
         answer = (
-            f"These weights would have returned {total:+.2%}, with a drawdown of {deepest:.2%} "
-            f"and a worst {self.dataset.period} of {worst:+.2%}."
+            f"These weights would have returned {self.money.share(total, '+.2%')}, with a drawdown "
+            f"of {deepest:.2%} and a worst {self.dataset.period} of {worst:+.2%}."
         )
         table = replay.contributions().rename_axis("asset").to_frame()
+        table = self.money.beside(table, ["contribution"])
         title = f"Replay from {first} to {last}, at constant weights"
         return Section(
-            "replay", title, table, brief=_largest(table, "contribution"), remarks=[answer]
+            "replay", title, table, brief=largest_rows(table, "contribution"), remarks=[answer]
         )
 
     def worst(self, replay: Replay, periods: int) -> Section:
         table = replay.worst(min(periods, len(replay.returns)))
         table = table.assign(**{end: table[end].map(when) for end in ("first", "last")})
+        table = self.money.beside(table, ["return"])
         since = when(replay.returns.index[0])
         title = f"The worst runs of {periods} {self.dataset.period}(s) since {since}"
         return Section("worst_periods", title, table)
@@ -152,7 +191,15 @@ class HeldPortfolio:
         return Section(key="attribution", title=title, table=table, alpha=self.alpha, brief=brief)
 
 
-def _largest(table: pd.DataFrame, by: str, summed: list[str] | None = None) -> pd.DataFrame:
+def well_known_assets(dataset: Dataset) -> pd.Index:
+    """Those that still trade, and have moved often enough to be fitted beside the holdings."""
+    returns = dataset.returns
+    is_seasoned = (returns.abs() > 0).sum() >= min(_ENOUGH_ROWS, len(returns) / 2)
+    has_ended = returns.columns.isin(list(dataset.history.listings.ended()))
+    return returns.columns[is_seasoned.to_numpy() & ~has_ended]
+
+
+def largest_rows(table: pd.DataFrame, by: str, summed: list[str] | None = None) -> pd.DataFrame:
     """The rows that matter most, and one for the sum of the others."""
     ranked = table.iloc[(-table[by].abs()).argsort()]
     if len(table) <= _MOST_SHOWN + 1:

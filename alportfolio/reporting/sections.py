@@ -71,6 +71,18 @@ _FIGURES = {
     "n_parameters": ("Parameters", ",.0f"),
     "p_value": ("p-value", ".3f"),
     "statistic": ("Statistic", ".4g"),
+    "period_volatility": ("{each} volatility", ".3%"),
+    "marginal_risk": ("Marginal ES", ".3%"),
+    "es_contribution": ("Part of the ES", ".3%"),
+    "es_contribution_before": ("Part of the ES before", ".3%"),
+    "es_contribution_after": ("Part of the ES after", ".3%"),
+    "weight_money": ("Value held", ",.2f"),
+    "change_money": ("Value traded", "+,.2f"),
+    "value_at_risk_money": ("VaR in money", ",.2f"),
+    "expected_shortfall_money": ("ES in money", ",.2f"),
+    "es_contribution_money": ("Part in money", ",.2f"),
+    "contribution_money": ("Contribution in money", ",.2f"),
+    "return_money": ("Return in money", ",.2f"),
 }
 
 

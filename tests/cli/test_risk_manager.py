@@ -40,7 +40,7 @@ def test_risk_answers_each_question(whole, index):
         book.value_at_risk()
     )
     assert answers["horizon"]["10"] == pytest.approx(
-        fitted.horizon_risk(HELD, 10, seed=0).loc[10].to_dict()
+        fitted.horizon_risk(HELD, 10, compound=True, seed=0).loc[10].to_dict()
     )
     assert answers["stress"]["KO"] == pytest.approx(book.stress({"JPM": -0.1}).loc["KO"].to_dict())
     total = (1 + whole.loc["2008", list(HELD)] @ pd.Series(HELD)).prod() - 1

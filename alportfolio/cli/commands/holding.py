@@ -13,8 +13,8 @@ from alportfolio._base.notices import warn
 from alportfolio.cli.commands.registry import Files, command, gathered_warnings
 from alportfolio.cli.inputs import Data
 from alportfolio.cli.output import Output
-from alportfolio.cli.positions import Book, held_weights
-from alportfolio.cli.questions import Questions, Reply
+from alportfolio.cli.positions import Book, weights_and_value
+from alportfolio.cli.questions import Questions, Reply, WhatIf
 from alportfolio.laws.tail_risk import tail_risk
 from alportfolio.panel import marks
 from alportfolio.panel.history import History
@@ -22,6 +22,7 @@ from alportfolio.panel.holidays import set_holidays_aside
 from alportfolio.panel.measures.statistics import weighted_history
 from alportfolio.reporting import sections
 from alportfolio.reporting.holdings import HeldPortfolio
+from alportfolio.reporting.money import Money
 
 
 @command
@@ -35,26 +36,39 @@ def risk(
     alpha: Annotated[float, typer.Option(help="The tail probability.")] = 0.05,
     side: Annotated[Literal["long", "short"], typer.Option(help="The position.")] = "long",
     questions: Questions,
+    what_if: WhatIf,
     book_flags: Book,
     data: Data,
     output: Output,
 ) -> None:
-    """Today's VaR and ES of an asset or portfolio; also horizons, stress, replays and factors."""
+    """Today's VaR and ES of an asset or portfolio; also horizons, stress, replays and factors.
+
+    It also gives marginal risks, the risk after a trade, the best hedge, and why the risk changed.
+    With --account-value, or holdings that have values or share counts, figures are in money too.
+    """
     dataset = data.load(files)
     warnings = gathered_warnings()
-    held = held_weights(weights, dataset, book_flags)
+    held, value = weights_and_value(weights, dataset, book_flags)
+    money = Money(value, dataset.exchange.base if dataset.exchange else None)
     # Holidays' zeros would reward whichever law has the sharpest peak.
     traded, notes = set_holidays_aside(dataset.returns)
     for note in notes:
         warn(note)
     series = marks.screened(weighted_history(History.as_given(traded), held))
     table = tail_risk(series, alpha, side=side)
+    sign = side_sign(side)
+    asked = what_if.read(dataset, held, book_flags, value=value, sign=sign)
     book = HeldPortfolio(
-        dataset, side_sign(side) * held, alpha, questions.shocks(dataset.returns.columns)
+        dataset=dataset,
+        weights=sign * held,
+        alpha=alpha,
+        shocks=questions.shocks(dataset.returns.columns),
+        others=asked.assets(dataset),
+        money=money,
     )
     today = book.today()
     laws = sections.tail_section(table)
-    answers = questions.answers(book, data, files)
+    answers = [*questions.answers(book, data, files), *asked.answers(book)]
     last = answers[-1] if answers else Reply([laws], partial(plot.tail, series, table, side=side))
     if answers:  # The laws stay in JSON.
         laws = replace(laws, brief=pd.DataFrame())
@@ -68,4 +82,5 @@ def risk(
         draw=last.draw,
         main=last.sections[0].table if answers else table,
         held=held,
+        facts={"account_value": value, "currency": money.currency, **asked.facts()},
     )
