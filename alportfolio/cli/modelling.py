@@ -76,8 +76,9 @@ class Modelling:
     def setting(
         self, data: Data, files: list[Path] | None, kind: str | None, default: str = "laplace"
     ) -> Setting:
-        """`kind` is the flag --model."""
-        self._require_their_partners(kind)
+        """`kind` is the flag --model. At the command's `default`, a given model overrides it."""
+        kind = None if kind == default else kind
+        self._require_their_partners()
         if self.assumptions is not None:
             setting = self._assumed(data, files, kind)
         elif self.load_model is not None:
@@ -97,7 +98,7 @@ class Modelling:
             if getattr(self, name) not in (None, False) and not is_mixture:
                 raise DataError(f"--{name} needs --model mixture, or compare --mixture.")
 
-    def _require_their_partners(self, kind: str | None) -> None:
+    def _require_their_partners(self) -> None:
         if self.assumptions is not None and self.load_model is not None:
             raise DataError("Give --assumptions or --load-model, as each is a whole model.")
         given = "--assumptions" if self.assumptions else "--load-model" if self.load_model else ""

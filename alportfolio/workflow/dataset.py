@@ -13,6 +13,8 @@ from alportfolio._base.notices import warn
 from alportfolio.errors import DataError
 from alportfolio.panel.exchange import Exchange
 from alportfolio.panel.history import History
+from alportfolio.panel.listings import Listings
+from alportfolio.panel.marks import ReturnMarks
 from alportfolio.panel.quality import Fault, fault_warnings
 from alportfolio.panel.time import calendar
 from alportfolio.workflow.treatment import Treatment
@@ -52,7 +54,8 @@ class Dataset:
     @classmethod
     def without_history(cls, assets: pd.Index, periods_per_year: float) -> Self:
         """For a model that was saved or assumed, when there are no prices."""
-        return cls(History(pd.DataFrame(columns=assets, dtype=float), None), periods_per_year)
+        rows = pd.DataFrame(columns=assets, dtype=float)
+        return cls(History(rows, None, ReturnMarks(listings=Listings())), periods_per_year)
 
     @property
     def has_history(self) -> bool:

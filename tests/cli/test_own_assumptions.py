@@ -162,3 +162,45 @@ def test_the_page_sets_own_returns_beside_the_history(tmp_path):
     assert "8.00%</td>" in text
     assert f"{252 * RETURNS['XOM'].mean():.2%}</td>" in text
     assert "could not be computed" not in text
+
+
+def test_risk_takes_any_model_and_needs_no_prices_for_an_assumed_one():
+    flags = [
+        "--weights",
+        POLICY,
+        "--marginal",
+        "--trade",
+        "Real estate=+5%",
+        "--hedge",
+        "Commodities",
+    ]
+    answer = run(
+        "risk",
+        "--assumptions",
+        TABLE,
+        *flags,
+        "--horizon",
+        3,
+        "--shock",
+        "US equity=-20%",
+        "--json",
+    )
+    model = alp.AsymmetricLaplace.from_moments(ASSUMED.mean, ASSUMED.cov).with_cash(0.03)
+    book = alp.Portfolio(model, {"US equity": 0.6, "Government bonds": 0.35, "cash": 0.05})
+    assert answer["today"][model.name]["expected_shortfall"] == pytest.approx(
+        book.expected_shortfall()
+    )
+    assert answer["as_of"] is None
+    flags = [
+        "--model",
+        "gaussian",
+        "--expected-returns",
+        TYPED,
+        "--weights",
+        "KO=1",
+        "--horizon",
+        1,
+    ]
+    model = alp.Gaussian.fit(RETURNS).with_mean(pd.Series(OWN) / 252)
+    today = run("risk", *DATA, *flags, "--json")["today"]["Gaussian"]
+    assert today["value_at_risk"] == pytest.approx(alp.Portfolio(model, {"KO": 1}).value_at_risk())

@@ -54,7 +54,7 @@ def demo(
 def optimize(
     *,
     files: Files = None,
-    model: ModelName = None,
+    model: ModelName = "laplace",
     save_model: Annotated[Path | None, typer.Option(help="Write the fitted model as JSON.")] = None,
     mandate: Mandate,
     data: Data,
@@ -83,7 +83,7 @@ def optimize(
 def rebalance(
     *,
     files: Files = None,
-    model: ModelName = None,
+    model: ModelName = "filtered",
     trading: Trading,
     mandate: Mandate,
     data: Data,
@@ -118,7 +118,7 @@ def rebalance(
 def frontier(
     *,
     files: Files = None,
-    model: ModelName = None,
+    model: ModelName = "laplace",
     points: Annotated[int, typer.Option(help="How many portfolios.")] = 20,
     mandate: Mandate,
     data: Data,

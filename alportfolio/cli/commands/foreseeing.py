@@ -13,7 +13,7 @@ from alportfolio.cli.inputs import Data
 from alportfolio.cli.mandate import Mandate
 from alportfolio.cli.modelling import Modelling
 from alportfolio.cli.output import Output, say
-from alportfolio.cli.positions import Book, held_weights
+from alportfolio.cli.positions import Book, weights_and_value
 from alportfolio.models.dynamic.filtered import FilteredLaplace
 from alportfolio.models.static.views import with_views
 from alportfolio.reporting import charts, fitted, sections, wealth
@@ -24,7 +24,7 @@ from alportfolio.workflow.sources import MixtureSource
 def fit(
     *,
     files: Files = None,
-    model: ModelName = None,
+    model: ModelName = "laplace",
     save_model: Annotated[
         Path | None, typer.Option("--save-model", "--save", "-o", help="Write the model as JSON.")
     ] = None,
@@ -60,7 +60,7 @@ def fit(
 def project(
     *,
     files: Files = None,
-    model: ModelName = None,
+    model: ModelName = "laplace",
     weights: Annotated[
         str | None,
         typer.Option(
@@ -83,16 +83,17 @@ def project(
     mandate, setting = mandate.settled(data, files, model)
     dataset = setting.dataset
     plan = mandate.plan(setting, chooses=True)
-    future = ahead.future(setting, book.account_value, rebalance, usual_years=10)
     if weights is None:
         best = plan.optimize(dataset.history)[1]
         law = best.model
         held = best.weights
+        value = book.account_value
         chosen = [sections.weights_section(best, plan.risk, dataset.returns.columns)]
     else:
         law = plan.forecast(dataset.history)
-        held = held_weights(weights, dataset, book)
+        held, value = weights_and_value(weights, dataset, book)
         chosen = []
+    future = ahead.future(setting, value, rebalance, usual_years=10)
     projection = future.of(law, held, dataset, plan.outlook)
     tables = wealth.wealth_sections({"estimate": projection}, future, dataset, plan)
     output.deliver(

@@ -15,7 +15,7 @@ from alportfolio.cli.commands.registry import Files, Kind, ModelName, command, g
 from alportfolio.cli.inputs import Data
 from alportfolio.cli.mandate import Mandate
 from alportfolio.cli.output import Output, say
-from alportfolio.cli.positions import Trading, held_weights
+from alportfolio.cli.positions import Trading, weights_and_value
 from alportfolio.cli.schedule import Backtest, rows_between
 from alportfolio.errors import DataError
 from alportfolio.reporting import sections
@@ -29,7 +29,7 @@ from alportfolio.workflow.trial import run_trial
 def backtest(
     *,
     files: Files = None,
-    model: ModelName = None,
+    model: ModelName = "filtered",
     schedule: Backtest,
     mandate: Mandate,
     data: Data,
@@ -95,7 +95,9 @@ def report(
         raise DataError("Give --holdings for trades, or --weights for the weights as they are.")
     is_only_value = trading == Trading(account_value=trading.account_value)
     account = None if weights or is_only_value else trading.account(dataset)
-    held = held_weights(weights, dataset, trading) if weights else None
+    held, value = (
+        weights_and_value(weights, dataset, trading) if weights else (None, trading.account_value)
+    )
     standing = None if policy is None else policy_in(policy, dataset)
     say(dataset.notes(warnings))
     if account:
@@ -116,7 +118,7 @@ def report(
         )
         falls_back = model is None and plan.source.given is None
         subject = Subject.optimised(dataset, plan, account, mandate.fee(), falls_back=falls_back)
-    value = account.value() if account else trading.account_value
+    value = account.value() if account else value
     pace = schedule.rebalance if rows_between(schedule.rebalance, dataset) else None
     text = build_page(
         subject,

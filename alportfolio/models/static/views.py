@@ -19,6 +19,13 @@ M = TypeVar("M", bound=Model)
 Basket = Hashable | Iterable[Hashable] | Mapping[Hashable, float]
 
 
+class _Unstated(float):
+    """The released default of 0, which can still be told from a 0 that was given."""
+
+
+_OF_CASH = _Unstated(0)
+
+
 @dataclass(frozen=True)
 class View:
     """`assets` will return `value` per period, or that much more than the assets in `over`.
@@ -56,7 +63,7 @@ def black_litterman(
     *,
     market_weights: PerAsset | None = None,
     risk_aversion: float = 2.5,
-    risk_free: float | None = None,
+    risk_free: float = _OF_CASH,
     tau: float = 0.05,
 ) -> M:
     """Blend views with a prior mean, giving an ordinary model of the same kind.
@@ -74,7 +81,7 @@ def black_litterman(
     {'A': 0.02, 'B': 0.02}
     """
     arguments.instance("model", model, Model, "a model of one period, such as a forecast()")
-    if risk_free is None:
+    if risk_free is _OF_CASH:
         risk_free = float(model._location[model._riskless].sum())
     tau = arguments.number("tau", tau, 0)
     units.SHARE.check("tau", tau)
