@@ -30,11 +30,11 @@ from alportfolio.io.prices.reading import read_table
 from alportfolio.models.static.views import View
 from alportfolio.models.wealth.projection import Projection
 from alportfolio.panel.returns import returns_of
-from alportfolio.reporting import chapters, committee
-from alportfolio.reporting.answer import answer_of
-from alportfolio.reporting.chapters import Chapter
 from alportfolio.reporting.figures import for_page
-from alportfolio.reporting.subject import Subject
+from alportfolio.reporting.parts import chapters, committee
+from alportfolio.reporting.parts.answer import answer_of
+from alportfolio.reporting.parts.chapters import Chapter
+from alportfolio.reporting.parts.subject import Subject
 from alportfolio.solver.solution import is_local
 from alportfolio.workflow.dataset import Dataset
 from alportfolio.workflow.future import Future

@@ -79,6 +79,9 @@ def test_version_3_files_open(models, tmp_path):
     student = alp.load_model(SAVED / "student-v3.json")
     risks = [model.law([0.5, 0.5]).expected_shortfall(0.05) for model in (mixture, student)]
     assert risks == pytest.approx([0.0141326517714, 0.0198532026473], rel=1e-9)
+    filtered = alp.load_model(SAVED / "filtered-own-means-v3.json").update([0.01, -0.02])
+    assert filtered.forecast(5).mean()["KO"] == pytest.approx(0.0003)
+    assert json.loads(filtered.save(tmp_path / "model.json").read_text())["version"] == 3
     # A kind that version 2 had is still written so that a release of that version opens it.
     paths = (model.save(tmp_path / "model.json") for model in (mixture, student, models["free"]))
     assert [json.loads(path.read_text())["version"] for path in paths] == [3, 3, 2]

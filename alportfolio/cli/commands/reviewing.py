@@ -20,7 +20,7 @@ from alportfolio.cli.schedule import Backtest, rows_between
 from alportfolio.errors import DataError
 from alportfolio.reporting import sections
 from alportfolio.reporting.page import build_page, usual_years
-from alportfolio.reporting.subject import Subject
+from alportfolio.reporting.parts.subject import Subject
 from alportfolio.workflow.account import with_outsiders
 from alportfolio.workflow.trial import run_trial
 

@@ -14,9 +14,9 @@ from alportfolio.allocation.mandate.risk_limits import MinReturn
 from alportfolio.allocation.portfolio import Portfolio
 from alportfolio.errors import DataError
 from alportfolio.plot.style import LIGHT_GREY
-from alportfolio.reporting.subject import MOST_NAMED, Subject
+from alportfolio.reporting.parts.subject import MOST_NAMED, Subject
+from alportfolio.reporting.parts.wording import aim
 from alportfolio.reporting.verdicts import backtest_verdict
-from alportfolio.reporting.wording import aim
 from alportfolio.workflow.dataset import Dataset
 from alportfolio.workflow.plan import Plan
 from alportfolio.workflow.trial import EQUAL_WEIGHTS, VAR_ALPHA, Trial

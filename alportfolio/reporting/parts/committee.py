@@ -18,12 +18,12 @@ from alportfolio.models.interface import riskless
 from alportfolio.models.wealth.projection import Projection
 from alportfolio.plot.allocations import bars
 from alportfolio.reporting import charts
-from alportfolio.reporting.chapters import Chapter
 from alportfolio.reporting.figures import Drawing
+from alportfolio.reporting.parts.chapters import Chapter
+from alportfolio.reporting.parts.subject import Subject
+from alportfolio.reporting.parts.wording import risk_name
 from alportfolio.reporting.sections import Section, annualised
-from alportfolio.reporting.subject import Subject
 from alportfolio.reporting.wealth import span_in_words, wealth_sections
-from alportfolio.reporting.wording import risk_name
 from alportfolio.workflow.dataset import Dataset
 from alportfolio.workflow.future import Future
 from alportfolio.workflow.plan import Plan

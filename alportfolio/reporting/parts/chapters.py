@@ -19,12 +19,12 @@ from alportfolio.models.regimes.mixture import LaplaceMixture
 from alportfolio.panel import marks
 from alportfolio.panel.time.dates import dates_of
 from alportfolio.reporting import charts, sections
-from alportfolio.reporting.answer import largest
 from alportfolio.reporting.figures import Drawing
 from alportfolio.reporting.holdings import HeldPortfolio
+from alportfolio.reporting.parts.answer import largest
+from alportfolio.reporting.parts.subject import MOST_NAMED, Subject
+from alportfolio.reporting.parts.wording import aim, mandate_in_words, risk_name
 from alportfolio.reporting.sections import Section
-from alportfolio.reporting.subject import MOST_NAMED, Subject
-from alportfolio.reporting.wording import aim, mandate_in_words, risk_name
 from alportfolio.workflow.dataset import Dataset
 from alportfolio.workflow.plan import Plan
 from alportfolio.workflow.sources import MixtureSource
