@@ -45,7 +45,7 @@ from alportfolio.models.interface import (
     yardstick,
 )
 from alportfolio.models.static.historical import Historical
-from alportfolio.models.wealth.horizon import compounded_risk, warn_if_the_sum_misleads
+from alportfolio.models.wealth.horizon import check_the_sum, compounded_risk
 from alportfolio.models.wealth.projection import USUAL_PATHS, Projection, projected
 from alportfolio.models.wealth.simulation import Holding, rows_behind_the_mean
 from alportfolio.panel import marks
@@ -363,7 +363,7 @@ class Portfolio(Printable):
         alpha = arguments.tail_probability(alpha)
         parts = partial(horizon_parts, self._market, self._weights, alpha=alpha)
         last = pd.DataFrame(parts(steps) + 0.0, self.model.assets, horizons.COLUMNS)
-        warn_if_the_sum_misleads(self.model, self._weights, last.sum(), steps)
+        check_the_sum(self.model, self._weights, last.sum(), steps)
         if by_asset:
             return last
         return horizons.by_step(

@@ -63,4 +63,5 @@ def beside_frontier(
     for number, (name, book) in enumerate(books.items()):
         point = scale * book.risk(curve.risk), year * book.mean()
         ax.plot(*point, "Ds"[number], color=colour(number), markersize=8, label=name)
+    ax.locator_params(axis="x", nbins=5)
     return finish(ax, "On the efficient frontier", ax.get_xlabel(), ax.get_ylabel())

@@ -109,7 +109,10 @@ def _remarks(projection: Projection, future: Future, dataset: Dataset, plan: Pla
         )
         remarks.append(f"{money(abs(future.payment), future)} a year is paid {way}{parts}.")
     if future.mean_uncertainty is False:
-        whose = "your own" if plan.outlook.is_own else "the history's"
+        outlook = plan.outlook
+        whose = "partly your own and partly the history's" if outlook.is_own else "the history's"
+        if outlook.assumptions or dataset.returns.columns.isin(outlook.returns.index).all():
+            whose = "your own"
         remarks.append(
             f"The expected returns are {whose}, and are taken as certain. Over years, doubt about "
             "them matters as much as chance; --mean-uncertainty adds it."

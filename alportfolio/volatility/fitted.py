@@ -17,6 +17,7 @@ from alportfolio.laws.base import Law
 from alportfolio.laws.estimation.record import Estimation
 from alportfolio.panel.frames import as_frame
 from alportfolio.panel.history import History
+from alportfolio.panel.measures.compounding import warn_if_the_sum_misleads
 from alportfolio.panel.measures.statistics import historical_risk
 from alportfolio.panel.time.calendar import known_year, warn_unless_like
 from alportfolio.panel.time.dates import last_date, require_after
@@ -123,19 +124,36 @@ class GarchFit(Printable):
         alpha: float = 0.05,
         *,
         side: str = "long",
+        compound: bool = False,
         paths: int = 100_000,
         seed: Seed = None,
     ) -> pd.DataFrame:
-        """Simulated risk of the summed return over 1 to `steps` periods; exact for log returns."""
+        """Simulated risk of the summed return over 1 to `steps` periods; exact for log returns.
+
+        With `compound`, the returns are taken as simple ones, and the figures are of the change in
+        the price, in the same units.
+        """
         alpha = arguments.tail_probability(alpha)
         sign = arguments.side_sign(side)
         steps = arguments.whole("steps", steps, 1, arguments.MOST_HORIZON_STEPS)
-        totals = sign * self.simulate(steps, paths=paths, seed=seed).cumsum()
+        returns = self.simulate(steps, paths=paths, seed=seed)
         units.check_tail(alpha, paths)
-        rows = [(row.mean(), row.std(), *historical_risk(row, alpha)) for row in totals.to_numpy()]
-        return pd.DataFrame(
+        # No series of fractions moves by 30% in a typical period.
+        whole = 100 if self._unit > 0.3 else 1
+        if compound:
+            totals = whole * ((1 + returns / whole).clip(lower=0).cumprod() - 1)
+        else:
+            totals = returns.cumsum()
+        rows = [
+            (row.mean(), row.std(), *historical_risk(row, alpha))
+            for row in sign * totals.to_numpy()
+        ]
+        table = pd.DataFrame(
             rows, totals.index, ["mean", "std", "value_at_risk", "expected_shortfall"]
         )
+        if not compound and sign > 0:
+            warn_if_the_sum_misleads(table.iloc[-1] / whole, steps)
+        return table
 
     def _units(self) -> Array:
         return np.repeat([self._unit, 1, 1, self._unit**2, 1, 1, 1], self._likelihood.orders)

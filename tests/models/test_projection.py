@@ -214,3 +214,13 @@ def test_the_fan_is_drawn_in_years_and_money():
     time, median = alp.plot.projection(ahead, value=1000, goal=1200).lines[0].get_data()
     assert (time[-1], median[0]) == (2, 1000)
     assert median[-1] == pytest.approx(1000 * ahead.wealth().median())
+
+
+@pytest.mark.parametrize("unit", [1, 100])
+def test_garch_compounds_in_its_own_units(unit):
+    fit = alp.Garch().fit(unit * RETURNS["XOM"])
+    with pytest.warns(alp.DataWarning, match="compound=True"):
+        fit.horizon_risk(250, 0.01, paths=1000, seed=0)
+    ends = (1 + fit.simulate(250, paths=1000, seed=0) / unit).clip(lower=0).prod()
+    table = fit.horizon_risk(250, 0.01, compound=True, paths=1000, seed=0)
+    assert table["expected_shortfall"][250] == pytest.approx(unit * (1 - ends.nsmallest(10).mean()))

@@ -35,7 +35,7 @@ from alportfolio.models.estimation.preparation import check_half_life, fit_for_u
 from alportfolio.models.saving.documents import Document, Saveable, decode, encode
 from alportfolio.models.static.laplace import AsymmetricLaplace
 from alportfolio.models.updates import later_rows
-from alportfolio.models.wealth.horizon import compounded_risk, warn_if_the_sum_misleads
+from alportfolio.models.wealth.horizon import check_the_sum, compounded_risk
 from alportfolio.models.wealth.projection import USUAL_PATHS, Projection, projected
 from alportfolio.models.wealth.simulation import Holding, rows_behind_the_mean
 from alportfolio.panel.history import History
@@ -261,7 +261,7 @@ class FilteredLaplace(Saveable):
             return compounded_risk(holding, by_asset=by_asset, **options)
         held = pd.Series(aligned, self.assets)
         table = horizons.simulated_risk(self._paths, held, by_asset=by_asset, **options)
-        warn_if_the_sum_misleads(model, aligned, table.sum() if by_asset else table.iloc[-1], steps)
+        check_the_sum(model, aligned, table.sum() if by_asset else table.iloc[-1], steps)
         return table
 
     def project(

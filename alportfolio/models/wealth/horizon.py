@@ -1,4 +1,4 @@
-"""The risk of the compounded return over several periods, and when that of the sum misleads."""
+"""The risk of the compounded return over several periods."""
 
 import math
 
@@ -6,16 +6,12 @@ import numpy as np
 import pandas as pd
 
 from alportfolio._base import arguments
-from alportfolio._base.notices import warn
 from alportfolio._base.types import Array, Seed
 from alportfolio.models import horizons
 from alportfolio.models.base import Model
-from alportfolio.models.wealth.simulation import Holding, Simulation
+from alportfolio.models.wealth.simulation import MOST_LEVERAGE, Holding, Simulation
+from alportfolio.panel.measures.compounding import warn_if_the_sum_misleads
 from alportfolio.panel.measures.tails import risk_parts
-
-# The sum misleads if it is off by both of these: a share of the wealth, and of the figure.
-_NOTABLE_LOSS = 0.01
-_NOTABLE_SHARE = 0.1
 
 
 def compounded_risk(
@@ -51,22 +47,9 @@ def _cost_shares(holding: Holding, steps: int) -> Array:
     return costs / (costs.sum() or 1)
 
 
-def warn_if_the_sum_misleads(model: Model, weights: Array, last: pd.Series, steps: int) -> None:
-    """`last` has the figures of the summed return. A lognormal law says how far off they are."""
-    scale = model._yardstick().whole
-    if np.abs(weights).sum() > 40:  # Amounts of money.
-        scale *= abs(weights.sum()) or np.abs(weights).sum()
-    drag = 0 if model._listings.are_logs else (last["std"] / scale) ** 2 / 2
-    for name, words in (("value_at_risk", "VaR"), ("expected_shortfall", "ES")):
-        summed = last[name] / scale
-        compounded = -math.expm1(min(-summed - drag, 50)) if steps > 1 else min(summed, 1)
-        if (
-            abs(compounded - summed) > max(_NOTABLE_LOSS, _NOTABLE_SHARE * abs(summed))
-            or summed > 1
-        ):
-            warn(
-                f"Over {steps:,} periods the sum of the returns misleads: its {words} is "
-                f"{summed:.1%} of the wealth, but compounded it is roughly {compounded:.1%}. Give "
-                "compound=True, or use project."
-            )
-            return
+def check_the_sum(model: Model, weights: Array, last: pd.Series, steps: int) -> None:
+    """`last` has the figures of these weights' summed return."""
+    whole = model._yardstick().whole
+    if np.abs(weights).sum() > MOST_LEVERAGE:  # Amounts of money.
+        whole *= abs(weights.sum()) or np.abs(weights).sum()
+    warn_if_the_sum_misleads(last / whole, steps, are_logs=model._listings.are_logs)

@@ -16,7 +16,7 @@ from alportfolio.models.base import Model
 # So far ahead, a filtered model has forgotten today.
 _FAR_AHEAD = 100_000
 # Weights whose sizes sum to more than this are money or percentages.
-_MOST_LEVERAGE = 40
+MOST_LEVERAGE = 40
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -42,7 +42,7 @@ class Holding:
             )
         if not self.weights.any():
             raise DataError("These weights hold no asset, so there is nothing to project.")
-        if (gross := np.abs(self.weights).sum()) > _MOST_LEVERAGE:
+        if (gross := np.abs(self.weights).sum()) > MOST_LEVERAGE:
             raise DataError(
                 f"Wealth compounds, so the weights must be shares of it; their sizes sum to "
                 f"{gross:,.0f}. Divide them by the account's value."

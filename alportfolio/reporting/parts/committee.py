@@ -22,7 +22,7 @@ from alportfolio.reporting.figures import Drawing
 from alportfolio.reporting.parts.chapters import Chapter
 from alportfolio.reporting.parts.subject import Subject
 from alportfolio.reporting.parts.wording import risk_name
-from alportfolio.reporting.sections import Section, annualised
+from alportfolio.reporting.sections import Section, annualised, horizon_remarks
 from alportfolio.reporting.wealth import span_in_words, wealth_sections
 from alportfolio.workflow.dataset import Dataset
 from alportfolio.workflow.future import Future
@@ -55,16 +55,22 @@ def assumptions(subject: Subject, dataset: Dataset, plan: Plan) -> Chapter:
         table["history_mean"] = year * dataset.returns.mean()
         table["history_volatility"] = year**0.5 * dataset.returns.std()
         guide += " Beside them is what the history had."
-    tables = [Section("assumptions", "Returns and risks", table.rename_axis("asset"))]
     given = plan.outlook.assumptions
+    if given is None and not model.assets[~riskless(model)].isin(plan.outlook.returns.index).all():
+        is_own = model.assets.isin(plan.outlook.returns.index) | riskless(model)
+        table["mean_from"] = np.where(is_own, "you", "the fit")
+    notes = horizon_remarks(
+        dataset, plan, widened=subject.optimum is not None and plan.is_widened()
+    )
+    tables = [Section("assumptions", "Returns and risks", table.rename_axis("asset"))]
     if given is not None and len(given.repairs):
         moved = given.repairs.head(10).set_axis(
             ["correlation_given", "correlation_used", "correlation_change"], axis=1
         )
         tables.append(Section("repairs", "The correlations that were repaired most", moved))
     if len(table) > _MOST_NUDGED:
-        return Chapter("Assumptions", guide, tables[1:], details=tables[:1])
-    return Chapter("Assumptions", guide, tables)
+        return Chapter("Assumptions", guide, tables[1:], notes=notes, details=tables[:1])
+    return Chapter("Assumptions", guide, tables, notes=notes)
 
 
 def policy(
@@ -125,6 +131,8 @@ def wealth(
 ) -> Chapter:
     outcome, fan = wealth_sections(projections, future, dataset, plan)
     guide = "Each simulated path compounds the returns that the model draws for it."
+    if plan.source.looks_ahead:
+        guide += " The paths start from today's market, and then return to its long run."
     plots = {"Projected wealth": fan_of(projections, future)} if with_fan else {}
     title = f"Wealth over {span_in_words(future)}"
     return Chapter(title, guide, [outcome], plots, notes=[*outcome.remarks], details=[fan])
@@ -145,6 +153,7 @@ def sensitivity(subject: Subject, dataset: Dataset, plan: Plan) -> Chapter:
         )
         rows[asset] = lower[asset], best.weights[asset], higher[asset], moved
     table = pd.DataFrame(rows, ["if_lower", "weight", "if_higher", "moved"]).T.rename_axis("asset")
+    table = table[(table.fillna(1) > 5e-4).any(axis=1)]
     guide = (
         "For each row, that asset's expected return alone is moved by one percentage point a year, "
         "and the weights are chosen again. Where much moves, the proposal rests on a figure that "
