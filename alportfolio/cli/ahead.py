@@ -11,6 +11,7 @@ from alportfolio.cli.modelling import Setting
 from alportfolio.cli.positions import weights_in
 from alportfolio.cli.schedule import rows_between
 from alportfolio.errors import DataError
+from alportfolio.models.wealth.simulation import MOST_LEVERAGE
 from alportfolio.workflow.dataset import Dataset
 from alportfolio.workflow.future import Future
 
@@ -42,8 +43,10 @@ class Ahead:
                 "--rebalance must be a number of rows, never, or daily, weekly, monthly, quarterly "
                 f"or yearly; got {pace!r}."
             )
+        if rows is not None and rows < 0.75:
+            warn(f"The weights are restored every {dataset.period}, as no period is shorter.")
         self._require_one_money(value)
-        return Future(
+        future = Future(
             years=usual_years if self.years is None else self.years,
             value=1 if value is None else value,
             payment=self.payment,
@@ -53,6 +56,7 @@ class Ahead:
             paths=self.paths,
             seed=self.seed,
         )
+        return future.in_whole_periods(dataset)
 
     def _require_one_money(self, value: float | None) -> None:
         for name, amount in (("--payment", self.payment), ("--goal", self.goal)):
@@ -81,6 +85,10 @@ def policy_in(text: str, dataset: Dataset) -> pd.Series:
     assets = dataset.returns.columns
     given = weights_in(text, "--policy", dataset)
     risky = without_cash(given, assets)
+    if risky.abs().sum() > MOST_LEVERAGE:
+        raise DataError(
+            f"The weights of --policy sum to {risky.sum():.6g}. Give shares, as 0.6 or 60%."
+        )
     if len(risky) == len(given) and abs(risky.sum() - 1) > 1e-3:
         warn(f"The weights of --policy sum to {risky.sum():.6g}, and the rest is taken as cash.")
     return pd.Series(align(risky, assets, "--policy", default=0.0), assets)

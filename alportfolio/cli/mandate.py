@@ -47,6 +47,7 @@ ObjectiveName = Literal[
     "max-kurtosis",
     "risk-parity",
 ]
+_USED_WITH_WEIGHTS = {"alpha", "cash_rate", "cost", "current", "holding_periods"}
 
 
 @dataclass(frozen=True)
@@ -178,6 +179,15 @@ class Mandate(Modelling):
         if rate is None or self.cash_rate is not None:
             return self, setting
         return replace(self, cash_rate=rate * setting.dataset.periods_per_year), setting
+
+    def require_no_choice(self, given: str) -> None:
+        """The weights are `given`, so a flag that only steers the optimiser would do nothing."""
+        still_used = {field.name for field in fields(Modelling)} | _USED_WITH_WEIGHTS
+        for name in (field.name for field in fields(self)):
+            if self.mandate is None and name not in still_used and getattr(self, name):
+                raise DataError(
+                    f"--{name.replace('_', '-')} is for choosing weights, and {given} gives them."
+                )
 
     def holding(self, account: Account) -> "Mandate":
         """With the account's weights as the current ones."""

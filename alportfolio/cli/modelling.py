@@ -2,7 +2,7 @@
 
 from dataclasses import dataclass, fields, replace
 from pathlib import Path
-from typing import Any, Literal, NamedTuple
+from typing import Literal, NamedTuple
 
 import pandas as pd
 
@@ -18,7 +18,7 @@ from alportfolio.io.assumptions.reading import read_assumptions
 from alportfolio.models.base import Model
 from alportfolio.models.dynamic.filtered import FilteredLaplace
 from alportfolio.models.interface import cash_rate, fitted_until, fitted_year, is_of_logs, riskless
-from alportfolio.models.saving.storage import load_model
+from alportfolio.workflow import provenance
 from alportfolio.workflow.dataset import Dataset
 from alportfolio.workflow.outlook import Outlook, assumed_model
 from alportfolio.workflow.sources import SOURCES, FitOptions, ModelSource, source_of
@@ -150,7 +150,7 @@ class Modelling:
         return Setting(dataset, source_of(model), Outlook(assumptions=table, year=year, cash=cash))
 
     def _loaded(self, data: Data, files: list[Path] | None, kind: str | None) -> Setting:
-        model: Any = load_model(str(self.load_model))
+        model, noted = provenance.load(str(self.load_model))
         if not isinstance(model, Model | FilteredLaplace):
             raise DataError(f"--load-model needs a model of assets; got a {type(model).__name__}.")
         law = model.forecast() if isinstance(model, FilteredLaplace) else model
@@ -179,7 +179,9 @@ class Modelling:
         fitted = "" if seen is None else f", fitted up to {when(seen)}"
         warn(Note(f"The model is the saved {source.title} one{fitted}."))
         _warn_of_dates(source, seen, dataset)
-        return Setting(dataset, source, Outlook(cash=cash))
+        noted.require_same_money(dataset)
+        risky = model.forecast() if isinstance(model, FilteredLaplace) else model
+        return Setting(dataset, source, noted.outlook(risky, dataset.periods_per_year, cash))
 
 
 def _dataset_for(
@@ -209,7 +211,7 @@ def _warn_of_dates(source: ModelSource, seen: pd.Timestamp | None, dataset: Data
     ):
         warn(
             f"The saved model stops on {when(seen)} and the data starts on {when(dates[0])}, so it "
-            "has missed the returns between them."
+            "has missed the returns between them. Give those prices too, and no --start or --last."
         )
 
 

@@ -45,11 +45,16 @@ def with_returns(outlook: Outlook, given: Any, dataset: Dataset, compound: bool 
     )
     is_cash = (rates.index.str.lower() == CASH) & ~rates.index.isin(assets)
     own = rates[rates.index.isin(assets)]
-    others = rates.index[~is_cash].difference([*assets, *dataset.left_out], sort=False)
+    priced = () if dataset.prices is None else dataset.prices.columns
+    others = rates.index[~is_cash].difference([*assets, *dataset.left_out, *priced], sort=False)
     if len(others) and (own.empty or not _is_a_file(given)):
         raise DataError(f"{what}: unknown asset {others[0]!r}. {suggestion(others[0], assets)}")
+    if own.empty:
+        raise DataError(f"{what} has a return for none of the assets in use, {listing(assets)}.")
     if len(others):
         warn(f"{what}: the data has no {listing(others)}, so that return is not used.")
+    if outlook.are_compound == bool(compound):  # Those of a saved model.
+        own = pd.concat([own, outlook.returns.drop(own.index, errors="ignore")])
     if len(rest := assets.difference(own.index, sort=False)) and outlook.assumptions is None:
         warn(
             f"{what} has none for {listing(rest)}, so the fitted mean is used. That may be far "
@@ -91,7 +96,7 @@ def views_in(given: Any, dataset: Dataset) -> tuple[View, ...]:
     else:
         entries = given if isinstance(given, list) else [given]
     views = tuple(_view(entry, dataset.periods_per_year) for entry in entries)
-    warn(Note(f"The {len(views)} view(s) are taken as annual arithmetic means."))
+    warn(Note("The views are taken as annual arithmetic means."))
     return views
 
 

@@ -29,6 +29,8 @@ from alportfolio.panel.listings import Listings
 
 # The step of a numerical gradient, as a share of the gross weight.
 _NUDGE = 1e-5
+# So far ahead, a filtered model has forgotten today.
+_FAR_AHEAD = 100_000
 # From a number of rows and a generator to that many rows of random returns.
 Sampler = Callable[[int, np.random.Generator], Array]
 
@@ -284,6 +286,12 @@ class Model(Saveable):
     def _long_run(self) -> Self:
         """The model that describes the whole of its `_past`."""
         return self
+
+    def _usual_cov(self) -> pd.DataFrame:
+        if self._filter is None:
+            return self._long_run().cov()
+        usual = self._filter.forecast(_FAR_AHEAD).cov()
+        return usual.reindex(index=self.assets, columns=self.assets, fill_value=0.0)
 
     def _widened(self, cov: Array) -> Self:
         """With this much more covariance, and the same means."""

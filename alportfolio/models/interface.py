@@ -108,6 +108,22 @@ def with_year(model: M, periods_per_year: float) -> M:
     )
 
 
+def with_listings(model: M, history: History) -> M:
+    """For a model that was not fitted on this history: it then knows whose prices have ended."""
+    seen = fitted_until(model)
+    is_older = seen is not None and history.dates is not None and history.dates[-1] < seen
+    if is_older:
+        return model
+    now = history.listings
+    listings = replace(model._listings, idle=now.idle, patience=now.patience)
+    return model._changed(_listings=listings, estimation=model.estimation)
+
+
+def usual_cov(model: Model) -> pd.DataFrame:
+    """The covariance in the long run, when today's volatilities and regime are forgotten."""
+    return model._usual_cov()
+
+
 def is_of_logs(model: Model) -> bool:
     """Whether it was fitted on returns that `to_returns` made as logarithms."""
     return model._listings.are_logs

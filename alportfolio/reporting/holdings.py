@@ -130,7 +130,8 @@ class HeldPortfolio:
     def horizon(self, steps: int) -> list[Section]:
         weights = self.portfolio.weights
         tail = percent(self.alpha)
-        simulated = partial(self.portfolio.horizon_risk, steps, self.alpha, compound=True, seed=0)
+        book = Portfolio(self.outlook.for_compounding(self.model), weights)
+        simulated = partial(book.horizon_risk, steps, self.alpha, compound=True, seed=0)
         path = self.money.beside(simulated(), _RISKS)
         parts = self.money.beside(simulated(by_asset=True), _RISKS)
         names = {

@@ -123,6 +123,7 @@ def report(
             subject = Subject.given(
                 dataset, plan, _weights_of(holdings, assets), whole=policy is not None
             )
+        future = Future(years=usual_years(plan) if years is None else years)
         hurdle = getattr(objective, "risk_free", 0.0)
         page = build_page(
             subject,
@@ -132,7 +133,7 @@ def report(
             warnings=warnings,
             risk_free=hurdle,
             terms=Terms() if backtest and dataset.has_history else None,
-            future=Future(years=usual_years(plan) if years is None else years),
+            future=future.in_whole_periods(dataset),
             policy=standing,
         )
     for warning in warnings:
@@ -254,7 +255,7 @@ def _projections(
 ) -> dict[str, Projection]:
     try:
         return {
-            name: future.of(subject.outlook, weights, dataset, plan.outlook)
+            name: future.of(subject.outlook, weights, dataset, plan)
             for name, weights in held.items()
         }
     except AlportfolioError as error:

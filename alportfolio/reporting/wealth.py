@@ -41,7 +41,7 @@ def wealth_sections(
         "low_wealth": f"{tail} of paths end below",
         "high_wealth": f"{tail} of paths end above",
         "loss_probability": "Chance of a loss",
-        "miss_probability": "Chance of missing the goal",
+        "miss_probability": f"Chance of missing the goal of {money(future.goal or 0, future)}",
         "ruin_probability": "Chance of ruin",
         "value_at_risk": f"{tail} VaR",
         "expected_shortfall": f"{tail} ES",
@@ -98,10 +98,12 @@ def _remarks(projection: Projection, future: Future, dataset: Dataset, plan: Pla
     )
     remarks = [
         f"{held} Each ± is the error left by simulating {len(projection.wealth()):,} paths.",
-        "A loss is to end with less than was put in. VaR and ES are shares of the first wealth, "
-        "and "
-        f"a negative one is a gain. Falls are measured from {period} to {period}.",
+        "A loss is to end with less than was put in, counting what was taken out. VaR and ES are "
+        "shares of the first wealth, and a negative one is a gain. Falls are measured from "
+        f"{period} to {period}.",
     ]
+    if plan.cost and plan.current is not None:
+        remarks.append("The cost of trading from the current weights is paid at the start.")
     if future.payment:
         way = "in" if future.payment > 0 else "out"
         parts = (
@@ -110,7 +112,9 @@ def _remarks(projection: Projection, future: Future, dataset: Dataset, plan: Pla
         remarks.append(f"{money(abs(future.payment), future)} a year is paid {way}{parts}.")
     if future.mean_uncertainty is False:
         outlook = plan.outlook
-        whose = "partly your own and partly the history's" if outlook.is_own else "the history's"
+        whose = "the history's" if plan.source.given is None else "the saved model's"
+        if outlook.is_own:
+            whose = f"partly your own and partly {whose}"
         if outlook.assumptions or dataset.returns.columns.isin(outlook.returns.index).all():
             whose = "your own"
         remarks.append(

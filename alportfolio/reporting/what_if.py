@@ -9,6 +9,7 @@ from alportfolio._base.notices import collected_warnings, warn
 from alportfolio.allocation.mandate.risks import ES, RiskMeasure, VaR, Volatility
 from alportfolio.allocation.portfolio import Portfolio
 from alportfolio.errors import DataError
+from alportfolio.models.interface import cash_rate, riskless
 from alportfolio.plot.allocations import bars
 from alportfolio.plot.style import Axes
 from alportfolio.reporting.holdings import HeldPortfolio, largest_rows
@@ -142,18 +143,21 @@ def _before_and_after(held: HeldPortfolio, after: Portfolio, key: str, title: st
     is_traded = table["change"] != 0
     brief = pd.concat([table[is_traded], largest_rows(table[~is_traded], "es_contribution_after")])
     risks = _risks(held, before, after)
-    spent = float(table["change"].sum())
+    risky = after.model.assets[~riskless(after.model)]
+    spent = float((after.weights - before.weights)[risky].sum())
     cash = "leaves the cash as it is"
     if abs(spent) > 1e-12:
         amount = held.money.share(abs(spent))
         cash = f"takes {amount} from cash" if spent > 0 else f"adds {amount} to cash"
     remarks = [f"After the {key}, {_movement(held, risks)} It {cash}, and bears no costs here."]
-    if spent > 1e-12 and (debt := float(after.weights.sum()) - 1) > _ROUNDED_WEIGHTS:
+    if spent > 1e-12 and (debt := float(after.weights[risky].sum()) - 1) > _ROUNDED_WEIGHTS:
+        interest = "only the cash rate" if cash_rate(after.model) else "no interest"
         warn(
             f"After the {key}, {held.money.share(debt)} of the account's value is borrowed, and "
-            "these figures count no interest on it."
+            f"these figures count {interest} on it."
         )
-    if len(shorts := table.index[(table["weight_after"] < 0) & (table["weight_before"] >= 0)]):
+    opened = table.index[(table["weight_after"] < 0) & (table["weight_before"] >= 0)]
+    if len(shorts := opened.intersection(risky)):
         remarks.append(f"It opens a short position in {listing(shorts)}.")
     return [
         Section(key, title, table, held.alpha, brief=brief[shown].rename_axis("asset")),

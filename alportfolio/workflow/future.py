@@ -1,22 +1,24 @@
 """The projection of wealth that the `project` command and the report show."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
+from typing import Self
 
 import numpy as np
 import pandas as pd
 
 from alportfolio._base import arguments
+from alportfolio._base.notices import warn
 from alportfolio.models.base import Model
 from alportfolio.models.interface import is_forecast
 from alportfolio.models.wealth.projection import USUAL_PATHS, Projection
 from alportfolio.workflow.dataset import Dataset
-from alportfolio.workflow.outlook import Outlook
-from alportfolio.workflow.plan import invested
+from alportfolio.workflow.plan import Plan, invested
 
 # By default, no more paths than have so many returns in all, but never fewer than the least.
 _USUAL_DRAWS = 100_000_000
 _LEAST_PATHS = 2000
 _MOST_YEARS = 101
+_SAME_SPAN = 0.01
 # A return whose volatility follows its path takes about this many times the work.
 _FILTERED_WORK = 4
 
@@ -41,11 +43,20 @@ class Future:
     def periods(self, dataset: Dataset) -> int:
         return max(round(self.years * dataset.periods_per_year), 1)
 
-    def of(
-        self, model: Model, weights: pd.Series, dataset: Dataset, outlook: Outlook
-    ) -> Projection:
+    def in_whole_periods(self, dataset: Dataset) -> Self:
+        years = self.periods(dataset) / dataset.periods_per_year
+        if abs(years / self.years - 1) < _SAME_SPAN:
+            return self
+        warn(
+            f"{self.years:g} years is no whole number of {dataset.period}s, so the projection is "
+            f"over {years:.3g}. For a finer span, use shorter periods."
+        )
+        return replace(self, years=years)
+
+    def of(self, model: Model, weights: pd.Series, dataset: Dataset, plan: Plan) -> Projection:
         periods = self.periods(dataset)
-        book = invested(outlook.for_compounding(model), weights)
+        exact = plan.outlook.for_compounding(model)
+        book = invested(exact, weights, plan.costs_from_current(exact, dataset.history))
         held = int(np.count_nonzero(book.weights))
         work = _FILTERED_WORK * held if is_forecast(model) else 1 if self.rebalance == 1 else held
         usual = np.clip(

@@ -11,14 +11,12 @@ from alportfolio.io.assumptions import lognormal
 from alportfolio.io.assumptions.result import Assumptions
 from alportfolio.models.base import Model
 from alportfolio.models.dynamic.filtered import FilteredLaplace
-from alportfolio.models.interface import cash_rate, riskless, with_year
+from alportfolio.models.interface import cash_rate, riskless, usual_cov, with_year
 from alportfolio.models.static.gaussian import Gaussian
 from alportfolio.models.static.laplace import AsymmetricLaplace
 from alportfolio.models.static.views import View
 
 Fitted = TypeVar("Fitted", bound=Model | FilteredLaplace)
-# So far ahead, a model that moves has forgotten today.
-_FAR_AHEAD = 100_000
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -46,8 +44,7 @@ class Outlook:
             return model
         fitted: Any = model
         if self.are_compound:
-            usual = fitted.forecast(_FAR_AHEAD) if hasattr(model, "forecast") else fitted
-            sizes = pd.Series(np.sqrt(np.diag(usual.cov())), model.assets)[means.index]
+            sizes = usual_sizes(model)[means.index]
             means = pd.Series(
                 lognormal.arithmetic_mean(means.to_numpy(), sizes.to_numpy()), means.index
             )
@@ -68,6 +65,12 @@ class Outlook:
         kind = Gaussian if isinstance(model, Gaussian) else AsymmetricLaplace
         shorter = with_year(kind.from_moments(exact[risky], cov), self.year)
         return shorter.with_cash(exact[CASH]) if cash_rate(model) else shorter
+
+
+def usual_sizes(model: Model | FilteredLaplace) -> pd.Series:
+    """The volatilities in the long run, which are those that slow an asset's growth."""
+    law = model.forecast() if isinstance(model, FilteredLaplace) else model
+    return pd.Series(np.sqrt(np.diag(usual_cov(law))), model.assets)
 
 
 def assumed_model(assumptions: Assumptions, year: float, *, is_gaussian: bool) -> Model:

@@ -13,6 +13,7 @@ from alportfolio._base.slips import Checked
 from alportfolio.allocation.analysis.comparison import Comparison, compared
 from alportfolio.allocation.frontier import Frontier, efficient_frontier
 from alportfolio.allocation.mandate.constraints import Constraint
+from alportfolio.allocation.mandate.costs import TradingCosts
 from alportfolio.allocation.mandate.objectives import Objective
 from alportfolio.allocation.mandate.risk_limits import MinReturn, RiskLimit
 from alportfolio.allocation.mandate.risks import RiskMeasure, is_per_period
@@ -29,7 +30,7 @@ from alportfolio.models.base import Model
 from alportfolio.models.dynamic.filtered import FilteredLaplace
 from alportfolio.panel.history import History
 from alportfolio.workflow.outlook import Outlook
-from alportfolio.workflow.sources import ModelSource
+from alportfolio.workflow.sources import GaussianSource, ModelSource
 
 USUAL_COST = 0.001
 
@@ -62,6 +63,13 @@ class Plan:
     def under(self, kind: type[ModelSource]) -> Self:
         """With another model, fitted with the same options."""
         return replace(self, source=kind(self.source.options))
+
+    def under_gaussian(self) -> Self:
+        """Its rival. With a table of assumptions, that has the same figures."""
+        given = self.source.given
+        if self.outlook.assumptions is not None and isinstance(given, Model):
+            return replace(self, source=GaussianSource(given=given.gaussian()))
+        return self.under(GaussianSource)
 
     def suits_any_model(self) -> bool:
         limited = [c.risk for c in self.constraints if isinstance(c, RiskLimit)]
@@ -161,6 +169,11 @@ class Plan:
             fit_options=options.shared,
         )
 
+    def costs_from_current(self, model: Model, history: History) -> TradingCosts | None:
+        if self.current is None:
+            return None
+        return restated_costs(self.cost, self.periods, self._context(history, model.assets))
+
     def _context(self, history: History, offered: pd.Index) -> Context:
         context = Context.of(history, Status.offering(history.assets.isin(offered)))
         if self.current is None:
@@ -168,12 +181,12 @@ class Plan:
         return context.holding(self.current, "--current", self.proceeds)
 
 
-def invested(model: Model, weights: pd.Series) -> Portfolio:
+def invested(model: Model, weights: pd.Series, costs: TradingCosts | None = None) -> Portfolio:
     """What the weights leave of the wealth is in the model's cash, if it has any."""
     held = weights[weights != 0]
     if CASH in model.assets and CASH not in weights.index:
         held = pd.concat([held, pd.Series({CASH: 1 - held.sum()})])
-    return Portfolio(model, held)
+    return Portfolio(model, held, costs=costs)
 
 
 def _fit_with(

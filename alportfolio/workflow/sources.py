@@ -10,12 +10,13 @@ import pandas as pd
 from alportfolio.errors import DataError
 from alportfolio.models.base import Model
 from alportfolio.models.dynamic.filtered import FilteredLaplace
-from alportfolio.models.interface import fitted_until
+from alportfolio.models.interface import fitted_until, with_listings
 from alportfolio.models.regimes.mixture import LaplaceMixture
 from alportfolio.models.static.gaussian import Gaussian
 from alportfolio.models.static.historical import Historical
 from alportfolio.models.static.laplace import AsymmetricLaplace
 from alportfolio.models.static.student import MultivariateT
+from alportfolio.panel.history import History
 from alportfolio.panel.time.dates import dates_of
 
 
@@ -70,9 +71,11 @@ def _brought_up_to(
         if seen is not None and dates is not None and (dates > seen).any():
             later = returns.loc[dates > seen].reindex(columns=model.assets)
             model = moving.update(later)
-    if isinstance(model, FilteredLaplace) or model.assets.equals(returns.columns):
+    if isinstance(model, FilteredLaplace):
         return model
-    return model.marginal(returns.columns)
+    if len(returns):
+        model = with_listings(model, History.as_given(returns))
+    return model if model.assets.equals(returns.columns) else model.marginal(returns.columns)
 
 
 class GaussianSource(ModelSource):

@@ -96,7 +96,7 @@ def run_trial(
         results = {EQUAL_WEIGHTS: run(equal_weights, min_history=min_history)}
     plans = [plan]
     if with_gaussian and plan.suits_any_model() and not isinstance(plan.source, GaussianSource):
-        plans.insert(0, plan.under(GaussianSource))
+        plans.insert(0, plan.under_gaussian())
     for each in plans:
         is_own = each is plan
         with collected_warnings() as notes:
@@ -199,7 +199,9 @@ def _in_words(terms: Terms, plans: list[Plan], period: str, grows: bool) -> str:
         f"Each strategy sees only the {seen}, rebalances {pace}, and pays {terms.cost * 1e4:g} "
         "basis points on each trade."
     )
-    if plans[-1].source.given is not None:
+    if len(plans) > 1 and plans[0].source.given is not None:
+        words += " Both models have the figures that you gave, and are never refitted."
+    elif plans[-1].source.given is not None:
         words += f" {plans[-1].source.title} is the model that you gave, and is never refitted."
     elif grows and not terms.expanding:
         words += f" {plans[-1].source.title}, unlike the others, sees the whole past."

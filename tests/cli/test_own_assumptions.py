@@ -204,3 +204,66 @@ def test_risk_takes_any_model_and_needs_no_prices_for_an_assumed_one():
     model = alp.Gaussian.fit(RETURNS).with_mean(pd.Series(OWN) / 252)
     today = run("risk", *DATA, *flags, "--json")["today"]["Gaussian"]
     assert today["value_at_risk"] == pytest.approx(alp.Portfolio(model, {"KO": 1}).value_at_risk())
+
+
+@pytest.mark.parametrize(
+    "given",
+    [
+        [*DATA, "--every", "month", "--expected-returns", "JPM=30%,KO=25%,XOM=20%"],
+        [*DATA, "--every", "month", "--expected-returns", "JPM=30%,KO=25%", "--compound"],
+        ["--assumptions", TABLE, "--periods-per-year", 12],
+    ],
+)
+def test_a_saved_model_projects_as_the_figures_that_it_was_made_of(given, tmp_path):
+    path = tmp_path / "model.json"
+    run("fit", *given, "--no-tests", "--save", path, "--json")
+    flags = ["--weights", "US equity=1" if TABLE in given else "JPM=1", "--paths", 500, "--json"]
+    direct = run("project", *given, *flags)["projection"]
+    loaded = run("project", "--load-model", path, *flags)["projection"]
+    for figure in ("mean_wealth", "low_wealth"):
+        assert loaded[figure] == pytest.approx(direct[figure], rel=1e-6)
+
+
+def test_a_saved_model_refuses_data_in_another_currency(tmp_path):
+    path = tmp_path / "model.json"
+    run("fit", *DATA, "--base", "USD", "--no-tests", "--save", path, "--json")
+    assert isinstance(alp.load_model(path), alp.AsymmetricLaplace)
+    answer = invoke("optimize", *DATA, "--base", "EUR", "--load-model", path, code=1)
+    assert "returns in USD, and the data is in EUR" in answer.output
+
+
+def test_a_given_model_buys_no_asset_whose_prices_have_ended(tmp_path):
+    prices = alp.load_sample("stocks")[ASSETS].iloc[-400:].copy()
+    alp.Gaussian.fit(RETURNS.iloc[:200]).save(tmp_path / "model.json")
+    prices.iloc[-60:, 1] = np.nan
+    prices.to_csv(tmp_path / "prices.csv")
+    flags = [tmp_path / "prices.csv", "--load-model", tmp_path / "model.json", "--json"]
+    assert weights_of(run("optimize", *flags)).get("KO", 0) == 0
+    projected = run("project", *flags, "--weights", "KO=1", "--years", 1, "--paths", 100)
+    assert any("Prices have ended for KO" in warning for warning in projected["warnings"])
+
+
+def test_a_projection_names_its_true_span_and_pays_for_its_first_trades():
+    flags = ["--assumptions", TABLE, "--weights", "US equity=1", "--paths", 100]
+    assert "After 2 years" in invoke("project", *flags, "--years", 2.4).output
+    assert "is for choosing" in invoke("project", *flags, "--max-weight", 0.5, code=1).output
+    free = run("project", *flags, "--json")
+    paid = run("project", *flags, "--json", "--current", "Government bonds=1", "--cost", 0.005)
+    free, paid = (each["projection"]["mean_wealth"]["estimate"] for each in (free, paid))
+    assert paid / free == pytest.approx(0.99)
+
+
+def test_a_trade_is_paid_from_the_cash_of_the_assumptions():
+    flags = ["--assumptions", TABLE, "--weights", "US equity=0.9", "--trade", "US equity=+30%"]
+    text = " ".join(invoke("risk", *flags).output.split())
+    assert "takes 30.00% from cash" in text
+    assert "20.00% of the account's value is borrowed" in text
+
+
+def test_the_parts_of_a_compounded_risk_sum_to_it():
+    book = alp.Portfolio(alp.AsymmetricLaplace.fit(RETURNS), [0.7, 0.5, -0.2])
+    options = {"compound": True, "paths": 2000, "seed": 1}
+    parts = book.horizon_risk(21, by_asset=True, **options)
+    assert parts.sum().to_dict() == pytest.approx(
+        book.horizon_risk(21, **options).loc[21].to_dict()
+    )

@@ -19,6 +19,7 @@ from alportfolio.errors import DataError
 from alportfolio.plot.allocations import bars
 from alportfolio.reporting import sections
 from alportfolio.reporting.rebalancing import Rebalancing
+from alportfolio.workflow import provenance
 from alportfolio.workflow.account import with_outsiders
 from alportfolio.workflow.sources import MixtureSource
 
@@ -66,7 +67,7 @@ def optimize(
     plan = mandate.plan(setting, chooses=True)
     fitted, best = plan.optimize(dataset.history)
     if save_model:
-        fitted.save(save_model)
+        provenance.save(fitted, save_model, dataset, plan.outlook)
     hurdle = mandate.hurdle(dataset.periods_per_year)
     tables = [
         sections.weights_section(best, plan.risk, dataset.returns.columns, plan.current),

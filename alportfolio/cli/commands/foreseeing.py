@@ -17,6 +17,7 @@ from alportfolio.cli.positions import Book, weights_and_value
 from alportfolio.models.dynamic.filtered import FilteredLaplace
 from alportfolio.models.static.views import with_views
 from alportfolio.reporting import charts, fitted, sections, wealth
+from alportfolio.workflow import provenance
 from alportfolio.workflow.sources import MixtureSource
 
 
@@ -48,7 +49,8 @@ def fit(
     if with_tests and dataset.has_history:
         tables += fitted.test_sections(plain, dataset)
     if save_model:
-        (own if outlook.cash is None else own.with_cash(outlook.cash)).save(save_model)
+        whole = own if outlook.cash is None else own.with_cash(outlook.cash)
+        provenance.save(whole, save_model, dataset, outlook)
     law = own.forecast() if isinstance(own, FilteredLaplace) else own
     top = law.assets[:15]
     draw = partial(charts.correlations, law.cov().loc[top, top], title="Correlations")
@@ -80,6 +82,8 @@ def project(
     output: Output,
 ) -> None:
     """Compounded wealth over ten years or --years: its fan, and the chance of a loss or of ruin."""
+    if weights is not None:
+        mandate.require_no_choice("--weights")
     mandate, setting = mandate.settled(data, files, model)
     dataset = setting.dataset
     plan = mandate.plan(setting, chooses=True)
@@ -94,7 +98,7 @@ def project(
         held, value = weights_and_value(weights, dataset, book)
         chosen = []
     future = ahead.future(setting, value, rebalance, usual_years=10)
-    projection = future.of(law, held, dataset, plan.outlook)
+    projection = future.of(law, held, dataset, plan)
     tables = wealth.wealth_sections({"estimate": projection}, future, dataset, plan)
     output.deliver(
         dataset,

@@ -10,6 +10,8 @@ import typer
 
 from alportfolio import plot
 from alportfolio._base.files import write_atomically
+from alportfolio._base.findings import Note
+from alportfolio._base.notices import warn
 from alportfolio.cli.ahead import Ahead, policy_in
 from alportfolio.cli.commands.registry import Files, Kind, ModelName, command, gathered_warnings
 from alportfolio.cli.inputs import Data
@@ -111,11 +113,9 @@ def report(
     if held is not None:
         subject = Subject.given(dataset, plan, held, whole=standing is not None)
     else:
-        plan = (
-            plan
-            if standing is None or has_aim
-            else plan.earning_as_much_as(standing, dataset.history)
-        )
+        if standing is not None and not has_aim:
+            plan = plan.earning_as_much_as(standing, dataset.history)
+            warn(Note("The proposal has a floor on its mean, at the policy's expected return."))
         falls_back = model is None and plan.source.given is None
         subject = Subject.optimised(dataset, plan, account, mandate.fee(), falls_back=falls_back)
     value = account.value() if account else value

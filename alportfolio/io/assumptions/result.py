@@ -165,3 +165,20 @@ class Assumptions(Printable):
         if self._cash_name is not None:
             sections.append((f"{self._cash_name} earns {self._cash_rate:.5g}.", None))
         return sections + [(sentence, None) for sentence in self._notes]
+
+
+def assumptions_of(mean: pd.Series, cov: pd.DataFrame) -> Assumptions:
+    """From annual figures that are known to be valid."""
+    std = np.sqrt(np.diag(cov))
+    correlation = cov.to_numpy() / np.outer(std, std)
+    return Assumptions(
+        _assets=mean.index,
+        _mean=mean.to_numpy(),
+        _std=std,
+        _correlation=correlation,
+        _cash_name=None,
+        _cash_rate=None,
+        _notes=(),
+        _given=correlation,
+        _repair=True,
+    )

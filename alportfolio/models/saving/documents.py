@@ -34,7 +34,10 @@ class Saveable(Printable):
 
     def save(self, path: str | os.PathLike[str]) -> Path:
         """Write versioned JSON that `load_model` reads back exactly, and give its path."""
-        content = encode(self)
+        return self._saved(path, {})
+
+    def _saved(self, path: str | os.PathLike[str], extras: Document) -> Path:
+        content = encode(self) | extras
         # An earlier release would pass over the user's means, and must refuse the file instead.
         version = 3 if content.get("own_means") else self._version
         document = {"format": FORMAT, "version": version, **content}

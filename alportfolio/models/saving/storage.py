@@ -1,18 +1,30 @@
-"""Reading a saved model."""
+"""Reading a saved model, and what a command noted beside it."""
 
 import json
 import os
+from pathlib import Path
 from typing import Any
 
 from alportfolio._base import arguments
 from alportfolio._base.files import read_at_most
 from alportfolio.errors import DataError
 from alportfolio.models.saving import limits
-from alportfolio.models.saving.documents import FORMAT, VERSION, decode
+from alportfolio.models.saving.documents import FORMAT, VERSION, Document, Saveable, decode
 
 
 def load_model(path: str | os.PathLike[str]) -> Any:
     """Read a model of any kind that `save` wrote."""
+    return load_with_provenance(path)[0]
+
+
+def save_with_provenance(
+    model: Saveable, path: str | os.PathLike[str], provenance: Document
+) -> Path:
+    """`provenance` is what a command knows of the model. `load_model` passes over it."""
+    return model._saved(path, {"command": provenance} if provenance else {})
+
+
+def load_with_provenance(path: str | os.PathLike[str]) -> tuple[Any, Any]:
     document = _parsed(path)
     if not isinstance(document, dict) or document.get("format") != FORMAT:
         raise DataError(f"{path} is not a model saved by alportfolio.")
@@ -20,7 +32,7 @@ def load_model(path: str | os.PathLike[str]) -> Any:
         version = arguments.whole("version", document["version"])
         if version <= VERSION:
             limits.require_plausible(document)
-            return decode(document)
+            return decode(document), document.get("command", {})
     except KeyError as error:
         raise DataError(f"{path} is damaged: it has no {error}.") from None
     except (TypeError, ValueError, AttributeError, IndexError, ArithmeticError) as error:

@@ -21,13 +21,22 @@ def compounded_risk(
     steps = horizons.checked_steps(steps)
     alpha = arguments.tail_probability(alpha)
     paths = arguments.whole("paths", paths, math.ceil(round(1 / alpha, 9)))
-    simulation = Simulation(holding, paths, np.random.default_rng(seed), by_asset=by_asset)
-    periods = simulation.periods(np.zeros(steps))
+    whole = Simulation(holding, paths, np.random.default_rng(seed))
     chances = np.full(paths, 1 / paths)
+    periods = whole.periods(np.zeros(steps))
+    rows = [risk_parts(whole.wealth[:, None] - 1, chances, alpha)[0] for _ in periods]
     if not by_asset:
-        rows = (risk_parts(simulation.wealth[:, None] - 1, chances, alpha)[0] for _ in periods)
         return horizons.by_step(rows, alpha)
-    list(periods)
+    table = _parts(holding, steps, alpha, chances, seed)
+    # The parts need other draws than the whole. They share the difference as they do the risk.
+    sizes = np.abs(table[:, 1])
+    table += np.outer(sizes / (sizes.sum() or 1), rows[-1] - table.sum(axis=0))
+    return pd.DataFrame(table + 0.0, holding.model.assets, horizons.COLUMNS)
+
+
+def _parts(holding: Holding, steps: int, alpha: float, chances: Array, seed: Seed) -> Array:
+    simulation = Simulation(holding, len(chances), np.random.default_rng(seed), by_asset=True)
+    list(simulation.periods(np.zeros(steps)))
     assert simulation.gains is not None
     table = np.zeros((len(holding.weights), len(horizons.COLUMNS)))
     # Costs are what the gains leave unexplained, and each asset bears its share of them.
@@ -37,7 +46,7 @@ def compounded_risk(
     parts = -np.outer(spent, costs[assets])
     parts[:, np.isin(assets, simulation.held)] += simulation.gains
     table[assets] = risk_parts(parts, chances, alpha, smooth=True)
-    return pd.DataFrame(table + 0.0, holding.model.assets, horizons.COLUMNS)
+    return table
 
 
 def _cost_shares(holding: Holding, steps: int) -> Array:

@@ -11,6 +11,8 @@ import scipy
 
 from alportfolio._base import arguments
 from alportfolio._base.display import Printable, percent
+from alportfolio._base.labels import listing
+from alportfolio._base.notices import warn
 from alportfolio._base.slips import Rescaled, Unit
 from alportfolio._base.types import Array, Seed
 from alportfolio.errors import DataError
@@ -168,6 +170,7 @@ def projected(holding: Holding, periods: int, flows: Any, paths: int, seed: Seed
     paths = arguments.whole("paths", paths, 20)
     if holding.rebalance is not None:
         arguments.whole("rebalance, or None for never,", holding.rebalance)
+    _warn_of_ended(holding)
     simulation = Simulation(holding, paths, np.random.default_rng(seed))
     reach = scipy.special.ndtri(1 - 0.5 / paths)
     levels = scipy.special.ndtr(np.linspace(-reach, reach, _KEPT_RANKS))
@@ -187,6 +190,13 @@ def projected(holding: Holding, periods: int, flows: Any, paths: int, seed: Seed
         _falls=1 - troughs.clip(min=0),
         _periods_per_year=holding.model._listings.periods_per_year,
     )
+
+
+def _warn_of_ended(holding: Holding) -> None:
+    ended = holding.model._listings.ended()
+    held = holding.model.assets[holding.weights != 0]
+    if names := listing(f"{asset} ({ended[asset]})" for asset in held if asset in ended):
+        warn(f"Prices have ended for {names}, but the projection takes it as still trading.")
 
 
 def _checked_flows(flows: Any, periods: int) -> Array:

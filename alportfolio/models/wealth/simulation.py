@@ -13,8 +13,6 @@ from alportfolio._base.types import Array
 from alportfolio.errors import DataError
 from alportfolio.models.base import Model
 
-# So far ahead, a filtered model has forgotten today.
-_FAR_AHEAD = 100_000
 # Weights whose sizes sum to more than this are money or percentages.
 MOST_LEVERAGE = 40
 
@@ -59,8 +57,8 @@ def rows_behind_the_mean(model: Model, given: Any) -> float | None:
         return model._filter.estimation.observations
     if model._evidence is None:
         raise DataError(
-            "This model does not know how much data its means rest on. Give mean_uncertainty as "
-            "the number of periods of data that they are as sure as."
+            "This model does not know how much data its means rest on. Say how much they are as "
+            "sure as: in periods for mean_uncertainty, or in years for --mean-uncertainty."
         )
     return model._evidence.rows
 
@@ -115,14 +113,10 @@ class Simulation:
 
     def _errors_of_the_means(self, paths: int, rng: np.random.Generator) -> Array | None:
         """Each path keeps its own for good."""
-        model = self.holding.model
         if self.holding.mean_rows is None:
             return None
-        cov = model.cov()
-        if model._filter is not None:
-            usual = model._filter.forecast(_FAR_AHEAD).cov()
-            cov = usual.reindex(index=model.assets, columns=model.assets, fill_value=0.0)
-        cov = self.mixes @ cov.to_numpy() @ self.mixes.T / self.holding.mean_rows
+        usual = self.holding.model._usual_cov().to_numpy()
+        cov = self.mixes @ usual @ self.mixes.T / self.holding.mean_rows
         return rng.multivariate_normal(np.zeros(len(cov)), cov, paths, check_valid="ignore")
 
     def periods(self, flows: Array) -> Iterator[int]:

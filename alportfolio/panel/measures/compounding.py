@@ -12,7 +12,7 @@ _NOTABLE_SHARE = 0.1
 
 
 def warn_if_the_sum_misleads(figures: pd.Series, steps: int, *, are_logs: bool = False) -> None:
-    """`figures` are the sum's, as shares of the wealth. A lognormal law says how far off they are."""
+    """`figures` are the sum's, as shares of the wealth. A lognormal law says how far off it is."""
     drag = 0 if are_logs else figures["std"] ** 2 / 2
     for name, words in (("value_at_risk", "VaR"), ("expected_shortfall", "ES")):
         summed = figures[name]

@@ -89,6 +89,8 @@ def answer_of(
         )
     if dataset.has_history:
         cards = _cards(subject, dataset, plan.alpha, trial.correction if trial else 1)
+        if plan.outlook.is_own or len(books) > 1:
+            cards.insert(0, _model_cards(books, dataset, plan.alpha)[0])
     else:
         verdict = "There are no prices, so every figure follows from the model and is untested."
         cards = _model_cards(books, dataset, plan.alpha)

@@ -26,6 +26,7 @@ from alportfolio.reporting.sections import Section, annualised, horizon_remarks
 from alportfolio.reporting.wealth import span_in_words, wealth_sections
 from alportfolio.workflow.dataset import Dataset
 from alportfolio.workflow.future import Future
+from alportfolio.workflow.outlook import usual_sizes
 from alportfolio.workflow.plan import Plan
 
 # A point of annual return.
@@ -39,7 +40,7 @@ def assumptions(subject: Subject, dataset: Dataset, plan: Plan) -> Chapter:
     means = model.mean()
     sizes = np.sqrt(np.diag(model.cov()))
     exact = plan.outlook.for_compounding(model)
-    growth = lognormal.compound_mean(exact.mean().to_numpy(), np.sqrt(np.diag(exact.cov())))
+    growth = lognormal.compound_mean(exact.mean().to_numpy(), usual_sizes(exact).to_numpy())
     table = pd.DataFrame(
         {
             "annual_mean": year * means,
@@ -49,7 +50,7 @@ def assumptions(subject: Subject, dataset: Dataset, plan: Plan) -> Chapter:
     )
     guide = (
         "These are the figures that the model uses, after any views. The compound return is the "
-        "rate at which an asset grows in the long run, which its volatility lowers."
+        "rate at which an asset grows in the long run, which its usual volatility lowers."
     )
     if dataset.has_history:
         table["history_mean"] = year * dataset.returns.mean()

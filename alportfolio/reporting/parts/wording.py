@@ -54,7 +54,16 @@ def mandate_in_words(plan: Plan, dataset: Dataset, optimum: Portfolio) -> list[s
     if plan.cash is not None:
         budget = f"It may hold cash, at {_percent(plan.cash * dataset.periods_per_year)} a year."
     others = (c for c in given if not isinstance(c, limits.Bounds | limits.Budget))
-    return [budget, *_bounds(optimum, dataset), *(_sentence(c, dataset, plan) for c in others)]
+    limited = [_sentence(limit, dataset, plan) for limit in others]
+    return [budget, *_bounds(optimum, dataset), *limited, *_costs(plan, dataset)]
+
+
+def _costs(plan: Plan, dataset: Dataset) -> Iterator[str]:
+    if plan.cost:
+        yield (
+            f"It weighs a cost of {plan.cost * 1e4:g} basis points on each trade, spread over a "
+            f"holding time of {plan.periods:.3g} {dataset.period}s."
+        )
 
 
 def _bounds(optimum: Portfolio, dataset: Dataset) -> Iterator[str]:
