@@ -59,6 +59,22 @@ class UnitSlip(DataWarning):
     """An argument is implausible beside the data, and may be in another unit."""
 
 
+class AboutInput(DataWarning):
+    """Of the input by date that `what` names. A backtest tells it once, not in each window."""
+
+    def __init__(self, message: str, *, what: str = "") -> None:
+        super().__init__(message)
+        self.what = what
+
+
+class StaleInput(AboutInput):
+    """Its latest row is much older than its rows usually are."""
+
+
+class StrayAssets(AboutInput):
+    """It names assets of which there are no returns."""
+
+
 class WindowsWarned(DataWarning):
     """Some windows of a backtest gave warnings."""
 

@@ -10,18 +10,20 @@ import numpy as np
 import pandas as pd
 
 from alportfolio._base import arguments
-from alportfolio._base.findings import WindowsFailed, WindowsWarned
+from alportfolio._base.findings import AboutInput, WindowsFailed, WindowsWarned
 from alportfolio._base.labels import when
 from alportfolio._base.notices import collected_warnings, warn
 from alportfolio._base.parallel import blas_threads_for, job_results, with_progress
 from alportfolio._base.slips import argument_of, hint_for_errors, hints_in_errors
 from alportfolio._base.types import Array, Panel, PerAsset
 from alportfolio.allocation.mandate.costs import Cost, check_holding_costs, payable_tariff
+from alportfolio.allocation.mandate.parts import dated_inputs
 from alportfolio.allocation.portfolio import Portfolio
 from alportfolio.backtest.ledger import Ledger
 from alportfolio.backtest.result import WalkForward, checked_rate
 from alportfolio.backtest.rolling import require_rows_after
 from alportfolio.backtest.schedule import Rebalance, Schedule, rebalancing_rows
+from alportfolio.decision.adapters import as_function
 from alportfolio.decision.policy import Decision, FunctionPolicy, Policy
 from alportfolio.decision.status import Eligibility, Status, TradingRecord
 from alportfolio.decision.strategy import (
@@ -35,6 +37,7 @@ from alportfolio.errors import AlportfolioError, DataError
 from alportfolio.models.dynamic.filtered import FilteredLaplace
 from alportfolio.panel.history import History
 from alportfolio.panel.measures.statistics import history_yardstick
+from alportfolio.panel.time.dated import Dated, known_dates
 from alportfolio.panel.units import require_fractional_returns
 from alportfolio.solver.costs import Tariff
 
@@ -50,7 +53,7 @@ _KEPT_CELLS = 5e6
 @hints_in_errors()
 def walk_forward(
     returns: Panel,
-    strategy: AnyStrategy,
+    strategy: Any,
     *,
     window: int,
     rebalance: Rebalance,
@@ -74,7 +77,8 @@ def walk_forward(
     strategy
         A `Strategy`, or a function from past returns to a `Portfolio` or weights; what they leave,
         or give to "cash", is held in cash. A function with a parameter named `holdings` gets the
-        current weights, and its windows run in turn.
+        current weights, and its windows run in turn. Plain weights, which may be a frame by date,
+        are restored at each rebalancing.
     window, expanding
         The rows that each choice sees; with `expanding`, all earlier rows, and at first `window`.
     rebalance
@@ -109,11 +113,7 @@ def walk_forward(
     history = replace(history, returns=history.returns.copy())
     simple_returns = history.simple_returns(log)
     require_fractional_returns(simple_returns, "walk_forward")
-    if not callable(strategy) or strategy is Strategy:
-        raise DataError(
-            "strategy must be a Strategy(), or a function from past returns to a Portfolio or "
-            "weights."
-        )
+    strategy = as_function(strategy)
     require_rows_after(arguments.whole("window", window), len(history))
     tariff = payable_tariff(cost, history.assets, "cost")
     if tariff.on_holdings:
@@ -127,12 +127,28 @@ def walk_forward(
         starts=rebalancing_rows(history, window, rebalance),
         cash_rate=None if cash is None else checked_rate("cash", cash, history),
     )
+    _require_in_time(dated_inputs([strategy, cost]), schedule)
     holds_through = arguments.choice("on_failure", on_failure, ("raise", "hold")) == "hold"
     walk = _Walk(schedule, policy_of(strategy), holds_through)
     if isinstance(strategy, Strategy):
         with blas_threads_for(len(history.assets)):
             return walk.run(tariff, n_jobs, progress)
     return walk.run(tariff, n_jobs, progress)
+
+
+def _require_in_time(inputs: list[Dated], schedule: Schedule) -> None:
+    """Before any work, since a test that holds through failures would pass over a late start."""
+    for dated in inputs:
+        dates = known_dates(schedule.returns.index, dated.what)
+        first = dated.table.index[0]
+        if first > dates[schedule.window - 1]:
+            needed = int(dates.searchsorted(first)) + 1
+            remedy = f", or a window of {needed} rows" if needed < len(dates) else ""
+            raise DataError(
+                f"{dated.what} starts on {when(first)}, but the first decision is on "
+                f"{when(dates[schedule.window - 1])}. Give earlier rows, returns that start "
+                f"later{remedy}."
+            )
 
 
 def _eligibility(
@@ -185,7 +201,7 @@ class _Walk:
                 fits[start] = prepared.result.fitted
             ledger.hold(start, end)
         _warn_of_windows(WindowsFailed, "failed, and holdings were kept", failures, len(turnover))
-        others = _after_lasting_slips(notes, len(turnover) - len(failures))
+        others = _after_lasting_slips(_after_inputs(notes), len(turnover) - len(failures))
         _warn_of_windows(WindowsWarned, "gave warnings", _texts(others), len(turnover))
         ledger.warn_of_unpriced()
         holdings = pd.DataFrame(ledger.holdings, labels, schedule.history.assets)
@@ -266,6 +282,21 @@ def _hint_of_slips(notes: tuple[Warning, ...]) -> None:
 
 def _texts(notes: _Notes) -> dict[Any, str]:
     return {date: " ".join(dict.fromkeys(map(str, own))) for date, own in notes.items() if own}
+
+
+def _after_inputs(notes: _Notes) -> _Notes:
+    """Warn once of each fault of an input by date, and give the other notes."""
+    firsts: dict[tuple[type, str], Warning] = {}
+    for own in notes.values():
+        for note in own:
+            if isinstance(note, AboutInput):
+                firsts.setdefault((type(note), note.what), note)
+    for note in firsts.values():
+        warn(note)
+    return {
+        date: tuple(note for note in own if not isinstance(note, AboutInput))
+        for date, own in notes.items()
+    }
 
 
 def _after_lasting_slips(notes: _Notes, windows: int) -> _Notes:

@@ -10,11 +10,14 @@ import pandas as pd
 
 from alportfolio._base.labels import CASH, align, is_labelled, without_cash
 from alportfolio._base.types import Array
+from alportfolio.allocation.mandate.parts import with_values
 from alportfolio.decision.status import Status
+from alportfolio.errors import DataError
 from alportfolio.models.base import Model
 from alportfolio.models.interface import fitted_until, fitted_year
 from alportfolio.panel import marks
 from alportfolio.panel.history import History
+from alportfolio.panel.time.dated import Dated, known_dates
 
 
 @dataclass(frozen=True, eq=False)
@@ -101,6 +104,8 @@ class Context:
         None if nobody gave any, and while a backtest prepares its forecasts.
     cash_rate
         What the account's cash earns per period, if a backtest was told.
+    barred
+        Assets on offer that are outside the strategy's universe, and must not be bought.
     """
 
     history: History
@@ -109,6 +114,7 @@ class Context:
     holdings: Holdings | None = None
     in_backtest: bool = False
     cash_rate: float | None = None
+    barred: tuple[Hashable, ...] = ()
 
     @classmethod
     def of(
@@ -144,6 +150,17 @@ class Context:
     @property
     def free(self) -> float:
         return 1.0 if self.holdings is None else self.holdings.free
+
+    def at(self, value: Any) -> Any:
+        """With each input by date that is in it, or that it is, as it was known at `as_of`."""
+        return with_values(value, self._value_of)
+
+    def _value_of(self, dated: Dated) -> Any:
+        if not len(self.history):
+            raise DataError(f"{dated.what} changes by date, so it needs a history with dates.")
+        date = known_dates(self.history.returns.index[-1:], dated.what)[0]
+        used = self.status.offered & ~self.universe.isin(self.barred)
+        return dated.on(date, self.universe, used)
 
     def holding(self, weights: Any, what: str, proceeds: float = 0.0) -> Self:
         """With a user's weights as the holdings, and any `proceeds` of other sales."""

@@ -1,7 +1,7 @@
 """A standing mandate, restated for the assets on offer and the holdings of one day."""
 
 from collections.abc import Hashable, Iterable
-from dataclasses import dataclass, replace
+from dataclasses import replace
 from functools import singledispatch
 from typing import Any
 
@@ -15,7 +15,6 @@ from alportfolio._base.labels import (
     listing,
 )
 from alportfolio._base.notices import warn
-from alportfolio._base.types import PerAsset
 from alportfolio.allocation.analysis.factors import exposures
 from alportfolio.allocation.mandate.constraints import (
     Bounds,
@@ -28,13 +27,11 @@ from alportfolio.allocation.mandate.constraints import (
     Turnover,
     Untradable,
 )
-from alportfolio.allocation.mandate.costs import Cost, TradingCosts
 from alportfolio.allocation.mandate.risk_limits import TrackingError
 from alportfolio.allocation.mandate.rules import RiskParity
 from alportfolio.decision.context import Context, Holdings
 from alportfolio.errors import DataError
 from alportfolio.panel.history import History
-from alportfolio.solver.costs import Charge, OnTrades
 
 
 def insisted_on(constraints: Iterable[Constraint]) -> list[Hashable]:
@@ -58,26 +55,11 @@ def restated_mandate(constraints: Iterable[Constraint], context: Context) -> lis
         given.append(Budget())
     mandate = [restated(constraint, context) for constraint in given]
     holdings = context.holdings
+    if context.barred:
+        mandate.append(Untradable(pd.Series(0.0, context.barred), "Outside the universe"))
     if holdings is not None and holdings.halted:
         mandate.append(Untradable(holdings.weights.reindex(holdings.halted)))
     return [constraint for constraint in mandate if constraint is not None]
-
-
-def restated_costs(
-    cost: PerAsset | Cost | None, periods: float, context: Context
-) -> TradingCosts | None:
-    """A first purchase has to be made anyway, so only the costs of holding bear on it."""
-    if cost is not None and context.holdings is not None and context.invested:
-        return TradingCosts(context.holdings.weights, context.on_offer(cost), periods=periods)
-    return TradingCosts({}, _OfHolding(cost), periods=periods) if isinstance(cost, Cost) else None
-
-
-@dataclass(frozen=True)
-class _OfHolding(Cost):
-    cost: Cost
-
-    def charges(self, assets: pd.Index) -> list[Charge]:
-        return [charge for charge in self.cost.charges(assets) if not isinstance(charge, OnTrades)]
 
 
 def _left_of(context: Context, limit: float | None, used: float) -> Any:

@@ -2,14 +2,14 @@
 
 from collections.abc import Callable, Hashable, Iterable
 from dataclasses import KW_ONLY, dataclass, replace
-from typing import Any, NamedTuple
+from typing import Any, ClassVar, NamedTuple
 
 import numpy as np
 import pandas as pd
 
 from alportfolio._base import arguments, units
-from alportfolio._base.labels import align, listing, positions, snapshot, when
-from alportfolio._base.notices import collected_warnings, warn
+from alportfolio._base.labels import align, listing, positions, when
+from alportfolio._base.notices import collected_warnings, each_warning_once, warn
 from alportfolio._base.slips import hints_in_errors
 from alportfolio._base.types import Panel, PerAsset
 from alportfolio.allocation.mandate.constraints import Constraint, Turnover, as_mandate
@@ -26,6 +26,7 @@ from alportfolio.allocation.solve import (
 )
 from alportfolio.decision.calibration import holding_factor
 from alportfolio.decision.context import Context, Holdings
+from alportfolio.decision.costing import restated_costs
 from alportfolio.decision.policy import (
     CALL,
     Decision,
@@ -34,15 +35,17 @@ from alportfolio.decision.policy import (
     decide_now,
     decision_of,
 )
-from alportfolio.decision.restatement import insisted_on, restated, restated_costs, restated_mandate
+from alportfolio.decision.restatement import insisted_on, restated, restated_mandate
 from alportfolio.decision.status import Eligibility
 from alportfolio.decision.today import context_today, context_within, is_same_decision
+from alportfolio.decision.universe import checked_universe, within_universe
 from alportfolio.errors import DataError, InfeasibleError
 from alportfolio.models.base import Model
 from alportfolio.models.dynamic.filtered import FilteredLaplace
 from alportfolio.models.interface import fitted_until, is_forecast, require_model, stretched
 from alportfolio.models.static.views import View, assets_of, with_views
 from alportfolio.panel.history import History
+from alportfolio.panel.time.dated import RowRules, by_date, checked_rate_by_date
 from alportfolio.solver.problem import Problem
 
 USUAL_INERTIA = 0.07
@@ -56,6 +59,9 @@ class Strategy:
     today's `Portfolio`. Both follow the same rules, except that only a test knows which assets
     are halted.
 
+    Values by asset may be a frame by date and asset, and a rate may be a Series by date, here and
+    in the mandate. A decision uses the last row that is dated no later than its last return.
+
     Parameters
     ----------
     objective, constraints
@@ -68,6 +74,9 @@ class Strategy:
     views
         `View`s that are blended with those means, as by `black_litterman`. One that names an
         asset which is not on offer rests until it is.
+    universe
+        The assets that may be held: a frame of true and false by date, a table of spells with the
+        columns ticker, start and end, or a list. One that leaves is sold at the next rebalancing.
     periods
         The rows for which the weights will be held; 21 is a month of days.
     inertia
@@ -98,16 +107,19 @@ class Strategy:
     {'JPM': 0.2, 'KO': 0.6, 'XOM': 0.2}
     """
 
+    _takes_dates: ClassVar[bool] = True
+
     objective: Objective = MinRisk()
     constraints: Iterable[Constraint] = ()
     _: KW_ONLY
     fit: Callable[[pd.DataFrame], Any] = FilteredLaplace.fit
     expected_returns: PerAsset | None = None
     views: Iterable[View] = ()
+    universe: Any = None
     periods: float = 21
     inertia: float | str | None = "auto"
     max_turnover: float | None = None
-    cash: float | None = None
+    cash: Any = None
     cost: PerAsset | Cost | None = None
     ridge: float = 0.0
     min_history: int | None = None
@@ -115,9 +127,16 @@ class Strategy:
 
     def __post_init__(self) -> None:
         arguments.instance("objective", self.objective, Objective, "one such as MinRisk(ES(0.05))")
-        vars(self).update(constraints=tuple(as_mandate(self.constraints)), cost=snapshot(self.cost))
         views = (self.views,) if isinstance(self.views, View) else tuple(self.views)
-        vars(self).update(expected_returns=snapshot(self.expected_returns), views=views)
+        fitted_mean = RowRules(if_blank="its fitted mean is used")
+        vars(self).update(
+            constraints=tuple(as_mandate(self.constraints)),
+            expected_returns=by_date(self.expected_returns, "expected_returns", fitted_mean),
+            views=views,
+            universe=checked_universe(self.universe),
+            cash=None if self.cash is None else checked_rate_by_date(self.cash, "cash"),
+            cost=by_date(self.cost, "cost", RowRules(if_blank="it is taken to trade for nothing")),
+        )
         for view in views:
             arguments.instance("Each view", view, View, "a View, such as View('AAPL', 0.001)")
         for constraint in self.constraints:
@@ -129,11 +148,11 @@ class Strategy:
         arguments.positive("periods", self.periods)
         arguments.number("ridge", self.ridge, 0)
         arguments.number("max_turnover", 0 if self.max_turnover is None else self.max_turnover, 0)
-        arguments.number("cash", 0 if self.cash is None else self.cash)
         arguments.whole("min_history", 1 if self.min_history is None else self.min_history)
         if inertia_rate(self):
             require_inertia_allowed(self.objective)
 
+    @each_warning_once()
     def __call__(self, returns: Panel, holdings: PerAsset | None = None) -> Portfolio:
         """The portfolio to hold after the last row, given the weights that you hold now.
 
@@ -193,7 +212,21 @@ class StrategyPolicy:
 
     strategy: Strategy
 
+    def on(self, context: Context) -> tuple["StrategyPolicy", Context]:
+        """With the inputs that were known on that date, and only the assets of its universe."""
+        strategy = self.strategy
+        if strategy.universe is not None:
+            with collected_warnings():  # They are given below, for the members alone.
+                mandate = context.at([strategy.objective, strategy.constraints])
+            context = within_universe(context, context.at(strategy.universe), mandate)
+            strategy = replace(strategy, universe=None)
+        return StrategyPolicy(context.at(strategy)), context
+
     def prepare(self, context: Context) -> Forecast:
+        policy, context = self.on(context)
+        return policy._prepare(context)
+
+    def _prepare(self, context: Context) -> Forecast:
         fitted = self.strategy.fit(context.past.table())
         model = self.forecast(fitted, context.universe, absent=context.absent)
         if context.in_backtest and context.is_older_than(model):
@@ -247,6 +280,10 @@ class StrategyPolicy:
         return model if strategy.cash is None else model.with_cash(strategy.cash)
 
     def choose(self, model: Model, context: Context) -> Portfolio:
+        policy, context = self.on(context)
+        return policy._choose(model, context)
+
+    def _choose(self, model: Model, context: Context) -> Portfolio:
         holdings = context.holdings
         try:
             answer = self._solve(model, context)

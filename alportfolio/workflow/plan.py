@@ -21,7 +21,8 @@ from alportfolio.allocation.mandate.shape_objectives import ShapeObjective
 from alportfolio.allocation.portfolio import Portfolio
 from alportfolio.allocation.shape_frontier import shape_frontier
 from alportfolio.decision.context import Context
-from alportfolio.decision.restatement import insisted_on, restated_costs, restated_mandate
+from alportfolio.decision.costing import restated_costs
+from alportfolio.decision.restatement import insisted_on, restated_mandate
 from alportfolio.decision.status import Status
 from alportfolio.decision.strategy import Strategy, StrategyPolicy, eligibility_of
 from alportfolio.decision.today import context_today

@@ -5,7 +5,7 @@ from __future__ import annotations
 from abc import ABC, abstractmethod
 from collections.abc import Callable, Hashable, Iterable, Iterator
 from dataclasses import KW_ONLY, dataclass, fields, replace
-from typing import Any, Self
+from typing import Any, ClassVar, Self
 
 import numpy as np
 import pandas as pd
@@ -27,6 +27,7 @@ from alportfolio._base.types import Array, Panel, PerAsset
 from alportfolio._base.units import ReturnYardstick
 from alportfolio.errors import DataError
 from alportfolio.panel import marks
+from alportfolio.panel.time.dated import RowRules, by_date
 from alportfolio.solver.constraints import (
     BoxConstraint,
     CanonicalConstraint,
@@ -44,6 +45,8 @@ from alportfolio.solver.markets.base import Market
 @dataclass(frozen=True)
 class Constraint(ABC):
     """A limit on the weights, such as `Bounds` or `Group`. A list of them is a mandate."""
+
+    _takes_dates: ClassVar[bool] = True
 
     def __post_init__(self) -> None:
         vars(self).update({f.name: snapshot(getattr(self, f.name)) for f in fields(self)})
@@ -81,6 +84,11 @@ class Bounds(Constraint):
 
     lower: PerAsset | None = 0
     upper: PerAsset | None = None
+
+    def _check(self) -> None:
+        blank = RowRules(if_blank="it has the default bound")
+        vars(self)["lower"] = by_date(self.lower, "The table of lower bounds", blank)
+        vars(self)["upper"] = by_date(self.upper, "The table of upper bounds", blank)
 
     def _others(self) -> tuple[float, float]:
         """The limits of a risky asset that labelled limits leave out."""
@@ -142,11 +150,12 @@ class Untradable(Constraint):
     """For backtests: these assets keep these weights, whatever their bounds."""
 
     weights: pd.Series
+    why: str = "Halted"
 
     def _canonical(self, market: Market) -> Iterator[BoxConstraint]:
-        columns = positions(self.weights.index, market.assets, "Halted")
+        columns = positions(self.weights.index, market.assets, self.why)
         yield BoxConstraint(
-            "Halted", "==", self.weights.to_numpy(), unit=1, columns=columns, assets=market.assets
+            self.why, "==", self.weights.to_numpy(), unit=1, columns=columns, assets=market.assets
         )
 
 
@@ -267,6 +276,8 @@ class Exposure(Constraint):
     factors: Panel | None = None
 
     def _check(self) -> None:
+        what = f"The table of loadings on {self.name}" if self.name else "The table of loadings"
+        vars(self)["loadings"] = by_date(self.loadings, what)
         if isinstance(self.loadings, pd.DataFrame):
             if self.loadings.shape[1] != 1:
                 raise DataError(

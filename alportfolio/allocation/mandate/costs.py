@@ -5,6 +5,7 @@ from __future__ import annotations
 from abc import ABC, abstractmethod
 from collections.abc import Iterable
 from dataclasses import KW_ONLY, dataclass, replace
+from typing import ClassVar
 
 import numpy as np
 import pandas as pd
@@ -27,6 +28,8 @@ class Cost(ABC):
 
     The optimiser, the ledger of a backtest and the orders all read its `charges`, so they agree.
     """
+
+    _takes_dates: ClassVar[bool] = True
 
     @abstractmethod
     def charges(self, assets: pd.Index) -> Iterable[Charge]:

@@ -11,6 +11,7 @@ from alportfolio._base import arguments
 from alportfolio._base.units import ReturnYardstick
 from alportfolio.allocation.mandate.risks import ES, RiskMeasure, Volatility, require_risk
 from alportfolio.errors import DataError, InfeasibleError, SolverError, UnboundedError
+from alportfolio.panel.time.dated import checked_rate_by_date
 from alportfolio.solver.constraints import (
     TOLERANCE,
     box,
@@ -30,6 +31,7 @@ NEGLIGIBLE_REWARD = 1e-9
 class Objective(ABC):
     """What `optimize` seeks, such as `MinRisk` or `MaxRatio`."""
 
+    _takes_dates: ClassVar[bool] = True
     # Whether it can be weighed against a price on trading.
     _takes_inertia: ClassVar[bool] = True
 
@@ -159,7 +161,7 @@ class MaxRatio(Objective):
 
     def __post_init__(self) -> None:
         require_risk(self.risk)
-        arguments.number("risk_free", self.risk_free)
+        vars(self)["risk_free"] = checked_rate_by_date(self.risk_free, "risk_free")
 
     def _check_units(self, stick: ReturnYardstick) -> None:
         if self.risk_free:

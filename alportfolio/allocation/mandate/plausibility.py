@@ -17,6 +17,7 @@ from alportfolio.allocation.mandate.constraints import (
     Leverage,
 )
 from alportfolio.allocation.mandate.objectives import Objective
+from alportfolio.allocation.mandate.parts import require_one_date
 from alportfolio.models.base import Model
 from alportfolio.models.interface import require_model, yardstick
 
@@ -26,6 +27,7 @@ def check_mandate(
 ) -> ReturnYardstick:
     """Warn of slips of units in what the user gave, before any restating. Gives the yardstick."""
     require_model(model)
+    require_one_date(objective, mandate)
     stick = with_reach(yardstick(model), mandate)
     for part in (objective, *mandate):
         # Anything else is refused later, with a better message.

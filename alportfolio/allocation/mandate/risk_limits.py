@@ -11,6 +11,7 @@ from alportfolio.allocation.mandate.constraints import Constraint
 from alportfolio.allocation.mandate.objectives import check_target
 from alportfolio.allocation.mandate.risks import RiskMeasure, require_risk
 from alportfolio.errors import InfeasibleError
+from alportfolio.panel.time.dated import RowRules, by_date
 from alportfolio.solver.constraints import (
     CanonicalConstraint,
     CurvedConstraint,
@@ -115,6 +116,8 @@ class TrackingError(Constraint):
 
     def _check(self) -> None:
         arguments.number("TrackingError's limit", self.limit, 0)
+        weights = RowRules(are_weights=True)
+        vars(self)["benchmark"] = by_date(self.benchmark, "The benchmark", weights)
 
     def _check_units(self, stick: ReturnYardstick) -> None:
         units.check_weights("the benchmark's weights", self.benchmark)

@@ -3,6 +3,7 @@
 import math
 from abc import ABC, abstractmethod
 from dataclasses import dataclass
+from typing import ClassVar
 
 from alportfolio._base import arguments
 from alportfolio._base.display import percent
@@ -18,6 +19,8 @@ from alportfolio.solver.markets.base import Market
 @dataclass(frozen=True)
 class RiskMeasure(ABC):
     """A risk that grows in proportion to the positions."""
+
+    _takes_dates: ClassVar[bool] = True
 
     @abstractmethod
     def _on(self, market: Market) -> Function: ...

@@ -7,11 +7,12 @@ from typing import ClassVar
 import numpy as np
 
 from alportfolio._base import arguments
-from alportfolio._base.labels import align, snapshot
+from alportfolio._base.labels import align
 from alportfolio._base.types import Array, PerAsset
 from alportfolio.allocation.mandate.objectives import Objective
 from alportfolio.allocation.mandate.risks import ES, RiskMeasure, Volatility, require_risk
 from alportfolio.errors import DataError, SolverError
+from alportfolio.panel.time.dated import by_date
 from alportfolio.solver.constraints import is_budget
 from alportfolio.solver.markets.moments import MomentMarket, require_moments
 from alportfolio.solver.markets.scenarios import ScenarioMarket
@@ -71,7 +72,7 @@ class RiskParity(Rule):
 
     def __post_init__(self) -> None:
         require_risk(self.risk)
-        vars(self)["budgets"] = snapshot(self.budgets)
+        vars(self)["budgets"] = by_date(self.budgets, "The table of risk budgets")
 
     def _proportions(self, market: MomentMarket) -> Array:
         if isinstance(market, ScenarioMarket) and not isinstance(self.risk, Volatility):

@@ -1,0 +1,82 @@
+"""Which assets a strategy may hold on each date."""
+
+from dataclasses import replace
+from typing import Any
+
+import numpy as np
+import pandas as pd
+
+from alportfolio._base.labels import as_labels, is_labelled, positions, when
+from alportfolio._base.types import Array
+from alportfolio.allocation.mandate.parts import parts_of
+from alportfolio.decision.context import Context
+from alportfolio.errors import DataError
+from alportfolio.panel.time.dated import Dated, by_date
+from alportfolio.panel.time.spells import is_spells, membership_of
+
+_WHAT = "The universe"
+
+
+def checked_universe(given: Any) -> Dated | pd.Series | None:
+    """From a table by date, a table of spells, flags by asset, or a list of members."""
+    if given is None:
+        return None
+    if is_spells(given):
+        return membership_of(given, _WHAT)
+    universe = by_date(given, _WHAT)
+    if isinstance(universe, pd.DataFrame):
+        raise DataError(
+            "universe must have dates in its index and a column for each asset, or be a list of "
+            "spells with the columns ticker, start and end."
+        )
+    if not isinstance(universe, Dated) and not is_labelled(universe):
+        universe = dict.fromkeys(as_labels(universe), True)
+    flags = universe.table if isinstance(universe, Dated) else pd.Series(universe)
+    if not (flags.isin([0, 1]) | flags.isna()).to_numpy().all():
+        raise DataError("universe must hold true and false. For weights, give weights > 0.")
+    return universe if isinstance(universe, Dated) else flags.fillna(0).astype(float)
+
+
+def within_universe(context: Context, members: pd.Series, mandate: Any) -> Context:
+    """Holdings outside it are sold, once they can be.
+
+    A member of the mandate's benchmark stays in the model, since not holding it is a risk.
+    """
+    assets = context.universe
+    is_member = np.zeros(len(assets), dtype=bool)
+    is_member[positions(members.index, assets, _WHAT)] = members.to_numpy() == 1
+    status = context.status
+    if not (status.offered & is_member).any():
+        raise DataError(f"No member of the universe is on offer on {when(context.as_of)}.")
+    offered = status.offered & (is_member | status.halted | _in_benchmarks(mandate, assets))
+    barred = offered & ~is_member
+    holdings = context.holdings
+    if holdings is not None:
+        sold = assets[status.offered & ~is_member & ~status.halted]
+        left = holdings.weights.mask(holdings.weights.index.isin(sold), 0.0)
+        holdings = replace(
+            holdings,
+            weights=left[assets[offered]],
+            proceeds=holdings.proceeds + abs(float(holdings.weights[sold].sum())),
+        )
+    return replace(
+        context,
+        past=context.past.columns(offered[status.offered]),
+        status=status._replace(offered=offered),
+        holdings=holdings,
+        barred=tuple(assets[barred]),
+    )
+
+
+def _in_benchmarks(mandate: Any, assets: pd.Index) -> Array:
+    named = np.zeros(len(assets), dtype=bool)
+    for part in parts_of(mandate):
+        given: Any = getattr(part, "benchmark", None)
+        if is_labelled(given):
+            weights = pd.Series(given)
+            named |= assets.isin(weights.index[weights != 0])
+        elif isinstance(given, str):
+            named |= assets == given
+        elif np.shape(given) == named.shape:
+            named |= np.asarray(given) != 0
+    return named
