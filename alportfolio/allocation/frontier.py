@@ -18,6 +18,7 @@ from alportfolio._base.slips import hints_in_errors, largest
 from alportfolio.allocation.mandate.constraints import Constraint, as_mandate
 from alportfolio.allocation.mandate.costs import TradingCosts
 from alportfolio.allocation.mandate.objectives import (
+    MinRisk,
     aiming_at,
     check_target,
     in_terms_of_risk,
@@ -27,7 +28,9 @@ from alportfolio.allocation.mandate.objectives import (
 from alportfolio.allocation.mandate.plausibility import check_mandate
 from alportfolio.allocation.mandate.risks import (
     ES,
+    Active,
     RiskMeasure,
+    benchmark_mean,
     is_per_period,
     require_risk,
     tail_level,
@@ -76,12 +79,19 @@ class Frontier(Printable, Sequence[Portfolio]):
         """Figures per period. VaR and ES are at the risk measure's alpha, or else at 5%.
 
         A frontier of a drawdown has that measure too, as `drawdown`. One that is not convex has a
-        column `proven`.
+        column `proven`. One of an `Active` risk has that as `active_risk`, and the mean less the
+        benchmark's as `active_mean`.
         """
         rows = [portfolio._figures(tail_level(self.risk)) for portfolio in self._portfolios]
         table = pd.DataFrame(rows).rename_axis("point")
         if not is_per_period(self.risk):
             table["drawdown"] = [portfolio.risk(self.risk) for portfolio in self._portfolios]
+        if isinstance(self.risk, Active):
+            markets = [portfolio._market for portfolio in self._portfolios]
+            table["active_mean"] = table["mean"] - [
+                m.unit * benchmark_mean(self.risk, m) for m in markets
+            ]
+            table["active_risk"] = [portfolio.risk(self.risk) for portfolio in self._portfolios]
         if is_searched(self):
             table["proven"] = [not is_local(portfolio.solution) for portfolio in self._portfolios]
         return table
@@ -127,7 +137,7 @@ def efficient_frontier(
     """
     require_risk(risk)
     mandate = as_mandate(constraints)
-    stick = check_mandate(model, None, mandate, ridge)
+    stick = check_mandate(model, MinRisk(risk), mandate, ridge)
     check_target("A target", largest(targets)[1], stick)
     problem = problem_of(model=model, constraints=mandate, costs=costs, ridge=ridge, solver=solver)
     if targets is None:

@@ -9,6 +9,7 @@ from alportfolio.models.interface import (
     own_means,
     regime_transition,
     require_model,
+    scenario_labels,
     scenarios,
     shape_of,
 )
@@ -38,7 +39,11 @@ def _(model: NormalMixture, costs: TradingCosts | None = None) -> Market:
 def _(model: Historical, costs: TradingCosts | None = None) -> Market:
     deviations, probabilities = scenarios(model)
     return ScenarioMarket.of(
-        model, period_costs(costs, model), deviations=deviations, probabilities=probabilities
+        model,
+        period_costs(costs, model),
+        deviations=deviations,
+        probabilities=probabilities,
+        row_labels=scenario_labels(model),
     )
 
 

@@ -28,6 +28,12 @@ from alportfolio.allocation.analysis.trades import marginal_risks, weights_after
 from alportfolio.allocation.execution.orders import Orders
 from alportfolio.allocation.execution.rounding import round_weights
 from alportfolio.allocation.execution.trading import orders_for
+from alportfolio.allocation.mandate.benchmarks import (
+    active_share_of,
+    benchmark_weights,
+    check_benchmark_units,
+    checked_weights,
+)
 from alportfolio.allocation.mandate.constraints import Constraint, Custom
 from alportfolio.allocation.mandate.costs import Cost, TradingCosts
 from alportfolio.allocation.mandate.limits import limit_levels
@@ -185,6 +191,7 @@ class Portfolio(Printable):
     def risk(self, risk: RiskMeasure) -> float:
         """The value of a risk measure, such as `Volatility()`, `ES(alpha)` or `Drawdown(alpha)`."""
         require_risk(risk)
+        risk._check_units()
         return self._market.unit * risk._on(self._market).value(self._weights)
 
     def trading_cost(self) -> float:
@@ -192,15 +199,41 @@ class Portfolio(Printable):
         return self._market.unit * self._market.costs.value(self._weights)
 
     def contributions(self, risk: RiskMeasure = ES()) -> pd.Series:
-        """Each asset's Euler contribution, with its trading cost. They sum to the risk."""
+        """Each asset's Euler contribution, with its trading cost. They sum to the risk.
+
+        Those to an `Active` risk are of the active weights. Against an index's returns, one more
+        row, `unexplained`, is the part of the index that the assets cannot follow.
+        """
         require_risk(risk)
         market = self._market
         weights = self._weights
         function = risk._on(market)
+        benchmark = function.benchmark
+        positions = weights if benchmark is None else weights - benchmark.weights
         # Costs do not grow in proportion to the positions, so each asset bears its own.
-        own_costs = market.costs.by_asset(weights) - weights * market.costs.gradient(weights)
-        shares = weights * function.gradient(weights) + function.by_costs(weights) * own_costs
-        return self._by_asset(market.unit * shares + 0.0, str(risk))
+        own_costs = market.costs.by_asset(weights) - positions * market.costs.gradient(weights)
+        shares = positions * function.gradient(weights) + function.by_costs(weights) * own_costs
+        parts = self._by_asset(market.unit * shares + 0.0, str(risk))
+        if benchmark is None or benchmark.is_spanned:
+            return parts
+        rest = market.unit * (function.value(weights) - shares.sum())
+        return pd.concat([parts, pd.Series({"unexplained": rest}, name=parts.name)])
+
+    def active_share(self, benchmark: PerAsset) -> float:
+        """Half the summed size of the differences from the `benchmark` weights, cash included.
+
+        It is 0 for the benchmark itself, and 1 for a long portfolio that holds none of it.
+
+        >>> import alportfolio as alp
+        >>> model = alp.Gaussian({"A": 0.01, "B": 0.02}, [[0.01, 0], [0, 0.03]])
+        >>> alp.Portfolio(model, {"A": 0.75, "B": 0.25}).active_share({"A": 0.5, "B": 0.5})
+        0.25
+        """
+        given = checked_weights(benchmark, "active_share")
+        theirs = benchmark_weights(given, self._market, "active_share")
+        check_benchmark_units(theirs)
+        risky = self._market.risky
+        return float(active_share_of(self._weights[risky], theirs[risky]))
 
     def marginal_risk(self, risk: RiskMeasure = ES()) -> pd.Series:
         """By asset, held or not: the risk added for each unit of weight that is bought with cash.

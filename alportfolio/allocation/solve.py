@@ -17,6 +17,8 @@ from alportfolio.allocation.mandate.constraints import Constraint, as_mandate
 from alportfolio.allocation.mandate.costs import Inertia, TradingCosts
 from alportfolio.allocation.mandate.objectives import MinRisk, Objective, takes_inertia
 from alportfolio.allocation.mandate.plausibility import check_mandate
+from alportfolio.allocation.mandate.risk_limits import RiskLimit, active_limit
+from alportfolio.allocation.mandate.risks import Active
 from alportfolio.allocation.mandate.rules import Rule
 from alportfolio.allocation.markets import market_of
 from alportfolio.allocation.portfolio import NOT_PROVEN, Portfolio
@@ -24,7 +26,7 @@ from alportfolio.errors import ConvergenceWarning, DataError
 from alportfolio.models.base import Model
 from alportfolio.models.interface import evidence
 from alportfolio.solver.checks.answer import require_within_limits
-from alportfolio.solver.constraints import box
+from alportfolio.solver.constraints import SizeConstraint, box
 from alportfolio.solver.markets.base import Market
 from alportfolio.solver.problem import Problem
 from alportfolio.solver.programs.backends import ladder
@@ -96,6 +98,11 @@ def solved(
     mandate = as_mandate(constraints)
     problem = problem_of(model=model, constraints=mandate, costs=costs, ridge=ridge, solver=solver)
     arguments.instance("objective", objective, Objective, "one such as MinRisk(ES(0.05))")
+    if isinstance(objective, Rule) and isinstance(getattr(objective, "risk", None), Active):
+        raise DataError(
+            f"{type(objective).__name__} shares out a risk that grows with the weights, and an "
+            "Active one does not. Use MinRisk(Active(...)), or a RiskLimit on it."
+        )
     if inertia is not None:
         arguments.instance("inertia", inertia, Inertia, "an Inertia(current, rate)")
         problem = replace(problem, inertia=inertia._on(problem.market))
@@ -145,16 +152,38 @@ def warn_of_optimism(best: Portfolio, problem: Problem, objective: Objective, ri
     basis = evidence(best.model)
     if basis and factor > _NOTABLE_OPTIMISM:
         size = f"about {factor:.1f}" if factor < 5 else "over 5"
+        subject = _flattered(best, objective)
+        if subject is None:
+            return
         headline = (
-            f"The optimised risk is understated: out of sample, expect {size} times the figure "
-            "reported."
+            f"The optimised {subject} is understated: out of sample, expect {size} times the "
+            "figure reported."
         )
+        remedy = "walk_forward(...).forecast() corrects the risk by the strategy's record"
+        if subject != "risk":
+            remedy = "a Strategy with the filtered model tightens an active limit to allow for it"
         cause = (
             f"The optimiser chose {free} weights freely on about {basis.rows:.0f} rows' worth of "
             "data, and favours what happens to look calm. Tighter Bounds or fewer assets help, and "
-            "walk_forward(...).forecast() corrects the risk by the strategy's record."
+            f"{remedy}."
         )
         warn(UnderstatedRisk(f"{headline} {cause}", headline=headline))
+
+
+def _flattered(best: Portfolio, objective: Objective) -> str | None:
+    """The risk that the optimiser pressed on. Beside an active one, the rest is the benchmark's."""
+    sought = getattr(objective, "risk", None)
+    if isinstance(sought, Active):
+        return str(sought) if best.risk(sought) else None
+    limits = [active_limit(c) or c for c in best._mandate or ()]
+    reached = [
+        limit.risk
+        for limit in limits
+        if isinstance(limit, RiskLimit) and best.risk(limit.risk) > limit.limit * (1 - 1e-5)
+    ]
+    if not any(isinstance(risk, Active) for risk in reached):
+        return "risk"
+    return " or ".join(dict.fromkeys(map(str, reached)))
 
 
 def problem_of(
@@ -209,6 +238,8 @@ def to_portfolio(
             f"These weights meet the constraints, but no solver proved them optimal: the answer "
             f"may be {solution.gap:.2%} from the optimum."
         )
+        if any(isinstance(limit, SizeConstraint) for limit in problem.constraints):
+            message += " Raise MinPosition's nodes to narrow that."
         warn(ConvergenceWarning(message))
     risk_free = getattr(objective, "risk_free", 0)
     return Portfolio._solved(

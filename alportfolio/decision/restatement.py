@@ -8,14 +8,18 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
+from alportfolio._base.findings import StrayAssets
 from alportfolio._base.labels import (
     align_holdings,
     as_labels,
     is_labelled,
     listing,
+    when,
 )
 from alportfolio._base.notices import warn
 from alportfolio.allocation.analysis.factors import exposures
+from alportfolio.allocation.mandate.active import ActiveBounds, ActiveGroup
+from alportfolio.allocation.mandate.benchmarks import WHAT, IndexReturns
 from alportfolio.allocation.mandate.constraints import (
     Bounds,
     Budget,
@@ -24,10 +28,13 @@ from alportfolio.allocation.mandate.constraints import (
     Group,
     Leverage,
     MaxAssets,
+    MinPosition,
     Turnover,
     Untradable,
 )
-from alportfolio.allocation.mandate.risk_limits import TrackingError
+from alportfolio.allocation.mandate.objectives import MaxRatio, MinRisk
+from alportfolio.allocation.mandate.risk_limits import RiskLimit, TrackingError
+from alportfolio.allocation.mandate.risks import Active
 from alportfolio.allocation.mandate.rules import RiskParity
 from alportfolio.decision.context import Context, Holdings
 from alportfolio.errors import DataError
@@ -131,6 +138,11 @@ def _(limit: MaxAssets, context: Context) -> MaxAssets:
 
 
 @restated.register
+def _(limit: MinPosition, context: Context) -> MinPosition:
+    return replace(limit, size=limit.size / context.free)
+
+
+@restated.register
 def _(group: Group, context: Context) -> Group | None:
     members = [asset for asset in as_labels(group.assets) if asset not in context.absent]
     used = sum(context.frozen.get(asset, 0) for asset in as_labels(group.assets))
@@ -165,6 +177,8 @@ def _(limit: Exposure, context: Context) -> Exposure:
                 f"An Exposure's loadings do not look like slopes on {loadings.name}, but the limit "
                 "is put on those slopes. To limit the loadings as given, leave out `factors`."
             )
+    if limit.benchmark is not None:
+        return replace(_relative(limit, context), loadings=loadings)
     used = sum(weight * by_asset.get(asset, 0) for asset, weight in context.frozen.items())
     lower = _left_of(context, limit.lower, used)
     upper = _left_of(context, limit.upper, used)
@@ -194,16 +208,67 @@ def _are_of_one_size(given: Any, fresh: pd.Series) -> bool:
     return bool(max(sizes) <= 5 * min(sizes))
 
 
-@restated.register
-def _(limit: TrackingError, context: Context) -> TrackingError:
+def _benchmark_on_offer(benchmark: Any, context: Context, user: str) -> Any:
     """The assets on offer share the benchmark's whole weight, cash aside."""
-    if not len(context.absent):
-        return limit
-    given = align_holdings(limit.benchmark, context.universe, "TrackingError: benchmark")
+    if isinstance(benchmark, IndexReturns) or not len(context.absent):
+        return benchmark
+    given = align_holdings(benchmark, context.universe, f"{user}: benchmark")
+    status = context.status
     left = pd.Series(given, context.universe).drop(context.absent)
+    if not given[~status.offered].any():
+        return left
     if not left.sum():
-        raise DataError("No asset of TrackingError's benchmark is trading.")
-    return replace(limit, benchmark=left * given.sum() / left.sum())
+        raise DataError(f"No asset of {user}'s benchmark is trading.")
+    is_priced = context.history.returns.iloc[-1].notna().to_numpy()
+    if (unseen := (given != 0) & is_priced & ~status.offered & ~status.gone).any():
+        message = (
+            f"{WHAT} has {given[unseen].sum():.2%} in {listing(context.universe[unseen])}, which "
+            f"on {when(context.as_of)} has too few returns to be offered. The other members stand "
+            "in for it, so the active risk and weights are larger than those reported."
+        )
+        warn(StrayAssets(message, what=f"{WHAT}'s young members"))
+    return left * given.sum() / left.sum()
+
+
+@restated.register(TrackingError)
+@restated.register(Active)
+def _(part: Any, context: Context) -> Any:
+    benchmark = _benchmark_on_offer(part.benchmark, context, type(part).__name__)
+    return part if benchmark is part.benchmark else replace(part, benchmark=benchmark)
+
+
+@restated.register(RiskLimit)
+@restated.register(MinRisk)
+@restated.register(MaxRatio)
+def _(part: Any, context: Context) -> Any:
+    risk = restated(part.risk, context)
+    return part if risk is part.risk else replace(part, risk=risk)
+
+
+def _relative(limit: Any, context: Context) -> Any:
+    """Frozen holdings are left out of the portfolio and the benchmark alike."""
+    return replace(
+        limit,
+        benchmark=_benchmark_on_offer(limit.benchmark, context, type(limit).__name__),
+        lower=_left_of(context, limit.lower, 0),
+        upper=_left_of(context, limit.upper, 0),
+    )
+
+
+@restated.register
+def _(group: ActiveGroup, context: Context) -> ActiveGroup | None:
+    members = [asset for asset in as_labels(group.assets) if asset not in context.absent]
+    return replace(_relative(group, context), assets=members) if members else None
+
+
+@restated.register
+def _(bounds: ActiveBounds, context: Context) -> ActiveBounds:
+    return replace(
+        bounds,
+        benchmark=_benchmark_on_offer(bounds.benchmark, context, "ActiveBounds"),
+        lower=_over(context.on_offer(bounds.lower), context.free, -np.inf),
+        upper=_over(context.on_offer(bounds.upper), context.free, np.inf),
+    )
 
 
 @restated.register

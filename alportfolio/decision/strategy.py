@@ -12,11 +12,14 @@ from alportfolio._base.labels import align, listing, positions, when
 from alportfolio._base.notices import collected_warnings, each_warning_once, warn
 from alportfolio._base.slips import hints_in_errors
 from alportfolio._base.types import Panel, PerAsset
-from alportfolio.allocation.mandate.constraints import Constraint, Turnover, as_mandate
+from alportfolio.allocation.mandate.benchmarks import IndexReturns
+from alportfolio.allocation.mandate.constraints import Constraint, MinPosition, Turnover, as_mandate
 from alportfolio.allocation.mandate.costs import Cost, Inertia, require_fractions
 from alportfolio.allocation.mandate.objectives import MinRisk, Objective, takes_inertia
+from alportfolio.allocation.mandate.parts import parts_of
 from alportfolio.allocation.mandate.plausibility import check_mandate
-from alportfolio.allocation.mandate.risk_limits import RiskLimit
+from alportfolio.allocation.mandate.risk_limits import RiskLimit, active_limit
+from alportfolio.allocation.mandate.risks import RiskMeasure
 from alportfolio.allocation.portfolio import Portfolio
 from alportfolio.allocation.solve import (
     optimism_of,
@@ -42,7 +45,13 @@ from alportfolio.decision.universe import checked_universe, within_universe
 from alportfolio.errors import DataError, InfeasibleError
 from alportfolio.models.base import Model
 from alportfolio.models.dynamic.filtered import FilteredLaplace
-from alportfolio.models.interface import fitted_until, is_forecast, require_model, stretched
+from alportfolio.models.interface import (
+    fitted_until,
+    is_forecast,
+    require_model,
+    stretched,
+    with_rows,
+)
 from alportfolio.models.static.views import View, assets_of, with_views
 from alportfolio.panel.history import History
 from alportfolio.panel.time.dated import RowRules, by_date, checked_rate_by_date
@@ -96,6 +105,7 @@ class Strategy:
     calibrate
         With a `RiskLimit` and the filtered model or its forecast, widen that by as much as such
         forecasts have fallen short over the holding time, so that the limit holds in practice.
+        A limit on an active risk is tightened by its own such factor, and the model stays as it is.
 
     Examples
     --------
@@ -198,6 +208,8 @@ class Forecast(NamedTuple):
 
     fitted: Any
     model: Model
+    # For each of the constraints: what calibration divides its limit by. Empty if nothing.
+    margins: tuple[float, ...] = ()
 
 
 class _Answer(NamedTuple):
@@ -211,6 +223,8 @@ class StrategyPolicy:
     """A `Strategy` as a `Policy`."""
 
     strategy: Strategy
+    # As in a `Forecast`.
+    margins: tuple[float, ...] = ()
 
     def on(self, context: Context) -> tuple["StrategyPolicy", Context]:
         """With the inputs that were known on that date, and only the assets of its universe."""
@@ -228,16 +242,18 @@ class StrategyPolicy:
 
     def _prepare(self, context: Context) -> Forecast:
         fitted = self.strategy.fit(context.past.table())
+        if context.in_backtest:  # Many fits wait in memory, and each would keep its own table.
+            fitted = with_rows(fitted, None)
         model = self.forecast(fitted, context.universe, absent=context.absent)
         if context.in_backtest and context.is_older_than(model):
             raise DataError(
                 f"The model was fitted on returns up to {when(fitted_until(model))}, so it has "
                 "seen the future of this test. `fit` must use only the rows that it is given."
             )
-        return Forecast(fitted, self._calibrated(model, context))
+        return Forecast(fitted, *self._calibrated(model, context))
 
     def decide(self, prepared: Forecast, context: Context) -> Decision:
-        best = self.choose(prepared.model, context)
+        best = self.choose(prepared.model, context, prepared.margins)
         return decision_of(best, context, by_strategy=best)
 
     def portfolio_now(self, context: Context) -> tuple[Forecast, Portfolio]:
@@ -279,9 +295,19 @@ class StrategyPolicy:
         model = with_views(model, views) if views else model
         return model if strategy.cash is None else model.with_cash(strategy.cash)
 
-    def choose(self, model: Model, context: Context) -> Portfolio:
+    def choose(self, model: Model, context: Context, margins: tuple[float, ...] = ()) -> Portfolio:
         policy, context = self.on(context)
-        return policy._choose(model, context)
+        if not margins:
+            return policy._choose(model, context)
+        try:
+            return replace(policy, margins=margins)._choose(model, context)
+        except InfeasibleError:
+            best = policy._choose(model, context)
+        warn(
+            "The mandate leaves no room to tighten the limit on active risk by its usual error, so "
+            "the limit is used as given. Expect the tracking error to run over it."
+        )
+        return best
 
     def _choose(self, model: Model, context: Context) -> Portfolio:
         holdings = context.holdings
@@ -306,19 +332,33 @@ class StrategyPolicy:
     def _periods(self) -> int:
         return max(round(self.strategy.periods), 1)
 
-    def _calibrated(self, model: Model, context: Context) -> Model:
-        """Widened for the portfolio that a first purchase would choose. The means stay."""
+    def _calibrated(self, model: Model, context: Context) -> tuple[Model, tuple[float, ...]]:
+        """For the portfolio that a first purchase would choose: a wider model, and the margins.
+
+        The means stay. An active limit does not widen the model, which would tighten the others.
+        """
         strategy = self.strategy
-        risks = {limit.risk for limit in strategy.constraints if isinstance(limit, RiskLimit)}
-        if not (strategy.calibrate and risks and is_forecast(model)):
-            return model
-        unheld = Holdings(pd.Series(0.0, context.past.assets))
+        constraints = list(strategy.constraints)
+        actives = [active_limit(constraint) for constraint in constraints]
+        totals = {c.risk for c in constraints if isinstance(c, RiskLimit) and not active_limit(c)}
+        if not (strategy.calibrate and (totals or any(actives)) and is_forecast(model)):
+            return model, ()
+        unheld = replace(context, holdings=Holdings(pd.Series(0.0, context.past.assets)))
+        # Small positions hardly change the factors, and the search for them is slow.
+        smooth = [c for c in constraints if not isinstance(c, MinPosition)]
         with collected_warnings():  # The final choice gives them.
-            first = self._solve(model, replace(context, holdings=unheld))
-        past = context.past.returns
-        factor = max(holding_factor(first.portfolio, past, risk, self._periods) for risk in risks)
-        factor *= optimism_of(*first, strategy.ridge)[0]
-        return stretched(model, max(factor, 1))
+            first = StrategyPolicy(replace(strategy, constraints=smooth))._solve(model, unheld)
+            risks = [limit and restated(limit.risk, unheld) for limit in actives]
+        optimism = optimism_of(*first, strategy.ridge)[0]
+
+        def factor(risk: RiskMeasure) -> float:
+            past = context.past.returns
+            return optimism * holding_factor(first.portfolio, past, risk, self._periods)
+
+        stretch = max([1.0, *map(factor, totals)])
+        margins = tuple(max(factor(risk) / stretch, 1) if risk else 1.0 for risk in risks)
+        wider = stretched(model, stretch) if totals else model
+        return wider, margins if max(margins) > 1 else ()
 
     def _check_units(self, model: Model) -> None:
         """Of the mandate as it was given, since restating it may stretch a limit beyond reason."""
@@ -333,7 +373,14 @@ class StrategyPolicy:
     def _solve(self, model: Model, context: Context) -> _Answer:
         self._check_units(model)
         strategy = self.strategy
-        constraints = list(strategy.constraints)
+        constraints: list[Any] = list(strategy.constraints)
+        for place, margin in enumerate(self.margins):
+            if margin > 1:
+                limit = constraints[place]
+                constraints[place] = replace(limit, limit=limit.limit / margin)
+        parts = parts_of([strategy.objective, constraints])
+        if any(isinstance(part, IndexReturns) for part in parts):
+            model = with_rows(model, context.past)
         inertia = None
         if context.holdings is not None and context.invested:
             require_fractions(context.holdings.weights.to_numpy(), "holdings")

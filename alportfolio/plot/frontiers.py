@@ -9,7 +9,15 @@ from alportfolio._base import arguments, units
 from alportfolio._base.notices import each_warning_once
 from alportfolio._base.types import Panel
 from alportfolio.allocation.frontier import Frontier, is_searched, sought_by
-from alportfolio.allocation.mandate.risks import ES, RiskMeasure, VaR, Volatility, is_per_period
+from alportfolio.allocation.mandate.risks import (
+    ES,
+    Active,
+    RiskMeasure,
+    VaR,
+    Volatility,
+    is_per_period,
+    plain_risk,
+)
 from alportfolio.allocation.mandate.shape_objectives import sought_shape
 from alportfolio.allocation.portfolio import risks_alone
 from alportfolio.errors import DataError
@@ -54,10 +62,7 @@ def frontier(
     model = next(iter(curves.values())).model
     year = _year(periods_per_year, model)
     for number, (label, curve) in enumerate(curves.items()):
-        kind = VaR if isinstance(curve.risk, VaR) else ES
-        risks = (
-            [curve.risk] if alpha is None else list(map(kind, arguments.tail_probabilities(alpha)))
-        )
+        risks = [curve.risk] if alpha is None else _at_levels(curve.risk, alpha)
         for level, risk in enumerate(risks):
             name = label if alpha is None else f"{label.removesuffix(f', {curve.risk}')}, {risk}"
             x = [p.risk(risk) * _risk_factor(risk, year) for p in curve]
@@ -87,6 +92,12 @@ def frontier(
     return ax
 
 
+def _at_levels(risk: RiskMeasure, alpha: float | Iterable[float]) -> list[RiskMeasure]:
+    kind = VaR if isinstance(plain_risk(risk), VaR) else ES
+    tails: list[RiskMeasure] = list(map(kind, arguments.tail_probabilities(alpha)))
+    return [Active(risk.benchmark, tail) for tail in tails] if isinstance(risk, Active) else tails
+
+
 def _year(periods_per_year: float | None, model: Model) -> float | None:
     if not periods_per_year:
         return None
@@ -100,7 +111,7 @@ def _mean_label(year: float | None) -> str:
 
 
 def _risk_factor(risk: RiskMeasure, year: float | None) -> float:
-    return year**0.5 if year and isinstance(risk, Volatility) else 1
+    return year**0.5 if year and isinstance(plain_risk(risk), Volatility) else 1
 
 
 def _percent_axes(model: Model, *axes: Any) -> None:

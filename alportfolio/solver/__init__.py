@@ -1,6 +1,7 @@
 """Arrays in, certified solution out: the problem, its routes, and the diagnosis of conflicts."""
 
 from alportfolio.solver.routes import (
+    benchmark,
     conic,
     integer,
     linear,
@@ -13,6 +14,7 @@ from alportfolio.solver.routes import (
 
 # A route takes part once its module is imported.
 __all__ = [
+    "benchmark",
     "conic",
     "integer",
     "linear",

@@ -220,20 +220,37 @@ class SkewnessConstraint(CanonicalConstraint):
 
 
 @dataclass(frozen=True, eq=False)
-class CardinalityConstraint(CanonicalConstraint):
-    """A greatest number of holdings among `columns`. Only the mixed-integer route holds it."""
+class DiscreteConstraint(CanonicalConstraint):
+    """A limit on which of the `columns` are held. Only the mixed-integer route holds it."""
 
     columns: Array
+
+    def expression(self, x: Expressions) -> Any:
+        raise TypeError("A choice of holdings has no convex expression.")
+
+    def to_cvxpy(self, x: Expressions, limits: Any = None, slack: Any = None) -> list[Any]:
+        return []
+
+
+@dataclass(frozen=True, eq=False)
+class CardinalityConstraint(DiscreteConstraint):
+    """A greatest number of holdings."""
+
     time_limit: float
 
     def levels(self, weights: Array) -> Array:
         return np.array([float((np.abs(weights[self.columns]) > DUST).sum())])
 
-    def expression(self, x: Expressions) -> Any:
-        raise TypeError("A count has no convex expression.")
 
-    def to_cvxpy(self, x: Expressions, limits: Any = None, slack: Any = None) -> list[Any]:
-        return []
+@dataclass(frozen=True, eq=False)
+class SizeConstraint(DiscreteConstraint):
+    """A floor on the size of each holding. The search for it solves at most `nodes` problems."""
+
+    nodes: int
+
+    def levels(self, weights: Array) -> Array:
+        sizes = np.abs(weights[self.columns])
+        return np.array([sizes[sizes > DUST].min(initial=np.inf)])
 
 
 @dataclass(frozen=True, eq=False)

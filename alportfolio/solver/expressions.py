@@ -1,5 +1,6 @@
 """The cvxpy variables of one program."""
 
+import copy
 from collections.abc import Callable, Hashable
 from typing import Any
 
@@ -26,6 +27,13 @@ class Expressions:
         self._built: dict[Hashable, Any] = {}
         # By identity: each function that has no expression, and the variable that stands for it.
         self.stand_ins: dict[int, tuple[Any, Any]] = {}
+
+    def at(self, weights: Any) -> "Expressions":
+        """The same program, for functions of an affine expression in its weights."""
+        moved = copy.copy(self)
+        moved.weights = weights
+        moved._built = {}
+        return moved
 
     def once(self, key: Hashable, build: Callable[[], Any]) -> Any:
         """An expression that several functions share."""

@@ -20,6 +20,27 @@ class MixtureTerms(NamedTuple):
     sigma: float
 
 
+class Benchmark(NamedTuple):
+    """A return that others are measured from: that of some weights, plus an unexplained part.
+
+    That part has the mean `intercept` and this `variance`, in the market's units, and is
+    uncorrelated with the assets. Under a history, `residuals` are its deviations on each row.
+    """
+
+    weights: Array
+    intercept: float = 0.0
+    variance: float = 0.0
+    residuals: Array | None = None
+
+    @property
+    def is_spanned(self) -> bool:
+        """Whether its weights are the whole of it."""
+        return not self.variance
+
+    def mean(self, means: Array) -> float:
+        return float(means @ self.weights) + self.intercept
+
+
 class Local(NamedTuple):
     """A function near some weights: a smooth part, plus a multiple of each of some distances.
 
@@ -65,6 +86,11 @@ class Function(ABC):
     @property
     def has_expression(self) -> bool:
         return type(self).expression is not Function.expression
+
+    @property
+    def benchmark(self) -> Benchmark | None:
+        """For an active risk. Its `slopes` are then by the terms of the active return."""
+        return None
 
     def convex_guide(self) -> "Function | None":
         """If it is not convex: a convex function whose optimum is a good place to start from."""
@@ -235,6 +261,10 @@ class Penalised(Function):
     def has_expression(self) -> bool:
         return self.smooth.has_expression
 
+    @property
+    def benchmark(self) -> Benchmark | None:
+        return self.smooth.benchmark
+
     def convex_guide(self) -> Function | None:
         smooth = self.smooth.convex_guide()
         return smooth and replace(self, smooth=smooth)
@@ -307,6 +337,10 @@ class Tradeoff(Function):
     @property
     def has_expression(self) -> bool:
         return self.risk.has_expression
+
+    @property
+    def benchmark(self) -> Benchmark | None:
+        return self.risk.benchmark
 
     def convex_guide(self) -> Function | None:
         risk = self.risk.convex_guide()

@@ -6,14 +6,16 @@ from dataclasses import dataclass, replace
 
 import numpy as np
 
+from alportfolio._base.types import Array
 from alportfolio.errors import SolverError, UnboundedError
 from alportfolio.solver.checks.answer import Judge
+from alportfolio.solver.checks.finish import snap
 from alportfolio.solver.functions import Function, MixtureTerms, Negated, Reward, Tradeoff
 from alportfolio.solver.problem import Problem
 from alportfolio.solver.programs.selection import split_count
 from alportfolio.solver.routes.quadratic import QuadraticRoute
 from alportfolio.solver.search import minimise
-from alportfolio.solver.solution import Solution, repriced
+from alportfolio.solver.solution import Solution, moved_to, repriced
 
 _LEAST_RATIO = 1e-3
 
@@ -48,7 +50,9 @@ class _RepricedTradeoff(Tradeoff):
         size = float(np.dot(by_risk, at))
         if size <= 0:
             return None
-        ratio = max((float(np.dot(by_reward, at)) - self.reward.hurdle) / size, self.price)
+        # The terms of an active return are already net of the benchmark's mean.
+        hurdle = self.reward.hurdle if self.benchmark is None else 0
+        ratio = max((float(np.dot(by_reward, at)) - hurdle) / size, self.price)
         return MixtureTerms(
             *((ratio * a - b) / size for a, b in zip(by_risk, by_reward, strict=True))
         )
@@ -68,15 +72,45 @@ def _by_quadratic_route(problem: Problem, reward: Reward, risk: Function) -> Sol
     # The ratio is the greatest if, at that price of risk, no other weights gain anything.
     size = risk.value(solution.weights)
     judge = Judge(problem, Tradeoff(risk, reward.value(solution.weights) / size, reward))
-    return solution if judge.consider(repriced(solution, size)) else None
+    if not judge.consider(repriced(solution, size)):
+        return None
+    benchmark = risk.benchmark
+    if benchmark is None or not benchmark.is_spanned:
+        return solution
+    return _enlarged(problem, solution, benchmark.weights)
+
+
+def _enlarged(problem: Problem, solution: Solution, centre: Array) -> Solution | None:
+    """Every multiple of some active weights has their ratio. Take the largest that is allowed.
+
+    None if there is no largest. The constraints must be linear.
+    """
+    step = solution.weights - centre
+    reach = math.inf
+    for constraint in problem.constraints:
+        start = constraint.levels(centre)
+        rise = constraint.levels(solution.weights) - start
+        outward = {"<=": rise, ">=": -rise, "==": np.abs(rise)}[constraint.sense]
+        nears = outward > 1e-9 * np.abs(step).max()
+        reach = ((constraint.limits - start)[nears] / rise[nears]).min(initial=reach)
+    if reach < 1 + 1e-9:
+        return solution
+    if math.isinf(reach):
+        return None
+    anchors = np.array([*solution.bounds, 0 * step])
+    weights = snap(centre + reach * step, problem.constraints, anchors)
+    if weights is None:
+        return None
+    return repriced(moved_to(solution, weights, problem.constraints), 1 / reach)
 
 
 def _within(problem: Problem, seconds: float) -> Problem:
     """The problem with this time for its search of holdings."""
-    count, convex = split_count(problem.constraints)
-    if count is None:
+    choice, convex = split_count(problem.constraints)
+    if choice is None or choice.count is None:
         return problem
-    return replace(problem, constraints=[*convex, replace(count, time_limit=seconds)])
+    hurried = replace(choice, count=replace(choice.count, time_limit=seconds))
+    return replace(problem, constraints=[*convex, *hurried.limits])
 
 
 def _by_dinkelbach(problem: Problem, reward: Reward, risk: Function, riskless: float) -> Solution:
@@ -85,7 +119,7 @@ def _by_dinkelbach(problem: Problem, reward: Reward, risk: Function, riskless: f
     Unlike a change of variables, this works under any constraints, the user's own included.
     """
     count = split_count(problem.constraints)[0]
-    deadline = time.monotonic() + (count.time_limit if count else math.inf)
+    deadline = time.monotonic() + (count.time_limit if count and count.count else math.inf)
     best = None
     best_ratio = 0.0
     best_size = 0.0

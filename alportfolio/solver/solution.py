@@ -119,6 +119,15 @@ def repriced(solution: Solution, factor: float) -> Solution:
     return replace(solution, _price_factor=solution._price_factor * factor)
 
 
+def moved_to(
+    solution: Solution, weights: Array, constraints: Sequence[CanonicalConstraint]
+) -> Solution:
+    """Other weights that are as good, at the same prices."""
+    pairs = zip(constraints, solution._prices, strict=True)
+    prices = tuple(_priced(constraint, weights, own.slopes) for constraint, own in pairs)
+    return replace(solution, weights=weights, _prices=prices)
+
+
 def unproven(solution: Solution) -> Solution:
     """For a problem that is not convex, where nothing bounds the gap."""
     return replace(solution, gap=np.inf, doubt=np.inf, _is_local=True)
@@ -133,11 +142,15 @@ def timed_out(solution: Solution) -> bool:
     return solution._timed_out
 
 
-def with_last_replaced(solution: Solution, constraints: Sequence[CanonicalConstraint]) -> Solution:
-    """Report the last of `constraints`, with no price, in place of the one that stood for it."""
-    last = _priced(constraints[-1], solution.weights, np.array([np.nan]))
-    bounds = box(constraints, len(solution.weights))
-    return replace(solution, bounds=bounds, _prices=(*solution._prices[:-1], last))
+def with_choice(
+    solution: Solution,
+    convex: Sequence[CanonicalConstraint],
+    discrete: Sequence[CanonicalConstraint],
+) -> Solution:
+    """Report the `discrete` limits, with no price, in place of the bounds that stood for them."""
+    unpriced = (_priced(limit, solution.weights, np.array([np.nan])) for limit in discrete)
+    bounds = box(convex, len(solution.weights))
+    return replace(solution, bounds=bounds, _prices=(*solution._prices[: len(convex)], *unpriced))
 
 
 def _priced(constraint: CanonicalConstraint, weights: Array, slopes: Array) -> _Prices:

@@ -19,7 +19,7 @@ from alportfolio.panel.units import log_columns, percent_factor
 SPECIFIC = "specific"
 _SPARE_ROWS = 3
 # A slope hardly misses the few rows that another market's holidays cost.
-_USUAL_COVER = 0.9
+USUAL_COVER = 0.9
 
 
 def exposures(returns: Panel, factors: Panel) -> pd.DataFrame:
@@ -37,7 +37,7 @@ def exposures(returns: Panel, factors: Panel) -> pd.DataFrame:
     history = History.of(returns).screen()
     warn_of_mixed_units(history.returns, history.periods_per_year)
     usable = history.one_period([], keep_losses=True)
-    assets, drivers = _matched(usable, factors, _USUAL_COVER)
+    assets, drivers = matched(usable, factors, USUAL_COVER)
     values = assets.to_numpy()
     seen = assets.notna().to_numpy()
     if (short := seen.sum(axis=0) < drivers.shape[1] + _SPARE_ROWS).any():
@@ -58,7 +58,7 @@ def attribute(
     history: pd.Series, returns: pd.DataFrame, factors: Panel, alpha: float
 ) -> pd.DataFrame:
     """`history` is a portfolio's return on some of the rows of `returns`."""
-    own, drivers = _matched(history.reindex(returns.index).to_frame(), factors, 1)
+    own, drivers = matched(history.reindex(returns.index).to_frame(), factors, 1)
     if SPECIFIC in drivers:
         raise DataError(f"A factor cannot be named {SPECIFIC!r}, which is the row for the rest.")
     slopes = _slopes(drivers, own.to_numpy(), "")[0]
@@ -73,17 +73,17 @@ def attribute(
     return table.drop(columns="value_at_risk")
 
 
-def _matched(
-    returns: pd.DataFrame, factors: Panel, cover: float
+def matched(
+    returns: pd.DataFrame, factors: Panel, cover: float, what: str = "factors"
 ) -> tuple[pd.DataFrame, pd.DataFrame]:
     """Warns if less than the share `cover` of the rows is left."""
-    given = companion(factors, returns, "factors")
+    given = companion(factors, returns, what)
     warn_of_mixed_units(given.returns, given.periods_per_year)
     drivers = given.one_period([], keep_losses=True)
     if isinstance(factors, pd.Series) and factors.name is None:
         drivers = drivers.set_axis(["factor"], axis=1)
     least = drivers.shape[1] + _SPARE_ROWS
-    ours, theirs = shared_rows(returns.index, drivers.index, "factors", least)
+    ours, theirs = shared_rows(returns.index, drivers.index, what, least)
     given.rows(slice(theirs[0], theirs[-1] + 1)).screen()
     cells = given.returns.to_numpy()
     additive = percent_factor(cells) > 1 or log_columns(cells, made_as_logs=given.known.log).any()
@@ -99,9 +99,10 @@ def _matched(
             f"Only {kept.sum()} date(s) have the returns and every factor; "
             f"{drivers.count().idxmin()} overlaps the least."
         )
+    subject = "The factors" if what == "factors" else f"{what}'s returns"
     if kept.sum() < cover * wanted:
-        warn(f"The factors cover {kept.sum()} of the {wanted} rows, and only those are used.")
-    warn_if_shifted(np.nanmean(assets.to_numpy()[kept], axis=1), values[kept], "The factors")
+        warn(f"{subject} cover {kept.sum()} of the {wanted} rows, and only those are used.")
+    warn_if_shifted(np.nanmean(assets.to_numpy()[kept], axis=1), values[kept], subject)
     return assets[kept], drivers[kept]
 
 

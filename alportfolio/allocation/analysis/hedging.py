@@ -83,6 +83,8 @@ def _scale(market: Market, weights: Array, risk: RiskMeasure) -> float:
 def is_proportional(market: Market, weights: Array, risk: RiskMeasure) -> bool:
     """Whether twice these weights have twice the risk."""
     function = risk._on(market)
+    if function.benchmark is not None:
+        return False
     return bool(np.isclose(function.value(2 * weights), 2 * function.value(weights), rtol=1e-6))
 
 

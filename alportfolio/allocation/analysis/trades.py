@@ -22,7 +22,8 @@ def marginal_risks(market: Market, weights: Array, risk: RiskMeasure) -> Array:
     require_risk(risk)
     function = risk._on(market)
     warn_of_ended(market, market.risky, "its marginal risk says nothing of today")
-    if not market.volatility().value(weights):
+    benchmark = function.benchmark
+    if not market.volatility().value(weights - (0 if benchmark is None else benchmark.weights)):
         # Without any risk there is no gradient, since buying and selling both add some.
         step = _NUDGE * (np.abs(weights).sum() or 1)
         purchases = (step * np.eye(1, len(weights), asset)[0] for asset in range(len(weights)))

@@ -13,7 +13,7 @@ from alportfolio.allocation.mandate.constraints import (
     Untradable,
     as_mandate,
 )
-from alportfolio.solver.constraints import BoxConstraint, CanonicalConstraint, box
+from alportfolio.solver.constraints import BoxConstraint, CanonicalConstraint, SizeConstraint, box
 from alportfolio.solver.markets.base import Market
 
 _ENDED = "Prices have ended"
@@ -58,8 +58,14 @@ def _by_default(constraint: Constraint, market: Market) -> list[CanonicalConstra
 def _overruled(
     canonical: list[CanonicalConstraint], pin: BoxConstraint
 ) -> list[CanonicalConstraint]:
-    """With the pin in place of every other bound on its assets."""
+    """With the pin in place of every other bound, and of any least size, on its assets."""
     boxes = [c for c in canonical if isinstance(c, BoxConstraint)]
     bounds = [c.only(~np.isin(c.columns, pin.columns)) for c in boxes]
     rest = [c for c in canonical if not isinstance(c, BoxConstraint)]
+    rest = [
+        replace(c, columns=np.setdiff1d(c.columns, pin.columns))
+        if isinstance(c, SizeConstraint)
+        else c
+        for c in rest
+    ]
     return [*rest, *(c for c in bounds if len(c.columns)), pin]

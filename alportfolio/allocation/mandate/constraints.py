@@ -25,6 +25,11 @@ from alportfolio._base.slips import largest
 from alportfolio._base.spellings import spelling_key
 from alportfolio._base.types import Array, Panel, PerAsset
 from alportfolio._base.units import ReturnYardstick
+from alportfolio.allocation.mandate.benchmarks import (
+    benchmark_weights,
+    check_benchmark_units,
+    checked_weights,
+)
 from alportfolio.errors import DataError
 from alportfolio.panel import marks
 from alportfolio.panel.time.dated import RowRules, by_date
@@ -36,6 +41,7 @@ from alportfolio.solver.constraints import (
     CustomConstraint,
     LinearConstraint,
     Sense,
+    SizeConstraint,
     single,
 )
 from alportfolio.solver.functions import Distance
@@ -215,7 +221,7 @@ class Group(Constraint):
         title = f"Group({self.name or listing(members, 4)})"
         row = np.zeros(len(market.assets))
         row[positions(members, market.assets, title)] = 1
-        return _between(title, row, self.lower, self.upper)
+        return between(title, row, self.lower, self.upper)
 
     @classmethod
     def each(
@@ -242,15 +248,16 @@ class Group(Constraint):
         return [cls(part.index, lower, upper, name=name) for name, part in members]
 
 
-def _between(
-    title: str, row: Array, lower: float | None, upper: float | None
+def between(
+    title: str, row: Array, lower: float | None, upper: float | None, centre: float = 0.0
 ) -> Iterator[CanonicalConstraint]:
+    """Limits on ``row @ weights - centre``."""
     if lower is not None:
         yield LinearConstraint(
-            title, "==" if lower == upper else ">=", single(lower), unit=1, row=row
+            title, "==" if lower == upper else ">=", single(centre + lower), unit=1, row=row
         )
     if upper is not None and upper != lower:
-        yield LinearConstraint(title, "<=", single(upper), unit=1, row=row)
+        yield LinearConstraint(title, "<=", single(centre + upper), unit=1, row=row)
 
 
 @dataclass(frozen=True)
@@ -259,7 +266,8 @@ class Exposure(Constraint):
 
     `loadings` is one column of `exposures`, or your own numbers. Every asset but cash needs one.
     Given the `factors` that they came from, a `Strategy` estimates them afresh from each window,
-    so that a backtest does not look ahead.
+    so that a backtest does not look ahead. With `benchmark` weights, the limits are on the exposure
+    less the benchmark's.
 
     >>> import alportfolio as alp
     >>> model = alp.Gaussian({"A": 0.01, "B": 0.02}, [[0.01, 0], [0, 0.03]])
@@ -274,8 +282,11 @@ class Exposure(Constraint):
     _: KW_ONLY
     name: str | None = None
     factors: Panel | None = None
+    benchmark: Any = None
 
     def _check(self) -> None:
+        if self.benchmark is not None:
+            vars(self)["benchmark"] = checked_weights(self.benchmark, "An Exposure")
         what = f"The table of loadings on {self.name}" if self.name else "The table of loadings"
         vars(self)["loadings"] = by_date(self.loadings, what)
         if isinstance(self.loadings, pd.DataFrame):
@@ -290,6 +301,8 @@ class Exposure(Constraint):
             arguments.number("An Exposure's limit", 0 if limit is None else limit)
 
     def _check_units(self, stick: ReturnYardstick) -> None:
+        if self.benchmark is not None:
+            check_benchmark_units(self.benchmark)
         if reach := 5 * abs(largest(self.loadings)[1]):
             unit = stick.weight(reach)._replace(words="in the units of the loadings")
             unit.check("An exposure's limit", [self.lower, self.upper])
@@ -307,7 +320,10 @@ class Exposure(Constraint):
                 raise DataError(f"{title}: no loading for {listing(market.assets[missing])}.")
         else:
             row = align(given, market.assets, title)
-        return _between(title, row, self.lower, self.upper)
+        centre = 0.0
+        if self.benchmark is not None:
+            centre = float(row @ benchmark_weights(self.benchmark, market, title))
+        return between(title, row, self.lower, self.upper, centre)
 
 
 @dataclass(frozen=True)
@@ -397,6 +413,43 @@ class MaxAssets(Constraint):
             columns=columns,
             time_limit=self.time_limit,
         )
+
+
+@dataclass(frozen=True)
+class MinPosition(Constraint):
+    """Each weight is 0, or at least `size` long or short. `size` is a fraction; cash is exempt.
+
+    The search solves at most so many convex problems, its `nodes`, and so always gives the same
+    answer. ``portfolio.solution.gap`` says how far from the optimum that can be. If it
+    holds more assets than a `MaxAssets` allows, SCIP searches instead, within that limit's time.
+
+    >>> import alportfolio as alp
+    >>> model = alp.Gaussian({"A": 0.0, "B": 0.0}, [[0.01, 0], [0, 0.03]])
+    >>> alp.optimize(model, constraints=[alp.MinPosition(0.3)]).rounded(2).to_dict()
+    {'A': 0.7, 'B': 0.3}
+    """
+
+    size: float
+    _: KW_ONLY
+    nodes: int = 500
+
+    def _check(self) -> None:
+        arguments.number("MinPosition's size", self.size, 0)
+        arguments.whole("nodes", self.nodes)
+
+    def _check_units(self, stick: ReturnYardstick) -> None:
+        stick.weight(0.499).check("The least position", self.size)
+
+    def _canonical(self, market: Market) -> Iterator[CanonicalConstraint]:
+        if self.size:
+            yield SizeConstraint(
+                "MinPosition",
+                ">=",
+                single(self.size),
+                unit=1,
+                columns=np.flatnonzero(market.risky & market.trading),
+                nodes=self.nodes,
+            )
 
 
 @dataclass(frozen=True)

@@ -9,7 +9,16 @@ from typing import ClassVar
 
 from alportfolio._base import arguments
 from alportfolio._base.units import ReturnYardstick
-from alportfolio.allocation.mandate.risks import ES, RiskMeasure, Volatility, require_risk
+from alportfolio.allocation.mandate.risks import (
+    ES,
+    Active,
+    RiskMeasure,
+    Volatility,
+    benchmark_mean,
+    plain_risk,
+    require_risk,
+    variance_of,
+)
 from alportfolio.errors import DataError, InfeasibleError, SolverError, UnboundedError
 from alportfolio.panel.time.dated import checked_rate_by_date
 from alportfolio.solver.constraints import (
@@ -49,11 +58,13 @@ def takes_inertia(objective: Objective) -> bool:
 
 
 def risk_objective(problem: Problem, risk: RiskMeasure) -> Function:
-    return problem.ridged.variance() if _as_variance(problem, risk) else _risk(problem, risk)
+    return (
+        variance_of(risk, problem.ridged) if _as_variance(problem, risk) else _risk(problem, risk)
+    )
 
 
 def _as_variance(problem: Problem, risk: RiskMeasure) -> bool:
-    return isinstance(risk, Volatility) and problem.inertia is None
+    return isinstance(plain_risk(risk), Volatility) and problem.inertia is None
 
 
 def _risk(problem: Problem, risk: RiskMeasure) -> Function:
@@ -64,7 +75,7 @@ def in_terms_of_risk(problem: Problem, risk: RiskMeasure, solution: Solution) ->
     """Restate the gap and shadow prices of a solution for `risk_objective`."""
     if not _as_variance(problem, risk):
         return repriced(solution, problem.market.unit)
-    std = math.sqrt(problem.ridged.variance().value(solution.weights))
+    std = math.sqrt(variance_of(risk, problem.ridged).value(solution.weights))
     if 0 < solution.gap < 1:
         solution = replace(solution, gap=1 - math.sqrt(1 - solution.gap))
     return repriced(solution, problem.market.unit / (2 * std) if std else 0.0)
@@ -119,6 +130,7 @@ class MinRisk(Objective):
         check_target_return(self.target_return)
 
     def _check_units(self, stick: ReturnYardstick) -> None:
+        self.risk._check_units()
         check_target("target_return", self.target_return, stick)
 
     def _solve(self, problem: Problem) -> Solution:
@@ -150,6 +162,10 @@ class MaxRatio(Objective):
     all cash has no VaR or ES. The risk is then measured from that of cash, which gives the
     tangency portfolio.
 
+    With an `Active` risk it is the information ratio. The reward is then the mean less the
+    benchmark's, from which `risk_free` cancels. Every multiple of the best active weights has the
+    same ratio, and the answer is the largest that the constraints allow.
+
     >>> import alportfolio as alp
     >>> model = alp.Gaussian({"A": 0.01, "B": 0.02}, [[0.01, 0], [0, 0.03]])
     >>> alp.optimize(model, alp.MaxRatio()).rounded(2).to_dict()
@@ -164,12 +180,15 @@ class MaxRatio(Objective):
         vars(self)["risk_free"] = checked_rate_by_date(self.risk_free, "risk_free")
 
     def _check_units(self, stick: ReturnYardstick) -> None:
+        self.risk._check_units()
         if self.risk_free:
             stick.rate().check("risk_free", self.risk_free)
         if self.risk_free > max(min(stick.means.max(), 0.005 * stick.whole), 0):
             stick.rate().hint("risk_free", self.risk_free)
 
     def _solve(self, problem: Problem) -> Solution:
+        if isinstance(self.risk, Active):
+            return self._solve_active(problem, self.risk)
         market = problem.market
         excess = market.reward(self.risk_free / market.unit)
         best = greatest_reward(problem, excess)
@@ -203,6 +222,19 @@ class MaxRatio(Objective):
             f"{subject} is at or below the risk-free rate of {self.risk_free:.6g} (the highest "
             f"is {highest:.6g}), so no ratio is positive."
         )
+
+    def _solve_active(self, problem: Problem, risk: Active) -> Solution:
+        market = problem.market
+        excess = market.reward(benchmark_mean(risk, market))
+        best = greatest_reward(problem, excess)
+        if best <= NEGLIGIBLE_REWARD:
+            after = " after trading costs" * market.has_costs
+            raise InfeasibleError(
+                f"No allowed portfolio's mean{after} is above the benchmark's "
+                f"{excess.hurdle * market.unit:.6g}, so no information ratio is positive. Give "
+                "expected returns that differ by asset, or use MinRisk(Active(benchmark))."
+            )
+        return repriced(maximise_ratio(problem, excess, _risk(problem, risk)), -1)
 
     def _greatest(self, problem: Problem, excess: Reward) -> Solution:
         risk = _risk(problem, self.risk)

@@ -3,15 +3,19 @@
 from collections.abc import Iterator
 from dataclasses import dataclass
 
-from alportfolio._base import arguments, units
+from alportfolio._base import arguments
 from alportfolio._base.labels import align_holdings
 from alportfolio._base.types import PerAsset
 from alportfolio._base.units import ReturnYardstick
+from alportfolio.allocation.mandate.benchmarks import (
+    IndexReturns,
+    check_benchmark_units,
+    checked_benchmark,
+)
 from alportfolio.allocation.mandate.constraints import Constraint
 from alportfolio.allocation.mandate.objectives import check_target
-from alportfolio.allocation.mandate.risks import RiskMeasure, require_risk
+from alportfolio.allocation.mandate.risks import Active, RiskMeasure, require_risk
 from alportfolio.errors import InfeasibleError
-from alportfolio.panel.time.dated import RowRules, by_date
 from alportfolio.solver.constraints import (
     CanonicalConstraint,
     CurvedConstraint,
@@ -59,6 +63,7 @@ class RiskLimit(Constraint):
         arguments.number("RiskLimit's limit", self.limit)
 
     def _check_units(self, stick: ReturnYardstick) -> None:
+        self.risk._check_units()
         self.risk._unit(stick).check(f"The limit on {self.risk}", self.limit)
 
     def _canonical(self, market: Market) -> Iterator[CanonicalConstraint]:
@@ -103,7 +108,8 @@ class MinSkewness(Constraint):
 class TrackingError(Constraint):
     """A ceiling on the volatility per period of the difference from the `benchmark` weights.
 
-    An asset that labelled weights leave out has a benchmark weight of 0.
+    An asset that labelled weights leave out has a benchmark weight of 0. It is the same limit as
+    ``RiskLimit(Active(benchmark), limit)``, and takes the same benchmarks.
 
     >>> import alportfolio as alp
     >>> model = alp.Gaussian({"A": 0.01, "B": 0.02}, [[0.01, 0], [0, 0.03]])
@@ -116,15 +122,26 @@ class TrackingError(Constraint):
 
     def _check(self) -> None:
         arguments.number("TrackingError's limit", self.limit, 0)
-        weights = RowRules(are_weights=True)
-        vars(self)["benchmark"] = by_date(self.benchmark, "The benchmark", weights)
+        vars(self)["benchmark"] = checked_benchmark(self.benchmark)
 
     def _check_units(self, stick: ReturnYardstick) -> None:
-        units.check_weights("the benchmark's weights", self.benchmark)
+        check_benchmark_units(self.benchmark)
         stick.tracking_error().check("The limit on tracking error", self.limit)
 
     def _canonical(self, market: Market) -> Iterator[CanonicalConstraint]:
-        benchmark = align_holdings(self.benchmark, market.assets, "TrackingError: benchmark")
+        if isinstance(self.benchmark, IndexReturns):
+            error = Active(self.benchmark)._on(market)
+        else:
+            weights = align_holdings(self.benchmark, market.assets, "TrackingError: benchmark")
+            error = market.tracking_error(weights)
         limit = single(self.limit / market.unit)
-        error = market.tracking_error(benchmark)
         yield CurvedConstraint("TrackingError", "<=", limit, unit=market.unit, function=error)
+
+
+def active_limit(constraint: object) -> RiskLimit | None:
+    """The constraint as a `RiskLimit`, if it limits an active risk."""
+    if isinstance(constraint, TrackingError):
+        return RiskLimit(Active(constraint.benchmark), constraint.limit)
+    if isinstance(constraint, RiskLimit) and isinstance(constraint.risk, Active):
+        return constraint
+    return None

@@ -3,17 +3,25 @@
 import math
 from abc import ABC, abstractmethod
 from dataclasses import dataclass
-from typing import ClassVar
+from typing import Any, ClassVar
 
 from alportfolio._base import arguments
 from alportfolio._base.display import percent
 from alportfolio._base.slips import Unit
 from alportfolio._base.types import Array
 from alportfolio._base.units import ReturnYardstick
+from alportfolio.allocation.mandate.benchmarks import (
+    benchmark_in,
+    check_benchmark_units,
+    checked_benchmark,
+    is_same_benchmark,
+)
+from alportfolio.errors import DataError
 from alportfolio.panel.measures.statistics import historical_risk
 from alportfolio.panel.measures.tails import falls
 from alportfolio.solver.functions import Function
 from alportfolio.solver.markets.base import Market
+from alportfolio.solver.relative import relative
 
 
 @dataclass(frozen=True)
@@ -27,6 +35,10 @@ class RiskMeasure(ABC):
 
     @abstractmethod
     def _of_sample(self, returns: Array) -> float: ...
+
+    def _check_units(self) -> None:
+        """Warn of any of its own numbers that seems to be in another unit."""
+        return
 
     def _unit(self, stick: ReturnYardstick) -> Unit:
         """That of a limit on it. Of a user's own measure nothing is known."""
@@ -126,8 +138,89 @@ class WorstDrawdown(RiskMeasure):
         return float(falls(returns)[0].max())
 
 
+@dataclass(frozen=True, eq=False)
+class Active(RiskMeasure):
+    """A `risk` of the return less the benchmark's: by default the tracking error, per period.
+
+    Parameters
+    ----------
+    benchmark
+        Weights by asset, as fractions; what they leave is cash. In a `Strategy`, they may be a
+        frame by date. Or an index's returns, as a Series by date. Those are regressed on the
+        returns that the model was fitted on, and what the assets cannot explain stays in the risk.
+    risk
+        Such as `Volatility()`, `ES(alpha)` or, under a `Historical` model, `Drawdown(alpha)`.
+
+    Examples
+    --------
+    >>> import alportfolio as alp
+    >>> model = alp.Gaussian({"A": 0.01, "B": 0.02}, [[0.01, 0], [0, 0.03]])
+    >>> tracking = alp.Active({"A": 0.5, "B": 0.5})
+    >>> best = alp.optimize(model, alp.MinRisk(tracking), [alp.Bounds(upper={"B": 0.4})])
+    >>> best.rounded(2).to_dict(), round(best.risk(tracking), 4)
+    ({'A': 0.6, 'B': 0.4}, 0.02)
+    """
+
+    benchmark: Any
+    risk: RiskMeasure = Volatility()
+
+    def __post_init__(self) -> None:
+        require_risk(self.risk)
+        if isinstance(self.risk, Active):
+            raise DataError("The risk inside Active must be a plain one, such as ES(0.05).")
+        vars(self)["benchmark"] = checked_benchmark(self.benchmark)
+
+    def __eq__(self, other: object) -> bool:
+        return (
+            isinstance(other, Active)
+            and self.risk == other.risk
+            and is_same_benchmark(self.benchmark, other.benchmark)
+        )
+
+    def __hash__(self) -> int:
+        return hash(self.risk)
+
+    def __str__(self) -> str:
+        return "tracking error" if isinstance(self.risk, Volatility) else f"active {self.risk}"
+
+    def _check_units(self) -> None:
+        check_benchmark_units(self.benchmark)
+
+    def _unit(self, stick: ReturnYardstick) -> Unit:
+        own = self.risk._unit(stick)
+        if not is_per_period(self.risk):
+            return own._replace(low=0)
+        tracking = stick.tracking_error()
+        multiple = own.high / stick.risk().high
+        return own._replace(low=min(own.low, tracking.low), high=multiple * tracking.high)
+
+    def _on(self, market: Market) -> Function:
+        return relative(market, benchmark_in(market, self.benchmark), self.risk._on)
+
+    def _of_sample(self, returns: Array) -> float:
+        """Of active returns."""
+        return self.risk._of_sample(returns)
+
+
+def plain_risk(risk: Any) -> Any:
+    """The measure itself, without any benchmark."""
+    return risk.risk if isinstance(risk, Active) else risk
+
+
+def variance_of(risk: RiskMeasure, market: Market) -> Function:
+    """For a volatility or a tracking error: its square."""
+    if isinstance(risk, Active):
+        return relative(market, benchmark_in(market, risk.benchmark), lambda own: own.variance())
+    return market.variance()
+
+
+def benchmark_mean(risk: Active, market: Market) -> float:
+    """In the market's units."""
+    return benchmark_in(market, risk.benchmark).mean(market.mean)
+
+
 def is_per_period(risk: RiskMeasure) -> bool:
-    return not isinstance(risk, Drawdown | WorstDrawdown)
+    return not isinstance(plain_risk(risk), Drawdown | WorstDrawdown)
 
 
 def require_risk(risk: object) -> None:
@@ -142,4 +235,4 @@ def sample_risk(risk: RiskMeasure, returns: Array) -> float:
 
 def tail_level(risk: object) -> float:
     """The tail probability at which to report beside this risk measure."""
-    return getattr(risk, "alpha", 0.05)
+    return getattr(plain_risk(risk), "alpha", 0.05)

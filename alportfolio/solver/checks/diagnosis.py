@@ -15,6 +15,7 @@ from alportfolio.solver.constraints import (
     CardinalityConstraint,
     CustomConstraint,
     LinearConstraint,
+    SizeConstraint,
     SkewnessConstraint,
 )
 from alportfolio.solver.expressions import Expressions
@@ -152,7 +153,7 @@ class Diagnosis:
     def _move(
         self, constraint: CanonicalConstraint, rest: list[CanonicalConstraint]
     ) -> float | None:
-        if isinstance(constraint, CardinalityConstraint | SkewnessConstraint):
+        if isinstance(constraint, CardinalityConstraint | SizeConstraint | SkewnessConstraint):
             return self._move_by_bisection(constraint, rest)
         if isinstance(constraint, CustomConstraint):
             return None
@@ -166,7 +167,7 @@ class Diagnosis:
 
     def _move_by_bisection(
         self,
-        constraint: CardinalityConstraint | SkewnessConstraint,
+        constraint: CardinalityConstraint | SizeConstraint | SkewnessConstraint,
         rest: list[CanonicalConstraint],
     ) -> float | None:
         whole = isinstance(constraint, CardinalityConstraint)
@@ -209,7 +210,7 @@ class Diagnosis:
             anchor = 0 * x.cp.sum(x.weights)  # Gives the weights a value under any constraints.
             return slack + anchor, [constraint for group in groups.values() for constraint in group]
 
-        if count is None or count.limits[0] >= len(count.columns):
+        if count is None or count.is_idle:
             x = Expressions(len(self.market.assets))
             slack, built = build(x)
             program = Program(x, slack, built)
@@ -244,7 +245,8 @@ class Diagnosis:
         if selection.held is None:
             # Out of time, nothing is proven; counting that as met keeps a conflict true.
             return _Relaxation(math.inf if selection.finished else 0.0)
-        found = self._relax([*convex, holding_only(selection.held, count, self.market)], soft)
+        only = holding_only(selection.held, count, self.market, selection.short)
+        found = self._relax([*convex, *only], soft)
         return found if selection.finished or selection.bound > 1e-6 else found._replace(amount=0.0)
 
 

@@ -43,6 +43,13 @@ class _RiskOfLaw(Function):
     alpha: float
     shortfall: bool
 
+    def __post_init__(self) -> None:
+        if len(self.market.assets) != len(self.market.model.assets):
+            raise DataError(
+                f"A {self.market.model.name} model cannot say what tails an index has beside its "
+                "assets. Use Active(index, Volatility()), or give the benchmark's weights."
+            )
+
     def __str__(self) -> str:
         return f"{percent(self.alpha)} {'ES' if self.shortfall else 'VaR'}"
 

@@ -11,8 +11,9 @@ import pandas as pd
 from alportfolio._base.types import Array
 from alportfolio.errors import DataError
 from alportfolio.laws.base import Law
+from alportfolio.models.base import Past
 from alportfolio.solver.costs import PeriodCosts
-from alportfolio.solver.functions import Function, Reward
+from alportfolio.solver.functions import Benchmark, Function, Reward
 
 
 @dataclass(frozen=True, eq=False)
@@ -29,6 +30,9 @@ class Market(ABC):
     costs: PeriodCosts
     # The assets that can no longer be traded, each with the reason.
     ended: Mapping[Hashable, str] = field(default_factory=dict, kw_only=True)
+    # The returns behind the model, and the indices that have been regressed on them so far.
+    past: Past = field(default=Past(), kw_only=True)
+    replicas: dict[Hashable, Benchmark] = field(default_factory=dict, kw_only=True)
 
     # Whether its smooth risks all bend about as the covariance does.
     bends_alike: ClassVar[bool] = True

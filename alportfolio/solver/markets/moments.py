@@ -11,16 +11,17 @@ from functools import cached_property
 from typing import Any, Self
 
 import numpy as np
+import pandas as pd
 import scipy
 
 from alportfolio._base.types import Array
 from alportfolio.errors import DataError
 from alportfolio.models.base import Model
 from alportfolio.models.covariance.forms import Covariance, Dense
-from alportfolio.models.interface import ModelMoments, ended, moments
-from alportfolio.solver.costs import PeriodCosts
+from alportfolio.models.interface import ModelMoments, ended, fitted_rows, moments
+from alportfolio.solver.costs import PeriodCosts, Tariff
 from alportfolio.solver.expressions import Expressions
-from alportfolio.solver.functions import Function, Local, MixtureTerms, Norm, Reward
+from alportfolio.solver.functions import Benchmark, Function, Local, MixtureTerms, Norm, Reward
 from alportfolio.solver.markets.base import Market
 
 
@@ -47,6 +48,7 @@ class MomentMarket(Market):
             costs=costs.divided_by(unit),
             moments=given,
             ended=ended(model),
+            past=fitted_rows(model),
             **own,
         )
 
@@ -81,6 +83,11 @@ class MomentMarket(Market):
         variance = max(float(self.scale.times(weights) @ weights), 0)
         return MixtureTerms(t, float(self.asymmetry @ weights), variance**0.5)
 
+    def active_exposure(self, weights: Array, benchmark: Benchmark) -> MixtureTerms:
+        """Of the return less the benchmark's, in a market without costs."""
+        t, mu, sigma = self.exposure(weights - benchmark.weights)
+        return MixtureTerms(t - benchmark.intercept, mu, math.sqrt(sigma**2 + benchmark.variance))
+
     def t(self, x: Expressions) -> Any:
         return self.location @ x.weights - self.costs.expression(x)
 
@@ -109,6 +116,29 @@ class MomentMarket(Market):
             return self
         scale = self.moments.scale.plus_diagonal(self.risky * ridge)
         return replace(self, moments=self.moments._replace(scale=scale), has_ridge=True)
+
+    def with_unexplained(self, benchmark: Benchmark) -> Self:
+        """Without costs, and with the benchmark's unexplained part as one more asset."""
+        size = len(self.assets) + 1
+        return replace(
+            self,
+            assets=pd.RangeIndex(size),
+            ended={},
+            mean=np.append(self.mean, benchmark.intercept),
+            risky=np.append(self.risky, True),
+            costs=PeriodCosts(Tariff(), np.zeros(size)),
+            moments=self._beside(self.moments, benchmark.intercept, benchmark.variance),
+        )
+
+    def _beside(self, given: ModelMoments, mean: float, variance: float) -> ModelMoments:
+        """With an asset that is uncorrelated with the others. Its figures are in market units."""
+        n = len(self.assets)
+        wider = given.scale.of(np.append(np.arange(n), -1))
+        return ModelMoments(
+            location=np.append(given.location, mean * self.unit),
+            asymmetry=np.append(given.asymmetry, 0),
+            scale=wider.plus_diagonal(np.append(np.zeros(n), variance * self.unit**2)),
+        )
 
     def require_no_ridge(self) -> None:
         """For a risk that does not follow from the moments."""

@@ -21,7 +21,7 @@ from alportfolio.models.static import cones
 from alportfolio.models.static.shapes import LaplaceShape
 from alportfolio.solver.costs import PeriodCosts, Tariff
 from alportfolio.solver.expressions import Expressions
-from alportfolio.solver.functions import AfterCosts, Function, Local
+from alportfolio.solver.functions import AfterCosts, Benchmark, Function, Local
 from alportfolio.solver.markets.moments import MomentMarket
 from alportfolio.solver.markets.normal_mixture import (
     MarketSymbols,
@@ -77,6 +77,14 @@ class RegimeMarket(MomentMarket):
             return self
         wider = (r._replace(scale=r.scale.plus_diagonal(self.risky * ridge)) for r in self.regimes)
         return replace(super().with_ridge(ridge), regimes=tuple(wider))
+
+    def with_unexplained(self, benchmark: Benchmark) -> Self:
+        """It is as much wilder in a regime as the typical asset is."""
+        sizes = np.array([np.median(r.scale.diagonal()[self.risky]) for r in self.regimes])
+        variances = benchmark.variance * sizes / (self.probabilities @ sizes)
+        pairs = zip(self.regimes, variances, strict=True)
+        regimes = tuple(self._beside(own, benchmark.intercept, size) for own, size in pairs)
+        return replace(super().with_unexplained(benchmark), regimes=regimes)
 
     def value_at_risk(self, alpha: float) -> Function:
         return AfterCosts(_RegimeVaR(self, alpha), self.costs)

@@ -1,11 +1,12 @@
 """The market of a history, where each row is a scenario."""
 
 from abc import abstractmethod
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from functools import cached_property
-from typing import Any
+from typing import Any, Self
 
 import numpy as np
+import pandas as pd
 import scipy
 
 from alportfolio._base import units
@@ -16,7 +17,7 @@ from alportfolio.laws.base import Law
 from alportfolio.laws.families.empirical import Empirical
 from alportfolio.panel.measures.tails import falls, tail_shares
 from alportfolio.solver.expressions import Expressions
-from alportfolio.solver.functions import Function
+from alportfolio.solver.functions import Benchmark, Function
 from alportfolio.solver.markets.moments import MomentMarket
 
 
@@ -27,6 +28,12 @@ class ScenarioMarket(MomentMarket):
     # The rows less their mean, in the caller's units.
     deviations: Array
     probabilities: Array
+    row_labels: pd.Index
+
+    def with_unexplained(self, benchmark: Benchmark) -> Self:
+        assert benchmark.residuals is not None
+        deviations = np.column_stack([self.deviations, self.unit * benchmark.residuals])
+        return replace(super().with_unexplained(benchmark), deviations=deviations)
 
     def outcomes(self, weights: Array) -> Array:
         """The return on each row, before costs."""
@@ -111,8 +118,14 @@ class _HistoricalVaR(_OfScenarios):
     def _shares(self, outcomes: Array) -> Array:
         return tail_shares(-outcomes, self.market.probabilities, self.alpha)[0]
 
+    def certify(self, weights: Array, limit: float | None = None) -> None:
+        raise self._not_convex()
+
     def _symbolic(self, x: Expressions) -> Any:
-        raise SolverError(
+        raise self._not_convex()
+
+    def _not_convex(self) -> SolverError:
+        return SolverError(
             "Historical VaR is not convex in the weights, so no optimum can be certified with it "
             "as an objective or a limit. Use ES, which is never below it, or an AsymmetricLaplace "
             "model."

@@ -13,8 +13,8 @@ from alportfolio.solver.checks.diagnosis import Diagnosis
 from alportfolio.solver.checks.finish import ActiveSet
 from alportfolio.solver.constraints import (
     BoxConstraint,
-    CardinalityConstraint,
     CurvedConstraint,
+    DiscreteConstraint,
 )
 from alportfolio.solver.functions import Function
 from alportfolio.solver.problem import Problem
@@ -34,7 +34,7 @@ class ConicRoute(Route):
 
     @classmethod
     def accepts(cls, problem: Problem, objective: Function) -> bool:
-        return not any(isinstance(c, CardinalityConstraint) for c in problem.constraints)
+        return not any(isinstance(c, DiscreteConstraint) for c in problem.constraints)
 
     def solve(self, problem: Problem) -> Solution:
         return next(self.candidates(problem))

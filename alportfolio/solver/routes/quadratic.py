@@ -18,6 +18,7 @@ from alportfolio.solver.search import Route
 from alportfolio.solver.solution import Solution
 
 _PLAIN_STEPS = 8
+_FIRST_TILT = 0.01
 
 
 class _Unsettled(Exception):
@@ -50,6 +51,12 @@ class QuadraticRoute(Route):
         self.basis = np.array([market.location, market.asymmetry])
         self.sizes = np.abs(self.basis).max(axis=1)
         self.mix = np.zeros(2)
+        self.benchmark = objective.benchmark
+        self.pull: Array | float = 0.0
+        if self.benchmark is not None:
+            # The program is in the active weights. With no tilt it may stay on the corner.
+            self.pull = market.scale.times(self.benchmark.weights)
+            self.mix = -_FIRST_TILT * (self.sizes > 0)
 
     def solve(self, problem: Problem) -> Solution | None:
         """Starts from the previous solution, which makes a frontier cheap."""
@@ -75,14 +82,17 @@ class QuadraticRoute(Route):
         """The next mix, the point, the objective's gradient over the program's, and sigma²."""
         if not np.abs(mix).max() < 1e8:
             raise _Unsettled
-        point = self.program.solve(mix @ self.basis)
+        point = self.program.solve(mix @ self.basis - self.pull)
         if point is None:
             raise _Unsettled
         following, stretch, variance = self._coefficients(point.weights)
         return following, point, stretch, variance
 
     def _coefficients(self, weights: Array) -> tuple[Array, float, float]:
-        at = self.market.exposure(weights)
+        if self.benchmark is None:
+            at = self.market.exposure(weights)
+        else:
+            at = self.market.active_exposure(weights, self.benchmark)
         slopes = self.objective.slopes(at) if 1e-9 < at.sigma < 1e5 else None
         if slopes is None or not slopes.sigma > 0:
             raise _Unsettled

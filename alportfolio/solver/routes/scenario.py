@@ -5,6 +5,7 @@ Only the worst days and the assets held matter, so it starts with a guess at bot
 optimality then join, and the simplex method goes on from where it was.
 """
 
+from collections.abc import Callable
 from contextlib import suppress
 from dataclasses import replace
 from functools import cached_property
@@ -16,10 +17,12 @@ import numpy as np
 from alportfolio._base.types import Array
 from alportfolio.panel.measures.tails import worst_first
 from alportfolio.solver.functions import Distance, Function, Penalised, Tradeoff
+from alportfolio.solver.markets.moments import require_moments
 from alportfolio.solver.markets.scenarios import TailMean
 from alportfolio.solver.problem import Problem
 from alportfolio.solver.programs.incremental_lp import GrowingProgram
 from alportfolio.solver.programs.polytope import KKTPoint, Polytope, QuadraticProgram
+from alportfolio.solver.relative import Relative
 from alportfolio.solver.search import Route
 from alportfolio.solver.solution import Solution
 
@@ -30,12 +33,14 @@ _MOST_ROUNDS = 500
 
 
 class _Parts(NamedTuple):
-    """The objective is ``price * risk(w) + linear @ w``, plus the prices of `trading`."""
+    """The objective is ``price * risk(positions(w)) + linear @ w``, plus that of `trading`."""
 
     risk: TailMean
     price: float
     linear: Array
     trading: list[Distance]
+    # From the weights to the positions that have the risk: for an active one, less the benchmark.
+    positions: Callable[[Array], Array]
 
 
 def _parts(problem: Problem, objective: Function) -> _Parts | None:
@@ -52,11 +57,13 @@ def _parts(problem: Problem, objective: Function) -> _Parts | None:
     if isinstance(objective, Penalised) and isinstance(objective.penalty, Distance):
         trading.append(Distance(price * objective.penalty.rates, objective.penalty.origin))
         objective = objective.smooth
-    if not isinstance(objective, TailMean) or not costs.is_spread:
+    risk = objective.risk if isinstance(objective, Relative) else objective
+    if not isinstance(risk, TailMean) or not costs.is_spread:
         return None
-    share = price * objective.payments + paid
+    share = price * objective.by_costs(linear) + paid
     trading += [Distance(share * spread.rates, spread.origin) for spread in costs.corners]
-    return _Parts(objective, price, linear, trading)
+    positions = objective.active if isinstance(objective, Relative) else np.asarray
+    return _Parts(risk, price, linear, trading, positions)
 
 
 class ScenarioRoute(Route):
@@ -75,13 +82,13 @@ class ScenarioRoute(Route):
         parts = _parts(problem, objective)
         assert parts is not None
         self.parts = parts
-        self.market = parts.risk.market
+        self.market = require_moments(problem.market, "The scenario route")
         n = len(parts.linear)
         polytope = Polytope(problem.constraints, n)
         self.polytope = polytope
-        self.caps = parts.price * (self.market.probabilities / (parts.risk.alpha or 1e-300)).clip(
-            0, 1
-        )
+        self.caps = parts.price * (
+            parts.risk.market.probabilities / (parts.risk.alpha or 1e-300)
+        ).clip(0, 1)
         self.program = GrowingProgram()
         self.total_row = self.program.add_rows([parts.price], [parts.price])
         # The columns that enter the assets' rows, and their entries for every asset.
@@ -93,6 +100,7 @@ class ScenarioRoute(Route):
         self.day_rows = np.full(len(self.caps), -1)
         self._add_columns(
             polytope.rows,
+            np.zeros(len(polytope.rows)),
             np.where(np.isinf(polytope.row_high), 0, -np.inf),
             np.where(np.isinf(polytope.row_low), 0, np.inf),
         )
@@ -137,7 +145,9 @@ class ScenarioRoute(Route):
         point = None
         with suppress(np.linalg.LinAlgError):
             program = QuadraticProgram(market.scale, polytope, market.mean)
-            point = program.solve(np.zeros_like(market.mean)) if market.risky.all() else None
+            # For an active risk, this makes it the least tracking error.
+            pull = market.scale.times(self.parts.positions(0 * market.mean)[: len(market.mean)])
+            point = program.solve(pull) if market.risky.all() else None
         weights = market.risky / market.risky.sum() if point is None else point.weights
         # An asset can stay outside the program only at a weight of zero.
         needed = (polytope.low != 0) | (np.abs(weights) > _SLACK)
@@ -149,8 +159,8 @@ class ScenarioRoute(Route):
     def _add_days(self, weights: Array, border: float) -> bool:
         """The worst losses beyond the `border` that the program does not have; False if none."""
         risk = self.parts.risk
-        market = self.market
-        losses, starts = risk.losses(market.outcomes(weights))
+        market = risk.market
+        losses, starts = risk.losses(market.outcomes(self.parts.positions(weights)))
         order, tail = worst_first(losses, market.probabilities, risk.alpha)
         beyond = order[losses[order] > border + _SLACK]
         pairs = zip(starts[beyond].tolist(), beyond.tolist(), strict=True)
@@ -164,13 +174,19 @@ class ScenarioRoute(Route):
             first = days[self.day_rows[days] < 0]
             self.day_rows[first] = self.program.add_rows(np.zeros(len(first)), self.caps[first])
             rows.append(self.day_rows[days])
-        self._add_columns(risk.stretches(starts, days), np.zeros(len(days)), self.caps[days], *rows)
+        stretches = risk.stretches(starts, days)
+        # What each stretch gains at no weights at all: minus the benchmark's return.
+        gains = stretches @ self.parts.positions(np.zeros(len(weights)))
+        entries = stretches[:, : len(weights)]
+        self._add_columns(entries, gains, np.zeros(len(days)), self.caps[days], *rows)
         return True
 
-    def _add_columns(self, entries: Array, low: Array, high: Array, *ones_in: Array) -> None:
+    def _add_columns(
+        self, entries: Array, costs: Array, low: Array, high: Array, *ones_in: Array
+    ) -> None:
         rows = np.column_stack([np.tile(self.asset_rows, (len(entries), 1)), *ones_in])
         values = np.column_stack([entries[:, self.assets], np.ones((len(entries), len(ones_in)))])
-        added = self.program.add_columns(np.zeros(len(entries)), low, high, rows, values)
+        added = self.program.add_columns(costs, low, high, rows, values)
         self.columns = np.append(self.columns, added)
         self.entries = np.vstack([self.entries, entries])
 
@@ -222,4 +238,7 @@ class ScenarioRoute(Route):
     def _constant(self) -> float:
         """The part of the objective that the program leaves out."""
         nothing = np.zeros(len(self.parts.linear))
-        return self.objective.value(nothing) - sum(d.value(nothing) for d in self.parts.trading)
+        risk = self.parts.risk
+        own = risk.value(self.parts.positions(nothing)) - risk.value(0 * risk.market.mean)
+        trading = sum(distance.value(nothing) for distance in self.parts.trading)
+        return self.objective.value(nothing) - self.parts.price * own - trading

@@ -104,8 +104,16 @@ class SequentialRoute(Route):
         program = self.program
         self.program = None  # A failure leaves nothing to start from.
         start = program.weights if program else risky / risky.sum()
+        if program is None and self._is_a_benchmark(problem, start):
+            start = start * np.linspace(0.5, 1.5, len(start))
         program, slopes = self._descend(problem, start, program)
         return None if not program or slopes is None else self._solution(problem, program, slopes)
+
+    def _is_a_benchmark(self, problem: Problem, weights: Array) -> bool:
+        """An active risk has a corner there, and so no slope to start along."""
+        limits = (c.function for c in problem.constraints if isinstance(c, CurvedConstraint))
+        benchmarks = (function.benchmark for function in (self.objective, *limits))
+        return any(b is not None and np.abs(b.weights - weights).max() < 1e-4 for b in benchmarks)
 
     def _descend(
         self, problem: Problem, weights: Array, program: SegmentProgram | None = None

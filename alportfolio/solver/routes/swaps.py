@@ -9,21 +9,21 @@ import numpy as np
 
 from alportfolio._base.types import Array
 from alportfolio.errors import InfeasibleError, SolverError
-from alportfolio.solver.constraints import CardinalityConstraint
 from alportfolio.solver.functions import Function
 from alportfolio.solver.problem import Problem
-from alportfolio.solver.programs.selection import holding_only
+from alportfolio.solver.programs.selection import Choice, holding_only
 from alportfolio.solver.search import minimise
 from alportfolio.solver.solution import Solution
 
 
 class Swaps:
-    """`problem` is without the limit on the `count`."""
+    """`problem` is without the limit on the `count`. Holdings take the signs of `sides`."""
 
-    def __init__(self, problem: Problem, objective: Function, count: CardinalityConstraint) -> None:
+    def __init__(self, problem: Problem, objective: Function, count: Choice, sides: Array) -> None:
         self.problem = replace(problem, explain=False)
         self.objective = objective
         self.count = count
+        self.short = np.flatnonzero(sides < 0).tolist()
         self._tried: set[frozenset[int]] = set()
 
     def solve(self, held: Iterable[int]) -> Solution | None:
@@ -31,9 +31,11 @@ class Swaps:
         assets = frozenset(map(int, held))
         if assets not in self._tried:
             self._tried.add(assets)
-            only = holding_only(np.array(sorted(assets), int), self.count, self.problem.market)
+            only = holding_only(
+                np.array(sorted(assets), int), self.count, self.problem.market, self.short
+            )
             with suppress(InfeasibleError):
-                return minimise(self.problem.adding(only), self.objective)
+                return minimise(self.problem.adding(*only), self.objective)
         return None
 
     def solve_each(self, choices: Iterable[Iterable[int]]) -> list[Solution]:
@@ -70,7 +72,9 @@ class Swaps:
         leaving = held[np.argsort(np.abs(weights[held]))].tolist()
         appeal = np.lexsort((gradient[others], -np.abs(relaxed[others])))
         joining = others[appeal].tolist()
-        if len(leaving) < self.count.limits[0]:
+        if len(leaving) < self.count.most:
             yield from ([*leaving, asset] for asset in joining)
+        if self.count.size is not None:
+            yield from ([*leaving[:out], *leaving[out + 1 :]] for out in range(len(leaving)))
         for out, into in sorted(np.ndindex(len(leaving), len(joining)), key=sum):
             yield [*leaving[:out], *leaving[out + 1 :], joining[into]]
