@@ -21,12 +21,14 @@ def reported_panels(folder):
     stocks = alp.to_returns(alp.load_sample("stocks"))
     yield "stocks", stocks.iloc[-2520:]
     yield "us_88", alp.to_returns(prices(folder, "us_88_prices")).loc["2014":]
+    large = prices(folder, "us_large").loc["2011":].dropna(axis=1)
+    yield "us_large, every 10th", alp.to_returns(large).iloc[:, 2::10]
     nasdaq = alp.to_returns(prices(folder, "nasdaq_global"))
     yield "nasdaq, every 16th", nasdaq.iloc[:, ::16]
 
 
 def tuning_panels(folder):
-    """They end before the reported ones start."""
+    """They end before any reported test starts."""
     large = prices(folder, "us_large").loc[:"2012"].dropna(axis=1)
     returns = alp.to_returns(large)
     yield "us_large, every 16th", returns.iloc[:, ::16]

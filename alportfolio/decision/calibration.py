@@ -13,7 +13,7 @@ _LEAST_ROWS = 100
 # The past of a portfolio that was chosen on it is flattering. docs/benchmarks.md measures this.
 _HINDSIGHT = 1.2
 # The same for an active risk, as docs/active.md measures it.
-_ACTIVE_HINDSIGHT = 1.1
+_ACTIVE_HINDSIGHT = 1.14
 
 
 def holding_factor(best: Portfolio, past: pd.DataFrame, risk: RiskMeasure, periods: int) -> float:
