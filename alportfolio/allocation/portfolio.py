@@ -30,6 +30,7 @@ from alportfolio.allocation.execution.rounding import round_weights
 from alportfolio.allocation.execution.trading import orders_for
 from alportfolio.allocation.mandate.benchmarks import (
     active_share_of,
+    benchmark_in,
     benchmark_weights,
     check_benchmark_units,
     checked_weights,
@@ -37,7 +38,14 @@ from alportfolio.allocation.mandate.benchmarks import (
 from alportfolio.allocation.mandate.constraints import Constraint, Custom
 from alportfolio.allocation.mandate.costs import Cost, TradingCosts
 from alportfolio.allocation.mandate.limits import limit_levels
-from alportfolio.allocation.mandate.risks import ES, RiskMeasure, VaR, Volatility, require_risk
+from alportfolio.allocation.mandate.risks import (
+    ES,
+    Active,
+    RiskMeasure,
+    VaR,
+    Volatility,
+    require_risk,
+)
 from alportfolio.allocation.markets import market_of
 from alportfolio.errors import DataError
 from alportfolio.laws.base import Law
@@ -618,6 +626,11 @@ def risks_alone(model: Model, risk: RiskMeasure) -> pd.Series:
     return market.unit * pd.Series(
         [function.value(np.eye(1, n, i)[0]) for i in range(n)], model.assets
     )
+
+
+def active_weights(portfolio: Portfolio, risk: Active) -> pd.Series:
+    """Its weights less the benchmark's, or less those that follow an index best."""
+    return portfolio.weights - benchmark_in(portfolio._market, risk.benchmark).weights
 
 
 def past_returns(portfolio: Portfolio, history: History) -> pd.Series:

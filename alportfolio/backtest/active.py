@@ -145,8 +145,9 @@ def warn_of_overruns(
             warn(
                 f"The {risk} ran over its limit: it was {realised:.4g} per period, which is "
                 f"{realised / limit.limit:.2f} times the {limit.limit:.4g} allowed. An optimiser "
-                "favours what its model thinks too calm, and only the filtered model is calibrated "
-                "for that. Lower the limit, or rebalance more often."
+                "favours what its model thinks too calm. Calibration allows for that under the "
+                "filtered model only, and cannot foresee a crisis. Lower the limit, or rebalance "
+                "more often."
             )
 
 

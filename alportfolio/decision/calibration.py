@@ -3,9 +3,8 @@
 import numpy as np
 import pandas as pd
 
-from alportfolio.allocation.mandate.benchmarks import benchmark_in
 from alportfolio.allocation.mandate.risks import Active, RiskMeasure, sample_risk
-from alportfolio.allocation.portfolio import Portfolio
+from alportfolio.allocation.portfolio import Portfolio, active_weights
 from alportfolio.models.dynamic.multi_scale import held_residuals
 from alportfolio.models.interface import fitted_year
 
@@ -24,7 +23,7 @@ def holding_factor(best: Portfolio, past: pd.DataFrame, risk: RiskMeasure, perio
     weights = best.weights
     hindsight = _HINDSIGHT
     if isinstance(risk, Active):
-        weights = weights - benchmark_in(best._market, risk.benchmark).weights
+        weights = active_weights(best, risk)
         hindsight = _ACTIVE_HINDSIGHT
         risk = risk.risk
     history = (

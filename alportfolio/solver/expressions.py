@@ -17,6 +17,8 @@ class Expressions:
     mixed-integer solver, which has no such cones.
     """
 
+    _built: dict[Hashable, Any]
+
     def __init__(self, assets: int, *, tangents: bool = False) -> None:
         import cvxpy
 
@@ -24,7 +26,7 @@ class Expressions:
         self.tangents = tangents
         self.weights = cvxpy.Variable(assets)
         self.cones: list[Any] = []
-        self._built: dict[Hashable, Any] = {}
+        self._built = {}
         # By identity: each function that has no expression, and the variable that stands for it.
         self.stand_ins: dict[int, tuple[Any, Any]] = {}
 

@@ -96,6 +96,8 @@ def test_an_index_needs_a_history_and_bounds_need_weights():
         alp.optimize(given, alp.MinRisk(alp.Active(INDEX)))
     with pytest.raises(alp.DataError, match="needs the benchmark's weights"):
         alp.ActiveBounds(INDEX, -0.1, 0.1)
+    with pytest.raises(alp.DataError, match="looks like the returns"):
+        alp.Active(RETURNS)
     with pytest.raises(alp.DataError, match="Active one does not"):
         alp.optimize(GAUSSIAN, alp.RiskParity(alp.Active(WEIGHTS)))
     with pytest.warns(alp.DataWarning, match="stale"):

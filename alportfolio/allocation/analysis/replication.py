@@ -11,6 +11,7 @@ from alportfolio._base.types import Array
 from alportfolio.allocation.analysis.factors import USUAL_COVER, matched
 from alportfolio.errors import DataError
 from alportfolio.panel.history import History
+from alportfolio.solver.constraints import DUST
 from alportfolio.solver.functions import Benchmark
 from alportfolio.solver.markets.base import Market
 from alportfolio.solver.markets.scenarios import ScenarioMarket
@@ -39,7 +40,7 @@ def replica(index: pd.Series, market: Market) -> Benchmark:
     else:
         benchmark = _of_moments(index, history, market, usable & market.trading)
     if max(benchmark.variance**0.5, abs(benchmark.intercept)) < _NEGLIGIBLE:
-        return Benchmark(benchmark.weights)
+        return Benchmark(np.where(np.abs(benchmark.weights) < DUST, 0.0, benchmark.weights))
     return benchmark._replace(variance=max(benchmark.variance, _NEGLIGIBLE**2))
 
 

@@ -52,6 +52,12 @@ def checked_benchmark(given: Any) -> Any:
             "benchmark must be weights by asset, such as {'SPY': 1}; a frame of weights with dates "
             "in its index; or an index's returns, as a Series by date."
         )
+    # Rows of weights keep their sum, and rows of returns often have a negative one.
+    if isinstance(benchmark, Dated) and (benchmark.table.sum(axis=1) < -1e-4).mean() > 0.2:
+        raise DataError(
+            f"{WHAT} looks like the returns of several assets. Give a frame of weights, or one "
+            "index's returns as a Series."
+        )
     return benchmark
 
 
