@@ -206,6 +206,15 @@ def test_scaling_keeps_the_bounds_or_fails(gaussian):
     assert alp.optimize(model, alp.EqualWeight(), levered).weights["KO"] == pytest.approx(0.2)
 
 
+def test_the_search_meets_a_limit_on_risk_under_caps_that_rule_out_full_investment(gaussian):
+    limits = [alp.RiskLimit(VOL, 0.004), alp.Bounds(upper=0.1)]
+    best = alp.optimize(gaussian.with_cash(), alp.MaxDiversification(), limits)
+    size = best.weights[:-1].sum()
+    assert 0.0035 < best.std() < 0.004 + 1e-9
+    expected = most_diversified(gaussian, 0, 0.1 / size)
+    assert (best.weights[:-1] / size).tolist() == pytest.approx(expected, abs=1e-3)
+
+
 @pytest.mark.parametrize("rule", RULES, ids=str)
 def test_pinned_assets_stay_and_the_rest_follow_the_rule(gaussian, rule):
     pins = pd.Series({"KO": 0.3, "XOM": 0.0})

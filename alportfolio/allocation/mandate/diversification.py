@@ -14,6 +14,8 @@ from alportfolio.solver.ratio import greatest_reward, maximise_ratio
 from alportfolio.solver.sizing import Sizing
 from alportfolio.solver.solution import Solution, repriced
 
+_LEAST_SIZE = 1e-6
+
 
 @dataclass(frozen=True)
 class MaxDiversification(Objective):
@@ -35,21 +37,31 @@ class MaxDiversification(Objective):
             return _most_diversified(problem)
         low, high = (float(bound[sizing.cash][0]) for bound in sizing.bounds)
         cash = min(max(0, low), high)
-        if sizing.scales and sizing.full > cash:
-            others = [c for c in problem.constraints if c not in sizing.risk_limits]
-            # From the holdings, a fully invested book may be out of reach, and is no trade to make.
-            standing = [c for c in others if not np.nan_to_num(c.kinks()).any()]
-            invested = _with_cash(replace(problem, constraints=standing, inertia=None), cash)
-            shares = _most_diversified(invested).weights * sizing.free / (sizing.full - cash)
-            cash = min(sizing.full - sizing.size(lambda size: size * shares), high)
+        if sizing.scales:
+            cash = min(_cash_for_risk(sizing, cash), high)
         return _most_diversified(_with_cash(problem, cash))
+
+
+def _cash_for_risk(sizing: Sizing, cash: float) -> float:
+    """What is left once the most invested answer is scaled to the limits on risk."""
+    others = [c for c in sizing.problem.constraints if c not in sizing.risk_limits]
+    # From the holdings, an invested book may be out of reach, and it is no trade that is made.
+    standing = [c for c in others if not np.nan_to_num(c.kinks()).any()]
+    problem = replace(sizing.problem, constraints=standing, inertia=None)
+    most = greatest_reward(problem, Reward(1.0 * sizing.free))
+    size = min(sizing.full - cash, most)
+    if size < _LEAST_SIZE:
+        return cash
+    invested = _most_diversified(_with_cash(problem, sizing.full - size))
+    shares = invested.weights * sizing.free / size
+    return sizing.full - min(sizing.size(lambda scaled: scaled * shares), most)
 
 
 def _with_cash(problem: Problem, weight: float) -> Problem:
     """Otherwise the search would shrink into cash, to get round the caps on the weights."""
     market = problem.market
     pin = BoxConstraint(
-        "MaxDiversification's cash",
+        "Set by MaxDiversification",
         "==",
         single(weight),
         unit=1,
