@@ -47,6 +47,7 @@ from alportfolio.errors import (
     UnboundedError,
 )
 from alportfolio.io.assumptions import Assumptions, read_assumptions
+from alportfolio.io.dated import read_dated
 from alportfolio.io.holdings.reading import read_holdings
 from alportfolio.io.money.conversion import to_currency
 from alportfolio.io.money.reading import read_rates
@@ -152,6 +153,7 @@ __all__ = [
     "optimize",
     "plot",
     "read_assumptions",
+    "read_dated",
     "read_holdings",
     "read_prices",
     "read_rates",

@@ -75,6 +75,10 @@ class StrayAssets(AboutInput):
     """It names assets of which there are no returns."""
 
 
+class UnnamedAssets(AboutInput):
+    """It leaves out assets of which there are returns."""
+
+
 class WindowsWarned(DataWarning):
     """Some windows of a backtest gave warnings."""
 

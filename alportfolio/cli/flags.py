@@ -11,9 +11,12 @@ from typing import Any
 import typer
 
 
-def flag(help_text: str, default: Any = None, *names: str) -> Any:
-    """A dataclass field that becomes a command-line option."""
-    return dataclasses.field(default=default, metadata={"help": help_text, "names": names})
+def flag(
+    help_text: str, default: Any = None, *names: str, parser: Callable[[str], Any] | None = None
+) -> Any:
+    """A dataclass field that becomes a command-line option. A `parser` makes its value of text."""
+    metadata = {"help": help_text, "names": names, "parser": parser}
+    return dataclasses.field(default=default, metadata=metadata)
 
 
 def with_flag_groups(command: Callable[..., None]) -> Callable[..., None]:
@@ -26,28 +29,38 @@ def with_flag_groups(command: Callable[..., None]) -> Callable[..., None]:
             continue
         group = parameter.annotation
         groups[name] = group
-        for field in _flags(group):
-            option = typer.Option(
-                field.default,
-                *field.metadata["names"],
-                help=field.metadata["help"],
-                show_default=bool(field.default),
-            )
-            parameters.append(
-                inspect.Parameter(
-                    field.name, parameter.KEYWORD_ONLY, default=option, annotation=field.type
-                )
-            )
+        # Two groups may share a flag.
+        known = {each.name for each in parameters}
+        parameters += [_parameter(field) for field in _flags(group) if field.name not in known]
 
     @functools.wraps(command)
     def spread(**values: Any) -> None:
-        for name, group in groups.items():
-            values[name] = group(**{field.name: values.pop(field.name) for field in _flags(group)})
-        command(**values)
+        gathered = {
+            name: group(**{field.name: values[field.name] for field in _flags(group)})
+            for name, group in groups.items()
+        }
+        grouped = {field.name for group in groups.values() for field in _flags(group)}
+        command(**{name: values[name] for name in values.keys() - grouped}, **gathered)
 
     spread.__signature__ = inspect.Signature(parameters)  # type: ignore[attr-defined]
     spread.__annotations__ = {parameter.name: parameter.annotation for parameter in parameters}
     return spread
+
+
+def _parameter(field: dataclasses.Field[Any]) -> inspect.Parameter:
+    parser = field.metadata["parser"]
+    option = typer.Option(
+        field.default,
+        *field.metadata["names"],
+        help=field.metadata["help"],
+        show_default=bool(field.default),
+        parser=parser,
+        metavar="FLOAT|FILE" if parser else None,
+    )
+    kind = float | None if parser else field.type
+    return inspect.Parameter(
+        field.name, inspect.Parameter.KEYWORD_ONLY, default=option, annotation=kind
+    )
 
 
 def files_in(values: Iterable[Any]) -> Iterator[Path]:

@@ -2,7 +2,7 @@
 
 import math
 from collections.abc import Iterator
-from dataclasses import dataclass, fields, replace
+from dataclasses import dataclass, field, fields, replace
 from pathlib import Path
 from typing import Any, Literal
 
@@ -27,14 +27,17 @@ from alportfolio.cli.flags import flag
 from alportfolio.cli.inputs import Data
 from alportfolio.cli.mandate_file import read_mandate
 from alportfolio.cli.modelling import Modelling, Setting
-from alportfolio.cli.positions import weights_in
+from alportfolio.cli.positions import pairs_in, weights_in
+from alportfolio.cli.terms import by_date
+from alportfolio.decision.universe import checked_universe
 from alportfolio.errors import DataError
 from alportfolio.models.dynamic.filtered import FilteredLaplace
 from alportfolio.models.interface import yardstick
 from alportfolio.panel.measures.statistics import history_yardstick
+from alportfolio.panel.time.dated import rate_by_date
 from alportfolio.workflow.account import Account
 from alportfolio.workflow.dataset import Dataset
-from alportfolio.workflow.plan import USUAL_COST, Plan
+from alportfolio.workflow.plan import USUAL_COST, Plan, known_today
 from alportfolio.workflow.sources import MixtureSource, ModelSource
 
 ObjectiveName = Literal[
@@ -47,7 +50,7 @@ ObjectiveName = Literal[
     "max-kurtosis",
     "risk-parity",
 ]
-_USED_WITH_WEIGHTS = {"alpha", "cash_rate", "cost", "current", "holding_periods"}
+_USED_WITH_WEIGHTS = {"alpha", "cash_rate", "cost", "current", "holding_periods", "_rates"}
 
 
 @dataclass(frozen=True)
@@ -63,7 +66,10 @@ class Mandate(Modelling):
     alpha: float | None = flag("The tail probability; 0.05 by default.")
     target_return: float | None = flag("An exact annual mean: 0.1 is 10%.")
     min_return: float | None = flag("A floor on the annual mean.")
-    risk_free: float | None = flag("The annual risk-free rate, for max-ratio and Sharpe ratios.")
+    risk_free: Any = flag(
+        "The annual risk-free rate, or a file of it by date, for max-ratio and Sharpe ratios.",
+        parser=by_date.number_or_file,
+    )
     risk_aversion: float | None = flag("For max-utility.")
     min_weight: float | None = flag(
         "The least weight of each asset; 0 by default, negative for shorts."
@@ -107,17 +113,27 @@ class Mandate(Modelling):
     )
     max_tracking_error: float | None = flag("A ceiling on annual tracking error from --benchmark.")
     risk_budgets: str | None = flag("Shares of risk for risk-parity, in the form of --current.")
-    cash_rate: float | None = flag("Add a cash asset at this annual rate.")
+    cash_rate: Any = flag(
+        "Add a cash asset at this annual rate, or at a file's rates by date.",
+        parser=by_date.number_or_file,
+    )
     ridge: float | None = flag("Extra variance per period on each squared weight, to spread them.")
-    # Only the file can hold these: bounds by ticker, and named groups.
-    lower: dict[str, float] | None = None
-    upper: dict[str, float] | None = None
+    lower: str | None = flag("The least weights by ticker, as KO=0.02, or a file by date.")
+    upper: str | None = flag("The greatest weights, in the same form.")
+    universe: str | None = flag(
+        "The assets that may be held: a file by date or of spells, or tickers with commas."
+    )
+    loadings: str | None = flag("A file of loadings by date, for --exposure.")
+    # Only the file can hold named groups.
     groups: dict[str, dict[str, Any]] | None = None
+    # Once `settled`, the two rates above are today's, and these are any that came by date.
+    _rates: dict[str, pd.Series] = field(default_factory=dict)
 
     def with_file(self) -> "Mandate":
         if self.mandate is None:
             return self
-        kinds = {field.name: field.type for field in fields(self) if field.name != "mandate"}
+        kinds = {each.name: each.type for each in fields(self)}
+        del kinds["mandate"], kinds["_rates"]
         given = {
             name: getattr(self, name) for name in kinds if getattr(self, name) not in (None, [])
         }
@@ -153,14 +169,15 @@ class Mandate(Modelling):
         self._check_annual_flags(setting, constraints)
         # Unless the holding time is known, a backtest pays the cost without weighing it.
         weighs_cost = self.cost and (len(given) or self.holding_periods)
-        return Plan(
+        plan = Plan(
             source=source,
             outlook=outlook,
             objective=self._objective(risk, dataset),
             risk=risk,
             alpha=alpha,
             constraints=constraints,
-            cash=None if self.cash_rate is None else Checked(self.cash_rate / year),
+            cash=self._per_period("cash_rate", year),
+            universe=checked_universe(by_date.universe_in(self.universe, dataset)),
             cost=self.cost if weighs_cost else None,
             ridge=self.ridge or 0.0,
             current=current if len(given) else None,
@@ -169,21 +186,35 @@ class Mandate(Modelling):
             periods=max(year / 12, 1) if self.holding_periods is None else self.holding_periods,
             benchmark=self.against(dataset) if backtest else None,
         )
+        return plan.today(dataset.history)
 
     def settled(
         self, data: Data, files: list[Path] | None, kind: str | None, default: str = "laplace"
     ) -> tuple["Mandate", Setting]:
         """A given model's cash is the mandate's too, unless a flag says otherwise."""
         setting = self.setting(data, files, kind, default)
-        rate = setting.outlook.cash
-        if rate is None or self.cash_rate is not None:
-            return self, setting
-        return replace(self, cash_rate=rate * setting.dataset.periods_per_year), setting
+        dataset = setting.dataset
+        mandate = self
+        for name in ("cash_rate", "risk_free"):
+            if isinstance(path := getattr(self, name), str):
+                what = f"--{name.replace('_', '-')}"
+                rates = by_date.annual_rates(path, what, dataset)
+                today = known_today(rate_by_date(rates, what), dataset.history)
+                mandate = replace(mandate, **{name: today}, _rates=mandate._rates | {name: rates})
+        if setting.outlook.cash is not None and self.cash_rate is None:
+            mandate = replace(mandate, cash_rate=setting.outlook.cash * dataset.periods_per_year)
+        return mandate, setting
+
+    def _per_period(self, name: str, year: float) -> Any:
+        """One of the rates: a number, or an input by date, or None."""
+        if name in self._rates:
+            return rate_by_date(self._rates[name] / year, f"--{name.replace('_', '-')}")
+        return None if getattr(self, name) is None else Checked(getattr(self, name) / year)
 
     def require_no_choice(self, given: str) -> None:
         """The weights are `given`, so a flag that only steers the optimiser would do nothing."""
-        still_used = {field.name for field in fields(Modelling)} | _USED_WITH_WEIGHTS
-        for name in (field.name for field in fields(self)):
+        still_used = {each.name for each in fields(Modelling)} | _USED_WITH_WEIGHTS
+        for name in (each.name for each in fields(self)):
             if self.mandate is None and name not in still_used and getattr(self, name):
                 raise DataError(
                     f"--{name.replace('_', '-')} is for choosing weights, and {given} gives them."
@@ -229,7 +260,11 @@ class Mandate(Modelling):
             "max_sector": ("--sectors", self.sectors),
             "sector_column": ("--max-sector", self.max_sector is not None),
             "factors": ("--exposure", self.exposure),
-            "exposure": ("--factors or --sectors", self.factors or self.sectors),
+            "loadings": ("--exposure", self.exposure),
+            "exposure": (
+                "--factors or --sectors, or --loadings",
+                self.factors or self.sectors or self.loadings,
+            ),
             "risk_budgets": ("--objective risk-parity", name == "risk-parity"),
             "risk_aversion": ("--objective max-utility", name == "max-utility"),
             "target_return": (
@@ -281,7 +316,7 @@ class Mandate(Modelling):
         builders: dict[str, Any] = {
             "min-risk": lambda: objectives.MinRisk(risk, target),
             "max-return": objectives.MaxReturn,
-            "max-ratio": lambda: objectives.MaxRatio(risk, self.hurdle(year)),
+            "max-ratio": lambda: objectives.MaxRatio(risk, self.hurdle_over_time(year)),
             "max-utility": lambda: objectives.MaxUtility(self.risk_aversion or 0),
             "max-skewness": lambda: shape_objectives.MaxSkewness(target),
             "min-kurtosis": lambda: shape_objectives.MinKurtosis(target),
@@ -292,13 +327,15 @@ class Mandate(Modelling):
         }
         return builders[self.objective or "min-risk"]()
 
-    def against(self, dataset: Dataset) -> dict[str, float] | pd.Series | None:
+    def against(self, dataset: Dataset) -> Any:
         """The benchmark's weights or returns, if there is one."""
         given = self.benchmark
         return None if given is None else references.benchmark_in(given, dataset)
 
-    def _benchmark_weights(self, dataset: Dataset) -> dict[Any, float]:
+    def _benchmark_weights(self, dataset: Dataset) -> Any:
         weights = self.against(dataset)
+        if isinstance(weights, pd.DataFrame):
+            return weights
         if not isinstance(weights, dict):
             raise DataError(
                 "--max-tracking-error needs the benchmark's weights. For an index, add its file "
@@ -314,6 +351,10 @@ class Mandate(Modelling):
         """The risk-free rate per period."""
         return Checked(((self.cash_rate or 0) if self.risk_free is None else self.risk_free) / year)
 
+    def hurdle_over_time(self, year: float) -> Any:
+        name = "cash_rate" if self.risk_free is None else "risk_free"
+        return self._per_period(name, year) or Checked(0)
+
     def _constraints(
         self, dataset: Dataset, risks: dict[str, RiskMeasure], current: pd.Series
     ) -> Iterator[limits.Constraint]:
@@ -322,14 +363,22 @@ class Mandate(Modelling):
         if any(x is not None for x in (self.min_weight, self.max_weight, self.lower, self.upper)):
             least = self.min_weight or 0
             most = math.inf if self.max_weight is None else self.max_weight
-            yield limits.BoundsWithOthers(self.lower or least, self.upper or most, (least, most))
+            lower = _bounds_in(self.lower, "--lower", dataset, least)
+            upper = _bounds_in(self.upper, "--upper", dataset, most)
+            yield limits.BoundsWithOthers(lower, upper, (least, most))
         sectors = references.sectors_in(self.sectors, dataset.returns.columns)
         yield from (references.group_in(text, sectors) for text in self.group or ())
         if self.max_sector is not None:
             most = arguments.number("--max-sector, as a fraction,", self.max_sector, -3, 3)
             yield from references.sector_limits(sectors, self.sector_column, most)
         if self.exposure:
-            yield from references.exposure_limits(self.exposure, self.factors, sectors, dataset)
+            yield from references.exposure_limits(
+                self.exposure,
+                dataset,
+                factors=self.factors,
+                sectors=sectors,
+                loadings=self.loadings,
+            )
         yield from (_group_from_table(name, table) for name, table in (self.groups or {}).items())
         builders: dict[str, Any] = {
             "budget": limits.Budget,
@@ -358,6 +407,12 @@ class Mandate(Modelling):
 
 def _weights(given: Any, what: str, dataset: Dataset, kind: str | None = None) -> dict[str, float]:
     return weights_in(given, what, dataset, kind) if isinstance(given, str) else dict(given or {})
+
+
+def _bounds_in(given: Any, what: str, dataset: Dataset, otherwise: float) -> Any:
+    if not isinstance(given, str):
+        return given or otherwise
+    return pairs_in(given, what) if "=" in given else by_date.required_table(given, what, dataset)
 
 
 def _group_from_table(name: str, table: Any) -> limits.Group:

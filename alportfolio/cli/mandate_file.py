@@ -16,6 +16,12 @@ from alportfolio.errors import DataError
 
 _MOST_BYTES = 16 * 2**20
 _MOST_LEVELS = 8
+# What a file may hold for a flag of text, if that is not text or a table.
+_OTHER_KINDS: dict[str, Any] = {
+    "views": list | dict | str,
+    "universe": list | str,
+    **dict.fromkeys(("assumptions", "load_model", "loadings", "volumes"), str),
+}
 # Strings and comments, in which brackets and dots mean nothing.
 _TEXT = re.compile(r""""(?:[^"\\\n]|\\.)*+"?|'[^'\n]*+'?|#.*""")
 
@@ -58,8 +64,10 @@ def _is_too_deep(text: str) -> bool:
 
 def _checked(name: str, value: Any, kind: Any, path: Path) -> Any:
     """Hold a TOML value to its flag's type."""
-    kind = get_args(kind)[0]
     what = f"{path}: {name}"
+    if kind is Any:  # A number, or a file beside the mandate.
+        return str(path.parent / value) if isinstance(value, str) else arguments.number(what, value)
+    kind = get_args(kind)[0]
     if get_origin(kind) is Literal:
         return arguments.choice(what, value, get_args(kind))
     if kind is float:
@@ -73,9 +81,7 @@ def _checked(name: str, value: Any, kind: Any, path: Path) -> Any:
         return str(value)
     if kind is str:  # Weights: a table, or a file beside the mandate.
         beside = isinstance(value, str) and "=" not in value
-        kind = {"views": list | dict | str, "assumptions": str, "load_model": str}.get(
-            name, dict | str
-        )
+        kind = _OTHER_KINDS.get(name, dict | str)
         value = str(path.parent / value) if beside else value
     if not isinstance(value, get_origin(kind) if get_origin(kind) in (dict, list) else kind):
         raise DataError(f"{what} cannot be {value!r}. See docs/command-line.md for an example.")

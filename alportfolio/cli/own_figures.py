@@ -11,15 +11,17 @@ from alportfolio._base.findings import Note, UnitSlip
 from alportfolio._base.labels import CASH, listing, suggestion
 from alportfolio._base.notices import warn
 from alportfolio._base.slips import Checked
-from alportfolio._base.spellings import spelling_key
 from alportfolio.cli.positions import pairs_in
+from alportfolio.cli.terms.by_date import require_fractions, spellings, table_in, typical_size
 from alportfolio.errors import DataError
 from alportfolio.io.assumptions import lognormal
 from alportfolio.io.assumptions.expected import read_expected_returns
 from alportfolio.io.assumptions.views import read_views
 from alportfolio.models.static.views import View
+from alportfolio.panel.time.dated import RowRules, by_date
 from alportfolio.workflow.dataset import Dataset
 from alportfolio.workflow.outlook import Outlook
+from alportfolio.workflow.plan import known_today
 
 
 def with_returns(outlook: Outlook, given: Any, dataset: Dataset, compound: bool | None) -> Outlook:
@@ -27,6 +29,8 @@ def with_returns(outlook: Outlook, given: Any, dataset: Dataset, compound: bool 
     if given is None:
         return outlook
     what = "--expected-returns"
+    if (table := table_in(given, what, dataset)) is not None:
+        return _with_forecasts(outlook, table, dataset, compound)
     if _is_a_file(given):
         annual, headed = read_expected_returns(given)
         if headed is not None and compound not in (None, headed):
@@ -37,7 +41,7 @@ def with_returns(outlook: Outlook, given: Any, dataset: Dataset, compound: bool 
         annual = pd.Series({name: _annual(what, name, value) for name, value in pairs.items()})
     year = dataset.periods_per_year
     assets = dataset.returns.columns
-    annual = annual.rename(_spellings(annual.index, assets))
+    annual = annual.rename(spellings(annual.index, assets))
     rates = (
         pd.Series(lognormal.rate_per_period(annual.to_numpy(float), year), annual.index)
         if compound
@@ -71,6 +75,21 @@ def with_returns(outlook: Outlook, given: Any, dataset: Dataset, compound: bool 
     return replace(outlook, returns=own, are_compound=bool(compound), year=year)
 
 
+def _with_forecasts(
+    outlook: Outlook, annual: pd.DataFrame, dataset: Dataset, compound: bool | None
+) -> Outlook:
+    what = "--expected-returns"
+    if compound:
+        raise DataError(f"{what} by date must be arithmetic means, so leave out --compound.")
+    require_fractions(typical_size(annual), what)
+    warn(Note("Your annual expected returns are taken as arithmetic means."))
+    year = dataset.periods_per_year
+    rules = RowRules(if_blank="its fitted mean is used", if_unnamed="its fitted mean is used")
+    forecasts = by_date(annual / year, what, rules)
+    today = known_today(forecasts, dataset.history)
+    return replace(outlook, returns=today, by_date=forecasts, are_compound=False, year=year)
+
+
 def views_in(given: Any, dataset: Dataset) -> tuple[View, ...]:
     if given is None:
         return ()
@@ -78,7 +97,7 @@ def views_in(given: Any, dataset: Dataset) -> tuple[View, ...]:
         entries = [
             {
                 "assets": pd.Series(weights).rename(
-                    _spellings(pd.Index(weights), dataset.returns.columns)
+                    spellings(pd.Index(weights), dataset.returns.columns)
                 ),
                 "value": value,
             }
@@ -123,11 +142,3 @@ def _annual(what: str, name: str, value: Any) -> float:
     if 0 < abs(rate) < 0.001:
         warn(UnitSlip(f"{what}: {rate:g} for {name} is tiny. It is annual: is yours per period?"))
     return rate
-
-
-def _spellings(names: pd.Index, assets: pd.Index) -> dict[str, Any]:
-    """The data's own spelling of each name that differs only in how it was typed."""
-    keys = pd.Series(assets, [spelling_key(str(asset)) for asset in assets])
-    unique = keys[~keys.index.duplicated(keep=False)]
-    found = {name: unique.get(spelling_key(name), name) for name in names if name not in assets}
-    return {name: asset for name, asset in found.items() if asset not in names}

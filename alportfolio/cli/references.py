@@ -15,6 +15,7 @@ from alportfolio.allocation.analysis.factors import exposures
 from alportfolio.allocation.mandate.constraints import Constraint, Exposure, Group
 from alportfolio.cli.inputs import names_in
 from alportfolio.cli.positions import weights_in
+from alportfolio.cli.terms import by_date
 from alportfolio.errors import DataError
 from alportfolio.io.files.options import ReadOptions
 from alportfolio.io.prices.reading import read_marked, read_table
@@ -57,10 +58,12 @@ def _as_columns(text: str, returns: pd.DataFrame) -> list[str]:
     return []
 
 
-def benchmark_in(given: Any, dataset: Dataset) -> dict[str, float] | pd.Series:
-    """Weights, or an index's returns."""
+def benchmark_in(given: Any, dataset: Dataset) -> dict[str, float] | pd.Series | pd.DataFrame:
+    """Weights, which may be by date, or an index's returns."""
     if not isinstance(given, str):
         return dict(given)
+    if (weights := by_date.benchmark_by_date(given, dataset)) is not None:
+        return weights
     names = _as_columns(given, dataset.returns)
     if names:
         return dict.fromkeys(names, 1 / len(names))
@@ -126,7 +129,12 @@ def group_in(text: str, sectors: pd.DataFrame) -> Group:
 
 
 def exposure_limits(
-    texts: list[str], factors: str | None, sectors: pd.DataFrame, dataset: Dataset
+    texts: list[str],
+    dataset: Dataset,
+    *,
+    factors: str | None,
+    sectors: pd.DataFrame,
+    loadings: str | None,
 ) -> Iterator[Constraint]:
     series = None if factors is None else factors_in(factors, dataset)
     fitted = pd.DataFrame() if series is None else exposures(dataset.returns, series)
@@ -137,6 +145,9 @@ def exposure_limits(
             yield Exposure(fitted[name], low, high, factors=series)
         elif name in scores:
             yield Exposure(scores[name], low, high)
+        elif loadings is not None:
+            table = by_date.required_table(loadings, "--loadings", dataset, column=name)
+            yield Exposure(table, low, high, name=name)
         else:
             hint = suggestion(name, [*fitted, *scores])
             raise DataError(f"--exposure: {name!r} is in neither --factors nor --sectors. {hint}")

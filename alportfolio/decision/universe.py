@@ -11,10 +11,11 @@ from alportfolio._base.types import Array
 from alportfolio.allocation.mandate.parts import parts_of
 from alportfolio.decision.context import Context
 from alportfolio.errors import DataError
-from alportfolio.panel.time.dated import Dated, by_date
+from alportfolio.panel.time.dated import Dated, RowRules, by_date
 from alportfolio.panel.time.spells import is_spells, membership_of
 
 _WHAT = "The universe"
+_LISTS_ALL = RowRules(if_unnamed="it is never held")
 
 
 def checked_universe(given: Any) -> Dated | pd.Series | None:
@@ -22,8 +23,8 @@ def checked_universe(given: Any) -> Dated | pd.Series | None:
     if given is None:
         return None
     if is_spells(given):
-        return membership_of(given, _WHAT)
-    universe = by_date(given, _WHAT)
+        return replace(membership_of(given, _WHAT), rules=_LISTS_ALL)
+    universe = by_date(given, _WHAT, _LISTS_ALL)
     if isinstance(universe, pd.DataFrame):
         raise DataError(
             "universe must have dates in its index and a column for each asset, or be a list of "
@@ -37,10 +38,13 @@ def checked_universe(given: Any) -> Dated | pd.Series | None:
     return universe if isinstance(universe, Dated) else flags.fillna(0).astype(float)
 
 
-def within_universe(context: Context, members: pd.Series, mandate: Any) -> Context:
+def within_universe(
+    context: Context, members: pd.Series, mandate: Any, *, keeps_all: bool = False
+) -> Context:
     """Holdings outside it are sold, once they can be.
 
-    A member of the mandate's benchmark stays in the model, since not holding it is a risk.
+    A member of the mandate's benchmark stays in the model, since not holding it is a risk. With
+    `keeps_all`, every asset does, as for a model that was fitted already.
     """
     assets = context.universe
     is_member = np.zeros(len(assets), dtype=bool)
@@ -48,7 +52,8 @@ def within_universe(context: Context, members: pd.Series, mandate: Any) -> Conte
     status = context.status
     if not (status.offered & is_member).any():
         raise DataError(f"No member of the universe is on offer on {when(context.as_of)}.")
-    offered = status.offered & (is_member | status.halted | _in_benchmarks(mandate, assets))
+    is_modelled = is_member | status.halted | _in_benchmarks(mandate, assets) | keeps_all
+    offered = status.offered & is_modelled
     barred = offered & ~is_member
     holdings = context.holdings
     if holdings is not None:

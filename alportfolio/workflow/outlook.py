@@ -15,6 +15,7 @@ from alportfolio.models.interface import cash_rate, riskless, usual_cov, with_ye
 from alportfolio.models.static.gaussian import Gaussian
 from alportfolio.models.static.laplace import AsymmetricLaplace
 from alportfolio.models.static.views import View
+from alportfolio.panel.time.dated import Dated
 
 Fitted = TypeVar("Fitted", bound=Model | FilteredLaplace)
 
@@ -26,6 +27,8 @@ class Outlook:
     # By asset: arithmetic means or, if `are_compound`, rates of growth.
     returns: pd.Series = field(default_factory=lambda: pd.Series(dtype=float))
     are_compound: bool = False
+    # If they change by date, `returns` are only the last that are known.
+    by_date: Dated | None = None
     views: tuple[View, ...] = ()
     assumptions: Assumptions | None = None
     # The number by which annual means were divided, if they were.

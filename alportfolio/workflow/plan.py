@@ -1,6 +1,6 @@
 """What to fit and optimise, once or in every window of a backtest."""
 
-from collections.abc import Sequence
+from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, field, replace
 from functools import partial
 from typing import Any, Self
@@ -15,6 +15,7 @@ from alportfolio.allocation.frontier import Frontier, efficient_frontier
 from alportfolio.allocation.mandate.constraints import Constraint
 from alportfolio.allocation.mandate.costs import TradingCosts
 from alportfolio.allocation.mandate.objectives import Objective
+from alportfolio.allocation.mandate.parts import dated_inputs
 from alportfolio.allocation.mandate.risk_limits import MinReturn, RiskLimit
 from alportfolio.allocation.mandate.risks import RiskMeasure, is_per_period
 from alportfolio.allocation.mandate.shape_objectives import ShapeObjective
@@ -26,6 +27,7 @@ from alportfolio.decision.restatement import insisted_on, restated_mandate
 from alportfolio.decision.status import Status
 from alportfolio.decision.strategy import Strategy, StrategyPolicy, eligibility_of
 from alportfolio.decision.today import context_today
+from alportfolio.decision.universe import within_universe
 from alportfolio.errors import DataError
 from alportfolio.models.base import Model
 from alportfolio.models.dynamic.filtered import FilteredLaplace
@@ -34,6 +36,7 @@ from alportfolio.workflow.outlook import Outlook
 from alportfolio.workflow.sources import GaussianSource, ModelSource
 
 USUAL_COST = 0.001
+_MAY_CHANGE = ("objective", "risk", "constraints", "cash", "cost", "universe")
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -47,7 +50,9 @@ class Plan:
     risk: RiskMeasure
     alpha: float
     constraints: Sequence[Constraint] = ()
-    cash: float | None = None
+    cash: Any = None
+    # Flags by asset, of the assets that may be held.
+    universe: Any = None
     # The rate that the optimiser weighs.
     cost: float | None = None
     ridge: float = 0.0
@@ -60,6 +65,19 @@ class Plan:
     periods: float = 21
     # Weights, or an index's returns, for a backtest to be measured against.
     benchmark: Any = None
+    # The fields that change by date, as a backtest needs them. Those above have today's values.
+    by_date: Mapping[str, Any] = field(default_factory=dict)
+
+    def today(self, history: History) -> Self:
+        """With the last known value of each input by date. `over_time` undoes this."""
+        dated = {name: getattr(self, name) for name in _MAY_CHANGE}
+        dated = {name: value for name, value in dated.items() if dated_inputs(value)}
+        members = known_today(self.universe, history)
+        values = {name: known_today(value, history, members) for name, value in dated.items()}
+        return replace(self, **values, by_date=dated)
+
+    def over_time(self) -> Self:
+        return replace(self, **self.by_date)
 
     def under(self, kind: type[ModelSource]) -> Self:
         """With another model, fitted with the same options."""
@@ -80,13 +98,17 @@ class Plan:
         """Whether today's portfolio has its model calibrated, so that a risk limit holds."""
         return self.source.is_filtered and any(isinstance(c, RiskLimit) for c in self.constraints)
 
-    def strategy(self) -> Strategy:
+    def strategy(self, *, in_backtest: bool = False) -> Strategy:
         usual = "auto" if self.source.is_filtered else None
+        forecasts: Any = self.outlook.by_date if in_backtest else None
+        outlook = self.outlook if forecasts is None else Outlook()
         return Strategy(
             self.objective,
             self.constraints,
-            fit=partial(_fit_with, self.source, self.outlook),
+            fit=partial(_fit_with, self.source, outlook),
+            expected_returns=forecasts,
             views=self.outlook.views,
+            universe=self.universe,
             periods=self.periods,
             inertia=usual if self.inertia is None else self.inertia,
             cash=self.cash,
@@ -124,15 +146,20 @@ class Plan:
         """With a floor on the mean, at that of these weights."""
         with collected_warnings():  # The plan's own fit gives them.
             mean = invested(self.forecast(history), weights).mean()
-        return replace(self, constraints=[*self.constraints, MinReturn(Checked(mean))])
+        floor = MinReturn(Checked(mean))
+        dated = dict(self.by_date)
+        if "constraints" in dated:
+            dated["constraints"] = [*dated["constraints"], floor]
+        return replace(self, constraints=[*self.constraints, floor], by_date=dated)
 
     def choose(self, model: Model, history: History) -> Portfolio:
         """Today's portfolio under a model that is ready for the optimiser."""
-        return StrategyPolicy(self.strategy()).choose(model, self._context(history, model.assets))
+        policy = StrategyPolicy(replace(self.strategy(), universe=None))
+        return policy.choose(model, self._of_model(history, model.assets))
 
     def frontier(self, model: Model, history: History, points: int = 50) -> Frontier:
         """The model may leave out some of the assets that the mandate names."""
-        context = self._context(history, model.assets)
+        context = self._of_model(history, model.assets)
         return efficient_frontier(
             model,
             self.risk,
@@ -147,15 +174,15 @@ class Plan:
         assert isinstance(self.objective, ShapeObjective)
         if self.cost or self.ridge:
             raise DataError("A frontier of skewness or kurtosis takes neither --cost nor --ridge.")
-        mandate = restated_mandate(self.constraints, self._context(history, model.assets))
+        mandate = restated_mandate(self.constraints, self._of_model(history, model.assets))
         return shape_frontier(model, self.objective, mandate, points=points, progress=True)
 
     def compare(
         self, history: History, risk_free: float, *, historical: bool = False, mixture: bool = False
     ) -> Comparison:
         """Without inertia, which would only hide how the models differ."""
-        policy = StrategyPolicy(replace(self.strategy(), inertia=None))
-        context = self._context(history, history.assets)
+        policy = StrategyPolicy(replace(self.strategy(), inertia=None, universe=None))
+        context = self._of_model(history, history.assets)
         options = self.source.options
         return compared(
             history,
@@ -175,11 +202,26 @@ class Plan:
             return None
         return restated_costs(self.cost, self.periods, self._context(history, model.assets))
 
+    def _of_model(self, history: History, assets: pd.Index) -> Context:
+        """For a model that was fitted already, whose assets outside the universe get no weight."""
+        context = self._context(history, assets)
+        if self.universe is None:
+            return context
+        return within_universe(context, self.universe, (), keeps_all=True)
+
     def _context(self, history: History, offered: pd.Index) -> Context:
         context = Context.of(history, Status.offering(history.assets.isin(offered)))
         if self.current is None:
             return context
         return context.holding(self.current, "--current", self.proceeds)
+
+
+def known_today(value: Any, history: History, members: pd.Series | None = None) -> Any:
+    """With each input by date as it is after the last row. Only `members` need to have values."""
+    matters = ~history.assets.isin(list(history.listings.ended()))
+    if members is not None:
+        matters &= history.assets.isin(members.index[members == 1])
+    return Context(history, history, Status.offering(matters)).at(value)
 
 
 def invested(model: Model, weights: pd.Series, costs: TradingCosts | None = None) -> Portfolio:

@@ -10,6 +10,7 @@ import pandas as pd
 from alportfolio._base.findings import WindowsFailed, WindowsWarned, prefixed
 from alportfolio._base.labels import listing, when
 from alportfolio._base.notices import collected_warnings, warn
+from alportfolio.allocation.mandate.parts import dated_inputs
 from alportfolio.backtest.result import WalkForward, last_correction
 from alportfolio.backtest.verdicts import backtest_risk
 from alportfolio.backtest.walk import walk_forward
@@ -20,6 +21,7 @@ from alportfolio.models.base import Model
 from alportfolio.models.dynamic.filtered import FilteredLaplace
 from alportfolio.models.interface import evidence, fitted_until
 from alportfolio.panel.measures.differences import clause_on, difference_table, strategy_differences
+from alportfolio.panel.time.dated import Dated, known_dates
 from alportfolio.workflow.dataset import Dataset
 from alportfolio.workflow.plan import USUAL_COST, Plan
 from alportfolio.workflow.sources import GaussianSource
@@ -80,27 +82,20 @@ def run_trial(
     if plan.source.given is not None:
         window = _window_after(plan.source.given, dataset, window, may_grow=terms.window is None)
     rebalance = max(round(year / 12), 1) if terms.rebalance is None else terms.rebalance
-    run = partial(
-        walk_forward,
-        dataset.returns,
-        window=window,
-        rebalance=rebalance,
-        cost=terms.cost,
-        expanding=terms.expanding,
-        on_failure=terms.on_failure,
-        n_jobs=terms.n_jobs,
-    )
+    plan = plan.over_time()
+    wait = 0 if terms.window else _rows_to_wait(plan, terms, dataset, window)
+    run = partial(_walked, dataset, replace(terms, window=window, rebalance=rebalance), wait)
     # Weights by rule are offered the same assets as the strategies.
     min_history = eligibility_of(plan.strategy(), history).needed(max(window, 1))
     with collected_warnings():  # The plan's own strategy gives the same ones.
-        results = {EQUAL_WEIGHTS: run(equal_weights, min_history=min_history)}
+        results = {EQUAL_WEIGHTS: run(_equal_among(plan.universe), min_history=min_history)}
     plans = [plan]
     if with_gaussian and plan.suits_any_model() and not isinstance(plan.source, GaussianSource):
         plans.insert(0, plan.under_gaussian())
     for each in plans:
         is_own = each is plan
         with collected_warnings() as notes:
-            result = run(each.strategy(), expanding=grows if is_own else terms.expanding)
+            result = run(each.strategy(in_backtest=True), grows=grows and is_own)
         _pass_on(notes, each.source.title, all_of_them=is_own)
         if len(result.failures) < len(result.weights):
             results[each.source.title] = result
@@ -110,7 +105,7 @@ def run_trial(
     owner = f"the {plan.source.title} strategy's own"
     if given:
         name, weights = given
-        result = run(partial(_same_weights, weights), expanding=grows, min_history=min_history)
+        result = run(partial(_same_weights, weights), grows=grows, min_history=min_history)
         results[name] = result
         owner = f"{name.lower()}'"
     calibrate = plan.source.is_filtered
@@ -124,13 +119,61 @@ def run_trial(
         tests=backtest_risk(forecasts),
         is_calibrated=calibrate,
         description=_in_words(settled, plans, dataset.period, grows)
-        + _HINDSIGHT * plan.outlook.is_own,
+        + _HINDSIGHT * (plan.outlook.is_own and plan.outlook.by_date is None),
     )
     if calibrate:
         with suppress(DataError):  # It may end in cash.
             law = result.forecast(**options)
             return replace(trial, next_period=law, correction=last_correction(result))
     return trial
+
+
+def _walked(
+    dataset: Dataset, terms: Terms, wait: int, strategy: Any, *, grows: bool = False, **options: Any
+) -> WalkForward:
+    """The test starts `wait` rows after the first window. Only a window that grows sees those."""
+    assert terms.window is not None
+    assert terms.rebalance is not None
+    expanding = grows or terms.expanding
+    skipped = 0 if expanding else wait
+    return walk_forward(
+        dataset.history.rows(slice(skipped, None)).table() if skipped else dataset.returns,
+        strategy,
+        window=terms.window + wait - skipped,
+        rebalance=terms.rebalance,
+        cost=terms.cost,
+        expanding=expanding,
+        on_failure=terms.on_failure,
+        n_jobs=terms.n_jobs,
+        **options,
+    )
+
+
+def _rows_to_wait(plan: Plan, terms: Terms, dataset: Dataset, window: int) -> int:
+    """Until every input by date has begun."""
+    inputs = dated_inputs([plan.strategy(in_backtest=True), terms.cost])
+    if not inputs:
+        return 0
+    latest = max(inputs, key=lambda dated: dated.table.index[0])
+    start = latest.table.index[0]
+    dates = known_dates(dataset.returns.index, latest.what)
+    rows = int(dates.searchsorted(start)) + 1
+    if rows > window and len(dates) - rows < _LEAST_TESTED_ROWS:
+        raise DataError(f"{latest.what} starts on {when(start)}, which leaves nothing to test.")
+    if rows > window:
+        warn(f"{latest.what} starts on {when(start)}, so the backtest starts only then.")
+    return max(rows - window, 0)
+
+
+def _equal_among(members: Dated | pd.Series | None) -> Any:
+    """Equal weights within a universe, as a strategy."""
+    if members is None:
+        return equal_weights
+    if isinstance(members, pd.Series):
+        return members / members.sum()
+    flags = members.table.fillna(0)
+    shares = flags.div(flags.sum(axis=1), axis=0)
+    return shares.dropna()
 
 
 def _window_after(

@@ -9,7 +9,7 @@ import numpy as np
 import pandas as pd
 
 from alportfolio._base import arguments
-from alportfolio._base.findings import StaleInput, StrayAssets
+from alportfolio._base.findings import StaleInput, StrayAssets, UnnamedAssets
 from alportfolio._base.labels import CASH, listing, require_unique, snapshot, suggestion, when
 from alportfolio._base.notices import warn
 from alportfolio._base.types import Array
@@ -27,6 +27,8 @@ class RowRules(NamedTuple):
 
     # What an empty cell leads to, if that deserves a warning.
     if_blank: str = ""
+    # The same for an asset without any column, which may be spelt in another way.
+    if_unnamed: str = ""
     # Whether a row is a portfolio, whose known assets share the weight of the unknown ones.
     are_weights: bool = False
     # Whether an empty cell takes the asset's last value, as a missing day's volume does.
@@ -86,6 +88,9 @@ class Dated:
                 f"{self.what} has no value for {listing(blank)} on {when(row.name)}, so "
                 f"{self.rules.if_blank}."
             )
+        if self.rules.if_unnamed and len(unnamed := assets.difference(row.index)):
+            words = f"{self.what} never names {listing(unnamed)}, so {self.rules.if_unnamed}."
+            warn(UnnamedAssets(words, what=self.what))
         known = row[is_known].dropna().rename(None)
         unknown = row[~is_known].dropna()
         unknown = unknown[unknown.index.astype(str).str.lower() != CASH]

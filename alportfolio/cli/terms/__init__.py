@@ -1,0 +1,1 @@
+"""The groups of a mandate's flags, and the files by date that they may name."""
