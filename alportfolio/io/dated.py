@@ -9,7 +9,7 @@ from typing import Any, Self
 import numpy as np
 import pandas as pd
 
-from alportfolio._base.labels import listing, option, require_unique, suggestion, when
+from alportfolio._base.labels import listing, require_unique, suggestion, when
 from alportfolio._base.notices import Log, warn
 from alportfolio._base.types import Array
 from alportfolio.errors import DataError
@@ -175,7 +175,10 @@ class DatedSheet:
             "start": starts[: len(self.body)],
             "end": starts[len(self.body) :],
         }
-        return pd.DataFrame(columns)
+        spells = pd.DataFrame(columns)
+        if len(bare := spells["ticker"][spells[["start", "end"]].isna().all(axis=1)]):
+            warn(f"{listing(bare)} has neither a start nor an end, so it is always a member.")
+        return spells
 
     def _value_place(self, column: str | None) -> int | None:
         named = {self.headings[place]: place for place in self.value_places}
@@ -226,7 +229,7 @@ class DatedSheet:
             if bad is not None:
                 raise DataError(
                     f"Line {self.lines[bad]} has {cells[bad]!r} under {self.headings[place]}, "
-                    f"which is no number with {option('decimal', mark)}."
+                    f"which is no number with {mark!r} as the decimal mark."
                 )
             numbers[:, number] = values / np.where(percent | ("%" in self.headings[place]), 100, 1)
         return numbers

@@ -8,7 +8,7 @@ from typing import Any, Self
 import pandas as pd
 
 from alportfolio._base.labels import CASH
-from alportfolio._base.notices import collected_warnings
+from alportfolio._base.notices import collected_warnings, warn
 from alportfolio._base.slips import Checked
 from alportfolio.allocation.analysis.comparison import Comparison, compared
 from alportfolio.allocation.frontier import Frontier, efficient_frontier
@@ -181,6 +181,11 @@ class Plan:
         self, history: History, risk_free: float, *, historical: bool = False, mixture: bool = False
     ) -> Comparison:
         """Without inertia, which would only hide how the models differ."""
+        if self.by_date or self.outlook.by_date:
+            warn(
+                "The comparison uses today's row of each input by date, in its test on the past "
+                "too. Only a backtest follows the dates."
+            )
         policy = StrategyPolicy(replace(self.strategy(), inertia=None, universe=None))
         context = self._of_model(history, history.assets)
         options = self.source.options
