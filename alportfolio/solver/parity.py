@@ -3,19 +3,13 @@
 import numpy as np
 
 from alportfolio._base.types import Array
-from alportfolio.errors import DataError, InfeasibleError, SolverError
-from alportfolio.solver.constraints import TOLERANCE
+from alportfolio.errors import InfeasibleError, SolverError
 from alportfolio.solver.functions import Function
 from alportfolio.solver.markets.moments import MomentMarket
 
 
 def budget_weights(market: MomentMarket, risk: Function, budgets: Array) -> Array:
     """Newton's method on ``risk(y) - sum(budgets * ln y)``, then scaled to sum to one."""
-    if abs(risk.value(np.zeros(len(budgets)))) > TOLERANCE:
-        raise DataError(
-            "Risk parity needs a risk that grows in proportion to the weights, and one that is "
-            "measured from a benchmark does not. Use Volatility() or ES()."
-        )
     held = np.flatnonzero(budgets)
     shares = budgets[held] / budgets.sum()
     y = np.zeros(len(budgets))

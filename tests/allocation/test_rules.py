@@ -102,6 +102,7 @@ def test_every_model_gives_each_rival_and_scales_it_to_a_limit(x, name):
         assert alp.optimize(model, rival).weights.to_numpy() == pytest.approx(weights, abs=error)
         scaled = alp.optimize(model.with_cash(1e-4), rival, [alp.RiskLimit(alp.ES(), 0.01)])
         assert scaled.expected_shortfall() == pytest.approx(0.01, rel=1e-4)
+        assert scaled.rounded(2).sum() == pytest.approx(1)
         risky = scaled.weights.drop("cash").to_numpy()
         assert risky / risky.sum() == pytest.approx(weights, abs=error)
 

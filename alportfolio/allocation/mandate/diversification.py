@@ -39,7 +39,8 @@ class MaxDiversification(Objective):
         cash = min(max(0, low), high)
         if sizing.scales:
             cash = min(_cash_for_risk(sizing, cash), high)
-        return _most_diversified(_with_cash(problem, cash))
+        # The cash is no bound of the mandate, so rounding and orders may still move it.
+        return replace(_most_diversified(_with_cash(problem, cash)), bounds=sizing.bounds)
 
 
 def _cash_for_risk(sizing: Sizing, cash: float) -> float:
