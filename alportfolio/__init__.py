@@ -18,6 +18,7 @@ from alportfolio.allocation.mandate.constraints import (
     Turnover,
 )
 from alportfolio.allocation.mandate.costs import Inertia, TradingCosts
+from alportfolio.allocation.mandate.diversification import MaxDiversification
 from alportfolio.allocation.mandate.objectives import MaxRatio, MaxReturn, MaxUtility, MinRisk
 from alportfolio.allocation.mandate.risk_limits import (
     MinReturn,
@@ -26,7 +27,12 @@ from alportfolio.allocation.mandate.risk_limits import (
     TrackingError,
 )
 from alportfolio.allocation.mandate.risks import ES, Drawdown, VaR, Volatility, WorstDrawdown
-from alportfolio.allocation.mandate.rules import RiskParity
+from alportfolio.allocation.mandate.rules import (
+    EqualWeight,
+    HierarchicalRiskParity,
+    InverseVolatility,
+    RiskParity,
+)
 from alportfolio.allocation.mandate.shape_objectives import MaxKurtosis, MaxSkewness, MinKurtosis
 from alportfolio.allocation.portfolio import Portfolio
 from alportfolio.allocation.shape_frontier import shape_frontier
@@ -93,19 +99,23 @@ __all__ = [
     "DataError",
     "DataWarning",
     "Drawdown",
+    "EqualWeight",
     "Exposure",
     "FilteredLaplace",
     "Frontier",
     "Garch",
     "Gaussian",
     "Group",
+    "HierarchicalRiskParity",
     "Historical",
     "Inertia",
     "InfeasibleError",
     "IntradayGarch",
+    "InverseVolatility",
     "LaplaceMixture",
     "Leverage",
     "MaxAssets",
+    "MaxDiversification",
     "MaxKurtosis",
     "MaxRatio",
     "MaxReturn",

@@ -78,7 +78,7 @@ def walk_forward(
         A `Strategy`, or a function from past returns to a `Portfolio` or weights; what they leave,
         or give to "cash", is held in cash. A function with a parameter named `holdings` gets the
         current weights, and its windows run in turn. Plain weights, which may be a frame by date,
-        are restored at each rebalancing.
+        are restored at each rebalancing. A skfolio estimator is cloned and fitted on each window.
     window, expanding
         The rows that each choice sees; with `expanding`, all earlier rows, and at first `window`.
     rebalance

@@ -17,6 +17,7 @@ from alportfolio.allocation.mandate.costs import Cost, Inertia, require_fraction
 from alportfolio.allocation.mandate.objectives import MinRisk, Objective, takes_inertia
 from alportfolio.allocation.mandate.plausibility import check_mandate
 from alportfolio.allocation.mandate.risk_limits import RiskLimit
+from alportfolio.allocation.mandate.rules import Rule
 from alportfolio.allocation.portfolio import Portfolio
 from alportfolio.allocation.solve import (
     optimism_of,
@@ -341,11 +342,12 @@ class StrategyPolicy:
             if strategy.max_turnover is not None:
                 constraints.append(Turnover({}, strategy.max_turnover))
         objective = restated(strategy.objective, context)
+        cost = None if isinstance(objective, Rule) else strategy.cost  # A rule weighs nothing.
         best, problem = solved(
             model=model,
             objective=objective,
             constraints=restated_mandate(constraints, context),
-            costs=restated_costs(strategy.cost, strategy.periods, context),
+            costs=restated_costs(cost, strategy.periods, context),
             inertia=inertia,
             ridge=strategy.ridge,
         )

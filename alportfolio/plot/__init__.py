@@ -2,6 +2,7 @@
 
 from alportfolio.plot.allocations import contributions, weights
 from alportfolio.plot.backtests import drawdown, exceedances, wealth, yearly_returns
+from alportfolio.plot.clusters import dendrogram
 from alportfolio.plot.distributions import density, qq, tail
 from alportfolio.plot.frontiers import frontier, frontier_shape, frontier_weights, shape_frontier
 from alportfolio.plot.goodness import goodness_of_fit
@@ -12,6 +13,7 @@ from alportfolio.plot.wealth_fan import projection
 __all__ = [
     "attribution",
     "contributions",
+    "dendrogram",
     "density",
     "drawdown",
     "exceedances",

@@ -22,6 +22,7 @@ OTHERS = [
     "alportfolio.cli.app.main",
     "alportfolio.interop.arch.LawDistribution",
     "alportfolio.interop.skfolio.AsymmetricLaplacePrior",
+    "alportfolio.interop.skfolio.LaplaceOptimization",
     "alportfolio.laws.comparison.Verdict",
     "alportfolio.laws.estimation.Estimation",
     "alportfolio.laws.inference.LawEstimation",

@@ -320,6 +320,26 @@ def prior(returns=DAILY, **options):
 case("AsymmetricLaplacePrior.fit.X", prior, *TABLE)
 case("AsymmetricLaplacePrior.half_life", lambda x: prior(half_life=x), *HALF_LIFE)
 case("AsymmetricLaplacePrior.shrinkage", lambda x: prior(shrinkage=x), *SHARE)
+
+
+def tuned(returns=DAILY, **options):
+    from alportfolio.interop.skfolio import LaplaceOptimization
+
+    return LaplaceOptimization(**{"previous_weights": EQUAL} | options).fit(returns)
+
+
+case("LaplaceOptimization.fit.X", tuned, *TABLE)
+for option, values in {
+    "half_life": HALF_LIFE,
+    "shrinkage": SHARE,
+    "inertia": SHARE,
+    "periods": HOLDING,
+    "cash": RATE,
+    "ridge": RIDGE,
+    "max_turnover": FLOOR,
+    "previous_weights": WEIGHTS,
+}.items():
+    case(f"LaplaceOptimization.{option}", lambda x, option=option: tuned(**{option: x}), *values)
 case("Inertia.rate", partial(alp.Inertia, EQUAL), *SHARE)
 case("Strategy.inertia", lambda x: alp.Strategy(inertia=x), *SHARE)
 case("View.confidence", lambda x: alp.View("KO", 0, confidence=x), *SHARE)
