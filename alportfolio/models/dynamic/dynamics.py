@@ -8,7 +8,6 @@ from typing import Any, Self
 import numpy as np
 import pandas as pd
 
-from alportfolio._base.linalg import cholesky
 from alportfolio._base.types import Array
 from alportfolio.laws.estimation.record import Estimation
 from alportfolio.models.covariance.optimism import Evidence
@@ -35,7 +34,10 @@ class Dynamics(ABC):
 
     @abstractmethod
     def simulate(self, assets: Array, paths: int, rng: np.random.Generator) -> Iterator[Array]:
-        """Step after step without end, these assets' returns: a row for each path."""
+        """Step after step without end, these assets' returns: a row for each path.
+
+        The first step has the law of `forecast(1)`. The variances then return to `long_run`.
+        """
 
     @abstractmethod
     def long_run(self) -> Array:
@@ -47,15 +49,6 @@ class Dynamics(ABC):
 
     @abstractmethod
     def document(self) -> Document: ...
-
-
-def draws(law: Parameters, assets: Array, paths: int, rng: np.random.Generator) -> Array:
-    """Asymmetric Laplace returns of some of the assets."""
-    mixing = rng.exponential(size=(paths, 1))
-    noise = (
-        rng.standard_normal((paths, len(assets))) @ cholesky(law.scale[np.ix_(assets, assets)]).T
-    )
-    return law.location[assets] + mixing * law.asymmetry[assets] + np.sqrt(mixing) * noise
 
 
 @dataclass(frozen=True)

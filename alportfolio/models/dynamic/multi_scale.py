@@ -3,7 +3,6 @@
 from collections.abc import Iterator
 from dataclasses import asdict, dataclass, replace
 from functools import partial
-from itertools import count
 from typing import Any, Self
 
 import numpy as np
@@ -23,9 +22,18 @@ from alportfolio.models.covariance.shrinkage import (
     shrink_spectrum,
     shrunk_mean,
 )
-from alportfolio.models.dynamic.dynamics import Dynamics, FilterInput, draws
+from alportfolio.models.dynamic.dynamics import Dynamics, FilterInput
 from alportfolio.models.dynamic.hedges import Hedges
+from alportfolio.models.dynamic.market import MARKET, market_column, market_leverage, market_skew
 from alportfolio.models.dynamic.scales import TimeScales
+from alportfolio.models.dynamic.simulation import (
+    Residuals,
+    Response,
+    Step,
+    deviations,
+    reaction_ceiling,
+    volatilities,
+)
 from alportfolio.models.estimation.bessel import latent
 from alportfolio.models.estimation.expectation import (
     POLE,
@@ -48,9 +56,10 @@ _NEGLIGIBLE = 0.02
 _LEAST_ROWS = 250
 # In a mean, a return counts for at most this many volatilities.
 _MEAN_LIMIT = 15
-# With this many rows, half of the market's skewness is believed.
-_SKEW_DOUBT = 250
+# Along a path, the correlations are worked out anew once a scale's share has moved this far.
+_STALE = 0.005
 _ARRAYS = ("variances", "moments", "mean", "skew")
+_SCALARS = ("weighted", "shrinkage", "rows", "market_leverage")
 
 
 @dataclass(frozen=True)
@@ -122,6 +131,9 @@ class MultiScale(Dynamics):
     # None where the spectrum was shrunk in its place.
     shrinkage: float | None
     rows: int
+    # Only simulated paths use these two.
+    market_leverage: float
+    ceiling: float
 
     @classmethod
     def fit(
@@ -144,19 +156,21 @@ class MultiScale(Dynamics):
         values = np.where(closed, np.nan, data.values) if closed.any() else data.values
         weights = weights[:, first:]
         recent = values[first:]
-        usual = _usual_variance(recent)
+        usual = usual_variance(recent)
         hedges = Hedges.find(recent, np.sqrt(usual))
         spreads = hedges.spreads(values)
-        level = _usual_variance(spreads[first:]) if hedges.links else usual
-        # The market, for the skew, goes through the same recursion as one more column.
-        market = _market(spreads[first:] / np.sqrt(level))
+        level = usual_variance(spreads[first:]) if hedges.links else usual
+        # The market, for its skew and leverage, goes through the same recursion as one more column.
+        market = market_column(spreads[first:] / np.sqrt(level))
         both = np.hstack([spreads[first:], market])
-        level = np.append(level, _usual_variance(market))
+        level = np.append(level, usual_variance(market))
         path = volatility.path(
             both, np.tile(level + (level == 0), (len(volatility.scales.shares), 1))
         )
         standard, variances = volatility.standardised(both, path)
         residuals = standard[:, :-1]
+        market_residuals = standard[:, -1].clip(-SHOCK_LIMIT, SHOCK_LIMIT)
+        leverage = market_leverage(market_residuals * np.sqrt(variances[:, -1]), volatility.scales)
         variances = variances[:, :-1]
         path = path[..., :-1]
         # Lightly shrunk, a matrix of many assets would find its own rows calmer than new ones.
@@ -179,7 +193,7 @@ class MultiScale(Dynamics):
             moments[-1] *= np.outer(sizes, sizes)
         skew = reference.asymmetry / np.sqrt(model._cov().diagonal())
         if not free:
-            skew = _market_skew(standard[:, -1], moments[-1])
+            skew = market_skew(market_residuals, moments[-1])
         state = cls(
             hedges=hedges,
             volatility=volatility,
@@ -192,6 +206,8 @@ class MultiScale(Dynamics):
             weighted=weighted,
             shrinkage=intensity,
             rows=len(residuals),
+            market_leverage=leverage,
+            ceiling=reaction_ceiling(model._listings.periods_per_year),
         )
         mean = state._estimated_mean(spreads, mean_weights, data.cash_like, mean_shrinkage)
         return replace(state, mean=mean), model, record
@@ -216,25 +232,17 @@ class MultiScale(Dynamics):
             yield state
 
     def simulate(self, assets: Array, paths: int, rng: np.random.Generator) -> Iterator[Array]:
-        """Each path has its own volatilities. The correlations follow their expected course."""
         loadings = self.hedges.loadings(len(self.mean))
-        shares = self.volatility.scales.blend()
         needed = np.flatnonzero(loadings[assets].any(axis=0))
-        undo = np.linalg.inv(loadings)
-        present = shares @ self.variances
-        variances = np.tile(self.variances[:, needed], paths)
-        earlier = np.zeros_like(self.correlation.blend())
-        for step in count(1):
-            summed = step * self.correlation.blend(step)
-            _, asymmetry, scale = self._law(present, summed - earlier)
-            law = Parameters(-undo @ asymmetry, undo @ asymmetry, undo @ scale @ undo.T)
-            growth = np.sqrt((shares @ variances).reshape(paths, -1) / present[needed])
-            spreads = draws(law, needed, paths, rng) * growth
-            yield self.mean[assets] + spreads @ loadings[np.ix_(assets, needed)].T
-            # A pull on the correlations widens a spread, which must not feed back into it.
-            spreads *= np.sqrt(present / (law.scale.diagonal() + law.asymmetry**2))[needed]
-            variances = self.volatility.path(spreads.reshape(1, -1), variances)[-1]
-            earlier = summed
+        restoring = loadings[np.ix_(assets, needed)].T
+        plain = np.array_equal(restoring, np.eye(len(needed)))
+        limit = self.volatility.shock_limit
+        own = Response.of(self.volatility.scales, self.volatility.leverage, limit, self.ceiling)
+        market = Response.of(MARKET, self.market_leverage, limit, self.ceiling)
+        for spreads in deviations(self._course(loadings, needed), own, market, paths, rng):
+            returns = spreads if plain else spreads @ restoring
+            returns += self.mean[assets]
+            yield returns
 
     def long_run(self) -> Array:
         law = self._slowest()
@@ -252,7 +260,7 @@ class MultiScale(Dynamics):
 
     def document(self) -> Document:
         own = {name: getattr(self, name).tolist() for name in _ARRAYS}
-        own |= {name: getattr(self, name) for name in ("weighted", "shrinkage", "rows")}
+        own |= {name: getattr(self, name) for name in _SCALARS}
         own |= {name: asdict(getattr(self, name)) for name in ("volatility", "correlation")}
         return {"multi_scale": own | {"hedges": [list(link) for link in self.hedges.links]}}
 
@@ -291,6 +299,11 @@ class MultiScale(Dynamics):
                 "shrinkage", "auto" if own["shrinkage"] is None else own["shrinkage"]
             ),
             rows=arguments.whole("rows", own["rows"]),
+            # Earlier releases did not estimate it.
+            market_leverage=arguments.number(
+                "market_leverage", own.get("market_leverage", LEVERAGE), -1, 1
+            ),
+            ceiling=reaction_ceiling(fitted._listings.periods_per_year),
         )
         check_scale(state.forecast(1).scale, fitted.assets)
         return state
@@ -302,6 +315,28 @@ class MultiScale(Dynamics):
         asymmetry = self.hedges.restored(self.skew * np.sqrt(variance))
         scale = self.hedges.restored(correlation * np.outer(sizes, sizes))
         return Parameters(self.mean - asymmetry, asymmetry, shrink(scale, self.shrinkage or 0))
+
+    def _course(self, loadings: Array, needed: Array) -> Iterator[Step]:
+        """Of the `needed` spreads, as variances and correlations return to their slowest means."""
+        undo = np.linalg.inv(loadings) if self.hedges.links else None
+        present = self.volatility.scales.blend() @ self.variances
+        used = np.full(len(self.moments), np.inf)
+        courses = zip(self.volatility.scales.course(), self.correlation.course(), strict=True)
+        for variance_shares, shares in courses:
+            if np.abs(shares - used).max() > _STALE:
+                used = shares
+                law = self._law(present, shares)
+                if undo is not None:
+                    law = Parameters(
+                        undo @ law.location, undo @ law.asymmetry, undo @ law.scale @ undo.T
+                    )
+                residuals = Residuals.of(law, needed)
+                # A pull on the correlations widens a spread.
+                widening = volatilities(law) / np.sqrt(present)
+            variances = variance_shares @ self.variances
+            heat = variances / self.variances[-1]
+            sizes = widening * np.sqrt(variances)
+            yield Step(residuals, sizes[needed], np.append(heat[needed], np.median(heat)))
 
     def _slowest(self) -> Parameters:
         return self._law(self.variances[-1], np.eye(len(self.moments))[-1])
@@ -326,7 +361,7 @@ class MultiScale(Dynamics):
         self, spreads: Array, weights: Array, cash_like: Array, intensity: Intensity
     ) -> Array:
         """Over all the rows. An asset is taken to have earned the average where it has a gap."""
-        limit = _MEAN_LIMIT * np.sqrt(_usual_variance(spreads))
+        limit = _MEAN_LIMIT * np.sqrt(usual_variance(spreads))
         seen = ~np.isnan(spreads)
         weights = weights * seen.any(axis=1)
         sums = weights @ np.where(seen, spreads, 0).clip(-limit, limit)
@@ -349,7 +384,7 @@ def held_residuals(returns: Array, periods: int, periods_per_year: float | None)
     """One series' returns, over the volatility forecast on each of the `periods` rows before."""
     scales = VOLATILITY.at_pace(periods_per_year)
     column = returns[:, None]
-    start = np.tile(_usual_variance(column), (len(scales.shares), 1))
+    start = np.tile(usual_variance(column), (len(scales.shares), 1))
     path = VarianceScales(scales, LEVERAGE, SHOCK_LIMIT).path(column, start)
     sizes = np.sqrt(path[:-1, :, 0] @ scales.blend(periods))
     lags = range(min(periods, len(returns)))
@@ -357,30 +392,11 @@ def held_residuals(returns: Array, periods: int, periods_per_year: float | None)
     return residuals.clip(-_MEAN_LIMIT, _MEAN_LIMIT)
 
 
-def _market(scaled: Array) -> Array:
-    """The average of the assets that moved, as a column; NaN where none did."""
-    moved = np.abs(scaled) > 0
-    counts = moved.sum(axis=1, keepdims=True)
-    return scaled.sum(axis=1, where=moved, keepdims=True) / np.where(counts, counts, np.nan)
-
-
-def _market_skew(market: Array, moments: Array) -> Array:
-    """Each asset's correlation with the market, times the asymmetry of its residuals."""
-    z = market[~np.isnan(market)].clip(-SHOCK_LIMIT, SHOCK_LIMIT)
-    sums = as_correlation(moments).sum(axis=1)
-    if not z.any() or not sums.sum() > 0:
-        return np.zeros_like(sums)
-    skewness = np.mean((z - z.mean()) ** 3) / (z.std() or 1) ** 3
-    # A short history's skewness is mostly noise. A small asymmetry gives three times the skewness.
-    trusted = np.clip(skewness, -1, 1) * len(z) / (len(z) + _SKEW_DOUBT)
-    return trusted / 3 * sums / np.sqrt(sums.sum())
-
-
 def _effective_rows(weights: Array) -> float:
     return float(weights.sum() ** 2 / (weights @ weights))
 
 
-def _usual_variance(values: Array) -> Array:
+def usual_variance(values: Array) -> Array:
     """The mean square, with little room for a wrong price."""
     squares = np.fmax(values**2, 0)
     counts = (len(values) - np.isnan(values).sum(axis=0)).clip(1)

@@ -1,5 +1,6 @@
 """Running means on several time scales, and their blend for a horizon."""
 
+from collections.abc import Iterator
 from dataclasses import dataclass
 from functools import cached_property
 from typing import Self
@@ -45,6 +46,15 @@ class TimeScales:
     def row_weights(self, rows: int) -> Array:
         """For each scale, the weight of each row; the last row has 1."""
         return self.decays[:, None] ** np.arange(rows)[::-1]
+
+    def course(self) -> Iterator[Array]:
+        """The shares for each period in turn, if the slowest mean stands still."""
+        shares = np.array(self.shares)
+        decays = np.append(self.decays[:-1], 1)
+        step = np.diag(decays) + np.outer(1 - decays, shares)
+        while True:
+            yield shares
+            shares = shares @ step
 
     def blend(self, periods: int = 1) -> Array:
         """The shares for an average period among the next `periods`.

@@ -2,6 +2,7 @@
 
 from collections.abc import Iterator
 from dataclasses import asdict, dataclass, replace
+from itertools import tee
 from typing import Any, Self
 
 import numpy as np
@@ -11,7 +12,15 @@ from alportfolio._base.labels import align
 from alportfolio._base.types import Array
 from alportfolio.laws.estimation.record import Estimation
 from alportfolio.models.covariance.optimism import Evidence
-from alportfolio.models.dynamic.dynamics import Dynamics, FilterInput, draws
+from alportfolio.models.dynamic.dynamics import Dynamics, FilterInput
+from alportfolio.models.dynamic.simulation import (
+    Residuals,
+    Response,
+    Step,
+    deviations,
+    reaction_ceiling,
+    volatilities,
+)
 from alportfolio.models.estimation.expectation import Parameters
 from alportfolio.models.saving.documents import Document
 from alportfolio.models.static.laplace import AsymmetricLaplace
@@ -102,15 +111,32 @@ class SingleScale(Dynamics):
             yield replace(self, variance=variance)
 
     def simulate(self, assets: Array, paths: int, rng: np.random.Generator) -> Iterator[Array]:
-        variance = np.tile(self.variance[assets], paths)
-        level = np.tile(self.level[assets], paths)
-        while True:
-            returns = draws(self.residual_law(), assets, paths, rng).ravel() * np.sqrt(variance)
-            yield returns.reshape(paths, -1)
-            variance = self.recursion.path(returns[None], variance, level)[-1]
+        """As in `forecast`, the means scale with the expected volatilities."""
+        law = self.residual_law()
+        means = (law.location + law.asymmetry)[assets] / volatilities(law)[assets]
+        recursion = self.recursion
+        own = Response(
+            decays=np.array([recursion.persistence - recursion.reaction]),
+            reactions=np.array([recursion.reaction]),
+            leverage=recursion.leverage,
+            shock_limit=recursion.shock_limit,
+            ceiling=reaction_ceiling(self.residuals._listings.periods_per_year),
+        )
+        course, expected = tee(self._course(assets))
+        for returns, step in zip(deviations(course, own, None, paths, rng), expected, strict=True):
+            returns += means * step.volatilities
+            yield returns
 
     def long_run(self) -> Array:
         return self.level
 
     def evidence(self, periods: int) -> Evidence | None:
         return self.residuals._evidence
+
+    def _course(self, assets: Array) -> Iterator[Step]:
+        residuals = Residuals.of(self.residual_law(), assets)
+        sizes = volatilities(self.residual_law())[assets] * np.sqrt(self.level[assets])
+        heat = self.variance[assets] / self.level[assets]
+        while True:
+            yield Step(residuals, sizes * np.sqrt(heat), np.append(heat, 1))
+            heat = 1 + self.recursion.persistence * (heat - 1)
