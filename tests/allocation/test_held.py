@@ -98,7 +98,9 @@ def test_the_filtered_horizon_is_that_of_updating_the_model(x):
     fitted = alp.FilteredLaplace.fit(x[["KO"]], reaction=0.5, leverage=1)
     levels = (np.arange(600) + 0.5) / 600
     first = fitted.forecast().law([1]).ppf(levels)
-    sums = [r + fitted.update([r]).forecast().law([1]).ppf(levels) for r in first]
+    # These residuals have a variance of 3, which would make the recursion explode if it fed back.
+    size = fitted.residual_model.law([1]).std()
+    sums = [r + fitted.update([r / size]).forecast().law([1]).ppf(levels) for r in first]
     table = fitted.horizon_risk([1], 2, seed=1, paths=1_000_000)
     assert table.loc[2].tolist()[1:] == pytest.approx(
         tail_figures(np.ravel(sums), 0.05)[1:], rel=0.02

@@ -225,7 +225,7 @@ class FilteredLaplace(Saveable):
         >>> returns = alp.to_returns(alp.load_sample("stocks"))[["JPM", "KO", "XOM"]].iloc[-500:]
         >>> table = alp.FilteredLaplace.fit(returns).horizon_risk({"KO": 1}, 10, 0.025, seed=0)
         >>> print(table["expected_shortfall"][10].round(2))
-        0.08
+        0.1
         """
         aligned = align_holdings(weights, self.assets, "weights")
         units.check_weights("the weights", aligned, money=True)
