@@ -155,7 +155,7 @@ class WalkForward(Record, Printable):
         days = self._days_ahead(fit, n_jobs, progress)
         rows = {
             row: (x, law.value_at_risk(alpha), law.expected_shortfall(alpha), law.cdf(x), law.std())
-            for row, law, x, _ in (calibrated(days) if calibrate else days)
+            for row, law, x, *_ in (calibrated(days) if calibrate else days)
             if row < len(index)
         }
         frame = pd.DataFrame(list(rows.values()), index[list(rows)], COLUMNS, dtype=float)
