@@ -1,4 +1,4 @@
-"""Each day's law of a strategy's holdings, and its correction by the strategy's own record."""
+"""Each day's law of a strategy's holdings, corrected by their history and its own record."""
 
 from collections.abc import Callable
 from typing import Any, NamedTuple
@@ -10,12 +10,15 @@ from alportfolio._base.notices import collected_warnings
 from alportfolio.backtest.schedule import Schedule
 from alportfolio.laws.base import Law
 from alportfolio.laws.distribution import rescaled
+from alportfolio.models.dynamic.own_history import MOST_ROWS, MOST_UNPRICED, own_variances
 from alportfolio.models.interface import laws_ahead
 
 Fit = Callable[[pd.DataFrame], Any]
 # The correction follows squared outcomes over forecast variances, with this half-life in rows.
 _HALF_LIFE = 21
 _LARGEST_SURPRISE = 25
+# The share of the variance that comes from the holdings' own history, beside the model's.
+_OWN_SHARE = 0.5
 
 
 class DayAhead(NamedTuple):
@@ -26,6 +29,8 @@ class DayAhead(NamedTuple):
     realized: float
     # False if much of the holdings had no price, so that the outcome says little of the law.
     telling: bool
+    # Forecast from what these holdings would have returned; NaN if too little is known of that.
+    own_variance: float
 
 
 def forecast_span(
@@ -61,20 +66,36 @@ def forecast_span(
     sizes = held.abs().to_numpy()[: len(later)]
     telling = realized != 0
     frozen = (sizes * ~schedule.record.priced[start : start + len(later)]).sum(axis=1)
-    telling[: len(later)] &= frozen <= 0.1 * sizes.sum(axis=1)
+    telling[: len(later)] &= frozen <= MOST_UNPRICED * sizes.sum(axis=1)
+    oldest = max(first, start - MOST_ROWS)
+    with collected_warnings():  # The fit has already named what this leaves out.
+        seen = history.rows(slice(oldest, start + len(held) - 1)).one_period([])
+    own = own_variances(seen.to_numpy(), weights.to_numpy(), start - oldest)
     days = np.flatnonzero(known).tolist()
-    return [DayAhead(start + i, laws[i], realized[i], bool(telling[i])) for i in days]
+    return [DayAhead(start + i, laws[i], realized[i], bool(telling[i]), own[i]) for i in days]
 
 
 def corrections(days: list[DayAhead]) -> list[float]:
-    """For each day, how large the earlier outcomes were beside their forecast volatilities."""
+    """For each day, what calibration multiplies the model's volatility by.
+
+    The model's variance is blended with that from the holdings' own history. The blend is then
+    scaled by how large the earlier outcomes were beside it.
+    """
     rate = 1 - 0.5 ** (1 / _HALF_LIFE)
     level = 1.0
+    blend = 1.0
+    is_fresh = True
     factors = []
     for day in days:
-        factors.append(level**0.5)
+        variance = day.law.var()
+        # In a halt the holdings' history stands still, while the model follows the other assets.
+        if is_fresh:
+            own = day.own_variance / variance if day.own_variance > 0 and variance > 0 else 1
+            blend = 1 + _OWN_SHARE * (own - 1)
+        factors.append((level * blend) ** 0.5)
+        is_fresh = day.telling
         if day.telling:
-            surprise = (day.realized - day.law.mean()) ** 2 / day.law.var()
+            surprise = (day.realized - day.law.mean()) ** 2 / (blend * variance)
             level += rate * (min(surprise, _LARGEST_SURPRISE * level) - level)
     return factors
 
