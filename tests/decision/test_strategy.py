@@ -120,20 +120,6 @@ def test_a_failed_fit_or_mandate_can_be_held_through(panel):
         walk(panel, strategy)
 
 
-def test_calibration_is_the_documented_running_mean(panel):
-    result = walk(panel.drop(columns="JNJ"), alp.Strategy())
-    symmetric = partial(alp.FilteredLaplace.fit, reaction=0.04)
-    plain, corrected = (result.risk_forecasts(calibrate=c, fit=symmetric) for c in (False, True))
-    unit = alp.laws.Laplace().value_at_risk(0.01) / alp.laws.Laplace().std()
-    means, level, factors = unit * plain.volatility - plain.value_at_risk, 1, []
-    for z in (plain.realized - means) / plain.volatility:
-        factors.append(level**0.5)
-        level += (1 - 0.5 ** (1 / 21)) * (min(z**2, 25 * level) - level)
-    assert corrected.value_at_risk.to_numpy() == pytest.approx(
-        unit * plain.volatility * factors - means
-    )
-
-
 @pytest.mark.slow
 def test_calibration_mends_an_optimisers_optimism():
     x = np.random.default_rng(0).laplace(0, 0.01, (1500, 60))

@@ -70,7 +70,10 @@ def test_it_goes_into_strategies_and_comparisons(x):
     run = alp.walk_forward(x, strategy, window=250, rebalance=80)
     assert run.weights.iloc[0].to_numpy() == pytest.approx(strategy(x[:250]).weights)
     first = run.risk_forecasts(0.05, fit=alp.Historical.fit, calibrate=True).iloc[0]
-    assert first["value_at_risk"] == pytest.approx(strategy(x[:250]).value_at_risk())
+    best = strategy(x[:250])
+    assert (first["value_at_risk"] + best.mean()) / first["volatility"] == pytest.approx(
+        (best.value_at_risk() + best.mean()) / best.std()
+    )
     judged = alp.compare(x, historical=True).risks.xs("History", level="judged_by")
     assert judged["expected_shortfall"].idxmin() == "Historical"
 

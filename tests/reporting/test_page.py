@@ -33,9 +33,8 @@ def test_the_first_screen_shows_what_the_backtest_tested(tmp_path):
     best = strategy(returns)
     result = alp.walk_forward(returns, strategy, window=150, expanding=True, rebalance=21)
     fitted = alp.FilteredLaplace.fit(returns)
-    plain, corrected = (
-        result.risk_forecasts(calibrate=c)["volatility"].iloc[-1] for c in (False, True)
-    )
+    plain = alp.Portfolio(fitted.forecast(), result.last_holdings()).std()
+    corrected = result.forecast().std()
     first = words(source.split("<section")[0])
     shown = float(re.search(r"Annual volatility today ([\d.]+)%", first)[1]) / 100
     today = alp.Portfolio(fitted.forecast(), best.weights).std() * 252**0.5
