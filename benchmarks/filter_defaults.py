@@ -49,7 +49,8 @@ def measure(returns):
             held = usual.setdefault(book, result)
             row = np.log(result.summary()[["expected_shortfall", "annual_turnover"]])
             if book == "long-only" and (name == "defaults" or "fit" in options):
-                f = held.risk_forecasts(0.025, calibrate=True, fit=strategy.fit, progress=False)
+                # The holdings' own history would hide half of what a setting does.
+                f = league.by_record_alone(held, strategy.fit, 0.025)
                 row["score"] = alp.backtest.joint_score(
                     f.realized, f.value_at_risk, f.expected_shortfall, 0.025
                 )
@@ -60,19 +61,24 @@ def measure(returns):
     )
 
 
+def panels(folder):
+    stocks = data.large_stocks(folder)
+    return {
+        "100 other stocks": stocks.iloc[:, 100:200],
+        "50 other stocks": stocks.iloc[:, 250:300],
+        "20 other stocks": stocks.iloc[:, 330:350],
+        "99 Nasdaq stocks": alp.to_returns(data.prices(folder, "nasdaq_global")).iloc[:, ::10],
+        "10 other funds": alp.to_returns(data.prices(folder, "etf_btc_ragged"))[FUNDS].dropna(),
+        # The years before those that the league tests.
+        "early stocks": alp.to_returns(alp.load_sample("stocks")).iloc[:-2796],
+        "early currencies": alp.to_returns(alp.load_sample("currencies")).iloc[:-2796],
+    }
+
+
 def main(folder):
     warnings.simplefilter("ignore", alp.DataWarning)
-    stocks = data.large_stocks(folder)
-    panels = [
-        stocks.iloc[:, 100:200],
-        stocks.iloc[:, 250:300],
-        stocks.iloc[:, 330:350],
-        alp.to_returns(data.prices(folder, "nasdaq_global")).iloc[:, ::10],
-        alp.to_returns(data.prices(folder, "etf_btc_ragged"))[FUNDS].dropna(),
-        # The years before those that the league tests.
-        *(alp.to_returns(alp.load_sample(name)).iloc[:-2796] for name in ("stocks", "currencies")),
-    ]
-    changes = sum(Parallel(-1)(delayed(measure)(panel) for panel in panels)) / len(panels)
+    chosen = panels(folder).values()
+    changes = sum(Parallel(-1)(delayed(measure)(panel) for panel in chosen)) / len(chosen)
     ratios = changes.columns.get_level_values(1) != "score"
     changes.loc[:, ratios] = np.exp(changes.loc[:, ratios])
     print("ES and turnover over the defaults'; the joint score less theirs, on their holdings")

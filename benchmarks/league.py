@@ -1,6 +1,8 @@
 """Least-risk strategies out of sample, and their risk forecasts. See docs/benchmarks.md.
 
-python -m benchmarks.league FOLDER [PANEL ...]
+python -m benchmarks.league FOLDER [risk] [PANEL ...]
+
+With `risk`, it runs only the Strategy and the forecasts of its risk.
 """
 
 import sys
@@ -12,6 +14,7 @@ import pandas as pd
 from joblib import Parallel, delayed
 
 import alportfolio as alp
+from alportfolio.backtest.forecasts import calibrated
 from benchmarks import data, rivals
 
 BOOKS = {"long-only": [], "unbounded": [alp.Bounds(lower=None)]}
@@ -83,6 +86,41 @@ def rival_runs(returns):
     return runs
 
 
+def by_record_alone(result, fit, alpha):
+    """The calibrated forecasts as they would be without the holdings' own history."""
+    days = [day._replace(own_variance=np.nan) for day in result._days_ahead(fit, 1, False)]
+    rows = [
+        (day.realized, day.law.value_at_risk(alpha), day.law.expected_shortfall(alpha))
+        for day in calibrated(days)[:-1]
+    ]
+    columns = ["realized", "value_at_risk", "expected_shortfall"]
+    return pd.DataFrame(rows, result.returns.index, columns)
+
+
+def risk_forecasts(returns, result, fit, book):
+    garch = rivals.garch_forecasts(returns, result, ALPHAS)
+    forecasts = {}
+    for alpha in ALPHAS:
+        for method, calibrate in (("Uncalibrated", False), ("Calibrated", True)):
+            own = result.risk_forecasts(alpha, calibrate=calibrate, fit=fit, progress=False)
+            forecasts[book, method, alpha] = own
+        forecasts[book, "Record alone", alpha] = by_record_alone(result, fit, alpha)
+        for method in garch.columns.levels[0]:
+            forecasts[book, method, alpha] = garch[method, alpha].assign(realized=own.realized)
+    return forecasts
+
+
+def play_risk(name, returns):
+    """As `play`, but only the risk forecasts."""
+    warnings.simplefilter("ignore")
+    fit = remembered(alp.FilteredLaplace.fit)
+    forecasts = {}
+    for book, limits in BOOKS.items():
+        result = walk(returns, alp.Strategy(constraints=limits, fit=fit))
+        forecasts |= risk_forecasts(returns, result, fit, book)
+    return None, None, forecasts
+
+
 def play(name, returns):
     """By book and strategy, the daily returns and figures; and the risk forecasts by book."""
     warnings.simplefilter("ignore")
@@ -100,13 +138,7 @@ def play(name, returns):
         runs[book, "Without inertia"] = walk(returns, strategy(fit=fit, inertia=None))
         result = walk(returns, strategy(fit=fit))
         runs[book, "Strategy"] = result
-        garch = rivals.garch_forecasts(returns, result, ALPHAS)
-        for alpha in ALPHAS:
-            for method, calibrate in (("Uncalibrated", False), ("Calibrated", True)):
-                own = result.risk_forecasts(alpha, calibrate=calibrate, fit=fit, progress=False)
-                forecasts[book, method, alpha] = own
-            for method in garch.columns.levels[0]:
-                forecasts[book, method, alpha] = garch[method, alpha].assign(realized=own.realized)
+        forecasts |= risk_forecasts(returns, result, fit, book)
     if name in MANDATES:
         floor, limit = MANDATES[name]
         gaussian = {"fit": alp.Gaussian.fit, "inertia": None}
@@ -193,10 +225,15 @@ def mandate_table(played):
     return table[shown].assign(es_over_limit=table.expected_shortfall / limits)
 
 
-def main(folder, *names):
+def main(folder, *words):
+    names = set(words) - {"risk"}
     chosen = {k: v for k, v in panels(folder).items() if not names or k.split()[0] in names}
-    results = Parallel(-1)(delayed(play)(*pair) for pair in chosen.items())
+    job = play_risk if "risk" in words else play
+    results = Parallel(-1)(delayed(job)(*pair) for pair in chosen.items())
     played = dict(zip(chosen, results, strict=True))
+    if "risk" in words:
+        print(risk_table(played).round(4).to_string())
+        return
     five = {name: played[name] for name in FIVE if name in played}
     groups = [five] * bool(five) + [{k: v} for k, v in played.items() if k not in five]
     tables = {f"{', '.join(g)}: {book}": standings(g, book) for g in groups for book in BOOKS}
