@@ -46,6 +46,7 @@ from alportfolio.errors import (
     SolverError,
     UnboundedError,
 )
+from alportfolio.io.assumptions import Assumptions, read_assumptions
 from alportfolio.io.holdings.reading import read_holdings
 from alportfolio.io.money.conversion import to_currency
 from alportfolio.io.money.reading import read_rates
@@ -65,6 +66,7 @@ from alportfolio.models.static.laplace import AsymmetricLaplace
 from alportfolio.models.static.selection import compare_models
 from alportfolio.models.static.student import MultivariateT
 from alportfolio.models.static.views import View, black_litterman
+from alportfolio.models.wealth.projection import Projection
 from alportfolio.panel.measures.statistics import describe
 from alportfolio.panel.repairs import set_aside
 from alportfolio.panel.returns import to_returns
@@ -79,6 +81,7 @@ __version__ = "0.1.0"
 __all__ = [
     "ES",
     "AlportfolioError",
+    "Assumptions",
     "AsymmetricLaplace",
     "Bootstrap",
     "Bounds",
@@ -113,6 +116,7 @@ __all__ = [
     "MinSkewness",
     "MultivariateT",
     "Portfolio",
+    "Projection",
     "Replay",
     "RiskLimit",
     "RiskParity",
@@ -147,6 +151,7 @@ __all__ = [
     "location_test",
     "optimize",
     "plot",
+    "read_assumptions",
     "read_holdings",
     "read_prices",
     "read_rates",

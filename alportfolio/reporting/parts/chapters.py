@@ -19,12 +19,12 @@ from alportfolio.models.regimes.mixture import LaplaceMixture
 from alportfolio.panel import marks
 from alportfolio.panel.time.dates import dates_of
 from alportfolio.reporting import charts, sections
-from alportfolio.reporting.answer import largest
 from alportfolio.reporting.figures import Drawing
 from alportfolio.reporting.holdings import HeldPortfolio
+from alportfolio.reporting.parts.answer import largest
+from alportfolio.reporting.parts.subject import MOST_NAMED, Subject
+from alportfolio.reporting.parts.wording import aim, mandate_in_words, risk_name
 from alportfolio.reporting.sections import Section
-from alportfolio.reporting.subject import MOST_NAMED, Subject
-from alportfolio.reporting.wording import aim, mandate_in_words, risk_name
 from alportfolio.workflow.dataset import Dataset
 from alportfolio.workflow.plan import Plan
 from alportfolio.workflow.sources import MixtureSource
@@ -124,10 +124,13 @@ def ranked_results(subject: Subject, trial: Trial) -> dict[str, WalkForward]:
 
 
 def stress(subject: Subject, dataset: Dataset, plan: Plan) -> Chapter:
-    holdings = HeldPortfolio(dataset, subject.weights, plan.alpha, {})
-    month = max(round(dataset.periods_per_year / 12), 1)
-    tables = [holdings.worst(holdings.replayed(dataset.history), month)]
-    guide = "The worst runs are those that today's weights would have had, held constant."
+    tables = []
+    guide = ""
+    if dataset.has_history:
+        holdings = HeldPortfolio(dataset, subject.weights, plan.alpha, {})
+        month = max(round(dataset.periods_per_year / 12), 1)
+        tables.append(holdings.worst(holdings.replayed(dataset.history), month))
+        guide = "The worst runs are those that today's weights would have had, held constant."
     if not subject.source.is_history:
         assets = subject.model.assets
         mixes = {"The average asset": np.full(len(assets), 1 / len(assets))}
