@@ -53,6 +53,8 @@ class Filter(Protocol):
 
     def forecast(self, periods: int = 1) -> Model: ...
 
+    def _with_own(self, means: pd.Series) -> "Filter": ...
+
     def _deviations(self, assets: Array, paths: int, rng: np.random.Generator) -> Iterator[Array]:
         """Step after step, these assets' returns less their means, with a row for each path."""
 
@@ -279,7 +281,10 @@ class Model(Saveable):
 
     def _with_own_means(self, shift: Array, given: Array) -> Self:
         """Shifted to the means that were `given` for some assets, which a forecast must keep."""
-        return self._shifted(shift)
+        model = self._shifted(shift)
+        if self._filter is None:
+            return model
+        return model._changed(_filter=self._filter._with_own(model.mean()[given]))
 
     def _long_run(self) -> Self:
         """The model that describes the whole of its `_past`."""

@@ -192,3 +192,15 @@ def test_the_markets_leverage_is_saved_and_older_files_do_without(stocks, tmp_pa
     older = alp.load_model(Path(__file__).parent / "saved" / "multi-scale-v2.json")._dynamics
     assert older.market_leverage == 0.5
     assert np.isfinite(paths(older, 5, 100)).all()
+
+
+@KINDS
+@pytest.mark.parametrize("given_to", ["filter", "forecast"])
+def test_own_means_hold_while_a_crash_fades(stocks, options, given_to):
+    model = alp.FilteredLaplace.fit(stocks[ASSETS].loc["2012":"2020-03-20"], **options)
+    means = {"JPM": 0.0003}
+    law = model.with_mean(means).forecast()
+    if given_to == "forecast":
+        law = model.forecast().with_cash(0).with_mean(means | {"cash": 0.0001})
+    wealth = alp.Portfolio(law, {"JPM": 1}).project(252, paths=10_000, seed=0).wealth()
+    assert wealth.mean() == pytest.approx(1.0003**252, abs=0.025)

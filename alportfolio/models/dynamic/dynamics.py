@@ -40,6 +40,10 @@ class Dynamics(ABC):
         """
 
     @abstractmethod
+    def means(self, assets: Array) -> Iterator[Array]:
+        """The expected value of each step of `simulate`."""
+
+    @abstractmethod
     def long_run(self) -> Array:
         """Each asset's usual variance."""
 

@@ -195,7 +195,7 @@ class FilteredLaplace(Saveable):
         means = self.forecast().with_mean(expected_returns).mean()
         if is_labelled(expected_returns):
             means = means[pd.Series(expected_returns, dtype=object).index]
-        return replace(self, _own_means={**self._own_means, **means.to_dict()})
+        return self._with_own(means)
 
     def update(self, returns: Panel) -> Self:
         """Move the volatilities and correlations on by one new row or several, without refitting.
@@ -306,6 +306,11 @@ class FilteredLaplace(Saveable):
         units.check_weights("the weights", aligned, money=True)
         return aligned
 
+    def _with_own(self, means: pd.Series) -> Self:
+        # A forecast may have gained a cash asset.
+        known = means[means.index.isin(self.assets)]
+        return replace(self, _own_means={**self._own_means, **known.to_dict()})
+
     def _location_of(self, law: Parameters, yields: Array) -> Array:
         """With the yields of cash-like assets, and the user's own means."""
         if not self._own_means:
@@ -314,9 +319,12 @@ class FilteredLaplace(Saveable):
         return align(self._own_means, self.assets, "own means", default=mean) - law.asymmetry
 
     def _deviations(self, assets: Array, paths: int, rng: np.random.Generator) -> Iterator[Array]:
-        location, asymmetry, _ = self._dynamics.forecast(1)
-        means = (location + asymmetry)[assets]
-        return (step - means for step in self._dynamics.simulate(assets, paths, rng))
+        # A fitted mean may move along a path, but the user's own stays as it was given.
+        is_own = np.array([asset in self._own_means for asset in self.assets[assets]], dtype=bool)
+        first = next(self._dynamics.means(assets))
+        steps = self._dynamics.simulate(assets, paths, rng)
+        for returns, means in zip(steps, self._dynamics.means(assets), strict=True):
+            yield returns - np.where(is_own, means, first)
 
     def _paths(self, assets: Array, paths: int, rng: np.random.Generator) -> Iterator[Array]:
         means = self.forecast().mean().to_numpy()[assets]

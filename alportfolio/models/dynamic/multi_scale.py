@@ -3,6 +3,7 @@
 from collections.abc import Iterator
 from dataclasses import asdict, dataclass, replace
 from functools import partial
+from itertools import repeat
 from typing import Any, Self
 
 import numpy as np
@@ -243,6 +244,9 @@ class MultiScale(Dynamics):
             returns = spreads if plain else spreads @ restoring
             returns += self.mean[assets]
             yield returns
+
+    def means(self, assets: Array) -> Iterator[Array]:
+        return repeat(self.mean[assets])
 
     def long_run(self) -> Array:
         law = self._slowest()

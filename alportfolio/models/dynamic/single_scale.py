@@ -2,7 +2,6 @@
 
 from collections.abc import Iterator
 from dataclasses import asdict, dataclass, replace
-from itertools import tee
 from typing import Any, Self
 
 import numpy as np
@@ -111,9 +110,6 @@ class SingleScale(Dynamics):
             yield replace(self, variance=variance)
 
     def simulate(self, assets: Array, paths: int, rng: np.random.Generator) -> Iterator[Array]:
-        """As in `forecast`, the means scale with the expected volatilities."""
-        law = self.residual_law()
-        means = (law.location + law.asymmetry)[assets] / volatilities(law)[assets]
         recursion = self.recursion
         own = Response(
             decays=np.array([recursion.persistence - recursion.reaction]),
@@ -122,10 +118,16 @@ class SingleScale(Dynamics):
             shock_limit=recursion.shock_limit,
             ceiling=reaction_ceiling(self.residuals._listings.periods_per_year),
         )
-        course, expected = tee(self._course(assets))
-        for returns, step in zip(deviations(course, own, None, paths, rng), expected, strict=True):
-            returns += means * step.volatilities
+        steps = deviations(self._course(assets), own, None, paths, rng)
+        for returns, means in zip(steps, self.means(assets), strict=True):
+            returns += means
             yield returns
+
+    def means(self, assets: Array) -> Iterator[Array]:
+        """As in `forecast`, they scale with the expected volatilities."""
+        law = self.residual_law()
+        ratios = (law.location + law.asymmetry)[assets] / volatilities(law)[assets]
+        return (ratios * step.volatilities for step in self._course(assets))
 
     def long_run(self) -> Array:
         return self.level
