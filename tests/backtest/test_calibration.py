@@ -82,3 +82,20 @@ def test_calibration_is_the_documented_blend_and_running_mean(returns):
         level += (1 - 0.5 ** (1 / 21)) * (min(surprise, 25 * level) - level)
     expected = unit * np.sqrt(blends * levels) - means
     assert corrected.value_at_risk.to_numpy() == pytest.approx(expected)
+
+
+@pytest.mark.parametrize("cut", [150, 161, 199])
+def test_no_forecast_knows_its_own_day_or_a_later_one(returns, cut):
+    table = returns[["CVX", "KO", "MSFT", "JPM"]].iloc[-240:].copy()
+    table.iloc[:60, 0] = np.nan
+    table.iloc[[130, 131, 155], 1] = np.nan
+    changed = table.copy()
+    changed.iloc[cut:] *= -3
+    book = {"CVX": 0.6, "KO": 0.5, "MSFT": -0.4}
+    first, second = (
+        alp.walk_forward(rows, lambda past: book, window=120, rebalance=40, min_history=30)
+        .risk_forecasts(calibrate=True)
+        .loc[: table.index[cut], ["value_at_risk", "expected_shortfall"]]
+        for rows in (table, changed)
+    )
+    pd.testing.assert_frame_equal(first, second)
