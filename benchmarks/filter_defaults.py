@@ -1,6 +1,8 @@
 """Compare settings of the Strategy on other panels and years than the league's.
 
-python -m benchmarks.filter_defaults FOLDER
+python -m benchmarks.filter_defaults FOLDER [risk]
+
+With `risk`, it gives the league's table of risk forecasts for these panels.
 """
 
 import sys
@@ -75,8 +77,12 @@ def panels(folder):
     }
 
 
-def main(folder):
+def main(folder, *options):
     warnings.simplefilter("ignore", alp.DataWarning)
+    if "risk" in options:
+        played = {k: league.play_risk(k, v.iloc[-3300:]) for k, v in panels(folder).items()}
+        print(league.risk_table(played).round(4).to_string())
+        return
     chosen = panels(folder).values()
     changes = sum(Parallel(-1)(delayed(measure)(panel) for panel in chosen)) / len(chosen)
     ratios = changes.columns.get_level_values(1) != "score"
@@ -86,4 +92,4 @@ def main(folder):
 
 
 if __name__ == "__main__":
-    main(sys.argv[1])
+    main(*sys.argv[1:])

@@ -147,8 +147,9 @@ class WalkForward(Record, Printable):
         `fit` gives a model at each rebalancing; a `FilteredLaplace` is then updated daily.
         `realized` is the risky holdings' return before costs. Days without any are left out.
 
-        With `calibrate`, each forecast is scaled by how the earlier ones came out. Use it for any
-        optimised portfolio: an optimiser favours whatever the model thinks too calm.
+        With `calibrate`, each variance is averaged with one from the holdings' own history, and
+        scaled by how the earlier forecasts came out. Use it for any optimised portfolio: an
+        optimiser favours whatever the model thinks too calm.
         """
         alpha = arguments.tail_probability(alpha)
         index = self._schedule.returns.index

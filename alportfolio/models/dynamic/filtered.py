@@ -243,9 +243,9 @@ class FilteredLaplace(Saveable):
     ) -> pd.DataFrame:
         """Simulated risk of the summed return of constant `weights`, over 1 to `steps` periods.
 
-        Each path's volatilities respond to its own returns, so losses cluster. With `by_asset`,
-        the rows are the assets' contributions after all the steps. With `compound`, the figures
-        are of the change in wealth.
+        Each path's volatilities respond to its own returns, the market's fastest, so losses cluster
+        and correlations rise in a fall. With `by_asset`, the rows are the assets' contributions
+        after all the steps. With `compound`, the figures are of the change in wealth.
 
         >>> import alportfolio as alp
         >>> returns = alp.to_returns(alp.load_sample("stocks"))[["JPM", "KO", "XOM"]].iloc[-500:]

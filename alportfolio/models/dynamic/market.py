@@ -7,7 +7,7 @@ from alportfolio.models.covariance.shrinkage import as_correlation
 from alportfolio.models.dynamic.scales import TimeScales
 
 # How the variance of a market, or of any portfolio, answers its own returns. The half-lives are in
-# rows of any frequency. docs/benchmarks.md says how they were chosen.
+# rows of any frequency. docs/benchmarks.md tests them.
 MARKET = TimeScales((1.5, 42, None), (0.7, 0.15, 0.15))
 # With this many rows, half of the market's skewness is believed.
 _SKEW_DOUBT = 250
