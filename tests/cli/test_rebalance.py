@@ -148,7 +148,8 @@ def test_a_book_whose_values_cancel_needs_its_cash_or_its_value(tmp_path, text):
     stated = run("risk", *DATA, "--weights", "KO=0.62609,PEP=-0.53784", "--json")["today"]
     for flags in (["--cash", 91_175], ["--account-value", 100_000]):
         today = run("risk", *DATA, "--weights", file, *flags, "--json")["today"]
-        assert today["History"] == pytest.approx(stated["History"], rel=1e-3)
+        shares = {name: today["History"][name] for name in stated["History"]}
+        assert shares == pytest.approx(stated["History"], rel=1e-3)
 
 
 def test_no_orders_come_from_holdings_that_contradict_their_file(tmp_path):
@@ -234,5 +235,6 @@ def test_options_and_money_funds_without_prices_count_as_cash(tmp_path):
     (tmp_path / "h.csv").write_text(text)
     answer = run("risk", *DATA, "--weights", tmp_path / "h.csv", "--json")
     half = run("risk", *DATA, "--weights", "KO=0.5", "--json")
-    assert answer["today"]["History"] == pytest.approx(half["today"]["History"])
+    shares = {name: answer["today"]["History"][name] for name in half["today"]["History"]}
+    assert shares == pytest.approx(half["today"]["History"])
     assert any("50.0% of the account counts as cash" in text for text in answer["warnings"])

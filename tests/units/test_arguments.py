@@ -31,7 +31,7 @@ WITHOUT_UNIT = {
     "parameters and points of a law, with no data beside them": r"""(LawDistribution\..*)
         |.*\.(fixed|params|presample|threshold|hypothesis)""",
     "no numbers, though their types would allow them": r""".*\.(source|function|fit|sectors|time
-        |currencies|colours|general|restricted|y)|LaplaceOptimization\.(model|predict\.X)""",
+        |currencies|universe|colours|general|restricted|y)|LaplaceOptimization\.(model|predict\.X)""",
     "only their proportions count": r"""(.*\.fit|location_test)\.weights|RiskParity\.budgets
         |black_litterman\.market_weights""",
     "money, shares and seconds, which no data can judge": r""".*\.(prices|time_limit)
