@@ -2,7 +2,7 @@
 
 import math
 from collections.abc import Mapping
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 from functools import partial
 from typing import Any
 
@@ -16,6 +16,7 @@ from alportfolio._base.notices import each_warning_once, warn
 from alportfolio._base.parallel import blas_threads_for, run_jobs
 from alportfolio._base.types import Array, Seed
 from alportfolio.backtest.benchmark import paired
+from alportfolio.backtest.billing import rates_by_row
 from alportfolio.backtest.forecasts import DayAhead, Fit, calibrated, corrections, forecast_span
 from alportfolio.backtest.rolling import COLUMNS
 from alportfolio.backtest.schedule import Schedule
@@ -33,6 +34,7 @@ from alportfolio.panel.measures.noise import USUAL_LEVEL
 from alportfolio.panel.measures.performance import Record, active_figures, by_year, ratio
 from alportfolio.panel.measures.statistics import historical_risk, history_yardstick
 from alportfolio.panel.time import calendar
+from alportfolio.panel.time.dated import Dated, checked_rate_by_date, known_dates
 
 
 @dataclass(frozen=True, repr=False, eq=False)
@@ -49,6 +51,9 @@ class WalkForward(Record, Printable):
         The drifting weights at the start of each day.
     turnover
         Purchases plus sales at each rebalancing, the first purchase included.
+    costs
+        By day, the `spread`, `impact`, `borrow` and `financing` that were paid, as shares of the
+        wealth at the close before. Added to `returns`, they give the returns before costs.
     failures, notes
         By rebalancing date: the errors that were held through, and the strategy's warnings of
         the kinds `DataWarning` and `ConvergenceWarning`. Other warnings are shown as usual.
@@ -60,8 +65,13 @@ class WalkForward(Record, Printable):
     turnover: pd.Series
     failures: pd.Series
     notes: pd.Series
+    costs: pd.DataFrame
     _schedule: Schedule
-    _cash_rate: float
+    # What cash earned: the mean per period, and the rates by date if there were any.
+    _mean_rate: float
+    _dated_cash: Dated | None
+    # Whether the summary lists the costs.
+    _itemised: bool
     # The weights after the last row.
     _closing: Array
     # The strategy's `fit`, and its models by the row that they are for.
@@ -80,15 +90,18 @@ class WalkForward(Record, Printable):
         self,
         alpha: float = 0.05,
         *,
-        risk_free: float | None = None,
+        risk_free: float | pd.Series | None = None,
         periods_per_year: float | None = None,
         benchmark: Any = None,
     ) -> pd.Series:
         """Figures named annual are annual. VaR, ES and `risk_free` are per period.
 
         The Sharpe and Sortino ratios are in excess of `risk_free`: by default what the strategy's
-        cash earned. The length of a year comes from the dates; without dates it is 252, with a
-        warning.
+        cash earned. Of a Series by date, each row takes the rate known at the close before it.
+        The length of a year comes from the dates; without dates it is 252, with a warning.
+
+        Under `Costs`, each part follows as a share of the wealth per year, such as
+        `annual_impact_cost`.
 
         A `benchmark` adds the active return, tracking error, information ratio and beta. It is an
         index's returns, matched by date; or weights by asset, held constant; or another test.
@@ -104,10 +117,12 @@ class WalkForward(Record, Printable):
         periods = arguments.positive("periods_per_year", periods_per_year)
         years = len(self.returns) / periods + self._years_in_holes(periods)
         std = self.returns.std()
-        rate = self._cash_rate
+        given = self._dated_cash or self._mean_rate
         if risk_free is not None:
-            rate = checked_rate("risk_free", risk_free, history, periods)
-        excess = self.returns.mean() - rate
+            given = checked_rate("risk_free", risk_free, history, periods)
+        rate = self._by_row(given)
+        excess = self.returns.mean() - np.mean(rate)
+        excess_std = (self.returns - rate).std() if isinstance(given, Dated) else std
         var, es = historical_risk(self.returns.to_numpy(), arguments.tail_probability(alpha))
         units.check_tail(alpha, len(self.returns))
         growth = self.wealth().iloc[-1] ** (1 / years) - 1
@@ -115,7 +130,7 @@ class WalkForward(Record, Printable):
         figures = {
             "annual_return": growth,
             "annual_volatility": std * math.sqrt(periods),
-            "annual_sharpe": excess / std * math.sqrt(periods) if std else math.nan,
+            "annual_sharpe": excess / excess_std * math.sqrt(periods) if excess_std else math.nan,
             "value_at_risk": var,
             "expected_shortfall": es,
             "max_drawdown": self.drawdown().max(),
@@ -125,6 +140,8 @@ class WalkForward(Record, Printable):
             "annual_sortino": ratio(excess, downside) * math.sqrt(periods),
             "calmar": ratio(growth, self.drawdown().max()),
         }
+        if self._itemised:
+            figures |= {f"annual_{part}_cost": x / years for part, x in self.costs.sum().items()}
         if benchmark is not None:
             pair = beside(self, benchmark)
             rows = len(self.returns.loc[pair.index[0] : pair.index[-1]])
@@ -181,6 +198,24 @@ class WalkForward(Record, Printable):
                 "The strategy ends with no risky asset, so there is no risk to forecast."
             )
         return days[-1].law
+
+    @property
+    def _cash_rate(self) -> Any:
+        """One number, or one for each of the schedule's rows."""
+        return self._schedule.cash_rates if self._dated_cash else self._mean_rate
+
+    def _by_row(self, rate: float | Dated) -> Any:
+        """A rate by date as a Series beside `returns`; one number stays as it is."""
+        if not isinstance(rate, Dated):
+            return rate
+        labels = self._schedule.returns.index
+        window = self._schedule.window
+        before, first = known_dates(labels, rate.what)[window - 1 : window + 1]
+        # No decision rests on it, so it may start with the test's own first row.
+        if before < rate.table.index[0] <= first:
+            earlier = pd.Series(rate.table.iloc[0], [before])
+            rate = replace(rate, table=pd.concat([earlier, rate.table]))
+        return pd.Series(rates_by_row(rate, labels, window)[window:], self.returns.index)
 
     def _days_ahead(self, fit: Fit, n_jobs: int, progress: bool) -> list[DayAhead]:
         for earlier, days in self._forecasts:
@@ -248,6 +283,7 @@ def compare_strategies(
     """One table for several tests: a row for each `summary`, which takes the same `options`.
 
     Every row has the same `risk_free`: by default the highest rate that any test's cash earned.
+    It may be a Series by date.
 
     Parameters
     ----------
@@ -281,16 +317,20 @@ def compare_strategies(
         warn(f"The tests cover different periods, so their figures do not compare: {told}.")
     if options.get("risk_free") is None:
         options["risk_free"] = _common_rate(results)
+    if any(result._itemised for result in results.values()):
+        results = {name: replace(result, _itemised=True) for name, result in results.items()}
     table = pd.DataFrame(
         {name: result.summary(alpha, **options) for name, result in results.items()}
     ).T.rename_axis("strategy")
     if baseline is None:
         return table
+    arguments.choice("baseline", baseline, results)
+    risk_free = checked_rate_by_date(options["risk_free"], "risk_free")
     found = strategy_differences(
         {name: result.returns for name, result in results.items()},
-        arguments.choice("baseline", baseline, results),
+        baseline,
         alpha,
-        risk_free=options["risk_free"],
+        risk_free=results[baseline]._by_row(risk_free),
         periods_per_year=table["periods_per_year"][baseline],
         level=arguments.number("level", level, 0.5, 0.999),
         seed=seed,
@@ -299,8 +339,8 @@ def compare_strategies(
     return table.join(difference_table(found, baseline))
 
 
-def _common_rate(results: Mapping[str, WalkForward]) -> float:
-    rates = {name: result._cash_rate for name, result in results.items() if result._cash_rate}
+def _common_rate(results: Mapping[str, WalkForward]) -> float | Dated:
+    rates = {name: result._mean_rate for name, result in results.items() if result._mean_rate}
     highest = max(rates.values(), default=0.0)
     if not np.allclose(list(rates.values()), highest, rtol=1e-9, atol=0):
         told = listing(f"{name} {rate:.4g}" for name, rate in rates.items())
@@ -308,11 +348,20 @@ def _common_rate(results: Mapping[str, WalkForward]) -> float:
             f"The tests' cash earned different rates ({told}). All the ratios are in excess of the "
             "highest; give risk_free to choose another."
         )
-    return highest
+    dated = (result._dated_cash for result in results.values() if result._mean_rate == highest)
+    return next(dated, None) or highest
 
 
-def checked_rate(name: str, rate: float, history: History, year: float | None = None) -> float:
-    """A riskless rate per period, with a warning if it looks annual."""
+def checked_rate(
+    name: str, rate: Any, history: History, year: float | None = None
+) -> float | Dated:
+    """A riskless rate per period, or by date, with a warning if it looks annual."""
+    rate = checked_rate_by_date(rate, name)
+    if isinstance(rate, Dated):
+        if not np.isfinite(rate.table).all():
+            raise DataError(f"{name} must hold finite numbers.")
+        history_yardstick(history, year).rate().check(name, rate.table.to_numpy())
+        return rate
     if arguments.number(name, rate):
         history_yardstick(history, year).rate().check(name, rate)
     return float(rate)

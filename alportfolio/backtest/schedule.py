@@ -42,8 +42,8 @@ class Schedule:
     expanding: bool
     eligibility: Eligibility
     starts: tuple[int, ...]
-    # What cash earns per period, unless that is left to the strategy.
-    cash_rate: float | None = None
+    # What cash earns on each row, unless that is left to the strategy's decisions.
+    cash_rates: Array | None = None
 
     @property
     def returns(self) -> pd.DataFrame:
@@ -60,8 +60,10 @@ class Schedule:
     def status(self, start: int) -> Status:
         return self.record.status(self.first(start), start, self.eligibility)
 
-    def context(self, start: int, status: Status, weights: Array | None = None) -> Context:
-        """For the decision before row `start`, given the account's `weights` then."""
+    def context(
+        self, start: int, status: Status, weights: Array | None = None, wealth: float = 0.0
+    ) -> Context:
+        """For the decision before row `start`, given the account's `weights` and `wealth` then."""
         if not status.offered.any():
             raise DataError("No asset has enough history. Lower min_history, or start later.")
         assets = self.history.assets
@@ -71,7 +73,8 @@ class Schedule:
             window=None if self.expanding else self.window,
             holdings=None if weights is None else Holdings.in_account(weights, assets, status),
             in_backtest=True,
-            cash_rate=self.cash_rate,
+            cash_rate=None if self.cash_rates is None else float(self.cash_rates[start]),
+            wealth=wealth,
         )
 
 

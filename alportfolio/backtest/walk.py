@@ -2,7 +2,8 @@
 
 from __future__ import annotations
 
-from collections.abc import Callable, Iterator
+from collections.abc import Callable, Iterator, Sequence
+from contextlib import nullcontext
 from dataclasses import dataclass, replace
 from typing import Any, NamedTuple
 
@@ -15,11 +16,13 @@ from alportfolio._base.labels import when
 from alportfolio._base.notices import collected_warnings, warn
 from alportfolio._base.parallel import blas_threads_for, job_results, with_progress
 from alportfolio._base.slips import argument_of, hint_for_errors, hints_in_errors
-from alportfolio._base.types import Array, Panel, PerAsset
-from alportfolio.allocation.mandate.costs import Cost, check_holding_costs, payable_tariff
+from alportfolio._base.types import Panel, PerAsset
+from alportfolio.allocation.mandate.costs import Cost
 from alportfolio.allocation.mandate.parts import dated_inputs
+from alportfolio.allocation.mandate.trading.real_costs import Costs
 from alportfolio.allocation.portfolio import Portfolio
-from alportfolio.backtest.ledger import Ledger
+from alportfolio.backtest.billing import billing_of, checked_cost, rates_by_row
+from alportfolio.backtest.ledger import COST_PARTS, Ledger
 from alportfolio.backtest.result import WalkForward, checked_rate
 from alportfolio.backtest.rolling import require_rows_after
 from alportfolio.backtest.schedule import Rebalance, Schedule, rebalancing_rows
@@ -36,10 +39,8 @@ from alportfolio.decision.strategy import (
 from alportfolio.errors import AlportfolioError, DataError
 from alportfolio.models.dynamic.filtered import FilteredLaplace
 from alportfolio.panel.history import History
-from alportfolio.panel.measures.statistics import history_yardstick
 from alportfolio.panel.time.dated import Dated, known_dates
 from alportfolio.panel.units import require_fractional_returns
-from alportfolio.solver.costs import Tariff
 
 AnyStrategy = Callable[..., Portfolio | PerAsset]
 # By date, the warnings of a window.
@@ -63,7 +64,7 @@ def walk_forward(
     on_failure: str = "raise",
     n_jobs: int = 1,
     progress: bool = True,
-    cash: float | None = None,
+    cash: float | pd.Series | None = None,
     log: bool | None = None,
 ) -> WalkForward:
     """Choose weights from past rows only, let them drift until the next choice, and record.
@@ -85,8 +86,8 @@ def walk_forward(
         A number of rows, or "daily", "weekly", "monthly", "quarterly" or "yearly", or a pandas
         frequency such as "2W" or "6MS", or a list of the dates from which new weights are held.
     cost
-        Paid on each unit bought or sold (0.001 is 10 basis points): one number, or by asset. A
-        `Cost` of your own may also charge for market impact, shorts or borrowing.
+        Paid on each unit bought or sold (0.001 is 10 basis points): one number, by asset, or by
+        date. `Costs` also charges for market impact, shorts and borrowed cash.
     min_history
         The returns that an asset needs in the window to be offered; half the window by default,
         or else what a `Strategy` asks for.
@@ -96,7 +97,8 @@ def walk_forward(
         Processes for joblib. Inside ``joblib.parallel_config(backend="dask")``, a cluster's.
     cash
         What cash earns per period, and what borrowed cash costs. By default that is the rate of
-        the cash asset in the strategy's model, or else nothing.
+        the cash asset in the strategy's model, or else nothing. Of a Series by date, each row earns
+        the rate that was known at the close before it.
     log
         Whether these are log returns. By default they are simple, unless their last digits show
         that they are unrounded logarithms, which gives a warning.
@@ -109,15 +111,42 @@ def walk_forward(
     >>> print(run.summary()["annual_volatility"].round(2))
     0.18
     """
+    walk = walk_of(
+        returns,
+        as_function(strategy),
+        cost,
+        window=window,
+        rebalance=rebalance,
+        expanding=expanding,
+        min_history=min_history,
+        on_failure=on_failure,
+        cash=cash,
+        log=log,
+    )
+    account = Trader(walk, walk.policy, cost)
+    walk.run([account], n_jobs=n_jobs, progress=progress)
+    return account.result()
+
+
+def walk_of(
+    returns: Panel,
+    strategy: AnyStrategy,
+    cost: PerAsset | Cost,
+    *,
+    window: int,
+    rebalance: Rebalance,
+    expanding: bool = False,
+    min_history: int | None = None,
+    on_failure: str = "raise",
+    cash: float | pd.Series | None = None,
+    log: bool | None = None,
+) -> Walk:
+    """From the arguments of `walk_forward`, which are checked before any work."""
     history = History.of(returns).screen()
     history = replace(history, returns=history.returns.copy())
     simple_returns = history.simple_returns(log)
     require_fractional_returns(simple_returns, "walk_forward")
-    strategy = as_function(strategy)
     require_rows_after(arguments.whole("window", window), len(history))
-    tariff = payable_tariff(cost, history.assets, "cost")
-    if tariff.on_holdings:
-        check_holding_costs(tariff, history_yardstick(history))
     schedule = Schedule(
         history=history,
         record=TradingRecord(history, np.nan_to_num(simple_returns.to_numpy())),
@@ -125,15 +154,27 @@ def walk_forward(
         expanding=expanding,
         eligibility=_eligibility(strategy, history, window, min_history),
         starts=rebalancing_rows(history, window, rebalance),
-        cash_rate=None if cash is None else checked_rate("cash", cash, history),
     )
-    _require_in_time(dated_inputs([strategy, cost]), schedule)
-    holds_through = arguments.choice("on_failure", on_failure, ("raise", "hold")) == "hold"
-    walk = _Walk(schedule, policy_of(strategy), holds_through)
-    if isinstance(strategy, Strategy):
-        with blas_threads_for(len(history.assets)):
-            return walk.run(tariff, n_jobs, progress)
-    return walk.run(tariff, n_jobs, progress)
+    rate = None if cash is None else checked_rate("cash", cash, history)
+    if rate is None and isinstance(strategy, Strategy) and isinstance(strategy.cash, Dated):
+        rate = strategy.cash
+    _require_in_time(dated_inputs([strategy, checked_cost(cost), rate]), schedule)
+    notes: list[Warning] = []
+    if isinstance(rate, Dated):
+        with collected_warnings() as notes:
+            schedule = replace(
+                schedule, cash_rates=rates_by_row(rate, history.returns.index, window)
+            )
+    elif rate is not None:
+        schedule = replace(schedule, cash_rates=np.full(len(history), rate))
+    return Walk(
+        schedule=schedule,
+        policy=policy_of(strategy),
+        holds_through=arguments.choice("on_failure", on_failure, ("raise", "hold")) == "hold",
+        is_strategy=isinstance(strategy, Strategy),
+        dated_cash=rate if isinstance(rate, Dated) else None,
+        notes=tuple(notes),
+    )
 
 
 def _require_in_time(inputs: list[Dated], schedule: Schedule) -> None:
@@ -162,7 +203,7 @@ def _eligibility(
     return Eligibility((window + 1) // 2)
 
 
-class _Outcome(NamedTuple):
+class WindowStep(NamedTuple):
     """One step of one window: its result and its warnings, or else the error that was held."""
 
     result: Any
@@ -170,67 +211,123 @@ class _Outcome(NamedTuple):
     failure: str | None = None
 
 
-@dataclass(frozen=True)
-class _Walk:
-    schedule: Schedule
-    policy: Policy
-    holds_through: bool
+class Trader:
+    """One account on its way through the windows. Several can share a walk's forecasts."""
 
-    def run(self, tariff: Tariff, n_jobs: int, progress: bool) -> WalkForward:
-        schedule = self.schedule
-        labels = schedule.returns.index
-        ledger = Ledger(schedule, tariff)
-        turnover = []
-        failures = {}
-        notes = {}
-        fits = {}
-        windows = zip(schedule.spans(), self._prepared(n_jobs), strict=True)
-        for (start, end), (status, prepared) in with_progress(
-            windows, len(schedule.starts), "Walk-forward", progress
-        ):
-            decided = self._decide(start, status, prepared, ledger.weights)
+    def __init__(self, walk: Walk, policy: Policy, cost: PerAsset | Cost) -> None:
+        self._walk = walk
+        self._policy = policy
+        self._is_itemised = isinstance(cost, Costs)
+        with collected_warnings() as notes:
+            self.ledger = Ledger(walk.schedule, billing_of(checked_cost(cost), walk.schedule))
+        # The account's own warnings, which are of no window's strategy.
+        self._of_account = [*walk.notes, *notes]
+        self._turnover: list[float] = []
+        self._failures: dict[Any, str] = {}
+        self._notes: _Notes = {}
+        self._fits: dict[int, FilteredLaplace] = {}
+
+    def step(self, start: int, end: int, status: Status, prepared: WindowStep) -> None:
+        """Decide and trade before row `start`, and hold until row `end`."""
+        label = self._walk.schedule.returns.index[start]
+        decided = self._decide(start, status, prepared)
+        if decided.failure is None and (prepared.notes or decided.notes):
+            self._notes[label] = prepared.notes + decided.notes
+            _hint_of_slips(decided.notes)
+        if isinstance(prepared.result, Forecast) and prepared.result.fitted is not None:
+            self._fits[start] = prepared.result.fitted
+        with collected_warnings() as notes:
             if decided.failure is None:
-                turnover.append(ledger.trade(decided.result, status))
+                self._turnover.append(self.ledger.trade(start, decided.result, status))
             else:
-                turnover.append(0.0)
-                failures[labels[start]] = decided.failure
-            if decided.failure is None and (prepared.notes or decided.notes):
-                notes[labels[start]] = prepared.notes + decided.notes
-                _hint_of_slips(decided.notes)
-            if isinstance(prepared.result, Forecast) and prepared.result.fitted is not None:
-                fits[start] = prepared.result.fitted
-            ledger.hold(start, end)
-        _warn_of_windows(WindowsFailed, "failed, and holdings were kept", failures, len(turnover))
-        others = _after_lasting_slips(_after_inputs(notes), len(turnover) - len(failures))
-        _warn_of_windows(WindowsWarned, "gave warnings", _texts(others), len(turnover))
-        ledger.warn_of_unpriced()
+                self._turnover.append(0.0)
+                self._failures[label] = decided.failure
+            self.ledger.hold(start, end)
+        self._of_account += notes
+
+    def _decide(self, start: int, status: Status, prepared: WindowStep) -> WindowStep:
+        # A function that takes no holdings has decided already.
+        if prepared.failure is not None or isinstance(prepared.result, Decision):
+            return prepared
+        ledger = self.ledger
+
+        def work() -> Decision:
+            context = self._walk.schedule.context(start, status, ledger.weights, ledger.wealth)
+            return self._policy.decide(prepared.result, context)
+
+        return self._walk.attempt(start, work)
+
+    def result(self) -> WalkForward:
+        """It gives the warnings too."""
+        self._warn()
+        schedule = self._walk.schedule
+        ledger = self.ledger
+        labels = schedule.returns.index
         holdings = pd.DataFrame(ledger.holdings, labels, schedule.history.assets)
         starts = list(schedule.starts)
-        policy = self.policy
+        policy = self._policy
         return WalkForward(
             returns=pd.Series(ledger.gains, labels, name="return").iloc[schedule.window :],
             weights=holdings.iloc[starts],
             holdings=holdings.iloc[schedule.window :],
-            turnover=pd.Series(turnover, labels[starts], name="turnover"),
-            failures=pd.Series(failures, dtype=object),
-            notes=pd.Series(_texts(notes), dtype=object),
+            turnover=pd.Series(self._turnover, labels[starts], name="turnover"),
+            failures=pd.Series(self._failures, dtype=object),
+            notes=pd.Series(_texts(self._notes), dtype=object),
+            costs=pd.DataFrame(ledger.costs, labels, COST_PARTS).iloc[schedule.window :],
             _schedule=schedule,
-            _cash_rate=float(ledger.interest[schedule.window :].mean()),
+            _mean_rate=float(ledger.interest[schedule.window :].mean()),
+            _dated_cash=self._walk.dated_cash,
+            _itemised=self._is_itemised,
             _closing=ledger.weights,
-            _fits=(policy.strategy.fit, fits) if isinstance(policy, StrategyPolicy) else None,
+            _fits=(policy.strategy.fit, self._fits) if isinstance(policy, StrategyPolicy) else None,
         )
 
-    def _prepared(self, n_jobs: int) -> Iterator[tuple[Status, _Outcome]]:
+    def _warn(self) -> None:
+        windows = len(self._turnover)
+        _warn_of_windows(WindowsFailed, "failed, and holdings were kept", self._failures, windows)
+        others = _after_inputs({None: tuple(self._of_account)} | self._notes)
+        # A slip in a rate by date has other figures on each day.
+        for note in {argument_of(x) or str(x): x for x in reversed(others.pop(None))}.values():
+            warn(note)
+        others = _after_lasting_slips(others, windows - len(self._failures))
+        _warn_of_windows(WindowsWarned, "gave warnings", _texts(others), windows)
+        self.ledger.warn_of_unpriced()
+        self.ledger.warn_of_free_loan()
+
+
+@dataclass(frozen=True)
+class Walk:
+    """The windows, and all that is done in them without an account."""
+
+    schedule: Schedule
+    policy: Policy
+    holds_through: bool
+    is_strategy: bool
+    dated_cash: Dated | None
+    # Warnings about those rates.
+    notes: tuple[Warning, ...]
+
+    def run(self, accounts: Sequence[Trader], *, n_jobs: int = 1, progress: bool = True) -> None:
+        schedule = self.schedule
+        windows = zip(schedule.spans(), self._prepared(n_jobs), strict=True)
+        with blas_threads_for(len(schedule.history.assets)) if self.is_strategy else nullcontext():
+            for (start, end), (status, prepared) in with_progress(
+                windows, len(schedule.starts), "Walk-forward", progress
+            ):
+                for account in accounts:
+                    account.step(start, end, status, prepared)
+
+    def _prepared(self, n_jobs: int) -> Iterator[tuple[Status, WindowStep]]:
         """Preparing needs no holdings, so a batch of windows can run at once."""
         starts = self.schedule.starts
         if isinstance(self.policy, FunctionPolicy) and self.policy.wants_holdings:
-            yield from ((self.schedule.status(start), _Outcome(None)) for start in starts)
+            yield from ((self.schedule.status(start), WindowStep(None)) for start in starts)
             return
         size = max(int(_WAITING_CELLS / len(self.schedule.history.assets) ** 2), 8)
         for first in range(0, len(starts), size):
             yield from job_results(self._prepare, starts[first : first + size], n_jobs)
 
-    def _prepare(self, start: int) -> tuple[Status, _Outcome]:
+    def _prepare(self, start: int) -> tuple[Status, WindowStep]:
         schedule = self.schedule
         status = schedule.status(start)
 
@@ -243,34 +340,22 @@ class _Walk:
                 return prepared._replace(fitted=None)
             return prepared
 
-        return status, self._attempt(start, work)
+        return status, self.attempt(start, work)
 
-    def _decide(self, start: int, status: Status, prepared: _Outcome, weights: Array) -> _Outcome:
-        # A function that takes no holdings has decided already.
-        if prepared.failure is not None or isinstance(prepared.result, Decision):
-            return prepared
-
-        def work() -> Decision:
-            return self.policy.decide(
-                prepared.result, self.schedule.context(start, status, weights)
-            )
-
-        return self._attempt(start, work)
-
-    def _attempt(self, start: int, work: Callable[[], Any]) -> _Outcome:
+    def attempt(self, start: int, work: Callable[[], Any]) -> WindowStep:
         try:
             with collected_warnings() as notes, hints_in_errors():
                 result = work()
         except Exception as error:
             if self.holds_through:
-                return _Outcome(None, failure=f"{type(error).__name__}: {error}")
+                return WindowStep(None, failure=f"{type(error).__name__}: {error}")
             where = f"In the window before {when(self.schedule.returns.index[start])}"
             if isinstance(error, AlportfolioError):
                 error.args = (f"{where}: {error}",)
             else:
                 error.add_note(f"{where}.")
             raise
-        return _Outcome(result, tuple(notes))
+        return WindowStep(result, tuple(notes))
 
 
 def _hint_of_slips(notes: tuple[Warning, ...]) -> None:

@@ -27,6 +27,8 @@ class Decision(NamedTuple):
     cash_rate: float
     # None unless a `Strategy` chose them.
     portfolio: Portfolio | None = None
+    # Whether anyone gave that rate.
+    has_rate: bool = True
 
 
 class Policy(Protocol):
@@ -40,7 +42,7 @@ class Policy(Protocol):
 
 def decide_now(policy: Policy, context: Context) -> tuple[Any, Decision]:
     """Both steps at once. Gives what was prepared too."""
-    prepared = policy.prepare(replace(context, holdings=None))
+    prepared = policy.prepare(replace(context, holdings=None, wealth=0.0))
     return prepared, policy.decide(prepared, context)
 
 
@@ -74,7 +76,8 @@ class FunctionPolicy:
             return False
 
     def prepare(self, context: Context) -> Decision | None:
-        return None if self.wants_holdings else self._call(context)
+        # Without the holdings, a `Strategy` inside it takes the account at its first value.
+        return None if self.wants_holdings else self._call(replace(context, wealth=1.0))
 
     def decide(self, prepared: Decision | None, context: Context) -> Decision:
         return self._call(context) if prepared is None else prepared
@@ -109,7 +112,7 @@ def decision_of(choice: Any, context: Context, *, by_strategy: Portfolio | None)
             "These weights hold cash, but do not say what it earns, so it earns nothing. Give "
             "walk_forward a `cash` rate, or return a Portfolio whose model has a cash asset."
         )
-    return Decision(weights, cash.rate if cash else 0.0, by_strategy)
+    return Decision(weights, cash.rate if cash else 0.0, by_strategy, has_rate=bool(cash))
 
 
 def _beside_frozen(weights: Array, context: Context) -> Array:

@@ -19,6 +19,9 @@ from alportfolio.errors import DataError
 from alportfolio.solver.expressions import Expressions
 from alportfolio.solver.functions import Distance, Function, Local
 
+# Weights that sum to 1 within this borrow nothing.
+_ROUNDING = 1e-10
+
 
 @dataclass(frozen=True, eq=False)
 class Charge(ABC):
@@ -105,7 +108,7 @@ class OnBorrowing(Charge):
         return self.rates * weights * (1 - 1 / invested if invested > 1 else 0)
 
     def gradient(self, weights: Array, origin: Array) -> Array:
-        return self.rates * (weights[self.rates > 0].sum() > 1)
+        return self.rates * (weights[self.rates > 0].sum() > 1 + _ROUNDING)
 
     def expression(self, x: Expressions, origin: Array) -> Any:
         return x.cp.pos(self.rates @ x.weights - self.rates.max())
@@ -138,9 +141,19 @@ class Tariff:
         nothing = np.zeros_like(trades)
         return float(sum(charge.by_asset(trades, nothing).sum() for charge in self.on_trades))
 
-    def of_holdings(self, weights: Array) -> float:
-        """For one period."""
-        return float(sum(charge.by_asset(weights, weights).sum() for charge in self.on_holdings))
+    def spread_and_impact(self, trades: Array) -> tuple[float, float]:
+        """Impact is whatever grows faster than the trade."""
+        paid = [0.0, 0.0]
+        for charge in self.on_trades:
+            paid[charge.power != 1] += charge.by_asset(trades, np.zeros_like(trades)).sum()
+        return paid[0], paid[1]
+
+    def borrow_and_financing(self, weights: Array) -> tuple[float, float]:
+        """For one period. Any charge that is not on borrowed cash counts with the first."""
+        paid = [0.0, 0.0]
+        for charge in self.on_holdings:
+            paid[isinstance(charge, OnBorrowing)] += charge.by_asset(weights, weights).sum()
+        return paid[0], paid[1]
 
     def among(self, assets: Array) -> Self:
         """For the assets at these positions, or in this mask."""
@@ -163,6 +176,8 @@ class PeriodCosts(Function):
     tariff: Tariff
     origin: Array
     periods: float = 1
+    # By asset, those behind any market impact, so that the orders can use the same.
+    volatilities: pd.Series | None = None
 
     @cached_property
     def _charges(self) -> tuple[Charge, ...]:
@@ -172,6 +187,16 @@ class PeriodCosts(Function):
     def corners(self) -> list[Distance]:
         """The same objects at every call, since a route knows them by their identity."""
         return [corner for c in self._charges if (corner := c.corner(self.origin)) is not None]
+
+    @cached_property
+    def curved(self) -> list[OnTrades]:
+        """The charges that grow faster than the trade."""
+        return [charge for charge in self.tariff.on_trades if charge.power != 1]
+
+    @cached_property
+    def marker(self) -> Distance:
+        """It is zero. Its multiple in a `Local` is that of the `curved` charges in the function."""
+        return Distance(np.zeros_like(self.origin), self.origin)
 
     @cached_property
     def is_zero(self) -> bool:
@@ -219,7 +244,8 @@ class PeriodCosts(Function):
             return Local(0.0, np.zeros(len(weights)), 0.0, distances)
         value = self.value(weights) - sum(corner.value(weights) for corner in self.corners)
         gradient = self.gradient(weights) - sum(corner.gradient(weights) for corner in self.corners)
-        return Local(value, gradient, 0.0, distances)
+        marked = ((1.0, self.marker),) if self.curved else ()
+        return Local(value, gradient, 0.0, distances + marked)
 
     def kinks(self) -> list[Array]:
         return [kink for corner in self.corners for kink in corner.kinks()]

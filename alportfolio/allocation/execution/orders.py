@@ -72,7 +72,21 @@ class Ticket:
         self.left = _exact(cash)
         self.least = np.maximum(np.ceil(min_trade / (prices * lots) - 1e-12), 1) * lots
 
-    def fill(self, weights: Array, bounds: Limits) -> None:
+    def by_purchases(self, weights: Array) -> Array:
+        """The weights nearest to these, in squares, that need no sale and keep as much in cash.
+
+        The cash goes to the positions that are furthest below, until all are equally far.
+        """
+        if self.left < 0:
+            raise DataError("The cash is negative, and only sales could raise it. Give sell=True.")
+        current = self.held * self.prices / self.wealth
+        lacking = (weights - current).clip(min=0)
+        to_spend = max(weights.sum() - current.sum(), 0)
+        deepest = np.sort(lacking)[::-1]
+        levels = (deepest.cumsum() - to_spend) / np.arange(1, len(deepest) + 1)
+        return current + (lacking - levels.max(initial=0)).clip(min=0)
+
+    def fill(self, weights: Array, bounds: Limits, *, sell: bool = True) -> None:
         shares = self.wealth / self.prices
         if (np.abs(weights * shares) > 1e15).any():
             raise DataError(
@@ -84,7 +98,7 @@ class Ticket:
         self.high = np.where(weights > 0, bounds[1], bounds[1].clip(max=0)) * shares - self.held
         self.floor = np.where(weights < 0, -np.inf, -self.held)
         moved = np.abs(self.wanted) > _UNTOUCHED * shares
-        closing = (weights == 0) & (self.held != 0)
+        closing = (weights == 0) & (self.held != 0) & sell
         for asset in np.flatnonzero(
             closing & (np.abs(self.held) * self.prices >= self.min_trade)
         ).tolist():

@@ -9,11 +9,13 @@ from alportfolio._base import arguments, units
 from alportfolio._base.labels import CASH, align, is_labelled, listing, suggestion
 from alportfolio._base.notices import warn
 from alportfolio._base.types import Array, PerAsset
+from alportfolio.allocation.execution.fees import fee_tariff, priced_assets
 from alportfolio.allocation.execution.orders import Limits, Orders, Ticket
 from alportfolio.allocation.mandate.constraints import Constraint
-from alportfolio.allocation.mandate.costs import Cost, payable_tariff
+from alportfolio.allocation.mandate.costs import Cost
 from alportfolio.allocation.mandate.limits import limit_levels
 from alportfolio.errors import DataError
+from alportfolio.models.base import Model
 from alportfolio.panel.quotes import latest_prices
 from alportfolio.solver.markets.base import Market
 
@@ -24,12 +26,14 @@ def orders_for(
     bounds: Limits,
     mandate: Sequence[Constraint] | None,
     *,
+    model: Model,
     prices: PerAsset,
     cash: float,
     holdings: PerAsset | None,
     fee: PerAsset | Cost,
     min_trade: float,
     lot: PerAsset,
+    sell: bool,
 ) -> Orders:
     """`mandate` is None for weights that did not come from the optimiser."""
     cash = arguments.number("cash", cash)
@@ -51,27 +55,30 @@ def orders_for(
         raise DataError(f"The price of {listing(assets[used][quotes <= 0])} must be positive.")
     lots = align(lot, assets, "lot", default=1.0, scalar=True)[used]
     arguments.number("lot", lots.min(initial=1), 1e-8)
-    tariff = payable_tariff(fee, assets, "fee", cash=np.pad(~market.risky, extra))
+    wealth = cash + float(held[used] @ quotes)
     ticket = Ticket(
         prices=quotes,
         held=held[used],
         cash=cash,
-        tariff=tariff.among(used),
+        tariff=fee_tariff(fee, model, market, prices, assets=assets, used=used, wealth=wealth),
         lots=lots,
         min_trade=arguments.number("min_trade", min_trade, 0),
     )
     units.check_amount("min_trade", min_trade, ticket.wealth)
-    ticket.fill(targets[used], (low[used], high[used]))
+    reachable = targets[used] if sell else ticket.by_purchases(targets[used])
+    ticket.fill(reachable, (low[used], high[used]), sell=sell)
     table = ticket.table(assets[used], targets[used])
     traded = float(np.abs(ticket.orders) @ quotes)
     after = table["weight"].reindex(market.assets, fill_value=0.0).to_numpy(copy=True)
     after[~market.risky] = weights.sum() - after.sum()
-    if (gap := np.abs(table["weight"] - table["target"]).sum()) > 0.1:
+    if (gap := np.abs(table["weight"] - reachable).sum()) > 0.1:
         warn(
             f"The orders leave the weights {gap:.0%} from their targets in all. The account is "
             "small for these prices, lots or this minimum trade."
         )
-    broken = _broken(mandate, market, after)
+    broken = _broken(
+        mandate, market, after, "After rounding to orders" if sell else "Without sales"
+    )
     return Orders(
         table=table,
         cash=float(ticket.left),
@@ -96,10 +103,7 @@ def _outside(holdings: PerAsset, assets: pd.Index, prices: PerAsset) -> pd.Index
         return assets[:0]
     counts = pd.Series(holdings, dtype=object)
     outside = counts.index[~counts.index.isin(assets)].unique()
-    priced = getattr(prices, "columns", None)
-    if priced is None:
-        priced = pd.Series(prices).index.get_level_values(-1) if is_labelled(prices) else []
-    for name in outside.difference(priced):
+    for name in outside.difference(priced_assets(prices)):
         raise DataError(
             f"holdings: {name!r} is not in the model, and has no price to sell it at. "
             f"{suggestion(name, assets)}"
@@ -107,12 +111,14 @@ def _outside(holdings: PerAsset, assets: pd.Index, prices: PerAsset) -> pd.Index
     return outside if len(outside) else assets[:0]
 
 
-def _broken(mandate: Sequence[Constraint] | None, market: Market, weights: Array) -> pd.DataFrame:
+def _broken(
+    mandate: Sequence[Constraint] | None, market: Market, weights: Array, cause: str
+) -> pd.DataFrame:
     levels = limit_levels(mandate or (), market, weights)
     broken = levels[levels.pop("broken") & (mandate is not None)]
     if len(broken):
         told = (
             f"{name} is {x:.6g}, against {limit:.6g}" for name, x, _, limit in broken.itertuples()
         )
-        warn(f"After rounding to orders, {len(broken)} limit(s) are broken: {listing(told, 4)}.")
+        warn(f"{cause}, {len(broken)} limit(s) are broken: {listing(told, 4)}.")
     return broken

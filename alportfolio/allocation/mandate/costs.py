@@ -5,7 +5,7 @@ from __future__ import annotations
 from abc import ABC, abstractmethod
 from collections.abc import Iterable
 from dataclasses import KW_ONLY, dataclass, replace
-from typing import ClassVar
+from typing import Any, ClassVar, Self
 
 import numpy as np
 import pandas as pd
@@ -15,10 +15,11 @@ from alportfolio._base.labels import align_holdings, snapshot
 from alportfolio._base.slips import hints_in_errors
 from alportfolio._base.types import Array, PerAsset
 from alportfolio._base.units import ReturnYardstick
+from alportfolio.allocation.mandate.parts import require_one_date, with_values
 from alportfolio.errors import DataError
 from alportfolio.models.base import Model
-from alportfolio.models.interface import riskless, yardstick
-from alportfolio.solver.costs import Charge, OnTrades, PeriodCosts, Tariff
+from alportfolio.models.interface import fitted_until, riskless, yardstick
+from alportfolio.solver.costs import Charge, OnBorrowing, OnShorts, OnTrades, PeriodCosts, Tariff
 from alportfolio.solver.functions import Distance
 from alportfolio.solver.markets.base import Market
 
@@ -34,6 +35,18 @@ class Cost(ABC):
     @abstractmethod
     def charges(self, assets: pd.Index) -> Iterable[Charge]:
         """Its terms for these risky assets: `OnTrades`, `OnShorts` or `OnBorrowing`."""
+
+    def _with_volatilities(self, usual: pd.Series) -> tuple[Self, pd.Series | None]:
+        """With these wherever it needs a volatility and has none. Also those that it then uses."""
+        return self, None
+
+
+def known_on(cost: Any, date: pd.Timestamp | None, assets: pd.Index) -> Any:
+    """With each input by date as it was known then. Without a date, there must be none."""
+    if date is None:
+        require_one_date(cost)
+        return cost
+    return with_values(cost, lambda dated: dated.on(date, assets))
 
 
 def tariff_of(
@@ -71,7 +84,10 @@ def payable_tariff(
 def check_holding_costs(tariff: Tariff, stick: ReturnYardstick) -> None:
     """Some shares cost far more to borrow than money does, so the range is that of a mean."""
     for charge in tariff.on_holdings:
-        stick.mean().check(f"The rate of {type(charge).__name__}", charge.rates)
+        kind = type(charge)
+        meaning = {OnShorts: ", the borrow fee", OnBorrowing: ", for financing"}.get(kind, "")
+        unit = stick.rate() if kind is OnBorrowing else stick.mean()
+        unit.check(f"The rate of {kind.__name__}{meaning}", charge.rates)
 
 
 @dataclass(frozen=True)
@@ -79,7 +95,7 @@ class TradingCosts:
     """Moving away from the `current` weights costs `rate` per unit traded; cash trades free.
 
     `rate` is in the units of the returns (0.001 is 10 basis points), as one number or by asset.
-    It may also be a `Cost` of your own, as docs/architecture.md shows.
+    It may also be `Costs`, or a `Cost` of your own, as docs/architecture.md shows.
     A trade is paid once, but returns are per period: give the number of `periods` for which you
     expect to hold, and each bears its share. The cost lowers the mean and raises VaR and ES.
 
@@ -100,14 +116,22 @@ class TradingCosts:
         vars(self).update(current=snapshot(self.current), rate=snapshot(self.rate))
 
 
-def period_costs(costs: TradingCosts | None, model: Model) -> PeriodCosts:
+def period_costs(costs: TradingCosts | Cost | None, model: Model) -> PeriodCosts:
     """In the model's order, and in the units of its returns."""
     if costs is None:
         return PeriodCosts(Tariff(), np.zeros(len(model.assets)))
+    if isinstance(costs, Cost):
+        costs = TradingCosts({}, costs)
     arguments.instance("costs", costs, TradingCosts, "a TradingCosts(current, rate)")
     current = align_holdings(costs.current, model.assets, "TradingCosts: current")
-    tariff = tariff_of(costs.rate, model.assets, "TradingCosts: the rate", riskless(model))
     stick = yardstick(model)
+    rate = costs.rate
+    volatilities = None
+    if isinstance(rate, Cost):
+        usual = pd.Series(stick.volatilities, model.assets)[~riskless(model)]
+        rate = known_on(rate, fitted_until(model), usual.index)
+        rate, volatilities = rate._with_volatilities(usual)
+    tariff = tariff_of(rate, model.assets, "TradingCosts: the rate", riskless(model))
     units.check_weights("the current weights", current)
     units.check_periods("The holding time", costs.periods, stick.year)
     for charge in tariff.on_trades:
@@ -115,7 +139,7 @@ def period_costs(costs: TradingCosts | None, model: Model) -> PeriodCosts:
             stick.cost().check("cost", charge.rates)
     check_holding_costs(tariff, stick)
     per_period = tariff.divided_by(for_trades=costs.periods, for_holdings=1)
-    return PeriodCosts(per_period, current, costs.periods)
+    return PeriodCosts(per_period, current, costs.periods, volatilities)
 
 
 @dataclass(frozen=True)

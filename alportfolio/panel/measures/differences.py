@@ -40,20 +40,21 @@ def strategy_differences(
     baseline: str,
     alpha: float,
     *,
-    risk_free: float,
+    risk_free: float | pd.Series,
     periods_per_year: float,
     level: float = USUAL_LEVEL,
     seed: Seed,
 ) -> dict[str, StrategyGaps]:
-    """For every name but the baseline's. `risk_free` is per period."""
+    """For every name but the baseline's. `risk_free` is per period: one, or by its rows."""
     found = {}
     for name in (name for name in returns if name != baseline):
-        own, base = (side.to_numpy() for side in _paired(returns, name, baseline))
+        sides = _paired(returns, name, baseline)
+        own, base = (side.to_numpy() for side in sides)
+        is_dated = isinstance(risk_free, pd.Series)
+        rate = pd.Series(risk_free).loc[sides[1].index].to_numpy() if is_dated else risk_free
         found[name] = StrategyGaps(
             shortfall_ratio(own, base, alpha, level=level, seed=seed),
-            sharpe_difference(
-                own - risk_free, base - risk_free, periods_per_year, level=level, seed=seed
-            ),
+            sharpe_difference(own - rate, base - rate, periods_per_year, level=level, seed=seed),
         )
     return found
 

@@ -1,0 +1,1 @@
+"""What a real market charges for a trade, and how much of one it takes."""
