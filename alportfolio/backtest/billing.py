@@ -7,7 +7,7 @@ import numpy as np
 import pandas as pd
 
 from alportfolio._base.labels import align
-from alportfolio._base.types import Array, PerAsset
+from alportfolio._base.types import Array
 from alportfolio.allocation.mandate.costs import Cost, check_holding_costs, payable_tariff
 from alportfolio.allocation.mandate.parts import dated_inputs, with_values
 from alportfolio.allocation.mandate.trading.liquidity import (
@@ -18,7 +18,7 @@ from alportfolio.allocation.mandate.trading.liquidity import (
 from alportfolio.allocation.mandate.trading.real_costs import Costs, for_account
 from alportfolio.backtest.schedule import Schedule
 from alportfolio.panel.measures.statistics import history_yardstick
-from alportfolio.panel.time.dated import Dated, RowRules, by_date, known_dates, rate_by_date
+from alportfolio.panel.time.dated import Dated, known_dates
 from alportfolio.solver.costs import OnBorrowing, OnShorts, Tariff
 
 
@@ -29,12 +29,6 @@ class TradeBill(NamedTuple):
     impact: float
     # The greatest share of an asset's volume that was traded; NaN without volumes.
     volume_share: float = np.nan
-
-
-def checked_cost(cost: PerAsset | Cost) -> Any:
-    """A plain rate may change by date too."""
-    rates = cost if isinstance(cost, pd.DataFrame) else rate_by_date(cost, "cost")
-    return by_date(rates, "cost", RowRules(if_blank="it is taken to trade for nothing"))
 
 
 def billing_of(cost: Any, schedule: Schedule) -> "Billing":
@@ -82,7 +76,7 @@ class Billing:
         return TradeBill(*parts, volume_share=float(shares.max(initial=0)))
 
     def of_holdings(self, row: int) -> Tariff:
-        if self._dates is None:
+        if self._dates is None or not isinstance(self.cost, Cost):
             return self._fixed
         return self._tariff(self._without_impact(self.cost), row)
 

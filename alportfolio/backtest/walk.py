@@ -17,11 +17,11 @@ from alportfolio._base.notices import collected_warnings, warn
 from alportfolio._base.parallel import blas_threads_for, job_results, with_progress
 from alportfolio._base.slips import argument_of, hint_for_errors, hints_in_errors
 from alportfolio._base.types import Panel, PerAsset
-from alportfolio.allocation.mandate.costs import Cost
+from alportfolio.allocation.mandate.costs import Cost, checked_cost
 from alportfolio.allocation.mandate.parts import dated_inputs
 from alportfolio.allocation.mandate.trading.real_costs import Costs
 from alportfolio.allocation.portfolio import Portfolio
-from alportfolio.backtest.billing import billing_of, checked_cost, rates_by_row
+from alportfolio.backtest.billing import billing_of, rates_by_row
 from alportfolio.backtest.ledger import COST_PARTS, Ledger
 from alportfolio.backtest.result import WalkForward, checked_rate
 from alportfolio.backtest.rolling import require_rows_after

@@ -144,6 +144,12 @@ def test_a_plain_spread_is_the_same_either_way():
     assert np.allclose(table["annual_spread_cost"], 0.001 * table["annual_turnover"])
 
 
+@pytest.mark.parametrize("rates", [SPREAD, FINANCING])
+def test_so_is_a_plain_spread_by_date(rates):
+    plain, itemised = (walk(strategy(cost=x), cost=x) for x in (rates, alp.Costs(rates)))
+    assert np.allclose(plain.returns, itemised.returns, 0, 1e-12)
+
+
 def test_later_inputs_move_nothing_earlier():
     def run(factor):
         def changed(table):

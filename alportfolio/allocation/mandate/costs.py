@@ -15,10 +15,11 @@ from alportfolio._base.labels import align_holdings, snapshot
 from alportfolio._base.slips import hints_in_errors
 from alportfolio._base.types import Array, PerAsset
 from alportfolio._base.units import ReturnYardstick
-from alportfolio.allocation.mandate.parts import require_one_date, with_values
+from alportfolio.allocation.mandate.parts import dated_inputs, require_one_date, with_values
 from alportfolio.errors import DataError
 from alportfolio.models.base import Model
 from alportfolio.models.interface import fitted_until, riskless, yardstick
+from alportfolio.panel.time.dated import RowRules, by_date, rate_by_date
 from alportfolio.solver.costs import Charge, OnBorrowing, OnShorts, OnTrades, PeriodCosts, Tariff
 from alportfolio.solver.functions import Distance
 from alportfolio.solver.markets.base import Market
@@ -39,6 +40,12 @@ class Cost(ABC):
     def _with_volatilities(self, usual: pd.Series) -> tuple[Self, pd.Series | None]:
         """With these wherever it needs a volatility and has none. Also those that it then uses."""
         return self, None
+
+
+def checked_cost(cost: PerAsset | Cost | None) -> Any:
+    """A plain rate may be a Series by date, or a frame by date and asset."""
+    rates = cost if isinstance(cost, pd.DataFrame) else rate_by_date(cost, "cost")
+    return by_date(rates, "cost", RowRules(if_blank="it is taken to trade for nothing"))
 
 
 def known_on(cost: Any, date: pd.Timestamp | None, assets: pd.Index) -> Any:
@@ -129,7 +136,8 @@ def period_costs(costs: TradingCosts | Cost | None, model: Model) -> PeriodCosts
     volatilities = None
     if isinstance(rate, Cost):
         usual = pd.Series(stick.volatilities, model.assets)[~riskless(model)]
-        rate = known_on(rate, fitted_until(model), usual.index)
+        if dated_inputs(rate):
+            rate = known_on(rate, fitted_until(model), usual.index)
         rate, volatilities = rate._with_volatilities(usual)
     tariff = tariff_of(rate, model.assets, "TradingCosts: the rate", riskless(model))
     units.check_weights("the current weights", current)

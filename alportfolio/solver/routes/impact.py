@@ -5,6 +5,9 @@ Each asset therefore takes the slope of a secant: from its trade, to the trade a
 marginal cost would be what the last program paid. The two meet at the optimum.
 """
 
+from collections.abc import Iterator
+from dataclasses import replace
+
 import numpy as np
 
 from alportfolio._base.types import Array
@@ -13,6 +16,7 @@ from alportfolio.solver.functions import Function, Local
 from alportfolio.solver.problem import Problem, all_have_expressions
 from alportfolio.solver.programs.segments import Optimality, SegmentProgram
 from alportfolio.solver.routes.sequential import Frame, SequentialRoute, step_from
+from alportfolio.solver.solution import Solution
 
 _MOST_STEPS = 60
 # The trade at which the first program takes the bend, and the least at which any does.
@@ -27,6 +31,16 @@ class ImpactRoute(SequentialRoute):
     def accepts(cls, problem: Problem, objective: Function) -> bool:
         has_impact = bool(problem.market.costs.curved)
         return has_impact and all_have_expressions(problem, objective) and cls._suits(problem)
+
+    def candidates(self, problem: Problem) -> Iterator[Solution]:
+        """Rounding a speck of a trade to nothing changes its slope enough to spoil the proof.
+
+        The unrounded weights then prove the floor, and the rounded ones still win the tie.
+        """
+        solution = self.solve(problem)
+        if solution is not None and self.program is not None:
+            yield solution
+            yield replace(solution, weights=self.program.weights)
 
     def _iterate(
         self,

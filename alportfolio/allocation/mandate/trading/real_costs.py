@@ -147,7 +147,7 @@ def _check_volatilities(given: Array, usual: Array) -> None:
 def _rates(given: Any, what: str, if_blank: str) -> Any:
     is_table = isinstance(given, pd.DataFrame)
     rates = given if is_table else rate_by_date(given, what)
-    rates = by_date(rates, what, RowRules(if_blank=if_blank, carries=True))
+    rates = by_date(rates, what, RowRules(if_blank=if_blank, if_unnamed=if_blank, carries=True))
     require_not_negative(rates, what)
     return rates
 
