@@ -34,9 +34,12 @@ from alportfolio.allocation.mandate.rules import (
     RiskParity,
 )
 from alportfolio.allocation.mandate.shape_objectives import MaxKurtosis, MaxSkewness, MinKurtosis
+from alportfolio.allocation.mandate.trading.real_costs import Costs
+from alportfolio.allocation.mandate.trading.trade_limits import NoSales, VolumeLimit
 from alportfolio.allocation.portfolio import Portfolio
 from alportfolio.allocation.shape_frontier import shape_frontier
 from alportfolio.allocation.solve import optimize
+from alportfolio.backtest.capacity import capacity
 from alportfolio.backtest.result import WalkForward, compare_strategies
 from alportfolio.backtest.rolling import rolling_risk
 from alportfolio.backtest.scores import compare_forecasts
@@ -95,6 +98,7 @@ __all__ = [
     "Budget",
     "Comparison",
     "ConvergenceWarning",
+    "Costs",
     "Custom",
     "DataError",
     "DataWarning",
@@ -126,6 +130,7 @@ __all__ = [
     "MinRisk",
     "MinSkewness",
     "MultivariateT",
+    "NoSales",
     "Portfolio",
     "Projection",
     "Replay",
@@ -140,6 +145,7 @@ __all__ = [
     "VaR",
     "View",
     "Volatility",
+    "VolumeLimit",
     "WalkForward",
     "WorstDrawdown",
     "arch_lm_test",
@@ -147,6 +153,7 @@ __all__ = [
     "backtest_risk",
     "black_litterman",
     "bootstrap",
+    "capacity",
     "compare",
     "compare_forecasts",
     "compare_models",

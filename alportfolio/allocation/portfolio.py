@@ -480,14 +480,16 @@ class Portfolio(Printable):
         fee: PerAsset | Cost = 0.0,
         min_trade: float = 0,
         lot: PerAsset = 1,
+        sell: bool = True,
     ) -> Orders:
         """Orders in shares that approach the weights, and never spend more than there is.
 
         The account is `cash` plus the shares in `holdings`, which may be fractional or outside
-        the model. `fee` is a share of each trade's value: one number, by asset, or a `Cost`. Of a
+        the model. `fee` is a share of each trade's value: one number, by asset, or `Costs`. Of a
         table of `prices`, the last row is used.
 
-        A position that is at its target gets no order.
+        A position that is at its target gets no order. With ``sell=False`` nothing is sold, and the
+        cash buys what is furthest below its target.
 
         No order is worth less than `min_trade`. Each is a multiple of `lot`, which is one number
         or one by asset, unless it closes a position. A limit that this breaks gives a warning.
@@ -509,6 +511,8 @@ class Portfolio(Printable):
             fee=fee,
             min_trade=min_trade,
             lot=lot,
+            sell=sell,
+            model=self.model,
         )
 
     def _with_weights(self, weights: Array) -> Portfolio:

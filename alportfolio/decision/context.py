@@ -106,6 +106,9 @@ class Context:
         What the account's cash earns per period, if a backtest was told.
     barred
         Assets on offer that are outside the strategy's universe, and must not be bought.
+    wealth
+        The account's value, as a multiple of its first. It is 0 while a forecast is prepared,
+        which therefore does not depend on the account's size.
     """
 
     history: History
@@ -115,6 +118,7 @@ class Context:
     in_backtest: bool = False
     cash_rate: float | None = None
     barred: tuple[Hashable, ...] = ()
+    wealth: float = 1.0
 
     @classmethod
     def of(

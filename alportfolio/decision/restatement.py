@@ -27,6 +27,7 @@ from alportfolio.allocation.mandate.constraints import (
     Turnover,
     Untradable,
 )
+from alportfolio.allocation.mandate.neutral import kept_neutral
 from alportfolio.allocation.mandate.risk_limits import TrackingError
 from alportfolio.allocation.mandate.rules import RiskParity
 from alportfolio.decision.context import Context, Holdings
@@ -49,7 +50,7 @@ def insisted_on(constraints: Iterable[Constraint]) -> list[Hashable]:
 
 def restated_mandate(constraints: Iterable[Constraint], context: Context) -> list[Constraint]:
     """With the frozen holdings counted, and each halted asset pinned to its weight."""
-    given = list(constraints)
+    given = kept_neutral(list(constraints))
     # A frozen short leaves more than the whole wealth to invest.
     if sum(context.frozen.values()) < 0 and not any(isinstance(c, Budget) for c in given):
         given.append(Budget())

@@ -13,7 +13,7 @@ from alportfolio._base.notices import collected_warnings, each_warning_once, war
 from alportfolio._base.slips import hints_in_errors
 from alportfolio._base.types import Panel, PerAsset
 from alportfolio.allocation.mandate.constraints import Constraint, Turnover, as_mandate
-from alportfolio.allocation.mandate.costs import Cost, Inertia, require_fractions
+from alportfolio.allocation.mandate.costs import Cost, Inertia, checked_cost, require_fractions
 from alportfolio.allocation.mandate.objectives import MinRisk, Objective, takes_inertia
 from alportfolio.allocation.mandate.plausibility import check_mandate
 from alportfolio.allocation.mandate.risk_limits import RiskLimit
@@ -87,7 +87,7 @@ class Strategy:
     cash
         Adds a cash asset that earns this rate per period.
     cost
-        A rate of `TradingCosts` for the optimiser to weigh, spread over `periods`, or a `Cost`.
+        A rate of `TradingCosts` for the optimiser to weigh, spread over `periods`, or `Costs`.
         What a backtest pays is the `cost` of `walk_forward`.
     ridge
         As for `optimize`.
@@ -136,7 +136,7 @@ class Strategy:
             views=views,
             universe=checked_universe(self.universe),
             cash=None if self.cash is None else checked_rate_by_date(self.cash, "cash"),
-            cost=by_date(self.cost, "cost", RowRules(if_blank="it is taken to trade for nothing")),
+            cost=checked_cost(self.cost),
         )
         for view in views:
             arguments.instance("Each view", view, View, "a View, such as View('AAPL', 0.001)")

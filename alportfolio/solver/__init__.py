@@ -2,6 +2,7 @@
 
 from alportfolio.solver.routes import (
     conic,
+    impact,
     integer,
     linear,
     multistart,
@@ -14,6 +15,7 @@ from alportfolio.solver.routes import (
 # A route takes part once its module is imported.
 __all__ = [
     "conic",
+    "impact",
     "integer",
     "linear",
     "multistart",

@@ -2,7 +2,7 @@
 
 from collections.abc import Iterable
 from dataclasses import dataclass, replace
-from typing import Self
+from typing import Any, Self
 
 import numpy as np
 import pandas as pd
@@ -85,7 +85,7 @@ class Account:
         return {"quoted_in": worth["currency"], "local_price": prices / worth["rate"]}
 
     def orders(self, target: Portfolio, fee: float) -> Orders:
-        options = {"fee": fee, "min_trade": self.min_trade, "lot": self.lot}
+        options: dict[str, Any] = {"fee": fee, "min_trade": self.min_trade, "lot": self.lot}
         return target.orders(self.prices, self.cash, holdings=self.shares, **options)
 
 

@@ -204,6 +204,31 @@ case(
     5000,
     (0.005, "5000|5e.03"),
 )
+VOLUMES = dict.fromkeys(ASSETS, 1e9)
+real = partial(alp.Costs, impact=1, volumes=VOLUMES, value=1e8)
+capped = partial(alp.VolumeLimit, share=0.05, volumes=VOLUMES, value=1e8, current=EQUAL)
+sizes = partial(alp.capacity, DAILY, EQUAL, window=100, rebalance=100, cost=real(), progress=False)
+ACCOUNT = 1e8, (100, "in millions")
+TRADED = VOLUMES, (dict.fromkeys(ASSETS, 1e3), "volumes in millions")
+FEE = 0.02 / 252, (0.02, "annual")
+for use in (lambda c: costly(rate=c), lambda c: today(cost=c), lambda c: walk(cost=c)):
+    case("Costs.spread", lambda x, use=use: use(real(spread=x)), *COST)
+    case("Costs.borrow", lambda x, use=use: use(real(borrow=x)), *FEE)
+    case("Costs.financing", lambda x, use=use: use(real(financing=x)), *FEE)
+    case("Costs.volatilities", lambda x, use=use: use(real(volatilities=x)), 0.02, (0.3, "annual"))
+case("Costs.borrow", lambda x: walk(cost=real(borrow=pd.Series(x, DAILY.index))), *FEE)
+case("Costs.impact", lambda x: real(impact=x), 1, (100, "percent.*give 1"))
+case("Costs.value", lambda x: real(value=x), *ACCOUNT)
+case("Costs.volumes", lambda x: real(volumes=x), *TRADED)
+case("VolumeLimit.share", lambda x: under(capped(share=x)), 0.05, (5, "percent.*give 0.05"))
+case("VolumeLimit.value", lambda x: capped(value=x), *ACCOUNT)
+case("VolumeLimit.volumes", lambda x: capped(volumes=x), *TRADED)
+case("VolumeLimit.current", lambda x: under(capped(current=x)), *WEIGHTS)
+case("NoSales.current", lambda x: under(alp.NoSales(x)), *WEIGHTS)
+case("capacity.benchmark", lambda x: sizes([1e8], benchmark=x), *WEIGHTS)
+case("capacity.strategy", lambda x: alp.capacity(DAILY, x, [1e8], **sizes.keywords), *WEIGHTS)
+case("capacity.values", lambda x: sizes([x]), *ACCOUNT)
+case("walk_forward.cash", lambda x: walk(cash=pd.Series(x, DAILY.index)), *RATE)
 HOLDING = 21, (1 / 12, "in years.*give 21")
 case("TradingCosts.periods", lambda x: costly(periods=x), *HOLDING)
 case("Strategy.periods", lambda x: today(periods=x), *HOLDING)
@@ -259,6 +284,12 @@ case("compare.returns", alp.compare, *TABLE)
 case("compare_models.returns", alp.compare_models, *TABLE)
 case("Strategy.__call__.returns", alp.Strategy(fit=alp.Gaussian.fit), *TABLE)
 case("exposures.returns", lambda x: alp.exposures(x, DAILY["PG"]), *TABLE)
+case(
+    "capacity.returns",
+    lambda x: alp.capacity(x, EQUAL, [1e8], **sizes.keywords),
+    DAILY,
+    (PERCENT, "percent"),
+)
 MARKET = DAILY.mean(axis=1)
 FACTOR = MARKET, (100 * MARKET, "differ in units")
 case("exposures.factors", partial(alp.exposures, DAILY), *FACTOR)

@@ -13,6 +13,7 @@ from alportfolio.allocation.mandate.constraints import (
     Untradable,
     as_mandate,
 )
+from alportfolio.allocation.mandate.neutral import kept_neutral
 from alportfolio.solver.constraints import BoxConstraint, CanonicalConstraint, box
 from alportfolio.solver.markets.base import Market
 
@@ -23,7 +24,7 @@ def canonical_constraints(
     constraints: Iterable[Constraint], market: Market
 ) -> list[CanonicalConstraint]:
     """A mandate for the solvers, with the defaults for what it leaves out."""
-    given = as_mandate(constraints)
+    given = kept_neutral(as_mandate(constraints))
     for constraint in given:
         arguments.instance(
             "Each constraint", constraint, Constraint, "one such as Bounds(upper=0.2)"

@@ -161,7 +161,7 @@ class Untradable(Constraint):
 
 @dataclass(frozen=True)
 class Budget(Constraint):
-    """The weights sum to `total`; 0 makes a market-neutral book."""
+    """The weights sum to `total`; 0 makes a market-neutral book, in which cash stays at 0."""
 
     total: float = 1
 

@@ -27,15 +27,18 @@ def with_values(part: Any, value_of: Callable[[Dated], Any]) -> Any:
     """With a plain value in place of each input by date. A part that has none is not copied."""
     if isinstance(part, Dated):
         return value_of(part)
-    if not dated_inputs(part):
+    is_list = isinstance(part, list | tuple)
+    given = dict(enumerate(part)) if is_list else _fields(part)
+    if not given:
         return part
-    if isinstance(part, list | tuple):
-        return type(part)(with_values(inner, value_of) for inner in part)
-    return replace(part, **{name: with_values(x, value_of) for name, x in _fields(part).items()})
+    known: dict[Any, Any] = {key: with_values(inner, value_of) for key, inner in given.items()}
+    if all(known[key] is inner for key, inner in given.items()):
+        return part
+    return type(part)(known.values()) if is_list else replace(part, **known)
 
 
 def _fields(part: Any) -> dict[str, Any]:
     """Only classes that say so are opened: a model or a user's function is a dataclass too."""
-    if not (is_dataclass(part) and getattr(part, "_takes_dates", False)):
+    if isinstance(part, str) or not (getattr(part, "_takes_dates", False) and is_dataclass(part)):
         return {}
     return {field.name: getattr(part, field.name) for field in fields(part) if field.init}

@@ -63,7 +63,7 @@ class Dated:
                 f"{self.what} starts on {when(self.table.index[0])}, but is needed from "
                 f"{when(dates.min())}. Give earlier rows, or start later."
             )
-        ages = np.asarray((dates - self.table.index[rows]) / pd.Timedelta(days=1))
+        ages = (dates.to_numpy() - self.table.index.to_numpy()[rows]) / np.timedelta64(1, "D")
         if (stale := np.flatnonzero(ages > self._life)).size:
             first = stale[0]
             message = (
@@ -78,7 +78,9 @@ class Dated:
         row = self.table.iloc[int(self.rows_on(pd.DatetimeIndex([date]))[0])]
         if isinstance(self.table, pd.Series):
             return float(row)
-        is_known = row.index.isin(assets)
+        if row.index.equals(assets) and not row.hasnans:
+            return row.rename(None)
+        is_known = assets.get_indexer(row.index) >= 0
         if not is_known.any():
             hint = suggestion(row.index[0], assets)
             raise DataError(f"{self.what}: unknown asset {row.index[0]!r}. {hint}")
