@@ -18,6 +18,7 @@ from alportfolio.allocation.mandate.constraints import (
     Turnover,
 )
 from alportfolio.allocation.mandate.costs import Inertia, TradingCosts
+from alportfolio.allocation.mandate.diversification import MaxDiversification
 from alportfolio.allocation.mandate.objectives import MaxRatio, MaxReturn, MaxUtility, MinRisk
 from alportfolio.allocation.mandate.risk_limits import (
     MinReturn,
@@ -26,11 +27,19 @@ from alportfolio.allocation.mandate.risk_limits import (
     TrackingError,
 )
 from alportfolio.allocation.mandate.risks import ES, Drawdown, VaR, Volatility, WorstDrawdown
-from alportfolio.allocation.mandate.rules import RiskParity
+from alportfolio.allocation.mandate.rules import (
+    EqualWeight,
+    HierarchicalRiskParity,
+    InverseVolatility,
+    RiskParity,
+)
 from alportfolio.allocation.mandate.shape_objectives import MaxKurtosis, MaxSkewness, MinKurtosis
+from alportfolio.allocation.mandate.trading.real_costs import Costs
+from alportfolio.allocation.mandate.trading.trade_limits import NoSales, VolumeLimit
 from alportfolio.allocation.portfolio import Portfolio
 from alportfolio.allocation.shape_frontier import shape_frontier
 from alportfolio.allocation.solve import optimize
+from alportfolio.backtest.capacity import capacity
 from alportfolio.backtest.result import WalkForward, compare_strategies
 from alportfolio.backtest.rolling import rolling_risk
 from alportfolio.backtest.scores import compare_forecasts
@@ -47,6 +56,7 @@ from alportfolio.errors import (
     UnboundedError,
 )
 from alportfolio.io.assumptions import Assumptions, read_assumptions
+from alportfolio.io.dated import read_dated
 from alportfolio.io.holdings.reading import read_holdings
 from alportfolio.io.money.conversion import to_currency
 from alportfolio.io.money.reading import read_rates
@@ -88,23 +98,28 @@ __all__ = [
     "Budget",
     "Comparison",
     "ConvergenceWarning",
+    "Costs",
     "Custom",
     "DataError",
     "DataWarning",
     "Drawdown",
+    "EqualWeight",
     "Exposure",
     "FilteredLaplace",
     "Frontier",
     "Garch",
     "Gaussian",
     "Group",
+    "HierarchicalRiskParity",
     "Historical",
     "Inertia",
     "InfeasibleError",
     "IntradayGarch",
+    "InverseVolatility",
     "LaplaceMixture",
     "Leverage",
     "MaxAssets",
+    "MaxDiversification",
     "MaxKurtosis",
     "MaxRatio",
     "MaxReturn",
@@ -115,6 +130,7 @@ __all__ = [
     "MinRisk",
     "MinSkewness",
     "MultivariateT",
+    "NoSales",
     "Portfolio",
     "Projection",
     "Replay",
@@ -129,6 +145,7 @@ __all__ = [
     "VaR",
     "View",
     "Volatility",
+    "VolumeLimit",
     "WalkForward",
     "WorstDrawdown",
     "arch_lm_test",
@@ -136,6 +153,7 @@ __all__ = [
     "backtest_risk",
     "black_litterman",
     "bootstrap",
+    "capacity",
     "compare",
     "compare_forecasts",
     "compare_models",
@@ -152,6 +170,7 @@ __all__ = [
     "optimize",
     "plot",
     "read_assumptions",
+    "read_dated",
     "read_holdings",
     "read_prices",
     "read_rates",

@@ -14,12 +14,13 @@ from alportfolio._base.slips import hints_in_errors
 from alportfolio._base.types import Panel, PerAsset
 from alportfolio.allocation.mandate.benchmarks import IndexReturns
 from alportfolio.allocation.mandate.constraints import Constraint, MinPosition, Turnover, as_mandate
-from alportfolio.allocation.mandate.costs import Cost, Inertia, require_fractions
+from alportfolio.allocation.mandate.costs import Cost, Inertia, checked_cost, require_fractions
 from alportfolio.allocation.mandate.objectives import MinRisk, Objective, takes_inertia
 from alportfolio.allocation.mandate.parts import parts_of
 from alportfolio.allocation.mandate.plausibility import check_mandate
 from alportfolio.allocation.mandate.risk_limits import RiskLimit, active_limit
 from alportfolio.allocation.mandate.risks import RiskMeasure
+from alportfolio.allocation.mandate.rules import Rule
 from alportfolio.allocation.portfolio import Portfolio
 from alportfolio.allocation.solve import (
     optimism_of,
@@ -95,7 +96,7 @@ class Strategy:
     cash
         Adds a cash asset that earns this rate per period.
     cost
-        A rate of `TradingCosts` for the optimiser to weigh, spread over `periods`, or a `Cost`.
+        A rate of `TradingCosts` for the optimiser to weigh, spread over `periods`, or `Costs`.
         What a backtest pays is the `cost` of `walk_forward`.
     ridge
         As for `optimize`.
@@ -145,7 +146,7 @@ class Strategy:
             views=views,
             universe=checked_universe(self.universe),
             cash=None if self.cash is None else checked_rate_by_date(self.cash, "cash"),
-            cost=by_date(self.cost, "cost", RowRules(if_blank="it is taken to trade for nothing")),
+            cost=checked_cost(self.cost),
         )
         for view in views:
             arguments.instance("Each view", view, View, "a View, such as View('AAPL', 0.001)")
@@ -388,11 +389,12 @@ class StrategyPolicy:
             if strategy.max_turnover is not None:
                 constraints.append(Turnover({}, strategy.max_turnover))
         objective = restated(strategy.objective, context)
+        cost = None if isinstance(objective, Rule) else strategy.cost  # A rule weighs nothing.
         best, problem = solved(
             model=model,
             objective=objective,
             constraints=restated_mandate(constraints, context),
-            costs=restated_costs(strategy.cost, strategy.periods, context),
+            costs=restated_costs(cost, strategy.periods, context),
             inertia=inertia,
             ridge=strategy.ridge,
         )

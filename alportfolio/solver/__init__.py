@@ -3,6 +3,7 @@
 from alportfolio.solver.routes import (
     benchmark,
     conic,
+    impact,
     integer,
     linear,
     multistart,
@@ -16,6 +17,7 @@ from alportfolio.solver.routes import (
 __all__ = [
     "benchmark",
     "conic",
+    "impact",
     "integer",
     "linear",
     "multistart",

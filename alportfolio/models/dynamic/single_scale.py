@@ -11,7 +11,15 @@ from alportfolio._base.labels import align
 from alportfolio._base.types import Array
 from alportfolio.laws.estimation.record import Estimation
 from alportfolio.models.covariance.optimism import Evidence
-from alportfolio.models.dynamic.dynamics import Dynamics, FilterInput, draws
+from alportfolio.models.dynamic.dynamics import Dynamics, FilterInput
+from alportfolio.models.dynamic.simulation import (
+    Residuals,
+    Response,
+    Step,
+    deviations,
+    reaction_ceiling,
+    volatilities,
+)
 from alportfolio.models.estimation.expectation import Parameters
 from alportfolio.models.saving.documents import Document
 from alportfolio.models.static.laplace import AsymmetricLaplace
@@ -102,15 +110,35 @@ class SingleScale(Dynamics):
             yield replace(self, variance=variance)
 
     def simulate(self, assets: Array, paths: int, rng: np.random.Generator) -> Iterator[Array]:
-        variance = np.tile(self.variance[assets], paths)
-        level = np.tile(self.level[assets], paths)
-        while True:
-            returns = draws(self.residual_law(), assets, paths, rng).ravel() * np.sqrt(variance)
-            yield returns.reshape(paths, -1)
-            variance = self.recursion.path(returns[None], variance, level)[-1]
+        recursion = self.recursion
+        own = Response(
+            decays=np.array([recursion.persistence - recursion.reaction]),
+            reactions=np.array([recursion.reaction]),
+            leverage=recursion.leverage,
+            shock_limit=recursion.shock_limit,
+            ceiling=reaction_ceiling(self.residuals._listings.periods_per_year),
+        )
+        steps = deviations(self._course(assets), own, None, paths, rng)
+        for returns, means in zip(steps, self.means(assets), strict=True):
+            returns += means
+            yield returns
+
+    def means(self, assets: Array) -> Iterator[Array]:
+        """As in `forecast`, they scale with the expected volatilities."""
+        law = self.residual_law()
+        ratios = (law.location + law.asymmetry)[assets] / volatilities(law)[assets]
+        return (ratios * step.volatilities for step in self._course(assets))
 
     def long_run(self) -> Array:
         return self.level
 
     def evidence(self, periods: int) -> Evidence | None:
         return self.residuals._evidence
+
+    def _course(self, assets: Array) -> Iterator[Step]:
+        residuals = Residuals.of(self.residual_law(), assets)
+        sizes = volatilities(self.residual_law())[assets] * np.sqrt(self.level[assets])
+        heat = self.variance[assets] / self.level[assets]
+        while True:
+            yield Step(residuals, sizes * np.sqrt(heat), np.append(heat, 1))
+            heat = 1 + self.recursion.persistence * (heat - 1)

@@ -9,7 +9,7 @@ import numpy as np
 import pandas as pd
 
 from alportfolio._base import arguments
-from alportfolio._base.findings import StaleInput, StrayAssets
+from alportfolio._base.findings import StaleInput, StrayAssets, UnnamedAssets
 from alportfolio._base.labels import CASH, listing, require_unique, snapshot, suggestion, when
 from alportfolio._base.notices import warn
 from alportfolio._base.types import Array
@@ -27,6 +27,8 @@ class RowRules(NamedTuple):
 
     # What an empty cell leads to, if that deserves a warning.
     if_blank: str = ""
+    # The same for an asset without any column, which may be spelt in another way.
+    if_unnamed: str = ""
     # Whether a row is a portfolio, whose known assets share the weight of the unknown ones.
     are_weights: bool = False
     # Whether an empty cell takes the asset's last value, as a missing day's volume does.
@@ -61,7 +63,7 @@ class Dated:
                 f"{self.what} starts on {when(self.table.index[0])}, but is needed from "
                 f"{when(dates.min())}. Give earlier rows, or start later."
             )
-        ages = np.asarray((dates - self.table.index[rows]) / pd.Timedelta(days=1))
+        ages = (dates.to_numpy() - self.table.index.to_numpy()[rows]) / np.timedelta64(1, "D")
         if (stale := np.flatnonzero(ages > self._life)).size:
             first = stale[0]
             message = (
@@ -76,7 +78,9 @@ class Dated:
         row = self.table.iloc[int(self.rows_on(pd.DatetimeIndex([date]))[0])]
         if isinstance(self.table, pd.Series):
             return float(row)
-        is_known = row.index.isin(assets)
+        if row.index.equals(assets) and not row.hasnans:
+            return row.rename(None)
+        is_known = assets.get_indexer(row.index) >= 0
         if not is_known.any():
             hint = suggestion(row.index[0], assets)
             raise DataError(f"{self.what}: unknown asset {row.index[0]!r}. {hint}")
@@ -86,6 +90,9 @@ class Dated:
                 f"{self.what} has no value for {listing(blank)} on {when(row.name)}, so "
                 f"{self.rules.if_blank}."
             )
+        if self.rules.if_unnamed and len(unnamed := assets.difference(row.index)):
+            words = f"{self.what} never names {listing(unnamed)}, so {self.rules.if_unnamed}."
+            warn(UnnamedAssets(words, what=self.what))
         known = row[is_known].dropna().rename(None)
         unknown = row[~is_known].dropna()
         unknown = unknown[unknown.index.astype(str).str.lower() != CASH]
