@@ -19,7 +19,7 @@ from alportfolio.allocation.mandate.objectives import MinRisk, Objective, takes_
 from alportfolio.allocation.mandate.plausibility import check_mandate
 from alportfolio.allocation.mandate.risk_limits import RiskLimit, active_limit
 from alportfolio.allocation.mandate.risks import Active
-from alportfolio.allocation.mandate.rules import Rule
+from alportfolio.allocation.mandate.rules import RiskParity, Rule
 from alportfolio.allocation.markets import market_of
 from alportfolio.allocation.portfolio import NOT_PROVEN, Portfolio
 from alportfolio.errors import ConvergenceWarning, DataError
@@ -98,9 +98,9 @@ def solved(
     mandate = as_mandate(constraints)
     problem = problem_of(model=model, constraints=mandate, costs=costs, ridge=ridge, solver=solver)
     arguments.instance("objective", objective, Objective, "one such as MinRisk(ES(0.05))")
-    if isinstance(objective, Rule) and isinstance(getattr(objective, "risk", None), Active):
+    if isinstance(objective, RiskParity) and isinstance(objective.risk, Active):
         raise DataError(
-            f"{type(objective).__name__} shares out a risk that grows with the weights, and an "
+            "RiskParity shares out a risk that grows with the weights, and an "
             "Active one does not. Use MinRisk(Active(...)), or a RiskLimit on it."
         )
     if inertia is not None:

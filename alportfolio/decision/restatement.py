@@ -36,7 +36,7 @@ from alportfolio.allocation.mandate.neutral import kept_neutral
 from alportfolio.allocation.mandate.objectives import MaxRatio, MinRisk
 from alportfolio.allocation.mandate.risk_limits import RiskLimit, TrackingError
 from alportfolio.allocation.mandate.risks import Active
-from alportfolio.allocation.mandate.rules import RiskParity
+from alportfolio.allocation.mandate.rules import HierarchicalRiskParity, RiskParity
 from alportfolio.decision.context import Context, Holdings
 from alportfolio.errors import DataError
 from alportfolio.panel.history import History
@@ -241,6 +241,7 @@ def _(part: Any, context: Context) -> Any:
 @restated.register(RiskLimit)
 @restated.register(MinRisk)
 @restated.register(MaxRatio)
+@restated.register(HierarchicalRiskParity)
 def _(part: Any, context: Context) -> Any:
     risk = restated(part.risk, context)
     return part if risk is part.risk else replace(part, risk=risk)

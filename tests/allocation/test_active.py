@@ -188,3 +188,15 @@ def test_a_least_position_that_cannot_hold_is_explained():
             constraints=[alp.Bounds(upper=0.4), alp.MinPosition(0.35)],
         )
     assert raised.value.moves["MinPosition >= 0.35"] == pytest.approx(1 / 3 - 0.35, abs=1e-5)
+
+
+def test_an_active_limit_beside_market_impact_agrees_with_the_conic_route():
+    cost = alp.Costs(5e-4, impact=1, volumes=dict.fromkeys(RETURNS, 1e8), value=1e7)
+    costs = alp.TradingCosts(WEIGHTS, cost, periods=21)
+    mandate = [alp.RiskLimit(alp.Active(WEIGHTS, alp.ES()), 0.003)]
+    quick, general = (
+        alp.optimize(GAUSSIAN, alp.MaxReturn(), mandate, costs=costs, solver=solver)
+        for solver in ("auto", "CLARABEL")
+    )
+    assert quick.solution.solver == "DAQP"
+    assert quick.mean() == pytest.approx(general.mean(), rel=1e-5)

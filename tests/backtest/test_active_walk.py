@@ -147,3 +147,16 @@ def test_an_overrun_is_told():
     limit = alp.TrackingError(EQUAL, 0.001)
     with pytest.warns(alp.DataWarning, match="tracking error ran over"):
         walk(alp.Strategy(alp.MaxReturn(), [limit], fit=alp.Gaussian.fit), returns)
+
+
+def test_the_split_has_no_costs_where_only_the_cash_rate_changes():
+    rates = pd.Series(np.linspace(0, 2e-4, 500), RETURNS.index)
+    table = walk(lambda past: EQUAL / 2, cash=rates).brinson(0.9 * DATED, SECTORS)
+    assert table["total"]["costs"] == pytest.approx(0, abs=1e-12)
+
+
+def test_a_hierarchy_takes_an_active_risk_through_listings():
+    rule = alp.HierarchicalRiskParity(alp.Active(EQUAL))
+    first = walk(alp.Strategy(rule, fit=alp.Gaussian.fit), ragged()).weights.iloc[0]
+    assert first.iloc[0] == 0
+    assert first.sum() == pytest.approx(1)
