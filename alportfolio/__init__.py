@@ -7,6 +7,7 @@ from alportfolio.allocation.analysis.comparison import Comparison, compare
 from alportfolio.allocation.analysis.factors import exposures
 from alportfolio.allocation.analysis.replay import Replay
 from alportfolio.allocation.frontier import Frontier, efficient_frontier
+from alportfolio.allocation.mandate.active import ActiveBounds, ActiveGroup
 from alportfolio.allocation.mandate.constraints import (
     Bounds,
     Budget,
@@ -15,6 +16,7 @@ from alportfolio.allocation.mandate.constraints import (
     Group,
     Leverage,
     MaxAssets,
+    MinPosition,
     Turnover,
 )
 from alportfolio.allocation.mandate.costs import Inertia, TradingCosts
@@ -26,7 +28,14 @@ from alportfolio.allocation.mandate.risk_limits import (
     RiskLimit,
     TrackingError,
 )
-from alportfolio.allocation.mandate.risks import ES, Drawdown, VaR, Volatility, WorstDrawdown
+from alportfolio.allocation.mandate.risks import (
+    ES,
+    Active,
+    Drawdown,
+    VaR,
+    Volatility,
+    WorstDrawdown,
+)
 from alportfolio.allocation.mandate.rules import (
     EqualWeight,
     HierarchicalRiskParity,
@@ -90,6 +99,9 @@ keep_old_paths()
 __version__ = "0.1.0"
 __all__ = [
     "ES",
+    "Active",
+    "ActiveBounds",
+    "ActiveGroup",
     "AlportfolioError",
     "Assumptions",
     "AsymmetricLaplace",
@@ -126,6 +138,7 @@ __all__ = [
     "MaxSkewness",
     "MaxUtility",
     "MinKurtosis",
+    "MinPosition",
     "MinReturn",
     "MinRisk",
     "MinSkewness",

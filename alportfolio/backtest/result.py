@@ -14,7 +14,8 @@ from alportfolio._base.display import Printable, percent
 from alportfolio._base.labels import listing, when
 from alportfolio._base.notices import each_warning_once, warn
 from alportfolio._base.parallel import blas_threads_for, run_jobs
-from alportfolio._base.types import Array, Seed
+from alportfolio._base.types import Array, PerAsset, Seed
+from alportfolio.backtest.active import active_shares, brinson_table
 from alportfolio.backtest.benchmark import paired
 from alportfolio.backtest.billing import rates_by_row
 from alportfolio.backtest.forecasts import DayAhead, Fit, calibrated, corrections, forecast_span
@@ -104,7 +105,8 @@ class WalkForward(Record, Printable):
         `annual_impact_cost`.
 
         A `benchmark` adds the active return, tracking error, information ratio and beta. It is an
-        index's returns, matched by date; or weights by asset, held constant; or another test.
+        index's returns, matched by date; or weights by asset, held constant; or a frame of weights
+        by date, which drift from the close of each date; or another test.
         """
         history = self._schedule.history
         if periods_per_year is not None:
@@ -149,6 +151,39 @@ class WalkForward(Record, Printable):
                 pair["strategy"], pair["benchmark"], periods * len(pair) / rows
             )
         return pd.Series(figures, name=f"{percent(alpha)} tail per period")
+
+    def active_share(self, benchmark: Any) -> pd.Series:
+        """By day, the active share of the holdings. `benchmark` is weights, as for `summary`.
+
+        >>> import alportfolio as alp
+        >>> returns = alp.to_returns(alp.load_sample("stocks"))[["KO", "XOM"]].iloc[-100:]
+        >>> run = alp.walk_forward(returns, lambda past: {"KO": 1}, window=50, rebalance=10)
+        >>> float(run.active_share({"KO": 0.6, "XOM": 0.4}).mean().round(2))
+        0.4
+        """
+        return active_shares(self.holdings, benchmark, self._schedule, self._cash_rate)
+
+    def brinson(self, benchmark: Any, sectors: PerAsset) -> pd.DataFrame:
+        """The active return over the whole test, by sector, as `allocation` and `selection`.
+
+        `benchmark` is weights, as for `summary`, and `sectors` names each asset's sector. The last
+        two rows are `cash` and `costs`. The column `total` sums to the test's compounded return
+        less the benchmark's. `weight` and `benchmark_weight` are means over the days.
+
+        >>> import alportfolio as alp
+        >>> returns = alp.to_returns(alp.load_sample("stocks"))[["KO", "XOM"]].iloc[-100:]
+        >>> run = alp.walk_forward(returns, lambda past: {"KO": 1}, window=50, rebalance=10)
+        >>> run.brinson({"KO": 0.6, "XOM": 0.4}, {"KO": "Drinks", "XOM": "Oil"}).index.tolist()
+        ['Drinks', 'Oil', 'cash', 'costs']
+        """
+        return brinson_table(
+            self.returns,
+            self.holdings,
+            benchmark,
+            sectors,
+            schedule=self._schedule,
+            cash=self._cash_rate,
+        )
 
     def risk_forecasts(
         self,

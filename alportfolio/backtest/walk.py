@@ -21,6 +21,7 @@ from alportfolio.allocation.mandate.costs import Cost, checked_cost
 from alportfolio.allocation.mandate.parts import dated_inputs
 from alportfolio.allocation.mandate.trading.real_costs import Costs
 from alportfolio.allocation.portfolio import Portfolio
+from alportfolio.backtest.active import warn_of_overruns
 from alportfolio.backtest.billing import billing_of, rates_by_row
 from alportfolio.backtest.ledger import COST_PARTS, Ledger
 from alportfolio.backtest.result import WalkForward, checked_rate
@@ -125,7 +126,10 @@ def walk_forward(
     )
     account = Trader(walk, walk.policy, cost)
     walk.run([account], n_jobs=n_jobs, progress=progress)
-    return account.result()
+    result = account.result()
+    if isinstance(strategy, Strategy):
+        warn_of_overruns(result.returns, strategy.constraints, walk.schedule, result._cash_rate)
+    return result
 
 
 def walk_of(

@@ -88,6 +88,8 @@ class Model(Saveable):
     _listings: Listings = Listings()
     _evidence: Evidence | None = None
     _past: Past = Past()
+    # The returns of the fit, whatever the model describes, for regressing an index on them.
+    _rows: Past = Past()
     # Whether it is a forecast of volatilities that go on moving.
     _is_forecast: bool = False
     # Of a filtered model's forecast: that model, whose volatilities its paths follow.
@@ -192,7 +194,10 @@ class Model(Saveable):
         mean = self._location + self._asymmetry
         model._set(self.assets, mean, np.zeros_like(mean), scale)
         return model._changed(
-            _listings=self._listings, _evidence=self._evidence, _is_forecast=self._is_forecast
+            _listings=self._listings,
+            _evidence=self._evidence,
+            _is_forecast=self._is_forecast,
+            _rows=self._rows,
         )
 
     def save(self, path: str | os.PathLike[str]) -> Path:
@@ -213,7 +218,7 @@ class Model(Saveable):
     def _fitted_on(self, returns: Panel) -> None:
         """Remember which assets had ended in that table, and its last date."""
         history = History.of(returns)
-        vars(self).update(_listings=history.listings, _past=Past(history))
+        vars(self).update(_listings=history.listings, _past=Past(history), _rows=Past(history))
 
     def _law(self, weights: Array) -> Law:
         """The law of the return of these weights, which are not all zero."""

@@ -2,7 +2,7 @@
 
 from collections.abc import Hashable
 from dataclasses import replace
-from typing import NamedTuple, TypeVar
+from typing import Any, NamedTuple, TypeVar
 
 import pandas as pd
 
@@ -11,7 +11,7 @@ from alportfolio._base.types import Array
 from alportfolio._base.units import ReturnYardstick
 from alportfolio.errors import DataError
 from alportfolio.laws.base import Law
-from alportfolio.models.base import Model
+from alportfolio.models.base import Model, Past
 from alportfolio.models.covariance.forms import Covariance
 from alportfolio.models.covariance.optimism import Evidence
 from alportfolio.models.dynamic.filtered import FilteredGaussian, FilteredLaplace
@@ -162,6 +162,26 @@ def evidence(model: Model) -> Evidence | None:
 def fitted_history(model: Model) -> History | None:
     """The table whose long run it describes, if it still has that."""
     return model._past.history
+
+
+def fitted_rows(model: Model) -> Past:
+    """The returns of its fit, if it still has them. A forecast has its filtered model's."""
+    return model._rows
+
+
+def with_rows(fitted: Any, history: History | None) -> Any:
+    """A model, filtered or not, that takes these for the returns of its fit."""
+    if isinstance(fitted, FilteredGaussian):
+        return FilteredGaussian(with_rows(fitted.laplace, history))
+    if isinstance(fitted, FilteredLaplace):
+        return replace(fitted, _fitted=with_rows(fitted._fitted, history))
+    if isinstance(fitted, Model):
+        return fitted._changed(_rows=Past(history), estimation=fitted.estimation)
+    return fitted
+
+
+def scenario_labels(model: Historical) -> pd.Index:
+    return model._row_labels
 
 
 def is_forecast(model: Model) -> bool:

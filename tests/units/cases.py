@@ -157,6 +157,30 @@ case("Portfolio.traded.changes", lambda x: BOOK.traded({"KO": x}), 0.02, (2, "pe
 case("Model.law.weights", MODEL.law, *WEIGHTS)
 case("Turnover.current", lambda x: under(alp.Turnover(x, 0.2)), *WEIGHTS)
 case("TrackingError.benchmark", lambda x: under(alp.TrackingError(x, 0.002)), *WEIGHTS)
+case("Active.benchmark", lambda x: BOOK.risk(alp.Active(x)), *WEIGHTS)
+case("ActiveBounds.benchmark", lambda x: under(alp.ActiveBounds(x, upper=0.1)), *WEIGHTS)
+case("ActiveBounds.upper", lambda x: under(alp.ActiveBounds(EQUAL, upper=x)), *FLOOR)
+case("ActiveBounds.lower", lambda x: under(alp.ActiveBounds(EQUAL, -x)), 0.01, (1, "give -0.01"))
+case(
+    "ActiveGroup.benchmark ActiveGroup.each.benchmark",
+    lambda x: under(*alp.ActiveGroup.each(x, SECTORS, upper=0.1)),
+    *WEIGHTS,
+)
+case(
+    "ActiveGroup.upper ActiveGroup.each.upper",
+    lambda x: under(*alp.ActiveGroup.each(EQUAL, SECTORS, upper=x)),
+    *FLOOR,
+)
+case(
+    "ActiveGroup.lower ActiveGroup.each.lower",
+    lambda x: under(alp.ActiveGroup(EQUAL, "KO", x)),
+    *FLOOR,
+)
+case("Exposure.benchmark", lambda x: under(alp.Exposure(BETAS, upper=0.1, benchmark=x)), *WEIGHTS)
+case("MinPosition.size", lambda x: under(alp.MinPosition(x)), *FLOOR)
+case("Portfolio.active_share.benchmark", BOOK.active_share, *WEIGHTS)
+case("WalkForward.active_share.benchmark", lambda x: walked().active_share(x), *WEIGHTS)
+case("WalkForward.brinson.benchmark", lambda x: walked().brinson(x, SECTORS), *WEIGHTS)
 case("Inertia.current", lambda x: alp.optimize(MODEL, inertia=alp.Inertia(x)), *WEIGHTS)
 case("Strategy.__call__.holdings", partial(alp.Strategy(fit=alp.Gaussian.fit), DAILY), *WEIGHTS)
 case("walk_forward.strategy", lambda x: walk(lambda past: x), *WEIGHTS)

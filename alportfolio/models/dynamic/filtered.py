@@ -151,7 +151,7 @@ class FilteredLaplace(Saveable):
         dynamics, fitted, estimation = fit
         return cls(
             estimation=replace(estimation, notes=(*record, *estimation.notes)),
-            _fitted=fitted,
+            _fitted=fitted._changed(_rows=Past(history), estimation=fitted.estimation),
             _dynamics=dynamics,
             _yields=frozen(np.where(np.isnan(first), np.nan, yields[-1])),
             _last_date=last_date(frame.index),

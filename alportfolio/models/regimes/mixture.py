@@ -157,6 +157,7 @@ class LaplaceMixture(Regimes):
             _gauge=fitted.gauge,
             _listings=listings,
             _past=Past(history),
+            _rows=Past(history),
             _evidence=Evidence(prepared.effective_rows, fitted.estimation.shrinkage),
         )
         if fitted.transition is not None:

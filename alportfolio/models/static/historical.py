@@ -17,7 +17,7 @@ from alportfolio.errors import DataError
 from alportfolio.laws.base import Law
 from alportfolio.laws.estimation.record import Estimation
 from alportfolio.laws.families.empirical import Empirical
-from alportfolio.models.base import Model
+from alportfolio.models.base import Model, Past
 from alportfolio.models.covariance.forms import of_rows
 from alportfolio.models.covariance.optimism import Evidence
 from alportfolio.models.estimation.preparation import check_half_life, fit_for_use, row_weights
@@ -45,6 +45,8 @@ class Historical(Model):
     # The rows less their mean, in the order of time.
     _deviations: Array
     _probabilities: Array
+    # Empty for a model that was loaded.
+    _row_labels: pd.Index = pd.Index([])
 
     def __init__(self, *_: Any, **__: Any) -> None:
         raise DataError("Build a Historical model with Historical.fit(returns).")
@@ -105,7 +107,7 @@ class Historical(Model):
             deviations=values - mean,
             shares=shares,
             listings=listings,
-        )
+        )._changed(_rows=Past(history), _row_labels=frame.index[kept])
 
     @classmethod
     def _of(

@@ -176,6 +176,8 @@ class NormalMixture(Fittable):
         # Only a skewed law has shapes to hold against a history, and residuals are no history.
         if cls._shape.skewed and not prepared.history.is_derived:
             vars(model)["_past"] = Past(prepared.history)
+        if not prepared.history.is_derived:
+            vars(model)["_rows"] = Past(prepared.history)
         return model._with_shrunk_mean(mean_shrinkage)
 
     def _estimates(self) -> dict[str, pd.Series | pd.DataFrame | float]:
