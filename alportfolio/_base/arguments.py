@@ -1,5 +1,6 @@
 """Checks of scalar arguments, worded as "must be ...; got ..."."""
 
+import copy
 import math
 import sys
 from collections.abc import Collection, Iterable
@@ -109,6 +110,13 @@ def floats(name: str, values: Any) -> Array:
         return np.asarray(values, dtype=float)
     except (TypeError, ValueError) as error:
         raise DataError(f"{name} must be numbers; {error}.") from None
+
+
+def altered(original: T, **values: Any) -> T:
+    """A frozen object's copy with other fields. Unlike `replace`, it checks nothing again."""
+    copied = copy.copy(original)
+    vars(copied).update(values)
+    return copied
 
 
 def frozen(values: Any) -> Array:

@@ -96,7 +96,16 @@ def align_holdings(weights: PerAsset, assets: pd.Index, what: str) -> Array:
 
 def positions(labels: Iterable[Hashable], assets: pd.Index, what: str) -> Array:
     """Where each label stands among the assets."""
-    wanted = labels if isinstance(labels, pd.Index) else pd.Index(list(labels))
+    if not isinstance(labels, pd.Index):
+        labels = list(labels)
+        # For a few names, this is many times quicker than making an index.
+        places = {asset: place for place, asset in enumerate(assets.tolist())}
+        known = [places.get(label, -1) for label in labels if isinstance(label, str)]
+        if len(set(known) - {-1}) == len(labels):
+            return np.array(known, dtype=np.intp)
+    elif labels.is_(assets) and labels.is_unique:
+        return np.arange(len(assets))
+    wanted = pd.Index(labels)
     require_unique(wanted, what)
     found = assets.get_indexer(wanted)
     if (found < 0).any():

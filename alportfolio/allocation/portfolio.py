@@ -44,6 +44,7 @@ from alportfolio.allocation.mandate.risks import (
     RiskMeasure,
     VaR,
     Volatility,
+    benchmark_mean,
     require_risk,
 )
 from alportfolio.allocation.markets import market_of
@@ -630,6 +631,12 @@ def risks_alone(model: Model, risk: RiskMeasure) -> pd.Series:
     return market.unit * pd.Series(
         [function.value(np.eye(1, n, i)[0]) for i in range(n)], model.assets
     )
+
+
+def active_mean(portfolio: Portfolio, risk: Active) -> float:
+    """The expected return per period, less the benchmark's."""
+    market = portfolio._market
+    return portfolio.mean() - market.unit * benchmark_mean(risk, market)
 
 
 def active_weights(portfolio: Portfolio, risk: Active) -> pd.Series:

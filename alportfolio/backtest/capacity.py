@@ -8,7 +8,7 @@ import numpy as np
 import pandas as pd
 
 from alportfolio._base import arguments
-from alportfolio._base.findings import prefixed
+from alportfolio._base.findings import AboutInput, prefixed
 from alportfolio._base.notices import collected_warnings, warn
 from alportfolio._base.slips import hints_in_errors
 from alportfolio._base.types import Panel
@@ -43,6 +43,7 @@ def capacity(
     rebalance: Rebalance,
     cost: Costs | None = None,
     benchmark: Any = None,
+    risk_free: Any = None,
     n_jobs: int = 1,
     progress: bool = True,
     **options: Any,
@@ -60,8 +61,8 @@ def capacity(
         `cost`, and of a `Strategy`'s own `Costs` and `VolumeLimit`.
     cost
         The `Costs` that the account pays, with volumes; by default those of the `Strategy`.
-    benchmark
-        As for `WalkForward.summary`. It adds the figures against it.
+    benchmark, risk_free
+        As for `WalkForward.summary`. A benchmark adds the figures against it.
     returns, strategy, window, rebalance, n_jobs, progress, options
         As for `walk_forward`.
 
@@ -93,10 +94,11 @@ def capacity(
     told: set[str] = set()
     for size, account in accounts.items():
         with collected_warnings() as notes:
-            rows[size] = account.figures(benchmark)
+            rows[size] = account.figures(benchmark, risk_free)
         for note in (note for note in notes if str(note) not in told):
             told.add(str(note))
-            warn(prefixed(note, f"At a value of {size:,.0f}: "))
+            is_of_size = not isinstance(note, AboutInput)
+            warn(prefixed(note, f"At a value of {size:,.0f}: ") if is_of_size else note)
     active = [] if benchmark is None else _ACTIVE
     columns = [*_FIGURES, *active, "greatest_volume_share"]
     table = pd.DataFrame([row.reindex(columns) for row in rows.values()])
@@ -124,10 +126,10 @@ class _Sized(Trader):
             except (InfeasibleError, LostEverything) as error:
                 self._stopped_by = error
 
-    def figures(self, benchmark: Any) -> pd.Series:
+    def figures(self, benchmark: Any, risk_free: Any) -> pd.Series:
         if self._stopped_by is not None:
             warn(f"The test stopped, so its row is empty. {self._stopped_by}")
             return pd.Series(dtype=float)
-        figures = self.result().summary(benchmark=benchmark)
+        figures = self.result().summary(benchmark=benchmark, risk_free=risk_free)
         figures["greatest_volume_share"] = np.max(self.ledger.volume_shares, initial=0)
         return figures

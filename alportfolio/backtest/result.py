@@ -394,8 +394,6 @@ def checked_rate(
     """A riskless rate per period, or by date, with a warning if it looks annual."""
     rate = checked_rate_by_date(rate, name)
     if isinstance(rate, Dated):
-        if not np.isfinite(rate.table).all():
-            raise DataError(f"{name} must hold finite numbers.")
         history_yardstick(history, year).rate().check(name, rate.table.to_numpy())
         return rate
     if arguments.number(name, rate):

@@ -80,15 +80,15 @@ class Ahead:
             ) from None
 
 
-def policy_in(text: str, dataset: Dataset) -> pd.Series:
+def policy_in(text: str, dataset: Dataset, what: str = "--policy") -> pd.Series:
     """The weights of the data's assets. The rest is cash."""
     assets = dataset.returns.columns
-    given = weights_in(text, "--policy", dataset)
+    given = weights_in(text, what, dataset)
     risky = without_cash(given, assets)
     if risky.abs().sum() > MOST_LEVERAGE:
         raise DataError(
-            f"The weights of --policy sum to {risky.sum():.6g}. Give shares, as 0.6 or 60%."
+            f"The weights of {what} sum to {risky.sum():.6g}. Give shares, as 0.6 or 60%."
         )
     if len(risky) == len(given) and abs(risky.sum() - 1) > 1e-3:
-        warn(f"The weights of --policy sum to {risky.sum():.6g}, and the rest is taken as cash.")
-    return pd.Series(align(risky, assets, "--policy", default=0.0), assets)
+        warn(f"The weights of {what} sum to {risky.sum():.6g}, and the rest is taken as cash.")
+    return pd.Series(align(risky, assets, what, default=0.0), assets)

@@ -88,6 +88,7 @@ class Trading(Book):
         False,
         "--trust-holdings",
     )
+    deposit: float = flag("New cash to invest, beside the account's own.", 0.0)
     min_trade: float = flag("The least value of an order.", 0.0)
     lot: float = flag(
         "Orders are multiples of this many shares, unless they close a position.", 1.0
@@ -113,7 +114,8 @@ class Trading(Book):
                 "or in another currency."
                 for name, ratio in misfits(table, account).items()
             )
-        return replace(account, min_trade=self.min_trade, lot=self.lot)
+        cash = account.cash + arguments.number("--deposit", self.deposit, 0)
+        return replace(account, cash=cash, min_trade=self.min_trade, lot=self.lot)
 
     def _require_trust(self, faults: Iterable[str]) -> None:
         for fault in () if self.trust_holdings else faults:

@@ -100,16 +100,17 @@ def sectors_in(given: Any, assets: pd.Index) -> pd.DataFrame:
     return table.loc[assets]
 
 
-def sector_limits(sectors: pd.DataFrame, column: str | None, upper: float) -> Iterator[Constraint]:
-    classes = [name for name in sectors.columns if sectors[name].dtype.kind != "f"]
+def sector_column(table: pd.DataFrame, column: str | None, *, is_needed: bool) -> pd.Series | None:
+    """None if there is no clear choice, and none `is_needed`."""
+    classes = [name for name in table.columns if table[name].dtype.kind != "f"]
     if column is None:
-        likely = [name for name in sectors.columns if "sector" in name.lower()] or classes
-        if len(likely) != 1:
-            raise DataError(f"Give --sector-column, as one of {listing(likely or sectors)}.")
-        column = likely[0]
-    if column not in sectors:
-        raise DataError(f"--sectors has no column {column!r}. {suggestion(column, sectors)}")
-    yield from Group.each(sectors[column], upper=upper)
+        likely = [name for name in table.columns if "sector" in name.lower()] or classes
+        if len(likely) != 1 and is_needed:
+            raise DataError(f"Give --sector-column, as one of {listing(likely or table)}.")
+        return table[likely[0]] if len(likely) == 1 else None
+    if column not in table:
+        raise DataError(f"--sectors has no column {column!r}. {suggestion(column, table)}")
+    return table[column]
 
 
 def group_in(text: str, sectors: pd.DataFrame) -> Group:

@@ -7,6 +7,7 @@ from typing import Any, Literal
 from alportfolio.cli.flags import flag
 from alportfolio.cli.inputs import names_in
 from alportfolio.cli.mandate import Mandate
+from alportfolio.errors import DataError
 from alportfolio.workflow.dataset import Dataset
 from alportfolio.workflow.plan import Plan
 from alportfolio.workflow.trial import Terms
@@ -26,6 +27,7 @@ class Backtest:
     on_failure: Literal["hold", "raise"] = flag(
         "If a window fails: keep the holdings, or stop.", "hold"
     )
+    capacity: str | None = flag("Repeat the test at these values of the account, as 1e8,1e9.")
     jobs: int = flag("Processes to use; -1 for all cores.", 1)
 
     def terms(self, mandate: Mandate) -> Terms:
@@ -37,16 +39,24 @@ class Backtest:
         return Terms(
             window=self.window,
             rebalance=rebalance,
-            cost=mandate.fee(),
+            sizes=self._sizes(mandate),
             expanding=self.expanding,
             on_failure=self.on_failure,
             n_jobs=self.jobs,
         )
 
+    def _sizes(self, mandate: Mandate) -> tuple[float, ...]:
+        if self.capacity is not None and not mandate.impact:
+            raise DataError("--capacity needs --impact, the cost that grows with the account.")
+        try:
+            return tuple(map(float, names_in(self.capacity or "")))
+        except ValueError:
+            raise DataError(f"--capacity must be like 1e8,1e9; got {self.capacity!r}.") from None
+
     def paced(self, plan: Plan, mandate: Mandate, dataset: Dataset) -> Plan:
         """The plan with a forecast for the time between rebalancings, unless one was given."""
         periods = rows_between(self.rebalance, dataset)
-        if periods is None or mandate.holding_periods or plan.cost:
+        if periods is None or mandate.holding_periods or (plan.cost and mandate.current):
             return plan
         return replace(plan, periods=max(periods, 1))
 

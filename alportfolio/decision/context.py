@@ -2,7 +2,7 @@
 
 from collections.abc import Hashable, Mapping
 from dataclasses import dataclass, field, replace
-from functools import cached_property
+from functools import cached_property, partial
 from typing import Any, Self
 
 import numpy as np
@@ -143,6 +143,11 @@ class Context:
     def absent(self) -> pd.Index:
         return self.universe[~self.status.offered]
 
+    @cached_property
+    def restated_benchmarks(self) -> dict[int, tuple[Any, pd.Series]]:
+        """By identity, each with its original, since a mandate names the same one many times."""
+        return {}
+
     @property
     def invested(self) -> bool:
         return self.holdings is not None and bool(self.holdings.weights.to_numpy().any())
@@ -155,15 +160,20 @@ class Context:
     def free(self) -> float:
         return 1.0 if self.holdings is None else self.holdings.free
 
-    def at(self, value: Any) -> Any:
-        """With each input by date that is in it, or that it is, as it was known at `as_of`."""
-        return with_values(value, self._value_of)
+    def at(self, value: Any, *, among: pd.Series | None = None) -> Any:
+        """With each input by date that is in it, or that it is, as it was known at `as_of`.
 
-    def _value_of(self, dated: Dated) -> Any:
+        An empty cell matters only for an asset that is on offer, and flagged in any `among`.
+        """
+        used = self.status.offered
+        if among is not None:
+            used = used & (align(among, self.universe, "The universe", default=0.0) == 1)
+        return with_values(value, partial(self._value_of, used=used))
+
+    def _value_of(self, dated: Dated, used: Array) -> Any:
         if not len(self.history):
             raise DataError(f"{dated.what} changes by date, so it needs a history with dates.")
         date = known_dates(self.history.returns.index[-1:], dated.what)[0]
-        used = self.status.offered & ~self.universe.isin(self.barred)
         return dated.on(date, self.universe, used)
 
     def holding(self, weights: Any, what: str, proceeds: float = 0.0) -> Self:

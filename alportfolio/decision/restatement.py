@@ -8,6 +8,7 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
+from alportfolio._base.arguments import altered
 from alportfolio._base.findings import StrayAssets
 from alportfolio._base.labels import (
     align_holdings,
@@ -213,9 +214,16 @@ def _benchmark_on_offer(benchmark: Any, context: Context, user: str) -> Any:
     """The assets on offer share the benchmark's whole weight, cash aside."""
     if isinstance(benchmark, IndexReturns) or not len(context.absent):
         return benchmark
+    known = context.restated_benchmarks
+    if id(benchmark) not in known:
+        known[id(benchmark)] = benchmark, _shared_out(benchmark, context, user)
+    return known[id(benchmark)][1]
+
+
+def _shared_out(benchmark: Any, context: Context, user: str) -> pd.Series:
     given = align_holdings(benchmark, context.universe, f"{user}: benchmark")
     status = context.status
-    left = pd.Series(given, context.universe).drop(context.absent)
+    left = pd.Series(given[status.offered], context.past.assets)
     if not given[~status.offered].any():
         return left
     if not left.sum():
@@ -235,7 +243,7 @@ def _benchmark_on_offer(benchmark: Any, context: Context, user: str) -> Any:
 @restated.register(Active)
 def _(part: Any, context: Context) -> Any:
     benchmark = _benchmark_on_offer(part.benchmark, context, type(part).__name__)
-    return part if benchmark is part.benchmark else replace(part, benchmark=benchmark)
+    return part if benchmark is part.benchmark else altered(part, benchmark=benchmark)
 
 
 @restated.register(RiskLimit)
@@ -249,7 +257,7 @@ def _(part: Any, context: Context) -> Any:
 
 def _relative(limit: Any, context: Context) -> Any:
     """Frozen holdings are left out of the portfolio and the benchmark alike."""
-    return replace(
+    return altered(
         limit,
         benchmark=_benchmark_on_offer(limit.benchmark, context, type(limit).__name__),
         lower=_left_of(context, limit.lower, 0),
@@ -259,13 +267,13 @@ def _relative(limit: Any, context: Context) -> Any:
 
 @restated.register
 def _(group: ActiveGroup, context: Context) -> ActiveGroup | None:
-    members = [asset for asset in as_labels(group.assets) if asset not in context.absent]
-    return replace(_relative(group, context), assets=members) if members else None
+    members = tuple(asset for asset in as_labels(group.assets) if asset not in context.absent)
+    return altered(_relative(group, context), assets=members) if members else None
 
 
 @restated.register
 def _(bounds: ActiveBounds, context: Context) -> ActiveBounds:
-    return replace(
+    return altered(
         bounds,
         benchmark=_benchmark_on_offer(bounds.benchmark, context, "ActiveBounds"),
         lower=_over(context.on_offer(bounds.lower), context.free, -np.inf),

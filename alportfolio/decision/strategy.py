@@ -8,6 +8,7 @@ import numpy as np
 import pandas as pd
 
 from alportfolio._base import arguments, units
+from alportfolio._base.arguments import altered
 from alportfolio._base.labels import align, listing, positions, when
 from alportfolio._base.notices import collected_warnings, each_warning_once, warn
 from alportfolio._base.slips import hints_in_errors
@@ -230,12 +231,12 @@ class StrategyPolicy:
     def on(self, context: Context) -> tuple["StrategyPolicy", Context]:
         """With the inputs that were known on that date, and only the assets of its universe."""
         strategy = self.strategy
-        if strategy.universe is not None:
-            with collected_warnings():  # They are given below, for the members alone.
-                mandate = context.at([strategy.objective, strategy.constraints])
-            context = within_universe(context, context.at(strategy.universe), mandate)
-            strategy = replace(strategy, universe=None)
-        return StrategyPolicy(context.at(strategy)), context
+        if strategy.universe is None:
+            return StrategyPolicy(context.at(strategy)), context
+        members = context.at(strategy.universe)
+        # Only members need to have values.
+        known = context.at(altered(strategy, universe=None), among=members)
+        return StrategyPolicy(known), within_universe(context, members, known)
 
     def prepare(self, context: Context) -> Forecast:
         policy, context = self.on(context)

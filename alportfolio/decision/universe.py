@@ -55,33 +55,35 @@ def within_universe(
     is_modelled = is_member | status.halted | _in_benchmarks(mandate, assets) | keeps_all
     offered = status.offered & is_modelled
     barred = offered & ~is_member
+    is_kept = offered[status.offered]
+    past = context.past if is_kept.all() else context.past.columns(is_kept)
     holdings = context.holdings
     if holdings is not None:
-        sold = assets[status.offered & ~is_member & ~status.halted]
-        left = holdings.weights.mask(holdings.weights.index.isin(sold), 0.0)
+        held = holdings.weights.to_numpy()
+        is_sold = (~is_member & ~status.halted)[status.offered]
         holdings = replace(
             holdings,
-            weights=left[assets[offered]],
-            proceeds=holdings.proceeds + abs(float(holdings.weights[sold].sum())),
+            weights=pd.Series(np.where(is_sold, 0.0, held)[is_kept], past.assets),
+            proceeds=holdings.proceeds + abs(float(held[is_sold].sum())),
         )
     return replace(
         context,
-        past=context.past.columns(offered[status.offered]),
+        past=past,
         status=status._replace(offered=offered),
         holdings=holdings,
-        barred=tuple(assets[barred]),
+        barred=tuple(assets[barred]) if barred.any() else (),
     )
 
 
 def _in_benchmarks(mandate: Any, assets: pd.Index) -> Array:
     named = np.zeros(len(assets), dtype=bool)
-    for part in parts_of(mandate):
-        given: Any = getattr(part, "benchmark", None)
+    benchmarks = (getattr(part, "benchmark", None) for part in parts_of(mandate))
+    distinct: dict[int, Any] = {id(given): given for given in benchmarks if given is not None}
+    for given in distinct.values():
         if is_labelled(given):
-            weights = pd.Series(given)
-            named |= assets.isin(weights.index[weights != 0])
-        elif isinstance(given, str):
-            named |= assets == given
+            weights = given if isinstance(given, pd.Series) else pd.Series(given)
+            places = assets.get_indexer(weights.index)[weights.to_numpy() != 0]
+            named[places[places >= 0]] = True
         elif np.shape(given) == named.shape:
             named |= np.asarray(given) != 0
     return named

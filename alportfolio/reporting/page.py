@@ -29,6 +29,7 @@ from alportfolio.io.holdings.reading import read_holdings
 from alportfolio.io.prices.reading import read_table
 from alportfolio.models.static.views import View
 from alportfolio.models.wealth.projection import Projection
+from alportfolio.panel.measures.performance import Record
 from alportfolio.panel.returns import returns_of
 from alportfolio.reporting.figures import for_page
 from alportfolio.reporting.parts import chapters, committee
@@ -39,7 +40,7 @@ from alportfolio.solver.solution import is_local
 from alportfolio.workflow.dataset import Dataset
 from alportfolio.workflow.future import Future
 from alportfolio.workflow.outlook import Outlook, assumed_model
-from alportfolio.workflow.plan import USUAL_COST, Plan, invested
+from alportfolio.workflow.plan import Plan, invested
 from alportfolio.workflow.sources import SOURCES, FitOptions, MixtureSource, source_of
 from alportfolio.workflow.trial import Terms, Trial, run_trial
 
@@ -117,7 +118,7 @@ def report(
         standing = None if policy is None else _weights_of(policy, assets)
         if holdings is None:
             subject = Subject.optimised(
-                dataset, plan, None, USUAL_COST, falls_back=model is None and dataset.has_history
+                dataset, plan, None, falls_back=model is None and dataset.has_history
             )
         else:
             subject = Subject.given(
@@ -193,6 +194,7 @@ def build_page(
     has_history = dataset.has_history
     is_fitted = has_history and plan.source.given is None
     is_own = plan.outlook.is_own
+    is_relative = plan.benchmark is not None and not isinstance(plan.benchmark, Record)
     name = "Proposal" if optimised else "These weights"
     held = {name: subject.weights} | ({} if policy is None else {"Policy": policy})
     books = {title: invested(subject.outlook, weights) for title, weights in held.items()}
@@ -203,6 +205,7 @@ def build_page(
         ("Mandate", optimised, partial(chapters.mandate, *given)),
         ("Assumptions", is_own, partial(committee.assumptions, *given)),
         ("Policy", policy is not None, partial(committee.policy, *given, books, risk_free)),
+        ("Benchmark", holds_any and is_relative, partial(chapters.benchmark, *given)),
         ("Where the risk is", holds_any, partial(chapters.risk, *given)),
         ("Wealth", bool(projections), ahead),
         ("Sensitivity", optimised and is_own, partial(committee.sensitivity, *given)),
@@ -217,7 +220,7 @@ def build_page(
         ),
     ]
     if trial:
-        parts.insert(4, ("Backtest", True, partial(chapters.backtest, *given, trial, risk_free)))
+        parts.insert(5, ("Backtest", True, partial(chapters.backtest, *given, trial, risk_free)))
         wealth = partial(
             plot.wealth, chapters.ranked_results(subject, trial), benchmark=plan.benchmark
         )

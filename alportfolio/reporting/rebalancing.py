@@ -1,6 +1,7 @@
 """From an account to today's orders, and the tables that show them."""
 
 from dataclasses import dataclass
+from typing import Any, Self
 
 import pandas as pd
 
@@ -13,7 +14,7 @@ from alportfolio.reporting.sections import Section, annualised, horizon_remarks
 from alportfolio.solver.solution import is_local
 from alportfolio.workflow.account import Account
 from alportfolio.workflow.dataset import Dataset
-from alportfolio.workflow.plan import Plan
+from alportfolio.workflow.plan import Plan, spread_of
 
 _SHOWN = ["mean", "std", "value_at_risk", "expected_shortfall"]
 
@@ -23,7 +24,11 @@ class Rebalancing:
     account: Account
     target: Portfolio
     orders: Orders
-    fee: float
+    fee: Any
+
+    @classmethod
+    def to(cls, target: Portfolio, account: Account, plan: Plan) -> Self:
+        return cls(account, target, account.orders(target, plan.fee, sell=plan.sells), plan.fee)
 
     def order_section(self) -> Section:
         table = self.orders.table.rename_axis("asset")
@@ -50,10 +55,12 @@ class Rebalancing:
         orders = self.orders
         account = self.account
         currency = f" {account.exchange.base}" if account.exchange else ""
+        impact = " plus market impact" if getattr(self.fee, "impact", 0) else ""
         return (
             f"The account is worth {account.value():,.2f}{currency}. "
             f"The turnover is {orders.turnover:.2%}, "
-            f"and costs {orders.fees:,.2f} at {self.fee * 1e4:g} basis points. Cash goes from "
+            f"and costs {orders.fees:,.2f} at {spread_of(self.fee) * 1e4:g} basis points{impact}. "
+            "Cash goes from "
             f"{account.cash:,.2f} to {orders.cash:,.2f}."
         )
 

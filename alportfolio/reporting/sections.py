@@ -48,6 +48,15 @@ _FIGURES = {
     "annual_active_return": ("Annual active return", ".2%"),
     "annual_tracking_error": ("Annual tracking error", ".2%"),
     "annual_information_ratio": ("Information ratio", ".2f"),
+    "active_share": ("Active share", ".1%"),
+    "mean_active_share": ("Mean active share", ".1%"),
+    "benchmark_weight": ("In the benchmark", ".2%"),
+    "active_weight": ("Active weight", "+.2%"),
+    "annual_spread_cost": ("Spread", ".3%"),
+    "annual_impact_cost": ("Impact", ".3%"),
+    "annual_borrow_cost": ("Borrow fees", ".3%"),
+    "annual_financing_cost": ("Financing", ".3%"),
+    "greatest_volume_share": ("Greatest share of volume", ".1%"),
     "beta": ("Beta", ".2f"),
     "exposure": ("Exposure", ".3f"),
     "probability": ("Probability", ".1%"),
@@ -283,9 +292,7 @@ def comparison_sections(
     ]
 
 
-def rival_section(
-    trial: Trial, name: str, dataset: Dataset, plan: Plan, risk_free: float
-) -> Section:
+def rival_section(trial: Trial, name: str, dataset: Dataset, plan: Plan, risk_free: Any) -> Section:
     year = dataset.periods_per_year
     return _noise_section(
         *against_rival(trial, name, plan.alpha, risk_free=risk_free, periods_per_year=year)
@@ -359,13 +366,14 @@ def tail_notes(table: pd.DataFrame) -> list[str]:
 
 
 def performance_sections(
-    results: Mapping[str, WalkForward], dataset: Dataset, plan: Plan, risk_free: float
+    results: Mapping[str, WalkForward], dataset: Dataset, plan: Plan, risk_free: Any
 ) -> list[Section]:
     """The figures, those against any benchmark, and the yearly returns if there are dates."""
     options: dict[str, Any] = {"risk_free": risk_free, "periods_per_year": dataset.periods_per_year}
     table = compare_strategies(results, plan.alpha, benchmark=plan.benchmark, **options)
     active = table.filter(regex="active|tracking|information|beta")
-    unused = ["periods_per_year", *active]
+    costs = table.filter(regex="_cost$")
+    unused = ["periods_per_year", *active, *costs]
     if not table["failed_windows"].any():
         unused.append("failed_windows")
     found = [
@@ -379,6 +387,8 @@ def performance_sections(
     ]
     if plan.benchmark is not None:
         found.append(Section("active", "Against the benchmark", active))
+    if costs.shape[1]:
+        found.append(Section("costs", "What was paid each year, as shares of the account", costs))
     if dates_of(dataset.returns.index) is not None:
         title = "Returns by calendar year; the first and last may be part years"
         found.append(

@@ -84,9 +84,16 @@ class Account:
         worth = _worth_of_quotes(prices.index, self.exchange)
         return {"quoted_in": worth["currency"], "local_price": prices / worth["rate"]}
 
-    def orders(self, target: Portfolio, fee: float) -> Orders:
-        options: dict[str, Any] = {"fee": fee, "min_trade": self.min_trade, "lot": self.lot}
-        return target.orders(self.prices, self.cash, holdings=self.shares, **options)
+    def orders(self, target: Portfolio, fee: Any, *, sell: bool = True) -> Orders:
+        return target.orders(
+            self.prices,
+            self.cash,
+            holdings=self.shares,
+            fee=fee,
+            min_trade=self.min_trade,
+            lot=self.lot,
+            sell=sell,
+        )
 
 
 def require_one_currency(dataset: Dataset, others: Iterable[str] = ()) -> None:
@@ -268,11 +275,13 @@ def _with_unmarked_converted(
     return table
 
 
-def with_outsiders(dataset: Dataset, account: Account) -> Dataset:
-    """The dataset, told which holdings it has no returns for. They will be sold."""
+def with_outsiders(dataset: Dataset, account: Account, *, sells: bool = True) -> Dataset:
+    """The dataset, told which holdings it has no returns for. They are sold, if it `sells`."""
     assets = dataset.returns.columns
     outside = account.shares.index.difference(assets)
-    if len(outside):
+    if len(outside) and not sells:
+        warn(f"{listing(outside)} is not among the assets used. It is kept, and its risk left out.")
+    elif len(outside):
         hint = _spelling_hint(outside, assets.difference(account.shares.index))
         warn(
             f"{listing(outside)} is not among the assets used, so it is sold, outside any limit on "

@@ -7,7 +7,7 @@ from typing import Self
 
 import pandas as pd
 
-from alportfolio._base.findings import FaultyPrices, Note
+from alportfolio._base.findings import AboutInput, FaultyPrices, Note
 from alportfolio._base.labels import when
 from alportfolio._base.notices import warn
 from alportfolio.errors import DataError
@@ -76,7 +76,9 @@ class Dataset:
         own = {warning.fingerprint for warning in first}
         warnings = [warning for warning in warnings if not isinstance(warning, Note)]
         others = [w for w in warnings if not (isinstance(w, FaultyPrices) and w.fingerprint in own)]
-        return [*first, *others]
+        # Today's decision and a backtest find the same fault of an input, on other dates.
+        once = {(type(w), w.what) if isinstance(w, AboutInput) else id(w): w for w in others[::-1]}
+        return [*first, *(warning for warning in others if warning in once.values())]
 
     @property
     def period(self) -> str:

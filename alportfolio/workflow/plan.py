@@ -12,20 +12,25 @@ from alportfolio._base.notices import collected_warnings, warn
 from alportfolio._base.slips import Checked
 from alportfolio.allocation.analysis.comparison import Comparison, compared
 from alportfolio.allocation.frontier import Frontier, efficient_frontier
-from alportfolio.allocation.mandate.constraints import Constraint
+from alportfolio.allocation.mandate.constraints import Constraint, MinPosition, Turnover
 from alportfolio.allocation.mandate.costs import TradingCosts
 from alportfolio.allocation.mandate.objectives import Objective
 from alportfolio.allocation.mandate.parts import dated_inputs
-from alportfolio.allocation.mandate.risk_limits import MinReturn, RiskLimit
-from alportfolio.allocation.mandate.risks import RiskMeasure, is_per_period
+from alportfolio.allocation.mandate.risk_limits import (
+    MinReturn,
+    RiskLimit,
+    active_limit,
+)
+from alportfolio.allocation.mandate.risks import Active, RiskMeasure, is_per_period
 from alportfolio.allocation.mandate.shape_objectives import ShapeObjective
+from alportfolio.allocation.mandate.trading.trade_limits import NoSales, VolumeLimit
 from alportfolio.allocation.portfolio import Portfolio
 from alportfolio.allocation.shape_frontier import shape_frontier
 from alportfolio.decision.context import Context
 from alportfolio.decision.costing import restated_costs
-from alportfolio.decision.restatement import insisted_on, restated_mandate
+from alportfolio.decision.restatement import insisted_on, restated, restated_mandate
 from alportfolio.decision.status import Status
-from alportfolio.decision.strategy import Strategy, StrategyPolicy, eligibility_of
+from alportfolio.decision.strategy import Forecast, Strategy, StrategyPolicy, eligibility_of
 from alportfolio.decision.today import context_today
 from alportfolio.decision.universe import within_universe
 from alportfolio.errors import DataError
@@ -36,7 +41,7 @@ from alportfolio.workflow.outlook import Outlook
 from alportfolio.workflow.sources import GaussianSource, ModelSource
 
 USUAL_COST = 0.001
-_MAY_CHANGE = ("objective", "risk", "constraints", "cash", "cost", "universe")
+_MAY_CHANGE = ("objective", "risk", "constraints", "cash", "cost", "fee", "universe")
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -53,8 +58,11 @@ class Plan:
     cash: Any = None
     # Flags by asset, of the assets that may be held.
     universe: Any = None
-    # The rate that the optimiser weighs.
-    cost: float | None = None
+    # What the optimiser weighs, and what the account pays: a rate, or `Costs`.
+    cost: Any = None
+    fee: Any = USUAL_COST
+    # Whether the orders may sell.
+    sells: bool = True
     ridge: float = 0.0
     # The weights now, and what selling the holdings that have no returns in the data gives.
     current: pd.Series | None = None
@@ -63,8 +71,14 @@ class Plan:
     inertia: float | None = None
     # The rows for which weights are held.
     periods: float = 21
-    # Weights, or an index's returns, for a backtest to be measured against.
+    # Weights, which may be by date, or an index's returns.
     benchmark: Any = None
+    # Whether the objective's and the frontier's `risk` is of the return less the benchmark's.
+    is_active: bool = False
+    # Each asset's sector, for splitting the active return.
+    sectors: pd.Series | None = None
+    # The rate that a backtest's ratios are in excess of, which may be by date.
+    riskless: Any = None
     # The fields that change by date, as a backtest needs them. Those above have today's values.
     by_date: Mapping[str, Any] = field(default_factory=dict)
 
@@ -78,6 +92,29 @@ class Plan:
 
     def over_time(self) -> Self:
         return replace(self, **self.by_date)
+
+    def without_sales(self) -> Self:
+        """Today. A backtest of that would never trade again."""
+        return replace(
+            self,
+            constraints=[*self.constraints, NoSales()],
+            sells=False,
+            by_date={"constraints": self.constraints, **self.by_date},
+        )
+
+    def untraded(self, *others: type) -> Self:
+        """For a frontier: without holdings or costs, and without the limits of these kinds too."""
+        dropped = (Turnover, VolumeLimit, NoSales, MinPosition, *others)
+        limits = [limit for limit in self.constraints if not isinstance(limit, dropped)]
+        return replace(self, constraints=limits, current=None, cost=None)
+
+    @property
+    def sought_risk(self) -> RiskMeasure:
+        return Active(self.benchmark, self.risk) if self.is_active else self.risk
+
+    def for_model(self, risk: Any, model: Model, history: History) -> Any:
+        """An active risk with today's benchmark, among the assets that this model has."""
+        return restated(known_today(risk, history), self._context(history, model.assets))
 
     def under(self, kind: type[ModelSource]) -> Self:
         """With another model, fitted with the same options."""
@@ -96,7 +133,12 @@ class Plan:
 
     def is_widened(self) -> bool:
         """Whether today's portfolio has its model calibrated, so that a risk limit holds."""
-        return self.source.is_filtered and any(isinstance(c, RiskLimit) for c in self.constraints)
+        return self.source.is_filtered and any(
+            isinstance(c, RiskLimit) and not isinstance(c.risk, Active) for c in self.constraints
+        )
+
+    def tightens_active_limits(self) -> bool:
+        return self.source.is_filtered and any(map(active_limit, self.constraints))
 
     def strategy(self, *, in_backtest: bool = False) -> Strategy:
         usual = "auto" if self.source.is_filtered else None
@@ -118,6 +160,10 @@ class Plan:
 
     def optimize(self, history: History) -> tuple[Model | FilteredLaplace, Portfolio]:
         """The fit, and today's portfolio."""
+        forecast, best = self.decided(history)
+        return forecast.fitted, best
+
+    def decided(self, history: History) -> tuple[Forecast, Portfolio]:
         strategy = self.strategy()
         if self.source.is_filtered and len(history):
             eligibility = eligibility_of(strategy, history)
@@ -131,8 +177,7 @@ class Plan:
             )
         else:
             context = self._context(history, history.assets)
-        forecast, best = StrategyPolicy(strategy).portfolio_now(context)
-        return forecast.fitted, best
+        return StrategyPolicy(strategy).portfolio_now(context)
 
     def forecast(self, history: History) -> Model:
         """Of every asset, for the holding time, with any cash."""
@@ -152,17 +197,17 @@ class Plan:
             dated["constraints"] = [*dated["constraints"], floor]
         return replace(self, constraints=[*self.constraints, floor], by_date=dated)
 
-    def choose(self, model: Model, history: History) -> Portfolio:
+    def choose(self, model: Model, history: History, margins: tuple[float, ...] = ()) -> Portfolio:
         """Today's portfolio under a model that is ready for the optimiser."""
         policy = StrategyPolicy(replace(self.strategy(), universe=None))
-        return policy.choose(model, self._of_model(history, model.assets))
+        return policy.choose(model, self._of_model(history, model.assets), margins)
 
     def frontier(self, model: Model, history: History, points: int = 50) -> Frontier:
         """The model may leave out some of the assets that the mandate names."""
         context = self._of_model(history, model.assets)
         return efficient_frontier(
             model,
-            self.risk,
+            self.for_model(self.sought_risk, model, history),
             restated_mandate(self.constraints, context),
             points=points,
             costs=restated_costs(self.cost, self.periods, context),
@@ -224,9 +269,12 @@ class Plan:
 def known_today(value: Any, history: History, members: pd.Series | None = None) -> Any:
     """With each input by date as it is after the last row. Only `members` need to have values."""
     matters = ~history.assets.isin(list(history.listings.ended()))
-    if members is not None:
-        matters &= history.assets.isin(members.index[members == 1])
-    return Context(history, history, Status.offering(matters)).at(value)
+    return Context(history, history, Status.offering(matters)).at(value, among=members)
+
+
+def spread_of(fee: Any) -> float:
+    """The commands' own is always one number."""
+    return float(getattr(fee, "spread", fee))
 
 
 def invested(model: Model, weights: pd.Series, costs: TradingCosts | None = None) -> Portfolio:

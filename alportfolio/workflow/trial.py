@@ -1,16 +1,20 @@
 """The walk-forward comparison that the `backtest` command and the report show."""
 
+from collections.abc import Callable
 from contextlib import suppress
 from dataclasses import dataclass, replace
 from functools import partial
 from typing import Any
 
+import numpy as np
 import pandas as pd
 
 from alportfolio._base.findings import WindowsFailed, WindowsWarned, prefixed
 from alportfolio._base.labels import listing, when
 from alportfolio._base.notices import collected_warnings, warn
 from alportfolio.allocation.mandate.parts import dated_inputs
+from alportfolio.allocation.mandate.trading.real_costs import Costs
+from alportfolio.backtest.capacity import capacity
 from alportfolio.backtest.result import WalkForward, last_correction
 from alportfolio.backtest.verdicts import backtest_risk
 from alportfolio.backtest.walk import walk_forward
@@ -21,9 +25,9 @@ from alportfolio.models.base import Model
 from alportfolio.models.dynamic.filtered import FilteredLaplace
 from alportfolio.models.interface import evidence, fitted_until
 from alportfolio.panel.measures.differences import clause_on, difference_table, strategy_differences
-from alportfolio.panel.time.dated import Dated, known_dates
+from alportfolio.panel.time.dated import Dated, by_date, known_dates
 from alportfolio.workflow.dataset import Dataset
-from alportfolio.workflow.plan import USUAL_COST, Plan
+from alportfolio.workflow.plan import Plan, spread_of
 from alportfolio.workflow.sources import GaussianSource
 
 VAR_ALPHA = 0.01
@@ -38,10 +42,11 @@ class Terms:
 
     window: int | None = None
     rebalance: int | str | list[str] | None = None
-    cost: float = USUAL_COST
     expanding: bool = False
     on_failure: str = "hold"
     n_jobs: int = 1
+    # The sizes of account for a table of capacity.
+    sizes: tuple[float, ...] = ()
 
 
 @dataclass(frozen=True)
@@ -57,6 +62,7 @@ class Trial:
     # The calibrated law of the next period, and what calibration multiplied its volatility by.
     next_period: Law | None = None
     correction: float = 1.0
+    capacity: pd.DataFrame | None = None
 
 
 def run_trial(
@@ -83,8 +89,10 @@ def run_trial(
         window = _window_after(plan.source.given, dataset, window, may_grow=terms.window is None)
     rebalance = max(round(year / 12), 1) if terms.rebalance is None else terms.rebalance
     plan = plan.over_time()
-    wait = 0 if terms.window else _rows_to_wait(plan, terms, dataset, window)
-    run = partial(_walked, dataset, replace(terms, window=window, rebalance=rebalance), wait)
+    wait = 0 if terms.window else _rows_to_wait(plan, dataset, window)
+    run = partial(
+        _walked, dataset, replace(terms, window=window, rebalance=rebalance), wait, cost=plan.fee
+    )
     # Weights by rule are offered the same assets as the strategies.
     min_history = eligibility_of(plan.strategy(), history).needed(max(window, 1))
     with collected_warnings():  # The plan's own strategy gives the same ones.
@@ -121,6 +129,14 @@ def run_trial(
         description=_in_words(settled, plans, dataset.period, grows)
         + _HINDSIGHT * (plan.outlook.is_own and plan.outlook.by_date is None),
     )
+    if terms.sizes:
+        sized = partial(
+            capacity, values=terms.sizes, benchmark=plan.benchmark, risk_free=plan.riskless
+        )
+        with collected_warnings() as notes:
+            table = run(plan.strategy(in_backtest=True), grows=grows, walk=sized)
+        _pass_on(notes, "Capacity", all_of_them=True)
+        trial = replace(trial, capacity=table)
     if calibrate:
         with suppress(DataError):  # It may end in cash.
             law = result.forecast(**options)
@@ -129,19 +145,25 @@ def run_trial(
 
 
 def _walked(
-    dataset: Dataset, terms: Terms, wait: int, strategy: Any, *, grows: bool = False, **options: Any
-) -> WalkForward:
+    dataset: Dataset,
+    terms: Terms,
+    wait: int,
+    strategy: Any,
+    *,
+    grows: bool = False,
+    walk: Callable[..., Any] = walk_forward,
+    **options: Any,
+) -> Any:
     """The test starts `wait` rows after the first window. Only a window that grows sees those."""
     assert terms.window is not None
     assert terms.rebalance is not None
     expanding = grows or terms.expanding
     skipped = 0 if expanding else wait
-    return walk_forward(
+    return walk(
         dataset.history.rows(slice(skipped, None)).table() if skipped else dataset.returns,
         strategy,
         window=terms.window + wait - skipped,
         rebalance=terms.rebalance,
-        cost=terms.cost,
         expanding=expanding,
         on_failure=terms.on_failure,
         n_jobs=terms.n_jobs,
@@ -149,9 +171,11 @@ def _walked(
     )
 
 
-def _rows_to_wait(plan: Plan, terms: Terms, dataset: Dataset, window: int) -> int:
+def _rows_to_wait(plan: Plan, dataset: Dataset, window: int) -> int:
     """Until every input by date has begun."""
-    inputs = dated_inputs([plan.strategy(in_backtest=True), terms.cost])
+    inputs = dated_inputs([plan.strategy(in_backtest=True), plan.fee, plan.riskless])
+    if isinstance(plan.benchmark, pd.DataFrame):
+        inputs.append(by_date(plan.benchmark, "The benchmark"))
     if not inputs:
         return 0
     latest = max(inputs, key=lambda dated: dated.table.index[0])
@@ -202,7 +226,7 @@ def _window_after(
 
 
 def against_rival(
-    trial: Trial, name: str, alpha: float, *, risk_free: float, periods_per_year: float
+    trial: Trial, name: str, alpha: float, *, risk_free: Any, periods_per_year: float
 ) -> tuple[pd.DataFrame, str]:
     """Every result against the Gaussian, or else equal weights, and a sentence on that of `name`.
 
@@ -210,6 +234,11 @@ def against_rival(
     """
     has_gaussian = GaussianSource.title in trial.results and name != GaussianSource.title
     baseline = GaussianSource.title if has_gaussian else EQUAL_WEIGHTS
+    if isinstance(risk_free, Dated):
+        dates = known_dates(trial.results[name].returns.index, risk_free.what)
+        # Each row's rate is the one that was known before it.
+        known = risk_free.table.index.searchsorted(dates).clip(min=1) - 1
+        risk_free = pd.Series(risk_free.table.to_numpy()[known], trial.results[name].returns.index)
     found = strategy_differences(
         {title: result.returns for title, result in trial.results.items()},
         baseline,
@@ -239,8 +268,8 @@ def _in_words(terms: Terms, plans: list[Plan], period: str, grows: bool) -> str:
         pace = f"on {listing(pace, 3)}"
     seen = "whole past" if terms.expanding else f"last {terms.window} {period}s"
     words = (
-        f"Each strategy sees only the {seen}, rebalances {pace}, and pays {terms.cost * 1e4:g} "
-        "basis points on each trade."
+        f"Each strategy sees only the {seen}, rebalances {pace}, and pays "
+        f"{fee_in_words(plans[-1].fee)}."
     )
     if len(plans) > 1 and plans[0].source.given is not None:
         words += " Both models have the figures that you gave, and are never refitted."
@@ -252,6 +281,15 @@ def _in_words(terms: Terms, plans: list[Plan], period: str, grows: bool) -> str:
         if rate := inertia_rate(plan.strategy()):
             words += f" {plan.source.title} trades with an inertia of {rate:g}."
     return words
+
+
+def fee_in_words(fee: Any) -> str:
+    words = f"{spread_of(fee) * 1e4:g} basis points on each trade"
+    if not isinstance(fee, Costs):
+        return words
+    names = {"impact": "market impact", "borrow": "borrow fees", "financing": "financing"}
+    others = [text for part, text in names.items() if np.ndim(rate := getattr(fee, part)) or rate]
+    return f"{words} (plus {listing(others)})" if others else words
 
 
 def equal_weights(past: pd.DataFrame) -> pd.Series:

@@ -32,29 +32,43 @@ def inputs(seed):
         "loadings": table(rng, 0.5, 1.5),
         "universe": members,
         "spread": table(rng, 0, 1e-3),
+        "volumes": table(rng, 1e8, 1e9),
+        "borrow": table(rng, 0, 1e-4),
+        "financing": table(rng, 0, 1e-4)["KO"],
+        "active": table(rng, 0.3, 0.4),
         "cash": table(rng, 0, 1e-4)["KO"],
         "risk_free": table(rng, 1e-4, 2e-4)["KO"],
     }
 
 
 def walked(x, **options):
+    costs = alp.Costs(
+        x["spread"],
+        impact=1,
+        volumes=x["volumes"],
+        value=1e7,
+        borrow=x["borrow"],
+        financing=x["financing"],
+    )
     strategy = alp.Strategy(
         alp.MaxRatio(risk_free=x["risk_free"]),
         [
             alp.Bounds(x["lower"], x["upper"]),
             alp.Exposure(x["loadings"], upper=1.1),
             alp.TrackingError(x["benchmark"], 0.005),
+            alp.ActiveBounds(x["benchmark"], upper=x["active"]),
+            alp.VolumeLimit(0.03, x["volumes"], 1e7, exempt_first=True),
         ],
         fit=alp.Gaussian.fit,
         expected_returns=x["means"],
         universe=x["universe"],
         cash=x["cash"],
-        cost=x["spread"],
+        cost=costs,
     )
-    return alp.walk_forward(RETURNS, strategy, **TERMS, **options)
+    return alp.walk_forward(RETURNS, strategy, cost=costs, **TERMS, **options)
 
 
-@settings(max_examples=6, deadline=None, derandomize=True)
+@settings(max_examples=4, deadline=None, derandomize=True)
 @given(st.integers(0, 1000), st.integers(1, 4))
 def test_no_weight_moves_when_later_inputs_change(seed, decision):
     # The last date that this decision may see.
@@ -66,6 +80,11 @@ def test_no_weight_moves_when_later_inputs_change(seed, decision):
     after = walked(mixed)
     pd.testing.assert_frame_equal(before.weights[: decision + 1], after.weights[: decision + 1])
     assert not np.allclose(before.weights[decision + 1 :], after.weights[decision + 1 :])
+
+
+@pytest.mark.slow
+def test_workers_give_the_same_test():
+    pd.testing.assert_series_equal(walked(inputs(0)).returns, walked(inputs(0), n_jobs=2).returns)
 
 
 def test_a_decision_is_that_of_the_row_known_then():

@@ -581,6 +581,7 @@ ANNUAL_RATE = (
     (0.00016, "per period.*give 0.0403"),
 )
 ON_HISTORY = "optimize --model historical"
+TRADED = "--volumes volumes.csv --account-value 1e8"
 FLAGS = {
     "--alpha": (ON_HISTORY, *BEYOND),
     "--target-return": ("optimize", *ANNUAL_MEAN),
@@ -599,6 +600,18 @@ FLAGS = {
         (3, "percent.*give 0.03"),
         (0.0019, "per period.*give 0.0302"),
     ),
+    "--max-active-es": ("optimize --benchmark KO", 0.004, (2, "percent.*give 0.02")),
+    "--max-active-weight": ("optimize --benchmark KO", 0.02, (2, "give 0.02")),
+    "--max-active-sector": (
+        "optimize --benchmark KO --sectors sectors.csv",
+        0.02,
+        (2, "give 0.02"),
+    ),
+    "--min-position": ("optimize", 0.02, (2, "give 0.02")),
+    "--borrow-rate": ("optimize", 0.02, (2, "give 0.02"), (0.00002, "annual")),
+    "--financing-rate": ("optimize", 0.02, (2, "give 0.02"), (0.00002, "annual")),
+    "--impact": (f"optimize {TRADED}", 1, (100, "impact")),
+    "--max-volume-share": (f"optimize {TRADED}", 0.1, (10, "give 0.1")),
     "--max-var": ("optimize", 0.02, (2, "percent.*give 0.02"), (0.3, "annual")),
     "--max-es": ("optimize", 0.03, (3, "percent.*give 0.03"), (0.4, "annual")),
     "--max-drawdown": (ON_HISTORY, *CAP),

@@ -142,6 +142,7 @@ def folder(tmp_path_factory):
     path = tmp_path_factory.mktemp("units")
     PRICES.to_csv(path / "prices.csv")
     pd.Series(SECTORS, name="sector").rename_axis("ticker").to_csv(path / "sectors.csv")
+    pd.Series(1e9, PRICES.columns, name="volume").rename_axis("ticker").to_csv(path / "volumes.csv")
     return path
 
 

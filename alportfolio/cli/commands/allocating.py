@@ -10,6 +10,7 @@ import typer
 from alportfolio import plot
 from alportfolio._base.notices import warn
 from alportfolio.allocation.mandate.shape_objectives import ShapeObjective
+from alportfolio.cli.ahead import policy_in
 from alportfolio.cli.commands.registry import Files, ModelName, command, gathered_warnings
 from alportfolio.cli.inputs import Data
 from alportfolio.cli.mandate import Mandate
@@ -17,10 +18,11 @@ from alportfolio.cli.output import Output
 from alportfolio.cli.positions import Trading
 from alportfolio.errors import DataError
 from alportfolio.plot.allocations import bars
-from alportfolio.reporting import sections
+from alportfolio.reporting import active, sections
 from alportfolio.reporting.rebalancing import Rebalancing
 from alportfolio.workflow import provenance
 from alportfolio.workflow.account import with_outsiders
+from alportfolio.workflow.plan import invested
 from alportfolio.workflow.sources import MixtureSource
 
 
@@ -73,6 +75,7 @@ def optimize(
         sections.weights_section(best, plan.risk, dataset.returns.columns, plan.current),
         *sections.risk_sections(best, dataset, plan, hurdle),
         *sections.regime_sections(best, dataset, plan),
+        *active.position_sections(best, dataset, plan),
         sections.limits_section(best),
     ]
     output.deliver(
@@ -85,6 +88,10 @@ def rebalance(
     *,
     files: Files = None,
     model: ModelName = "filtered",
+    targets: Annotated[
+        str | None,
+        typer.Option(help="Trade to these weights, as KO=0.6,PG=0.4 or a file, with no optimiser."),
+    ] = None,
     trading: Trading,
     mandate: Mandate,
     data: Data,
@@ -99,16 +106,22 @@ def rebalance(
     account = trading.account(setting.dataset)
     if account is None:
         raise DataError("Give your positions with --holdings FILE, or --cash for a new account.")
-    dataset = with_outsiders(setting.dataset, account)
+    dataset = with_outsiders(setting.dataset, account, sells=not mandate.no_sales)
     setting = setting._replace(dataset=dataset)
     plan = mandate.holding(account).plan(setting, backtest=account.shares.empty, chooses=True)
-    best = plan.optimize(dataset.history)[1]
-    fee = mandate.fee()
-    step = Rebalancing(account, best, account.orders(best, fee), fee)
+    if targets is None:
+        best = plan.optimize(dataset.history)[1]
+    else:
+        mandate.require_no_choice("--targets")
+        wanted = policy_in(targets, dataset, "--targets")
+        best = invested(plan.forecast(dataset.history), wanted)
+    step = Rebalancing.to(best, account, plan)
+    after = step.orders.table["weight"]
+    reached = invested(best.model, after[after.index.isin(best.model.assets)])
     weights = step.orders.table[["current", "weight"]].set_axis(["Before", "After"], axis=1)
     output.deliver(
         dataset,
-        step.sections(dataset, plan),
+        [*step.sections(dataset, plan), *active.position_sections(reached, dataset, plan)],
         gathered_warnings(),
         draw=partial(bars, weights, title="Weights", xlabel="Share of the account"),
         held=weights,

@@ -20,7 +20,7 @@ from alportfolio.cli.output import Output, say
 from alportfolio.cli.positions import Trading, weights_and_value
 from alportfolio.cli.schedule import Backtest, rows_between
 from alportfolio.errors import DataError
-from alportfolio.reporting import sections
+from alportfolio.reporting import active, sections
 from alportfolio.reporting.page import build_page, usual_years
 from alportfolio.reporting.parts.subject import Subject
 from alportfolio.workflow.account import with_outsiders
@@ -46,13 +46,17 @@ def backtest(
     plan = schedule.paced(mandate.plan(setting, backtest=True, chooses=True), mandate, dataset)
     trial = run_trial(plan, dataset, schedule.terms(mandate), with_gaussian=True)
     dataset = replace(dataset, remarks=(trial.description,))
-    hurdle = mandate.hurdle(dataset.periods_per_year)
+    hurdle = plan.riskless
     performance = sections.performance_sections(trial.results, dataset, plan, hurdle)
     performance.insert(1, sections.rival_section(trial, plan.source.title, dataset, plan, hurdle))
     main = pd.DataFrame({name: result.returns for name, result in trial.results.items()})
     output.deliver(
         dataset,
-        [*performance, sections.tests_section(trial, dataset)],
+        [
+            *performance,
+            *active.record_sections(trial, plan.source.title, dataset, plan),
+            sections.tests_section(trial, dataset),
+        ],
         gathered_warnings(),
         draw=partial(plot.wealth, trial.results, benchmark=plan.benchmark),
         main=main,
@@ -103,7 +107,7 @@ def report(
     standing = None if policy is None else policy_in(policy, dataset)
     say(dataset.notes(warnings))
     if account:
-        dataset = with_outsiders(dataset, account)
+        dataset = with_outsiders(dataset, account, sells=not mandate.no_sales)
         setting = setting._replace(dataset=dataset)
         mandate = mandate.holding(account)
     plan = schedule.paced(mandate.plan(setting, backtest=True, chooses=True), mandate, dataset)
@@ -117,8 +121,8 @@ def report(
             plan = plan.earning_as_much_as(standing, dataset.history)
             warn(Note("The proposal has a floor on its mean, at the policy's expected return."))
         falls_back = model is None and plan.source.given is None
-        subject = Subject.optimised(dataset, plan, account, mandate.fee(), falls_back=falls_back)
-    value = account.value() if account else value
+        subject = Subject.optimised(dataset, plan, account, falls_back=falls_back)
+    value = account.value() if account else value or mandate.account_value
     pace = schedule.rebalance if rows_between(schedule.rebalance, dataset) else None
     text = build_page(
         subject,

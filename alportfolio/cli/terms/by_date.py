@@ -22,7 +22,7 @@ from alportfolio.workflow.dataset import Dataset
 # A benchmark's rounded weights may miss their sum by this share of it.
 _ROUNDING = 0.02
 # No rate of interest, and no typical expected return, is this high as a fraction.
-_HIGHEST_ANNUAL = 0.5
+HIGHEST_ANNUAL = 0.5
 _LEAST_ANNUAL = 0.001
 
 
@@ -146,7 +146,7 @@ def typical_size(table: pd.DataFrame) -> float:
 
 def require_fractions(size: float, what: str) -> None:
     """`size` is typical of a file's annual figures."""
-    if size > _HIGHEST_ANNUAL:
+    if size > HIGHEST_ANNUAL:
         raise DataError(
             f"{what} has annual figures of {size:.4g}, which is {size:.0%}. If they are "
             "percentages, put a % sign in their heading, or divide them by 100."

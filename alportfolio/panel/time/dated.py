@@ -75,28 +75,40 @@ class Dated:
 
     def on(self, date: pd.Timestamp, assets: pd.Index, used: Array | None = None) -> Any:
         """A number, or a Series of those `assets` that have a value. `used` marks which matter."""
-        row = self.table.iloc[int(self.rows_on(pd.DatetimeIndex([date]))[0])]
+        place = int(self.rows_on(pd.DatetimeIndex([date]))[0])
         if isinstance(self.table, pd.Series):
-            return float(row)
-        if row.index.equals(assets) and not row.hasnans:
-            return row.rename(None)
-        is_known = assets.get_indexer(row.index) >= 0
-        if not is_known.any():
-            hint = suggestion(row.index[0], assets)
-            raise DataError(f"{self.what}: unknown asset {row.index[0]!r}. {hint}")
-        wanted = assets if used is None else assets[used]
-        if self.rules.if_blank and len(blank := row.index[row.isna()].intersection(wanted)):
+            return float(self._cells[place])
+        row = self._cells[place]
+        names = self.table.columns
+        columns = np.arange(len(names)) if names.equals(assets) else names.get_indexer(assets)
+        is_named = columns >= 0
+        if not is_named.any():
+            hint = suggestion(names[0], assets)
+            raise DataError(f"{self.what}: unknown asset {names[0]!r}. {hint}")
+        values = np.where(is_named, row[columns], np.nan)
+        is_given = ~np.isnan(values)
+        is_blank = is_named & ~is_given & (True if used is None else used)
+        if self.rules.if_blank and is_blank.any():
             warn(
-                f"{self.what} has no value for {listing(blank)} on {when(row.name)}, so "
-                f"{self.rules.if_blank}."
+                f"{self.what} has no value for {listing(assets[is_blank])} on "
+                f"{when(self.table.index[place])}, so {self.rules.if_blank}."
             )
-        if self.rules.if_unnamed and len(unnamed := assets.difference(row.index)):
-            words = f"{self.what} never names {listing(unnamed)}, so {self.rules.if_unnamed}."
+        if self.rules.if_unnamed and not is_named.all():
+            unnamed = listing(assets[~is_named])
+            words = f"{self.what} never names {unnamed}, so {self.rules.if_unnamed}."
             warn(UnnamedAssets(words, what=self.what))
-        known = row[is_known].dropna().rename(None)
-        unknown = row[~is_known].dropna()
-        unknown = unknown[unknown.index.astype(str).str.lower() != CASH]
-        return self._without(unknown[unknown != 0], known, row.name)
+        known = pd.Series(values[is_given], assets if is_given.all() else assets[is_given])
+        is_stray = np.abs(row) > 0
+        is_stray[columns[is_named]] = False
+        if not is_stray.any():
+            return known
+        unknown = pd.Series(row[is_stray], names[is_stray])
+        is_cash = unknown.index.astype(str).str.lower() == CASH
+        return self._without(unknown[~is_cash], known, self.table.index[place])
+
+    @cached_property
+    def _cells(self) -> Array:
+        return np.asarray(self.table, dtype=float)
 
     def _without(self, unknown: pd.Series, known: pd.Series, date: Hashable) -> pd.Series:
         """An index has members that the prices lack, so they are no error."""
@@ -175,6 +187,8 @@ def _in_order(given: Any, what: str) -> Any:
             f"({error}). For a long table, use set_index([date, asset])[value]."
         ) from None
     table = table.dropna(how="all").sort_index()
+    if table.ndim == 1 and np.isinf(table).any():
+        raise DataError(f"{what} must hold finite numbers.")
     if table.empty:
         raise DataError(f"{what} has no values.")
     if len(repeated := table.index[table.index.duplicated()]):

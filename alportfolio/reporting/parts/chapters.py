@@ -9,7 +9,6 @@ import pandas as pd
 from alportfolio import plot
 from alportfolio._base.display import percent
 from alportfolio.allocation.analysis.stress import stress_of_mixes
-from alportfolio.allocation.mandate.constraints import Turnover
 from alportfolio.allocation.mandate.risks import ES, is_per_period
 from alportfolio.allocation.portfolio import past_returns
 from alportfolio.backtest.result import WalkForward
@@ -18,7 +17,7 @@ from alportfolio.laws.tail_risk import tail_risk
 from alportfolio.models.regimes.mixture import LaplaceMixture
 from alportfolio.panel import marks
 from alportfolio.panel.time.dates import dates_of
-from alportfolio.reporting import charts, sections
+from alportfolio.reporting import active, charts, sections
 from alportfolio.reporting.figures import Drawing
 from alportfolio.reporting.holdings import HeldPortfolio
 from alportfolio.reporting.parts.answer import largest
@@ -26,7 +25,7 @@ from alportfolio.reporting.parts.subject import MOST_NAMED, Subject
 from alportfolio.reporting.parts.wording import aim, mandate_in_words, risk_name
 from alportfolio.reporting.sections import Section
 from alportfolio.workflow.dataset import Dataset
-from alportfolio.workflow.plan import Plan
+from alportfolio.workflow.plan import Plan, invested
 from alportfolio.workflow.sources import MixtureSource
 from alportfolio.workflow.trial import Trial
 
@@ -109,13 +108,26 @@ def backtest(subject: Subject, dataset: Dataset, plan: Plan, trial: Trial, rate:
         "Rolling risk": partial(charts.rolling_volatility, pair, year=dataset.periods_per_year),
         "VaR forecasts and outcomes": partial(plot.exceedances, trial.forecasts),
     }
+    rate = rate if plan.riskless is None else plan.riskless
     tables = sections.performance_sections(results, dataset, plan, rate)
     details = [sections.tests_section(trial, dataset)]
     if dates_of(dataset.returns.index) is not None:
         plots["Yearly returns"] = partial(plot.yearly_returns, pair, benchmark=plan.benchmark)
         details.insert(0, tables.pop())
     verdict = sections.rival_section(trial, subject.name, dataset, plan, rate).remarks
-    return Chapter("Backtest", guide, tables, plots, notes=[*verdict], details=details)
+    records = active.record_sections(trial, subject.name, dataset, plan)
+    notes = [*verdict, *(remark for section in records for remark in section.remarks)]
+    return Chapter("Backtest", guide, [*tables, *records], plots, notes=notes, details=details)
+
+
+def benchmark(subject: Subject, dataset: Dataset, plan: Plan) -> Chapter:
+    book = invested(subject.outlook, subject.weights)
+    tables = active.position_sections(book, dataset, plan)
+    guide = (
+        "The tracking error is the volatility of the return less the benchmark's, and the "
+        "information ratio is the expected difference for each unit of it."
+    )
+    return Chapter("Beside the benchmark", guide, tables, notes=[*tables[0].remarks])
 
 
 def ranked_results(subject: Subject, trial: Trial) -> dict[str, WalkForward]:
@@ -148,14 +160,12 @@ def stress(subject: Subject, dataset: Dataset, plan: Plan) -> Chapter:
 
 def frontier(subject: Subject, dataset: Dataset, plan: Plan) -> Chapter:
     assert subject.optimum is not None
-    limits = [limit for limit in plan.constraints if not isinstance(limit, Turnover)]
-    untraded = replace(plan, constraints=limits, current=None)
-    curve = untraded.frontier(subject.optimum.model, dataset.history, points=30)
+    curve = plan.untraded().frontier(subject.optimum.model, dataset.history, points=30)
     year = dataset.periods_per_year
     guide = (
-        f"The curve is the least {risk_name(plan.risk, dataset)} that the mandate allows at each "
-        "mean, apart from costs and turnover. Means are estimated with much error, so trust the "
-        "left end more than the right."
+        f"The curve is the least {risk_name(plan.sought_risk, dataset)} that the mandate allows "
+        "at each mean, apart from costs and limits on trades. Means are estimated with much error, "
+        "so trust the left end more than the right."
     )
     plots: dict[str, Drawing] = {
         "Efficient frontier": partial(plot.frontier, {subject.name: curve}, periods_per_year=year)

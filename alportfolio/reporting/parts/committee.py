@@ -9,7 +9,6 @@ import pandas as pd
 
 from alportfolio import plot
 from alportfolio._base.notices import collected_warnings
-from alportfolio.allocation.mandate.constraints import Turnover
 from alportfolio.allocation.mandate.risk_limits import MinReturn
 from alportfolio.allocation.portfolio import Portfolio
 from alportfolio.errors import AlportfolioError
@@ -93,10 +92,8 @@ def policy(
         ),
     ]
     # The frontier spans every mean, and starts from no holdings.
-    limits = [limit for limit in plan.constraints if not isinstance(limit, Turnover | MinReturn)]
-    curve = replace(plan, constraints=limits, current=None).frontier(
-        subject.outlook, dataset.history, 30
-    )
+    untraded = replace(plan.untraded(MinReturn), is_active=False)
+    curve = untraded.frontier(subject.outlook, dataset.history, 30)
     guide = (
         f"The curve is the least {risk_name(plan.risk, dataset)} that the mandate allows at each "
         "expected return. A portfolio to its right takes more risk than it needs to, if the "
@@ -147,7 +144,7 @@ def sensitivity(subject: Subject, dataset: Dataset, plan: Plan) -> Chapter:
     assets = risky.abs().sort_values(ascending=False, kind="stable").index[:_MOST_NUDGED]
     rows = {}
     for asset in assets:
-        lower, higher = (_nudged(best, asset, sign, dataset, plan) for sign in (-1, 1))
+        lower, higher = (_nudged(subject, asset, sign, dataset, plan) for sign in (-1, 1))
         moved = max(
             ((other - best.weights).abs().sum(min_count=1) / 2 for other in (lower, higher)),
             key=np.nan_to_num,
@@ -178,11 +175,13 @@ def sensitivity(subject: Subject, dataset: Dataset, plan: Plan) -> Chapter:
     )
 
 
-def _nudged(best: Portfolio, asset: str, sign: int, dataset: Dataset, plan: Plan) -> pd.Series:
-    means = best.model.mean()
+def _nudged(subject: Subject, asset: str, sign: int, dataset: Dataset, plan: Plan) -> pd.Series:
+    means = subject.outlook.mean()
     moved = means[[asset]] + sign * _NUDGE / dataset.periods_per_year
     try:
         with collected_warnings():  # The proposal itself has given them.
-            return plan.choose(best.model.with_mean(moved), dataset.history).weights
+            return plan.choose(
+                subject.outlook.with_mean(moved), dataset.history, subject.margins
+            ).weights
     except AlportfolioError:
         return np.nan * means

@@ -35,31 +35,34 @@ class Subject:
     # None for weights that were given.
     optimum: Portfolio | None = None
     step: Rebalancing | None = None
+    # What calibration divided the mandate's limits by.
+    margins: tuple[float, ...] = ()
 
     @classmethod
     def optimised(
-        cls, dataset: Dataset, plan: Plan, account: Account | None, fee: float, *, falls_back: bool
+        cls, dataset: Dataset, plan: Plan, account: Account | None, *, falls_back: bool
     ) -> Self:
         """With `falls_back`, the static Laplace model is used if the plan's own gives no answer."""
         try:
-            fitted, best = plan.optimize(dataset.history)
-            step = (
-                None
-                if account is None
-                else Rebalancing(account, best, account.orders(best, fee), fee)
-            )
+            forecast, best = plan.decided(dataset.history)
+            step = None if account is None else Rebalancing.to(best, account, plan)
         except AlportfolioError as error:
             if not falls_back:
                 raise
-            subject = cls.optimised(
-                dataset, plan.under(LaplaceSource), account, fee, falls_back=False
-            )
+            subject = cls.optimised(dataset, plan.under(LaplaceSource), account, falls_back=False)
             warn(f"The report uses the static Laplace model, as the filtered one failed: {error}")
             return subject
         weights = step.orders.table["weight"] if step else best.weights
-        held = _ranked(weights[weights.index.isin(fitted.assets)])
-        model = _next(fitted, plan, dataset)
-        return cls(plan.source, model, weights=held, outlook=best.model, optimum=best, step=step)
+        held = _ranked(weights[weights.index.isin(forecast.fitted.assets)])
+        return cls(
+            source=plan.source,
+            model=_next(forecast.fitted, plan, dataset),
+            weights=held,
+            outlook=best.model,
+            optimum=best,
+            step=step,
+            margins=forecast.margins,
+        )
 
     @classmethod
     def given(

@@ -10,10 +10,20 @@ import pandas as pd
 from alportfolio._base.labels import as_labels, listing
 from alportfolio.allocation.mandate import constraints as limits
 from alportfolio.allocation.mandate import objectives, risk_limits, rules, shape_objectives
-from alportfolio.allocation.mandate.risks import RiskMeasure, Volatility, is_per_period
+from alportfolio.allocation.mandate.active import ActiveBounds, ActiveGroup
+from alportfolio.allocation.mandate.diversification import MaxDiversification
+from alportfolio.allocation.mandate.risks import (
+    Active,
+    RiskMeasure,
+    Volatility,
+    is_per_period,
+    plain_risk,
+)
+from alportfolio.allocation.mandate.trading.trade_limits import NoSales, VolumeLimit
 from alportfolio.allocation.portfolio import Portfolio
 from alportfolio.workflow.dataset import Dataset
 from alportfolio.workflow.plan import Plan
+from alportfolio.workflow.trial import fee_in_words
 
 
 def _percent(value: float) -> str:
@@ -21,14 +31,14 @@ def _percent(value: float) -> str:
 
 
 def risk_name(risk: RiskMeasure, dataset: Dataset) -> str:
-    each = is_per_period(risk) and not isinstance(risk, Volatility)
+    each = is_per_period(risk) and not isinstance(plain_risk(risk), Volatility)
     return f"{dataset.each} {risk}" if each else str(risk)
 
 
 def aim(plan: Plan, dataset: Dataset) -> str:
     """Such as "the least daily 5% ES"."""
     objective = plan.objective
-    risk = risk_name(plan.risk, dataset)
+    risk = risk_name(getattr(objective, "risk", plan.risk), dataset)
     aversion = getattr(objective, "risk_aversion", 0)
     aims = {
         objectives.MinRisk: f"the least {risk}",
@@ -39,6 +49,10 @@ def aim(plan: Plan, dataset: Dataset) -> str:
         shape_objectives.MinKurtosis: "the least kurtosis",
         shape_objectives.MaxKurtosis: "the greatest kurtosis",
         rules.RiskParity: f"set shares of {risk} for the assets",
+        rules.EqualWeight: "equal weights",
+        rules.InverseVolatility: "weights in inverse proportion to the volatilities",
+        rules.HierarchicalRiskParity: f"parity of {risk} between clusters of assets",
+        MaxDiversification: "the greatest diversification",
     }
     text = aims.get(type(objective), str(objective))
     target = getattr(objective, "target_return", None)
@@ -54,16 +68,18 @@ def mandate_in_words(plan: Plan, dataset: Dataset, optimum: Portfolio) -> list[s
     if plan.cash is not None:
         budget = f"It may hold cash, at {_percent(plan.cash * dataset.periods_per_year)} a year."
     others = (c for c in given if not isinstance(c, limits.Bounds | limits.Budget))
-    limited = [_sentence(limit, dataset, plan) for limit in others]
+    limited = dict.fromkeys(_sentence(limit, dataset, plan) for limit in others)
     return [budget, *_bounds(optimum, dataset), *limited, *_costs(plan, dataset)]
 
 
 def _costs(plan: Plan, dataset: Dataset) -> Iterator[str]:
     if plan.cost:
         yield (
-            f"It weighs a cost of {plan.cost * 1e4:g} basis points on each trade, spread over a "
-            f"holding time of {plan.periods:.3g} {dataset.period}s."
+            f"It weighs a cost of {fee_in_words(plan.cost)}, over a holding time of "
+            f"{plan.periods:.3g} {dataset.period}s."
         )
+    if plan.universe is not None:
+        yield "It holds only the members of its universe."
 
 
 def _bounds(optimum: Portfolio, dataset: Dataset) -> Iterator[str]:
@@ -101,6 +117,25 @@ def _sentence(limit: Any, dataset: Dataset, plan: Plan) -> str:
         case limits.Exposure():
             name = limit.name or getattr(limit.loadings, "name", None) or "the given loadings"
             return f"The exposure to {name} is {_range(limit.lower, limit.upper, '{:g}'.format)}."
+        case ActiveGroup() if (
+            limit.upper is not None and limit.lower == -limit.upper and plan.sectors is not None
+        ):
+            return f"Each sector's weight is within {_percent(limit.upper)} of the benchmark's."
+        case ActiveGroup():
+            name = limit.name or listing(as_labels(limit.assets))
+            return f"The active weight of {name} is {_range(limit.lower, limit.upper, _percent)}."
+        case ActiveBounds(lower=float() | int() | None, upper=float() | int() | None):
+            return f"Each active weight is {_range(limit.lower, limit.upper, _percent)}."  # type: ignore[arg-type]
+        case ActiveBounds():
+            return "Each active weight has its own bounds."
+        case limits.MinPosition():
+            return f"No position is smaller than {_percent(limit.size)}."
+        case VolumeLimit():
+            return f"No trade from the holdings is over {_percent(limit.share)} of the volume."
+        case NoSales():
+            return "Today it sells nothing."
+        case risk_limits.RiskLimit(risk=Active(risk=Volatility())):
+            return f"The annual tracking error is at most {_percent(limit.limit * year**0.5)}."
         case risk_limits.MinReturn():
             return f"The annual mean is at least {_percent(limit.value * year)}."
         case risk_limits.RiskLimit(risk=Volatility()):
