@@ -4,16 +4,20 @@ from dataclasses import dataclass
 
 import pandas as pd
 
-from alportfolio._base.labels import align, without_cash
+from alportfolio._base.labels import align, listing, without_cash
 from alportfolio._base.notices import warn
 from alportfolio.cli.flags import flag
 from alportfolio.cli.modelling import Setting
 from alportfolio.cli.positions import weights_in
 from alportfolio.cli.schedule import rows_between
+from alportfolio.cli.terms import by_date
 from alportfolio.errors import DataError
 from alportfolio.models.wealth.simulation import MOST_LEVERAGE
+from alportfolio.panel.time.dated import RowRules
+from alportfolio.panel.time.dated import by_date as dated_table
 from alportfolio.workflow.dataset import Dataset
 from alportfolio.workflow.future import Future
+from alportfolio.workflow.plan import known_today
 
 
 @dataclass(frozen=True)
@@ -83,7 +87,12 @@ class Ahead:
 def policy_in(text: str, dataset: Dataset, what: str = "--policy") -> pd.Series:
     """The weights of the data's assets. The rest is cash."""
     assets = dataset.returns.columns
-    given = weights_in(text, what, dataset)
+    table = by_date.weights_by_date(text, what, dataset)
+    if table is None:
+        given = weights_in(text, what, dataset)
+    else:
+        dated = dated_table(table, what, RowRules(are_weights=True))
+        given = known_today(dated, dataset.history).to_dict()
     risky = without_cash(given, assets)
     if risky.abs().sum() > MOST_LEVERAGE:
         raise DataError(
@@ -92,3 +101,11 @@ def policy_in(text: str, dataset: Dataset, what: str = "--policy") -> pd.Series:
     if len(risky) == len(given) and abs(risky.sum() - 1) > 1e-3:
         warn(f"The weights of {what} sum to {risky.sum():.6g}, and the rest is taken as cash.")
     return pd.Series(align(risky, assets, what, default=0.0), assets)
+
+
+def targets_in(text: str, dataset: Dataset) -> pd.Series:
+    weights = policy_in(text, dataset, "--targets")
+    ended = dataset.history.listings.ended()
+    if names := listing(f"{name} ({why})" for name, why in ended.items() if weights.get(name)):
+        raise DataError(f"--targets has {names}, which cannot be traded. Leave it out.")
+    return weights

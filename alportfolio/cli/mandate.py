@@ -8,7 +8,9 @@ from typing import Any, Literal
 import pandas as pd
 
 from alportfolio._base import arguments, units
+from alportfolio._base.findings import Note
 from alportfolio._base.labels import without_cash
+from alportfolio._base.notices import warn
 from alportfolio._base.slips import Checked
 from alportfolio.allocation.mandate import constraints as limits
 from alportfolio.allocation.mandate import objectives, rules, shape_objectives
@@ -160,6 +162,8 @@ class Mandate(CostFlags, BenchmarkFlags, LimitFlags, Modelling):
         ]
         self._check_annual_flags(setting, constraints)
         fee = self.fee(dataset, volumes)
+        if self.cost and self.has_more_than_a_spread and not (len(given) or backtest):
+            warn(Note("With no --current, this is a first purchase, so --cost is left out of it."))
         # Unless the holding time is known, a backtest pays a plain cost without weighing it.
         is_weighed = self.cost and (len(given) or self.holding_periods)
         plan = Plan(

@@ -62,7 +62,7 @@ def benchmark_in(given: Any, dataset: Dataset) -> dict[str, float] | pd.Series |
     """Weights, which may be by date, or an index's returns."""
     if not isinstance(given, str):
         return dict(given)
-    if (weights := by_date.benchmark_by_date(given, dataset)) is not None:
+    if (weights := by_date.weights_by_date(given, "--benchmark", dataset)) is not None:
         return weights
     names = _as_columns(given, dataset.returns)
     if names:

@@ -18,9 +18,10 @@ from alportfolio._base.labels import (
     when,
 )
 from alportfolio._base.notices import warn
+from alportfolio._base.types import Array
 from alportfolio.allocation.analysis.factors import exposures
 from alportfolio.allocation.mandate.active import ActiveBounds, ActiveGroup
-from alportfolio.allocation.mandate.benchmarks import WHAT, IndexReturns
+from alportfolio.allocation.mandate.benchmarks import WHAT, IndexReturns, warn_of_shared
 from alportfolio.allocation.mandate.constraints import (
     Bounds,
     Budget,
@@ -180,7 +181,7 @@ def _(limit: Exposure, context: Context) -> Exposure:
                 "is put on those slopes. To limit the loadings as given, leave out `factors`."
             )
     if limit.benchmark is not None:
-        return replace(_relative(limit, context), loadings=loadings)
+        return replace(_relative(limit, context, by_asset), loadings=loadings)
     used = sum(weight * by_asset.get(asset, 0) for asset, weight in context.frozen.items())
     lower = _left_of(context, limit.lower, used)
     upper = _left_of(context, limit.upper, used)
@@ -220,22 +221,30 @@ def _benchmark_on_offer(benchmark: Any, context: Context, user: str) -> Any:
     return known[id(benchmark)][1]
 
 
-def _shared_out(benchmark: Any, context: Context, user: str) -> pd.Series:
+def _shared_out(
+    benchmark: Any, context: Context, user: str, kept: Array | None = None
+) -> pd.Series:
+    """Among the assets that are `kept`: by default, those on offer."""
     given = align_holdings(benchmark, context.universe, f"{user}: benchmark")
     status = context.status
-    left = pd.Series(given[status.offered], context.past.assets)
-    if not given[~status.offered].any():
+    assets = context.past.assets if kept is None else context.universe[kept]
+    kept = status.offered if kept is None else kept
+    left = pd.Series(given[kept], assets)
+    if not given[~kept].any():
         return left
     if not left.sum():
         raise DataError(f"No asset of {user}'s benchmark is trading.")
     is_priced = context.history.returns.iloc[-1].notna().to_numpy()
-    if (unseen := (given != 0) & is_priced & ~status.offered & ~status.gone).any():
+    is_lost = (given != 0) & ~kept
+    if (unseen := is_lost & is_priced & ~status.gone).any():
         message = (
             f"{WHAT} has {given[unseen].sum():.2%} in {listing(context.universe[unseen])}, which "
             f"on {when(context.as_of)} has too few returns to be offered. The other members stand "
             "in for it, so the active risk and weights are larger than those reported."
         )
         warn(StrayAssets(message, what=f"{WHAT}'s young members"))
+    if not context.in_backtest and (unpriced := is_lost & ~unseen).any():
+        warn_of_shared(context.universe[unpriced], given[unpriced].sum())
     return left * given.sum() / left.sum()
 
 
@@ -255,27 +264,40 @@ def _(part: Any, context: Context) -> Any:
     return part if risk is part.risk else replace(part, risk=risk)
 
 
-def _relative(limit: Any, context: Context) -> Any:
-    """Frozen holdings are left out of the portfolio and the benchmark alike."""
+def _beside_frozen(benchmark: Any, context: Context, user: str) -> tuple[Any, Any]:
+    """The benchmark as shares of the free wealth, and the frozen holdings' own active weights."""
+    if not context.frozen:
+        return _benchmark_on_offer(benchmark, context, user), {}
+    frozen = pd.Series(context.frozen, dtype=float)
+    kept = context.status.offered | context.universe.isin(frozen.index)
+    whole = _shared_out(benchmark, context, user, kept)
+    return whole.drop(frozen.index) / context.free, frozen - whole[frozen.index]
+
+
+def _relative(limit: Any, context: Context, loadings: Any) -> Any:
+    """`loadings` are how much of each frozen holding's active weight counts in the limit."""
+    benchmark, actives = _beside_frozen(limit.benchmark, context, type(limit).__name__)
+    used = sum(active * loadings.get(asset, 0) for asset, active in actives.items())
     return altered(
         limit,
-        benchmark=_benchmark_on_offer(limit.benchmark, context, type(limit).__name__),
-        lower=_left_of(context, limit.lower, 0),
-        upper=_left_of(context, limit.upper, 0),
+        benchmark=benchmark,
+        lower=_left_of(context, limit.lower, used),
+        upper=_left_of(context, limit.upper, used),
     )
 
 
 @restated.register
 def _(group: ActiveGroup, context: Context) -> ActiveGroup | None:
-    members = tuple(asset for asset in as_labels(group.assets) if asset not in context.absent)
-    return altered(_relative(group, context), assets=members) if members else None
+    counted = dict.fromkeys(as_labels(group.assets), 1)
+    members = tuple(asset for asset in counted if asset not in context.absent)
+    return altered(_relative(group, context, counted), assets=members) if members else None
 
 
 @restated.register
 def _(bounds: ActiveBounds, context: Context) -> ActiveBounds:
     return altered(
         bounds,
-        benchmark=_benchmark_on_offer(bounds.benchmark, context, "ActiveBounds"),
+        benchmark=_beside_frozen(bounds.benchmark, context, "ActiveBounds")[0],
         lower=_over(context.on_offer(bounds.lower), context.free, -np.inf),
         upper=_over(context.on_offer(bounds.upper), context.free, np.inf),
     )

@@ -33,13 +33,14 @@ def position_sections(portfolio: Portfolio, dataset: Dataset, plan: Plan) -> lis
         "annual_active_return": year * mean,
         "annual_tracking_error": math.sqrt(year) * error,
         "annual_information_ratio": math.sqrt(year) * mean / (error or math.nan),
-        "expected_shortfall": portfolio.risk(tail),
+        "active_shortfall": portfolio.risk(tail),
     }
     bets = []
     if not isinstance(plan.benchmark, pd.Series):
         figures["active_share"] = portfolio.active_share(tracking.benchmark)
         bets = [_bets(portfolio, tracking)]
-    table = pd.DataFrame([figures], pd.Index([plan.source.title], name="model"))
+    table = pd.DataFrame([figures], pd.Index([portfolio.model.name], name="model"))
+    brief = table.set_axis([plan.source.title]).rename_axis("model")
     remarks = []
     if plan.tightens_active_limits():
         remarks.append(
@@ -47,7 +48,7 @@ def position_sections(portfolio: Portfolio, dataset: Dataset, plan: Plan) -> lis
             "by what such forecasts have missed."
         )
     title = "The return less the benchmark's, as the model expects it before costs"
-    return [Section("active_risk", title, table, plan.alpha, remarks=remarks), *bets]
+    return [Section("active_risk", title, table, plan.alpha, brief=brief, remarks=remarks), *bets]
 
 
 def _bets(portfolio: Portfolio, tracking: Active) -> Section:
@@ -76,8 +77,8 @@ def record_sections(trial: Trial, name: str, dataset: Dataset, plan: Plan) -> li
         table.loc["all"] = table.sum()
         share = result.active_share(plan.benchmark).mean()
         remark = (
-            "The figures are for the whole test, and sum to its compounded return less the "
-            f"benchmark's. The mean active share was {share:.0%}."
+            "The figures by sector are for the whole test, and sum to its compounded return less "
+            f"the benchmark's. The mean active share was {share:.0%}."
         )
         title = f"The active return of {name}, by sector"
         found.append(Section("brinson", title, table, remarks=[remark]))

@@ -28,6 +28,12 @@ class Rebalancing:
 
     @classmethod
     def to(cls, target: Portfolio, account: Account, plan: Plan) -> Self:
+        dropped = account.shares.index[target.weights.reindex(account.shares.index).fillna(0) == 0]
+        if len(dropped) and target.solution is not None and not plan.sells:
+            raise DataError(
+                f"--no-sales would keep {listing(dropped)}, which is outside the universe or the "
+                "model, so the mandate's limits could not count it. Add it to them, or allow sales."
+            )
         return cls(account, target, account.orders(target, plan.fee, sell=plan.sells), plan.fee)
 
     def order_section(self) -> Section:
@@ -96,8 +102,9 @@ class Rebalancing:
         risks = annualised(pd.DataFrame(list(rows.values()), index, _SHOWN), dataset, 0)
         remarks = horizon_remarks(dataset, plan, widened=plan.is_widened())
         if not inside.all():
+            which = "before" if plan.sells else "before and after"
             remarks.append(
-                f"The risk before leaves out {listing(table.index[~inside])}, "
+                f"The risk {which} leaves out {listing(table.index[~inside])}, "
                 f"{table['current'][~inside].abs().sum():.1%} of the account, "
                 "which is not in the model."
             )

@@ -11,7 +11,7 @@ from alportfolio._base.display import percent
 from alportfolio._base.notices import collected_warnings, warn
 from alportfolio.allocation.analysis.comparison import Comparison, unproven_notes
 from alportfolio.allocation.frontier import Frontier, is_searched, sought_by
-from alportfolio.allocation.mandate.risks import RiskMeasure, is_per_period
+from alportfolio.allocation.mandate.risks import Active, RiskMeasure, Volatility, is_per_period
 from alportfolio.allocation.portfolio import NOT_PROVEN, SKEW_NOTE, Portfolio, limits_reached
 from alportfolio.backtest.result import WalkForward, compare_strategies, yearly_table
 from alportfolio.errors import DataError
@@ -48,6 +48,7 @@ _FIGURES = {
     "annual_active_return": ("Annual active return", ".2%"),
     "annual_tracking_error": ("Annual tracking error", ".2%"),
     "annual_information_ratio": ("Information ratio", ".2f"),
+    "active_shortfall": ("{each} {tail} active ES", ".3%"),
     "active_share": ("Active share", ".1%"),
     "mean_active_share": ("Mean active share", ".1%"),
     "benchmark_weight": ("In the benchmark", ".2%"),
@@ -331,6 +332,14 @@ def frontier_sections(
     history = annualised(past, dataset, risk_free).rename_axis("point")
     if not is_per_period(frontier.risk):
         table["drawdown"] = frontier.table["drawdown"]
+    if isinstance(frontier.risk, Active):
+        year = dataset.periods_per_year
+        risks = frontier.table["active_risk"]
+        table["annual_active_return"] = year * frontier.table["active_mean"]
+        if isinstance(frontier.risk.risk, Volatility):
+            table["annual_tracking_error"] = math.sqrt(year) * risks
+        else:
+            table["active_shortfall"] = risks
     if is_searched(frontier):
         table["proven"] = frontier.table["proven"]
     beside = {"annual_volatility": "history_volatility", "expected_shortfall": "history_shortfall"}

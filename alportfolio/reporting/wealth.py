@@ -3,9 +3,11 @@
 from collections.abc import Mapping
 from typing import Any
 
+import numpy as np
 import pandas as pd
 
 from alportfolio._base.display import percent
+from alportfolio.allocation.mandate.trading.real_costs import Costs
 from alportfolio.models.wealth.projection import Projection
 from alportfolio.reporting.sections import Section
 from alportfolio.workflow.dataset import Dataset
@@ -104,6 +106,8 @@ def _remarks(projection: Projection, future: Future, dataset: Dataset, plan: Pla
     ]
     if plan.cost and plan.current is not None:
         remarks.append("The cost of trading from the current weights is paid at the start.")
+    if isinstance(plan.cost, Costs) and (np.any(plan.cost.borrow) or np.any(plan.cost.financing)):
+        remarks.append("Borrow fees and financing are paid at today's rates.")
     if future.payment:
         way = "in" if future.payment > 0 else "out"
         parts = (

@@ -56,7 +56,7 @@ class Future:
     def of(self, model: Model, weights: pd.Series, dataset: Dataset, plan: Plan) -> Projection:
         periods = self.periods(dataset)
         exact = plan.outlook.for_compounding(model)
-        book = invested(exact, weights, plan.costs_from_current(exact, dataset.history))
+        book = invested(exact, weights, plan.costs_on(exact, dataset.history))
         held = int(np.count_nonzero(book.weights))
         work = _FILTERED_WORK * held if is_forecast(model) else 1 if self.rebalance == 1 else held
         usual = np.clip(

@@ -22,7 +22,9 @@ from alportfolio.allocation.mandate.risk_limits import (
     active_limit,
 )
 from alportfolio.allocation.mandate.risks import Active, RiskMeasure, is_per_period
+from alportfolio.allocation.mandate.rules import Rule
 from alportfolio.allocation.mandate.shape_objectives import ShapeObjective
+from alportfolio.allocation.mandate.trading.real_costs import Costs
 from alportfolio.allocation.mandate.trading.trade_limits import NoSales, VolumeLimit
 from alportfolio.allocation.portfolio import Portfolio
 from alportfolio.allocation.shape_frontier import shape_frontier
@@ -112,9 +114,9 @@ class Plan:
     def sought_risk(self) -> RiskMeasure:
         return Active(self.benchmark, self.risk) if self.is_active else self.risk
 
-    def for_model(self, risk: Any, model: Model, history: History) -> Any:
-        """An active risk with today's benchmark, among the assets that this model has."""
-        return restated(known_today(risk, history), self._context(history, model.assets))
+    def for_model(self, part: Any, model: Model, history: History) -> Any:
+        """A part of the mandate, such as an active risk, for today and for this model's assets."""
+        return restated(known_today(part, history), self._context(history, model.assets))
 
     def under(self, kind: type[ModelSource]) -> Self:
         """With another model, fitted with the same options."""
@@ -247,10 +249,18 @@ class Plan:
             fit_options=options.shared,
         )
 
-    def costs_from_current(self, model: Model, history: History) -> TradingCosts | None:
-        if self.current is None:
-            return None
-        return restated_costs(self.cost, self.periods, self._context(history, model.assets))
+    def costs_on(self, model: Model, history: History) -> TradingCosts | None:
+        """Those of holding and, if there are current weights, of trading from them."""
+        cost = self.cost
+        if self.current is None and isinstance(cost, Costs):
+            cost = replace(cost, impact=0, volumes=None)
+        return restated_costs(cost, self.periods, self._context(history, model.assets))
+
+    def after_costs(self, best: Portfolio, history: History) -> Portfolio:
+        """A rule weighs no costs, but it bears them."""
+        if not isinstance(self.objective, Rule) or self.cost is None:
+            return best
+        return invested(best.model, best.weights, self.costs_on(best.model, history))
 
     def _of_model(self, history: History, assets: pd.Index) -> Context:
         """For a model that was fitted already, whose assets outside the universe get no weight."""

@@ -103,7 +103,13 @@ def test_its_report_has_every_part(folder):
     invoke("report", *DATA, "--mandate", folder / "m.toml", "-o", folder / "r.html")
     page = (folder / "r.html").read_text()
     assert "could not be computed" not in page
-    for words in ("Beside the benchmark", "by sector", "What was paid", "within 5% of the bench"):
+    for words in (
+        "Beside the benchmark",
+        "by sector",
+        "What was paid",
+        "within 5% of the bench",
+        "weight is at least -10%",
+    ):
         assert words in page
 
 
@@ -165,3 +171,50 @@ def test_new_cash_goes_towards_given_targets_without_a_sale(tmp_path):
 def test_mistakes_are_named(folder, monkeypatch, flags, words):
     monkeypatch.chdir(folder)
     assert words in invoke("optimize", *DATA, *flags, code=1).stderr
+
+
+@pytest.fixture
+def with_a_delisting(tmp_path):
+    PRICES.assign(BAC=PRICES["BAC"][:300]).to_csv(tmp_path / "p.csv")
+    return tmp_path / "p.csv"
+
+
+def test_a_delisted_asset_is_no_target(with_a_delisting):
+    flags = ["--cash", 1e6, "--targets", "KO=0.5,BAC=0.5"]
+    assert "cannot be traded" in invoke("rebalance", with_a_delisting, *flags, code=1).stderr
+
+
+@pytest.mark.parametrize("model", ["gaussian", "filtered"])
+def test_the_members_that_trade_share_the_weight_of_one_that_has_ended(with_a_delisting, model):
+    flags = ["--benchmark", "KO=0.3,BAC=0.4,PG=0.3", "--risk", "tracking-error", "--json"]
+    answer = run("optimize", with_a_delisting, "--model", model, *flags)
+    assert weights_of(answer)[["KO", "PG"]].tolist() == pytest.approx([0.5, 0.5], abs=1e-5)
+    assert any("40.00% in BAC" in warning for warning in answer["warnings"])
+
+
+def test_no_sales_refuses_a_holding_that_the_limits_could_not_count(tmp_path):
+    (tmp_path / "h.csv").write_text("Symbol,Shares\nKO,1000\nAAPL,500")
+    flags = ["--holdings", tmp_path / "h.csv", "--no-sales", "--universe", "KO,PG"]
+    assert "would keep AAPL" in invoke("rebalance", *DATA, *flags, code=1).stderr
+
+
+def test_a_levered_rule_pays_for_its_loan():
+    flags = ["--objective", "equal-weight", "--cash-rate", 0.03, "--max-volatility", 0.4]
+    flags += ["--lower", "cash=-2", "--json"]
+    free = run("optimize", *DATA, *flags)
+    paid = run("optimize", *DATA, *flags, "--financing-rate", 0.05)
+    loan = -weights_of(free)["cash"]
+    lost = free["risk"]["Gaussian"]["annual_mean"] - paid["risk"]["Gaussian"]["annual_mean"]
+    assert loan > 0.5
+    assert lost == pytest.approx(0.05 * loan)
+    flags += ["--years", 1, "--paths", 100]
+    free = run("project", *DATA, *flags)["projection"]["mean_wealth"]["estimate"]
+    paid = run("project", *DATA, *flags, "--financing-rate", 0.05)["projection"]["mean_wealth"]
+    assert paid["estimate"] / free == pytest.approx(np.exp(-0.05 * loan), rel=1e-3)
+
+
+def test_an_active_frontier_shows_its_tracking_error():
+    flags = ["--benchmark", "KO=0.5,AAPL=0.5", "--risk", "tracking-error", "--points", 3, "--json"]
+    points = run("frontier", *DATA, *flags)["frontier"]
+    assert points["0"]["annual_tracking_error"] == pytest.approx(0, abs=1e-5)
+    assert points["2"]["annual_tracking_error"] > 0.05

@@ -187,3 +187,21 @@ def test_what_cannot_follow_dates_says_so():
         alp.Strategy(universe=inputs(0)["benchmark"])
     with pytest.raises(alp.DataError, match="several rows"):
         alp.Strategy(cash=pd.concat([inputs(0)["cash"]] * 2))
+
+
+def test_a_frozen_holding_counts_in_the_limits_beside_the_benchmark():
+    halted = RETURNS.copy()
+    halted.iloc[130:160, 1] = np.nan
+    equal = pd.Series(1 / 6, ASSETS)
+    sectors = pd.Series(["IT", "Health", "Banks", "Food", "Health", "Oil"], ASSETS)
+    strategy = alp.Strategy(
+        alp.MaxReturn(),
+        [*alp.ActiveGroup.each(equal, sectors, -0.02, 0.02), alp.ActiveBounds(equal, -0.05, 0.05)],
+        fit=alp.Gaussian.fit,
+        expected_returns=pd.Series([1, 9, 2, 3, 8, 4], ASSETS) * 1e-4,
+    )
+    with pytest.warns(alp.DataWarning, match="no return"):
+        run = alp.walk_forward(halted, strategy, **TERMS)
+    active = run.weights.iloc[1] - equal
+    assert active.groupby(sectors).sum().abs().max() == pytest.approx(0.02)
+    assert active.groupby(sectors).sum()["Health"] == pytest.approx(0.02)

@@ -36,7 +36,7 @@ WITHOUT_UNIT = {
         |black_litterman\.market_weights""",
     "money, shares and seconds, which no data can judge": r""".*\.(prices|time_limit)
         |Portfolio\.orders\.(cash|holdings|lot)|plot\.projection\.(goal|value)
-        |--(cash|account-value|lot)""",
+        |--(cash|account-value|deposit|lot)""",
     "it sets the unit of the answer": r""".*\.(series|x|loadings|pit|hits|excess|realized)
         |.*_score\.(value_at_risk|expected_shortfall)
         |(describe|bootstrap|set_aside|Portfolio\.attribution)\.returns""",

@@ -76,6 +76,9 @@ def orders_for(
             f"The orders leave the weights {gap:.0%} from their targets in all. The account is "
             "small for these prices, lots or this minimum trade."
         )
+    kept = table.index[table["weight"] != 0].difference(market.assets)
+    if not sell and mandate is not None and len(kept):
+        warn(f"{listing(kept)} is kept, but is not in the model, so no limit or risk counts it.")
     broken = _broken(
         mandate, market, after, "After rounding to orders" if sell else "Without sales"
     )

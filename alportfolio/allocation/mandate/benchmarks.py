@@ -7,7 +7,9 @@ import numpy as np
 import pandas as pd
 
 from alportfolio._base import units
-from alportfolio._base.labels import align_holdings, when
+from alportfolio._base.findings import StrayAssets
+from alportfolio._base.labels import align_holdings, listing, when
+from alportfolio._base.notices import warn
 from alportfolio._base.types import Array
 from alportfolio.allocation.analysis.replication import replica
 from alportfolio.errors import DataError
@@ -88,8 +90,22 @@ def benchmark_weights(given: Any, market: Market, user: str) -> Array:
     """In the market's order. What they leave goes to the cash asset, if there is one."""
     require_undated(given)
     weights = align_holdings(given, market.assets, f"{user}: benchmark")
+    if market.ended and (is_ended := (weights != 0) & ~market.trading).any():
+        is_live = market.risky & market.trading
+        if not weights[is_live].sum():
+            raise DataError(f"No asset of {user}'s benchmark is trading.")
+        warn_of_shared(market.assets[is_ended], weights[is_ended].sum())
+        weights = is_live * weights * weights[market.risky].sum() / weights[is_live].sum()
     rest = 1 - weights[market.risky].sum()
     return np.where(market.risky, weights, rest if abs(rest) > 1e-12 else 0.0)
+
+
+def warn_of_shared(assets: pd.Index, weight: float) -> None:
+    message = (
+        f"{WHAT} has {weight:.2%} in {listing(assets)}, which has no recent price. The other "
+        "members share that weight."
+    )
+    warn(StrayAssets(message, what=f"{WHAT}'s members without a price"))
 
 
 def benchmark_in(market: Market, given: Any) -> Benchmark:

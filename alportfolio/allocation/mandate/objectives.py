@@ -228,11 +228,19 @@ class MaxRatio(Objective):
         excess = market.reward(benchmark_mean(risk, market))
         best = greatest_reward(problem, excess)
         if best <= NEGLIGIBLE_REWARD:
+            remedy = (
+                "Give expected returns that differ by asset, or use MinRisk(Active(benchmark))."
+            )
             after = " after trading costs" * market.has_costs
+            if after and greatest_reward(problem, replace(excess, costs=None)) > NEGLIGIBLE_REWARD:
+                remedy = (
+                    f"Some are before the costs, which are spread over {market.costs.periods:g} "
+                    "period(s). Give the current weights, or the `periods` for which you will hold "
+                    "the new ones (--holding-periods)."
+                )
             raise InfeasibleError(
                 f"No allowed portfolio's mean{after} is above the benchmark's "
-                f"{excess.hurdle * market.unit:.6g}, so no information ratio is positive. Give "
-                "expected returns that differ by asset, or use MinRisk(Active(benchmark))."
+                f"{excess.hurdle * market.unit:.6g}, so no information ratio is positive. {remedy}"
             )
         return repriced(maximise_ratio(problem, excess, _risk(problem, risk)), -1)
 

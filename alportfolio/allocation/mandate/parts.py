@@ -50,7 +50,8 @@ def _is_list_of_parts(part: Any) -> bool:
 
 def _fields(part: Any) -> dict[str, Any]:
     """Only classes that say so are opened: a model or a user's function is a dataclass too."""
-    return {name: getattr(part, name) for name in _names(type(part))}
+    kind: Any = type(part)
+    return {name: getattr(part, name) for name in _names(kind)}
 
 
 @cache

@@ -10,7 +10,7 @@ import typer
 from alportfolio import plot
 from alportfolio._base.notices import warn
 from alportfolio.allocation.mandate.shape_objectives import ShapeObjective
-from alportfolio.cli.ahead import policy_in
+from alportfolio.cli.ahead import targets_in
 from alportfolio.cli.commands.registry import Files, ModelName, command, gathered_warnings
 from alportfolio.cli.inputs import Data
 from alportfolio.cli.mandate import Mandate
@@ -73,7 +73,7 @@ def optimize(
     hurdle = mandate.hurdle(dataset.periods_per_year)
     tables = [
         sections.weights_section(best, plan.risk, dataset.returns.columns, plan.current),
-        *sections.risk_sections(best, dataset, plan, hurdle),
+        *sections.risk_sections(plan.after_costs(best, dataset.history), dataset, plan, hurdle),
         *sections.regime_sections(best, dataset, plan),
         *active.position_sections(best, dataset, plan),
         sections.limits_section(best),
@@ -113,8 +113,7 @@ def rebalance(
         best = plan.optimize(dataset.history)[1]
     else:
         mandate.require_no_choice("--targets")
-        wanted = policy_in(targets, dataset, "--targets")
-        best = invested(plan.forecast(dataset.history), wanted)
+        best = invested(plan.forecast(dataset.history), targets_in(targets, dataset))
     step = Rebalancing.to(best, account, plan)
     after = step.orders.table["weight"]
     reached = invested(best.model, after[after.index.isin(best.model.assets)])

@@ -99,7 +99,7 @@ def universe_in(given: Any, dataset: Dataset) -> Any:
     return required_table(given, "--universe", dataset, accepts=lambda sheet: True)
 
 
-def benchmark_by_date(given: Any, dataset: Dataset) -> pd.DataFrame | None:
+def weights_by_date(given: Any, what: str, dataset: Dataset) -> pd.DataFrame | None:
     """Weights. An index's prices have dates too, and so may one day's file of holdings."""
 
     def has_weights(sheet: DatedSheet) -> bool:
@@ -110,16 +110,16 @@ def benchmark_by_date(given: Any, dataset: Dataset) -> pd.DataFrame | None:
         rows = pd.Series(sheet.body[:, sheet.date_place].tolist()).value_counts()
         return len(rows) > 1 and rows.median() > 1 and len(sheet.value_places) == 1
 
-    table = table_in(given, "--benchmark", dataset, accepts=has_weights)
+    table = table_in(given, what, dataset, accepts=has_weights)
     if table is None:
         return None
     sums = table.dropna(how="all").sum(axis=1)
     if (sums / 100 - 1).abs().max() < _ROUNDING:
-        warn(Note("The weights of --benchmark are taken as percentages."))
+        warn(Note(f"The weights of {what} are taken as percentages."))
         return table / 100
     if len(wrong := sums[(sums - 1).abs() > _ROUNDING]):
         raise DataError(
-            f"--benchmark: the weights of {when(wrong.index[0])} sum to {wrong.iloc[0]:.6g}. Each "
+            f"{what}: the weights of {when(wrong.index[0])} sum to {wrong.iloc[0]:.6g}. Each "
             "date needs all the members, as shares that sum to 1, with any cash named Cash."
         )
     return table

@@ -4,7 +4,7 @@ from collections.abc import Iterator
 from dataclasses import dataclass
 from typing import Any
 
-from alportfolio._base import arguments
+from alportfolio._base import arguments, units
 from alportfolio._base.findings import UnitSlip
 from alportfolio._base.labels import listing
 from alportfolio._base.notices import warn
@@ -67,6 +67,8 @@ class CostFlags:
         spread = USUAL_COST if self.cost is None else self.cost
         if not self.has_more_than_a_spread:
             return spread
+        units.FEE.check("--cost", spread)
+        arguments.number("--cost, as a fraction of each trade,", spread, 0, 0.5)
         return Costs(
             spread,
             impact=self.impact or 0,

@@ -7,6 +7,7 @@ from typing import Any
 
 import pandas as pd
 
+from alportfolio._base import arguments
 from alportfolio._base.labels import without_cash
 from alportfolio._base.slips import Checked
 from alportfolio.allocation.mandate.active import ActiveBounds, ActiveGroup
@@ -55,8 +56,17 @@ class BenchmarkFlags:
                 "--max-active-weight and --max-active-sector need the benchmark's weights, and its "
                 "file has an index's prices or returns."
             )
-        if (most := self.max_active_weight) is not None:
-            yield ActiveBounds(benchmark, -most, most)
-        if (most := self.max_active_sector) is not None:
+        if self.max_active_weight is not None:
+            yield ActiveBounds(
+                benchmark, *_either_way("--max-active-weight", self.max_active_weight)
+            )
+        if self.max_active_sector is not None:
             assert sectors is not None
-            yield from ActiveGroup.each(benchmark, sectors, -most, most)
+            room = _either_way("--max-active-sector", self.max_active_sector)
+            yield from ActiveGroup.each(benchmark, sectors, *room)
+
+
+def _either_way(what: str, most: float) -> tuple[float, float]:
+    if arguments.number(what, most, 0) >= 1:
+        raise DataError(f"{what} is a fraction. For {most:g}%, give {most / 100:g}.")
+    return -most, most

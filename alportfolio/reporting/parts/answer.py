@@ -10,15 +10,16 @@ from alportfolio._base.display import percent
 from alportfolio._base.labels import CASH, when
 from alportfolio._base.notices import collected_warnings
 from alportfolio._base.slips import Checked
-from alportfolio.allocation.mandate.risk_limits import MinReturn
+from alportfolio.allocation.mandate.risk_limits import MinReturn, active_limit
 from alportfolio.allocation.portfolio import Portfolio
 from alportfolio.errors import DataError
 from alportfolio.plot.style import LIGHT_GREY
+from alportfolio.reporting.active import position_sections
 from alportfolio.reporting.parts.subject import MOST_NAMED, Subject
 from alportfolio.reporting.parts.wording import aim
 from alportfolio.reporting.verdicts import backtest_verdict
 from alportfolio.workflow.dataset import Dataset
-from alportfolio.workflow.plan import Plan
+from alportfolio.workflow.plan import Plan, invested
 from alportfolio.workflow.trial import EQUAL_WEIGHTS, VAR_ALPHA, Trial
 
 
@@ -67,7 +68,7 @@ def answer_of(
     if subject.optimum and floors:
         floor = max(floors) * dataset.periods_per_year
         what += f" at an expected return of at least {floor:.2%} a year"
-    whose = " with your own assumptions" if plan.outlook.is_own else ""
+    whose = ", with your own assumptions" if plan.outlook.is_own else ""
     lead = f"{what}, under {subject.source.in_words}{whose}."
     if dataset.has_history:
         first, last = map(when, dataset.returns.index[[0, -1]])
@@ -89,7 +90,9 @@ def answer_of(
         )
     if dataset.has_history:
         cards = _cards(subject, dataset, plan.alpha, trial.correction if trial else 1)
-        if plan.outlook.is_own or len(books) > 1:
+        if subject.optimum and (plan.is_active or any(map(active_limit, plan.constraints))):
+            cards.insert(0, _tracking_card(subject, dataset, plan, trial))
+        elif plan.outlook.is_own or len(books) > 1:
             cards.insert(0, _model_cards(books, dataset, plan.alpha)[0])
     else:
         verdict = "There are no prices, so every figure follows from the model and is untested."
@@ -118,6 +121,18 @@ def _cards(subject: Subject, dataset: Dataset, alpha: float, correction: float) 
         figure = f"{factor * held.summary(level)[name]:z.2%}"
         cards.append(Card(title + now, figure, f"{past} in the history"))
     return cards
+
+
+def _tracking_card(subject: Subject, dataset: Dataset, plan: Plan, trial: Trial | None) -> Card:
+    name = "annual_tracking_error"
+    book = invested(subject.outlook, subject.weights)
+    expected = position_sections(book, dataset, plan)[0].table[name].iloc[0]
+    past = ""
+    if trial:
+        with collected_warnings():  # The backtest's chapter has given them.
+            record = trial.results[subject.name].summary(benchmark=plan.benchmark)
+        past = f"{record[name]:.2%} in the backtest"
+    return Card("Annual tracking error", f"{expected:.2%}", past)
 
 
 def _model_cards(books: Mapping[str, Portfolio], dataset: Dataset, alpha: float) -> list[Card]:

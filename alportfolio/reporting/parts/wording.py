@@ -11,6 +11,7 @@ from alportfolio._base.labels import as_labels, listing
 from alportfolio.allocation.mandate import constraints as limits
 from alportfolio.allocation.mandate import objectives, risk_limits, rules, shape_objectives
 from alportfolio.allocation.mandate.active import ActiveBounds, ActiveGroup
+from alportfolio.allocation.mandate.canonical import canonical_constraints
 from alportfolio.allocation.mandate.diversification import MaxDiversification
 from alportfolio.allocation.mandate.risks import (
     Active,
@@ -20,7 +21,9 @@ from alportfolio.allocation.mandate.risks import (
     plain_risk,
 )
 from alportfolio.allocation.mandate.trading.trade_limits import NoSales, VolumeLimit
+from alportfolio.allocation.markets import market_of
 from alportfolio.allocation.portfolio import Portfolio
+from alportfolio.solver.constraints import box
 from alportfolio.workflow.dataset import Dataset
 from alportfolio.workflow.plan import Plan
 from alportfolio.workflow.trial import fee_in_words
@@ -69,7 +72,7 @@ def mandate_in_words(plan: Plan, dataset: Dataset, optimum: Portfolio) -> list[s
         budget = f"It may hold cash, at {_percent(plan.cash * dataset.periods_per_year)} a year."
     others = (c for c in given if not isinstance(c, limits.Bounds | limits.Budget))
     limited = dict.fromkeys(_sentence(limit, dataset, plan) for limit in others)
-    return [budget, *_bounds(optimum, dataset), *limited, *_costs(plan, dataset)]
+    return [budget, *_bounds(optimum, plan, dataset), *limited, *_costs(plan, dataset)]
 
 
 def _costs(plan: Plan, dataset: Dataset) -> Iterator[str]:
@@ -82,10 +85,12 @@ def _costs(plan: Plan, dataset: Dataset) -> Iterator[str]:
         yield "It holds only the members of its universe."
 
 
-def _bounds(optimum: Portfolio, dataset: Dataset) -> Iterator[str]:
-    assert optimum.solution is not None
-    (low, high) = optimum.solution.bounds
+def _bounds(optimum: Portfolio, plan: Plan, dataset: Dataset) -> Iterator[str]:
+    """As they were given: other limits, such as those on trades, narrow the solver's own."""
     assets = optimum.model.assets
+    bounds = [limit for limit in plan.constraints if isinstance(limit, limits.Bounds)]
+    today = [plan.for_model(limit, optimum.model, dataset.history) for limit in bounds]
+    low, high = box(canonical_constraints(today, market_of(optimum.model)), len(assets))
     ranges = pd.Series(list(zip(low, high, strict=True)), assets)[
         assets.isin(dataset.returns.columns)
     ]
@@ -95,7 +100,7 @@ def _bounds(optimum: Portfolio, dataset: Dataset) -> Iterator[str]:
         if number == 8:
             yield "Other assets have their own bounds too."
             return
-        if number:
+        if number or (ranges.nunique() > 1 and len(names) < len(ranges) / 2):
             yield f"For {listing(names)}, it is {_range(least or None, most, _percent)}."
         elif np.isfinite(most) or least not in (0, -np.inf) or ranges.nunique() > 1:
             yield f"Each asset's weight is {_range(least or None, most, _percent)}."
