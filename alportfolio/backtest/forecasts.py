@@ -47,7 +47,12 @@ def forecast_span(
     first = schedule.first(start)
     counts = schedule.record.priced[first:start].sum(axis=0)
     unknown = (status.halted | status.gone) & (counts < schedule.eligibility.needed(start - first))
-    history = schedule.history.columns(status.offered | (owned & ~unknown))
+    needed = owned & ~unknown
+    used = status.offered | needed
+    # A strategy with a universe has fitted fewer assets than are on offer.
+    if model is not None and (fitted := held.columns.isin(model.assets))[needed].all():
+        used &= fitted
+    history = schedule.history.columns(used)
     past = history.rows(slice(first, start)).table()
     known = held[past.columns].any(axis=1).to_numpy()
     if not known.any():

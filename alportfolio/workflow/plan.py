@@ -146,10 +146,12 @@ class Plan:
         usual = "auto" if self.source.is_filtered else None
         forecasts: Any = self.outlook.by_date if in_backtest else None
         outlook = self.outlook if forecasts is None else Outlook()
+        # A backtest reuses its fits for the risk forecasts, if both have the same function.
+        has_means = not outlook.returns.empty
         return Strategy(
             self.objective,
             self.constraints,
-            fit=partial(_fit_with, self.source, outlook),
+            fit=partial(_fit_with, self.source, outlook) if has_means else self.source.fit,
             expected_returns=forecasts,
             views=self.outlook.views,
             universe=self.universe,

@@ -10,6 +10,7 @@ import pytest
 
 import alportfolio as alp
 from alportfolio.backtest import walk
+from tests.decision.test_by_date import inputs, walked
 
 distributed = pytest.importorskip("dask.distributed")
 pytestmark = pytest.mark.filterwarnings("ignore::alportfolio.DataWarning")
@@ -41,6 +42,7 @@ def test_serial_parallel_and_dask_runs_agree(panel, client):
             alp.walk_forward(panel, each, n_jobs=jobs, **WINDOWS)
             for each in (strategy, alp.Strategy())
         ]
+        walks.append(walked(inputs(0), n_jobs=jobs))  # With every input by date, and every cost.
         risk = alp.rolling_risk(panel["CVX"], window=200, refit=70, n_jobs=jobs)
         parts = [np.ravel(part) for each in walks for part in (each.returns, each.weights)]
         return np.concatenate([*parts, risk.value_at_risk])

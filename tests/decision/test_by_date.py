@@ -82,11 +82,6 @@ def test_no_weight_moves_when_later_inputs_change(seed, decision):
     assert not np.allclose(before.weights[decision + 1 :], after.weights[decision + 1 :])
 
 
-@pytest.mark.slow
-def test_workers_give_the_same_test():
-    pd.testing.assert_series_equal(walked(inputs(0)).returns, walked(inputs(0), n_jobs=2).returns)
-
-
 def test_a_decision_is_that_of_the_row_known_then():
     x = inputs(0)
     fit = alp.Gaussian.fit
@@ -205,3 +200,15 @@ def test_a_frozen_holding_counts_in_the_limits_beside_the_benchmark():
     active = run.weights.iloc[1] - equal
     assert active.groupby(sectors).sum().abs().max() == pytest.approx(0.02)
     assert active.groupby(sectors).sum()["Health"] == pytest.approx(0.02)
+
+
+def test_risk_forecasts_reuse_the_fits_of_a_universe():
+    sizes = []
+
+    def fit(past):
+        sizes.append(past.shape[1])
+        return alp.FilteredLaplace.fit(past)
+
+    run = alp.walk_forward(RETURNS, alp.Strategy(fit=fit, universe=SPELLS), **TERMS)
+    assert len(run.risk_forecasts(fit=fit, progress=False)) == 300
+    assert sizes == [6, 5, 5, 5, 6, 6]

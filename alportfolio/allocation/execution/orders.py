@@ -69,6 +69,8 @@ class Ticket:
             raise DataError(f"The account must have a positive value; got {self.wealth:g}.")
         self.min_trade = min_trade
         self.orders = np.zeros(len(held))
+        # The next allowed order below each, or NaN until it is asked for.
+        self._next_below = np.full(len(held), np.nan)
         self.left = _exact(cash)
         self.least = np.maximum(np.ceil(min_trade / (prices * lots) - 1e-12), 1) * lots
 
@@ -159,7 +161,9 @@ class Ticket:
 
     def _cut(self, assets: Array, floor: Array) -> bool:
         """Spread a large shortfall over the orders, and settle the last of it lot by lot."""
-        lower = np.array([self._below(a, self.orders[a] - self.lots[a] / 2) for a in assets])
+        for asset in assets[np.isnan(self._next_below[assets])]:
+            self._next_below[asset] = self._below(asset, self.orders[asset] - self.lots[asset] / 2)
+        lower = self._next_below[assets]
         has_room = lower >= floor[assets]
         assets = assets[has_room]
         lower = lower[has_room]
@@ -189,6 +193,7 @@ class Ticket:
     def _place(self, asset: int, order: float) -> None:
         self.left -= self._outlay(asset, order) - self._outlay(asset, self.orders[asset])
         self.orders[asset] = order
+        self._next_below[asset] = np.nan
 
     def table(self, assets: pd.Index, targets: Array) -> pd.DataFrame:
         shares = self.held + self.orders
