@@ -11,11 +11,11 @@ import numpy as np
 import pandas as pd
 
 from alportfolio._base import arguments
-from alportfolio._base.findings import AboutInput, WindowsFailed, WindowsWarned
+from alportfolio._base.findings import WindowsFailed, WindowsWarned
 from alportfolio._base.labels import when
 from alportfolio._base.notices import collected_warnings, warn
 from alportfolio._base.parallel import blas_threads_for, job_results, with_progress
-from alportfolio._base.slips import argument_of, hint_for_errors, hints_in_errors
+from alportfolio._base.slips import argument_of, hints_in_errors
 from alportfolio._base.types import Panel, PerAsset
 from alportfolio.allocation.mandate.costs import Cost, checked_cost
 from alportfolio.allocation.mandate.parts import dated_inputs
@@ -24,6 +24,14 @@ from alportfolio.allocation.portfolio import Portfolio
 from alportfolio.backtest.active import warn_of_overruns
 from alportfolio.backtest.billing import billing_of, rates_by_row
 from alportfolio.backtest.ledger import COST_PARTS, Ledger
+from alportfolio.backtest.notes import (
+    WindowNotes,
+    after_inputs,
+    after_lasting_slips,
+    hint_of_slips,
+    texts_of,
+    warn_of_windows,
+)
 from alportfolio.backtest.result import WalkForward, checked_rate
 from alportfolio.backtest.rolling import require_rows_after
 from alportfolio.backtest.schedule import Rebalance, Schedule, rebalancing_rows
@@ -44,8 +52,6 @@ from alportfolio.panel.time.dated import Dated, known_dates
 from alportfolio.panel.units import require_fractional_returns
 
 AnyStrategy = Callable[..., Portfolio | PerAsset]
-# By date, the warnings of a window.
-_Notes = dict[Any, tuple[Warning, ...]]
 # Fitted models wait in memory for their turn, up to about this many numbers.
 _WAITING_CELLS = 5e7
 # Up to this many, filtered fits stay with the result, for its risk forecasts.
@@ -228,7 +234,7 @@ class Trader:
         self._of_account = [*walk.notes, *notes]
         self._turnover: list[float] = []
         self._failures: dict[Any, str] = {}
-        self._notes: _Notes = {}
+        self._notes: WindowNotes = {}
         self._fits: dict[int, FilteredLaplace] = {}
 
     def step(self, start: int, end: int, status: Status, prepared: WindowStep) -> None:
@@ -237,7 +243,7 @@ class Trader:
         decided = self._decide(start, status, prepared)
         if decided.failure is None and (prepared.notes or decided.notes):
             self._notes[label] = prepared.notes + decided.notes
-            _hint_of_slips(decided.notes)
+            hint_of_slips(decided.notes)
         if isinstance(prepared.result, Forecast) and prepared.result.fitted is not None:
             self._fits[start] = prepared.result.fitted
         with collected_warnings() as notes:
@@ -276,7 +282,7 @@ class Trader:
             holdings=holdings.iloc[schedule.window :],
             turnover=pd.Series(self._turnover, labels[starts], name="turnover"),
             failures=pd.Series(self._failures, dtype=object),
-            notes=pd.Series(_texts(self._notes), dtype=object),
+            notes=pd.Series(texts_of(self._notes), dtype=object),
             costs=pd.DataFrame(ledger.costs, labels, COST_PARTS).iloc[schedule.window :],
             _schedule=schedule,
             _mean_rate=float(ledger.interest[schedule.window :].mean()),
@@ -288,13 +294,13 @@ class Trader:
 
     def _warn(self) -> None:
         windows = len(self._turnover)
-        _warn_of_windows(WindowsFailed, "failed, and holdings were kept", self._failures, windows)
-        others = _after_inputs({None: tuple(self._of_account)} | self._notes)
+        warn_of_windows(WindowsFailed, "failed, and holdings were kept", self._failures, windows)
+        others = after_inputs({None: tuple(self._of_account)} | self._notes)
         # A slip in a rate by date has other figures on each day.
         for note in {argument_of(x) or str(x): x for x in reversed(others.pop(None))}.values():
             warn(note)
-        others = _after_lasting_slips(others, windows - len(self._failures))
-        _warn_of_windows(WindowsWarned, "gave warnings", _texts(others), windows)
+        others = after_lasting_slips(others, windows - len(self._failures))
+        warn_of_windows(WindowsWarned, "gave warnings", texts_of(others), windows)
         self.ledger.warn_of_unpriced()
         self.ledger.warn_of_free_loan()
 
@@ -360,53 +366,3 @@ class Walk:
                 error.add_note(f"{where}.")
             raise
         return WindowStep(result, tuple(notes))
-
-
-def _hint_of_slips(notes: tuple[Warning, ...]) -> None:
-    """Weights in percent may ruin the account before the windows' warnings are told."""
-    for note in notes:
-        if what := argument_of(note):
-            hint_for_errors(what, str(note))
-
-
-def _texts(notes: _Notes) -> dict[Any, str]:
-    return {date: " ".join(dict.fromkeys(map(str, own))) for date, own in notes.items() if own}
-
-
-def _after_inputs(notes: _Notes) -> _Notes:
-    """Warn once of each fault of an input by date, and give the other notes."""
-    firsts: dict[tuple[type, str], Warning] = {}
-    for own in notes.values():
-        for note in own:
-            if isinstance(note, AboutInput):
-                firsts.setdefault((type(note), note.what), note)
-    for note in firsts.values():
-        warn(note)
-    return {
-        date: tuple(note for note in own if not isinstance(note, AboutInput))
-        for date, own in notes.items()
-    }
-
-
-def _after_lasting_slips(notes: _Notes, windows: int) -> _Notes:
-    """Warn once of each slip of units that half of the windows found, and give the other notes.
-
-    It is a fault of the strategy, and must not hide behind the first window's other warnings.
-    """
-    found: dict[str | None, dict[Any, Warning]] = {}
-    for date, own in notes.items():
-        for note in own:
-            found.setdefault(argument_of(note), {}).setdefault(date, note)
-    lasting = [what for what, dates in found.items() if what and 2 * len(dates) >= windows]
-    for what in lasting:
-        warn(next(iter(found[what].values())))
-    return {
-        date: tuple(note for note in own if argument_of(note) not in lasting)
-        for date, own in notes.items()
-    }
-
-
-def _warn_of_windows(kind: type[Warning], what: str, texts: dict[Any, str], total: int) -> None:
-    if texts:
-        date, text = next(iter(texts.items()))
-        warn(kind(f"{len(texts)} of {total} windows {what}. The first, for {when(date)}: {text}"))
