@@ -1,0 +1,79 @@
+"""A history under limits on turnover, leverage and risk, against the general route."""
+
+import numpy as np
+import pandas as pd
+import pytest
+
+import alportfolio as alp
+
+pytestmark = pytest.mark.filterwarnings("ignore::alportfolio.DataWarning")
+
+
+def random_mandate(seed):
+    """A model, an objective, what that minimises, and the other arguments of `optimize`."""
+    rng = np.random.default_rng(seed)
+    n, days = rng.choice([3, 12, 45]), rng.choice([40, 150])
+    common = rng.standard_t(4, (days, 1)) * rng.uniform(0.003, 0.01, n)
+    x = pd.DataFrame(1e-3 + common + 0.01 * rng.standard_t(4, (days, n))).add_prefix("S")
+    model = alp.Historical.fit(x.round(rng.choice([3, 9])), half_life=rng.choice([None, 60]))
+    model = model.with_cash(1e-4) if rng.random() < 0.2 else model
+    held = pd.Series(rng.dirichlet(np.ones(n)), x.columns)
+    risks = [alp.ES(0.1), alp.ES(0.2), alp.Drawdown(0.2), alp.WorstDrawdown()]
+    risk, other = rng.choice([*risks, alp.Active(held[::-1].set_axis(x.columns), alp.ES(0.1))], 2)
+    present = alp.Portfolio(model, held)
+    offers = [
+        alp.Turnover(held, rng.choice([0.1, 0.6, 2])),
+        alp.Leverage(rng.choice([1, 1.6])),
+        alp.RiskLimit(other, present.risk(other) * rng.uniform(0.8, 1.1)),
+        alp.Group(x.columns[:2], 0.05, 0.8),
+        alp.MinReturn(present.mean()),
+    ]
+    limits = [offers[i] for i in rng.choice(5, rng.integers(1, 4), replace=False)]
+    lower = rng.choice([0, 0, -0.2, 0.005, None])
+    limits += [alp.Bounds(lower, rng.choice([None, 0.6]))] + [alp.Leverage(2)] * (lower is None)
+    costs = alp.TradingCosts(held, 0.001, periods=10) if rng.random() < 0.3 else None
+    goals = [
+        (alp.MinRisk(risk), lambda p: p.risk(risk)),
+        (alp.MinRisk(risk), lambda p: p.risk(risk)),
+        (alp.MaxReturn(), lambda p: -p.mean()),
+        (alp.MaxRatio(risks[0]), lambda p: -p.mean() / p.risk(risks[0])),
+    ]
+    return model, *goals[rng.integers(4)], {"constraints": limits, "costs": costs}
+
+
+@pytest.mark.parametrize("seed", range(40))
+def test_the_optimum_is_cvxpys(seed):
+    model, objective, value, options = random_mandate(seed)
+    try:
+        general = alp.optimize(model, objective, solver="CLARABEL", **options)
+    except (alp.InfeasibleError, alp.UnboundedError) as error:
+        with pytest.raises(type(error)):
+            alp.optimize(model, objective, **options)
+        return
+    quick = alp.optimize(model, objective, **options)
+    assert value(quick) == pytest.approx(value(general), rel=1e-6, abs=1e-9)
+    assert quick.solution.proven
+    assert quick.solution.solver in ("HiGHS", "the benchmark")
+
+
+@pytest.mark.parametrize("name", ["Turnover", "Leverage", "RiskLimit", "lower"])
+def test_shadow_prices_are_the_slopes_of_the_optimum(returns, name):
+    model = alp.Historical.fit(returns.iloc[-400:])
+    even = pd.Series(0.05, model.assets)
+
+    def solved(step):
+        limits = {
+            "Turnover": [alp.Turnover(even, 0.33 + step)],
+            "Leverage": [alp.Bounds(None), alp.Leverage(1.1 + step)],
+            "RiskLimit": [alp.RiskLimit(alp.ES(), 0.025 + step)],
+            "lower": [alp.Bounds(0.01 + step), alp.Turnover(even, 0.7)],
+        }[name]
+        best = alp.optimize(
+            model, alp.MaxReturn() if name == "RiskLimit" else alp.MinRisk(), limits
+        )
+        return best, best.mean() if name == "RiskLimit" else best.expected_shortfall()
+
+    (best, before), (_, after) = solved(0), solved(1e-7)
+    price = best.binding().filter(like=name, axis=0)["shadow_price"].sum()
+    assert price
+    assert price == pytest.approx((after - before) / 1e-7, rel=1e-3)
