@@ -40,11 +40,12 @@ from alportfolio.allocation.portfolio import NOT_PROVEN, Portfolio
 from alportfolio.allocation.solve import problem_of, to_portfolio
 from alportfolio.errors import DataError, InfeasibleError, SolverError, UnboundedError
 from alportfolio.models.base import Model
+from alportfolio.solver.checks.answer import is_only_optimum
 from alportfolio.solver.constraints import mean_constraint
 from alportfolio.solver.functions import Negated
 from alportfolio.solver.problem import Problem
 from alportfolio.solver.search import Search, minimise
-from alportfolio.solver.solution import Solution, is_local
+from alportfolio.solver.solution import Solution, is_local, repriced
 
 MOST_POINTS = 10_000
 
@@ -193,6 +194,10 @@ def _sweep(problem: Problem, risk: RiskMeasure, points: int, progress: bool) -> 
     for mean in with_progress(
         np.linspace(lowest, highest, points)[1:], points - 1, "Frontier", progress
     ):
+        if mean == highest and richest is not None and is_only_optimum(richest, problem):
+            # No other weights have this mean, so the least risk has no slope by any limit.
+            solutions.append(repriced(richest, np.nan))
+            continue
         try:
             solutions.append(search.run(mean))
         except (InfeasibleError, SolverError):

@@ -3,8 +3,10 @@
 from alportfolio.solver.routes import (
     benchmark,
     conic,
+    idle,
     impact,
     integer,
+    interior,
     linear,
     multistart,
     piecewise,
@@ -18,8 +20,10 @@ from alportfolio.solver.routes import (
 __all__ = [
     "benchmark",
     "conic",
+    "idle",
     "impact",
     "integer",
+    "interior",
     "linear",
     "multistart",
     "piecewise",

@@ -16,6 +16,9 @@ from alportfolio.solver.problem import Problem, is_convex
 from alportfolio.solver.programs.backends import LARGEST, OutOfRange
 from alportfolio.solver.solution import Solution
 
+# Routes from this rank on call a general solver, or search for long.
+GENERAL_RANK = 100
+
 
 class Route(ABC):
     """One method of solving. Those that accept a problem are tried in the order of their `rank`.
@@ -92,6 +95,18 @@ class Search:
 
 def minimise(problem: Problem, objective: Function) -> Solution:
     return Search(problem, objective).run()
+
+
+def quick_routes(problem: Problem, objective: Function, *, vary: bool = False) -> list[Route]:
+    """Those that come before cvxpy and accept the problem, in their order."""
+    if not is_convex(problem, objective):
+        return []
+    kinds = sorted(_kinds_of(Route), key=lambda kind: kind.rank)
+    return [
+        kind(problem, objective, vary=vary)
+        for kind in kinds
+        if kind.rank < GENERAL_RANK and kind.accepts(problem, objective)
+    ]
 
 
 def _kinds_of(base: Any) -> list[type[Route]]:

@@ -128,6 +128,20 @@ def moved_to(
     return replace(solution, weights=weights, _prices=prices)
 
 
+def with_idle(
+    solution: Solution,
+    constraints: Sequence[CanonicalConstraint],
+    idle: Sequence[CanonicalConstraint],
+) -> Solution:
+    """For all the `constraints`, from a solution without the `idle` ones, which cost nothing."""
+    known = iter(solution._prices)
+    prices = tuple(
+        _priced(limit, solution.weights, np.zeros(1)) if limit in idle else next(known)
+        for limit in constraints
+    )
+    return replace(solution, _prices=prices)
+
+
 def unproven(solution: Solution) -> Solution:
     """For a problem that is not convex, where nothing bounds the gap."""
     return replace(solution, gap=np.inf, doubt=np.inf, _is_local=True)

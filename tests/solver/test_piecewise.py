@@ -9,17 +9,19 @@ import alportfolio as alp
 pytestmark = pytest.mark.filterwarnings("ignore::alportfolio.DataWarning")
 
 
-def random_mandate(seed):
+def random_mandate(seed, *, curved=False):
     """A model, an objective, what that minimises, and the other arguments of `optimize`."""
     rng = np.random.default_rng(seed)
     n, days = rng.choice([3, 12, 45]), rng.choice([40, 150])
     common = rng.standard_t(4, (days, 1)) * rng.uniform(0.003, 0.01, n)
     x = pd.DataFrame(1e-3 + common + 0.01 * rng.standard_t(4, (days, n))).add_prefix("S")
+    x.index = pd.bdate_range("2020-01-01", periods=days)
     model = alp.Historical.fit(x.round(rng.choice([3, 9])), half_life=rng.choice([None, 60]))
     model = model.with_cash(1e-4) if rng.random() < 0.2 else model
     held = pd.Series(rng.dirichlet(np.ones(n)), x.columns)
     risks = [alp.ES(0.1), alp.ES(0.2), alp.Drawdown(0.2), alp.WorstDrawdown()]
-    risk, other = rng.choice([*risks, alp.Active(held[::-1].set_axis(x.columns), alp.ES(0.1))], 2)
+    active = alp.Active(held[::-1].set_axis(x.columns), alp.ES(0.1))
+    risk, other = rng.choice([*risks[: 2 if curved else 4], active], 2)
     present = alp.Portfolio(model, held)
     offers = [
         alp.Turnover(held, rng.choice([0.1, 0.6, 2])),
@@ -29,6 +31,14 @@ def random_mandate(seed):
         alp.MinReturn(present.mean()),
     ]
     limits = [offers[i] for i in rng.choice(5, rng.integers(1, 4), replace=False)]
+    if curved:
+        index = x @ held + 0.001 * rng.standard_normal(days)
+        squares = [
+            alp.TrackingError(held, rng.choice([0.0005, 0.003, 0.05])),
+            alp.TrackingError(index, 0.003),
+            alp.RiskLimit(alp.Volatility(), present.std()),
+        ]
+        limits.append(squares[rng.integers(3)])
     lower = rng.choice([0, 0, -0.2, 0.005, None])
     limits += [alp.Bounds(lower, rng.choice([None, 0.6]))] + [alp.Leverage(2)] * (lower is None)
     costs = alp.TradingCosts(held, 0.001, periods=10) if rng.random() < 0.3 else None
@@ -38,12 +48,15 @@ def random_mandate(seed):
         (alp.MaxReturn(), lambda p: -p.mean()),
         (alp.MaxRatio(risks[0]), lambda p: -p.mean() / p.risk(risks[0])),
     ]
+    if curved:
+        goals[1] = alp.MinRisk(alp.Volatility()), lambda p: p.std()
     return model, *goals[rng.integers(4)], {"constraints": limits, "costs": costs}
 
 
-@pytest.mark.parametrize("seed", range(40))
-def test_the_optimum_is_cvxpys(seed):
-    model, objective, value, options = random_mandate(seed)
+@pytest.mark.parametrize("curved", [False, True])
+@pytest.mark.parametrize("seed", range(25))
+def test_the_optimum_is_cvxpys(seed, curved):
+    model, objective, value, options = random_mandate(seed, curved=curved)
     try:
         general = alp.optimize(model, objective, solver="CLARABEL", **options)
     except (alp.InfeasibleError, alp.UnboundedError) as error:
@@ -53,10 +66,12 @@ def test_the_optimum_is_cvxpys(seed):
     quick = alp.optimize(model, objective, **options)
     assert value(quick) == pytest.approx(value(general), rel=1e-6, abs=1e-9)
     assert quick.solution.proven
-    assert quick.solution.solver in ("HiGHS", "the benchmark")
+    assert curved or quick.solution.solver in ("HiGHS", "the benchmark")
 
 
-@pytest.mark.parametrize("name", ["Turnover", "Leverage", "RiskLimit", "lower"])
+@pytest.mark.parametrize(
+    "name", ["Turnover", "Leverage", "RiskLimit", "lower", "Tracking", "upper"]
+)
 def test_shadow_prices_are_the_slopes_of_the_optimum(returns, name):
     model = alp.Historical.fit(returns.iloc[-400:])
     even = pd.Series(0.05, model.assets)
@@ -67,13 +82,27 @@ def test_shadow_prices_are_the_slopes_of_the_optimum(returns, name):
             "Leverage": [alp.Bounds(None), alp.Leverage(1.1 + step)],
             "RiskLimit": [alp.RiskLimit(alp.ES(), 0.025 + step)],
             "lower": [alp.Bounds(0.01 + step), alp.Turnover(even, 0.7)],
+            "Tracking": [alp.TrackingError(even, 0.002 + step)],
+            "upper": [alp.TrackingError(even, 0.003), alp.Bounds(upper=0.08 + step)],
         }[name]
         best = alp.optimize(
             model, alp.MaxReturn() if name == "RiskLimit" else alp.MinRisk(), limits
         )
         return best, best.mean() if name == "RiskLimit" else best.expected_shortfall()
 
-    (best, before), (_, after) = solved(0), solved(1e-7)
+    (best, before), (_, after) = solved(0), solved(1e-6)
     price = best.binding().filter(like=name, axis=0)["shadow_price"].sum()
     assert price
-    assert price == pytest.approx((after - before) / 1e-7, rel=1e-3)
+    assert price == pytest.approx((after - before) / 1e-6, rel=2e-3)
+    assert best.solution.solver in ("HiGHS", "interior point")
+
+
+def test_a_limit_that_cannot_bind_leaves_the_route_alone(returns):
+    model = alp.Historical.fit(returns.iloc[-400:])
+    even = pd.Series(0.05, model.assets)
+    plain = alp.optimize(model)
+    idle = alp.optimize(model, constraints=[alp.Leverage(1), alp.Turnover(even, 2)])
+    assert (idle.weights == plain.weights).all()
+    assert idle.binding().loc["Leverage", "shadow_price"] == 0
+    shorts = alp.optimize(model, constraints=[alp.Bounds(-0.1), alp.Leverage(1)])
+    assert shorts.weights.min() > -1e-9

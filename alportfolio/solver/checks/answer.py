@@ -7,9 +7,20 @@ import numpy as np
 from alportfolio._base.labels import listing
 from alportfolio._base.types import Array
 from alportfolio.errors import InfeasibleError, SolverError
-from alportfolio.solver.constraints import TOLERANCE, BoxConstraint, CanonicalConstraint, broken
-from alportfolio.solver.functions import Function, Local
+from alportfolio.solver.constraints import (
+    TIGHT,
+    TOLERANCE,
+    BoxConstraint,
+    CanonicalConstraint,
+    CurvedConstraint,
+    DiscreteConstraint,
+    broken,
+    is_budget,
+)
+from alportfolio.solver.functions import Function, Local, Norm
+from alportfolio.solver.markets.moments import MomentMarket, Sigma
 from alportfolio.solver.problem import Problem
+from alportfolio.solver.relative import Relative
 from alportfolio.solver.solution import Solution
 
 # An objective is at its optimum if it is proven to be within this share of it.
@@ -92,6 +103,28 @@ def possible_gain(problem: Problem, objective: Local, solution: Solution) -> flo
     rates = np.abs(gradient) - room if corners else np.abs(gradient)
     gain = slackness + max((rates * can_move).max(), 0) * 2 * max(np.abs(weights).sum(), 1)
     return float(gain) if gain >= 0 else np.inf
+
+
+def is_only_optimum(solution: Solution, problem: Problem) -> bool:
+    """Whether a limit on volatility or tracking error has a price, and so leaves no tie.
+
+    Between two optima that risk would be lower, which a limit with a price does not allow.
+    """
+    market = problem.market
+    constraints = problem.constraints
+    if not solution.proven or any(
+        isinstance(c, DiscreteConstraint) or not c.convex for c in constraints
+    ):
+        return False
+    # The budget settles the weight of one riskless asset.
+    if (~market.risky).sum() > any(is_budget(c) for c in constraints):
+        return False
+    for limit, record in zip(constraints, solution._prices, strict=True):
+        if isinstance(limit, CurvedConstraint) and record.excess[0] > -TIGHT:
+            risk = limit.function.risk if isinstance(limit.function, Relative) else limit.function
+            if isinstance(risk, Norm | Sigma) and record.slopes[0] < -1e-5:
+                return isinstance(market, MomentMarket) and market.is_definite
+    return False
 
 
 def require_convex_there(problem: Problem, objective: Function, weights: Array) -> None:

@@ -9,6 +9,7 @@ import numpy as np
 
 from alportfolio._base.types import Array
 from alportfolio.errors import InfeasibleError, SolverError
+from alportfolio.solver.checks.extremes import TOUCHING, Extremes
 from alportfolio.solver.constraints import (
     BoxConstraint,
     CanonicalConstraint,
@@ -23,8 +24,6 @@ from alportfolio.solver.markets.base import Market
 from alportfolio.solver.programs.conic import Attempt, ConicProgram, Program
 from alportfolio.solver.programs.selection import holding_only, select, split_count, weight_ranges
 
-# Constraints that miss each other by less than this count as met.
-_TOUCHING = 2e-9
 _MOST_SUBSETS = 300
 _MOST_SINGLE_BOUNDS = 24
 # Stands in for a missing bound when only a part of the mandate is tried.
@@ -44,14 +43,16 @@ class Diagnosis:
     def __init__(self, market: Market, constraints: Sequence[CanonicalConstraint]) -> None:
         self.market = market
         self.constraints = list(constraints)
+        self.extremes = Extremes(market)
         self._verdicts: dict[frozenset[CanonicalConstraint], bool] = {}
 
     def feasible(self, constraints: Sequence[CanonicalConstraint]) -> bool:
         key = frozenset(constraints)
         if key not in self._verdicts:
-            self._verdicts[key] = (
-                not constraints or self._relax(constraints, constraints).amount <= _TOUCHING
-            )
+            verdict = not constraints or self.extremes.feasible(constraints)
+            if verdict is None:
+                verdict = self._relax(constraints, constraints).amount <= TOUCHING
+            self._verdicts[key] = verdict
         return self._verdicts[key]
 
     def error(self) -> InfeasibleError:
@@ -138,9 +139,11 @@ class Diagnosis:
     ) -> CanonicalConstraint:
         """Keep only the assets whose bounds take part."""
         rest = [other for other in conflict if other is not constraint]
-        duals = self._relax(conflict, conflict).duals
-        if duals is not None and not split_count(conflict)[0]:
-            pressed = np.abs(duals[constraint]) > 1e-6 * np.abs(duals[constraint]).max()
+        prices = self.extremes.prices(constraint, rest)
+        if prices is None and (duals := self._relax(conflict, conflict).duals) is not None:
+            prices = duals.get(constraint)
+        if prices is not None and not split_count(conflict)[0]:
+            pressed = np.abs(prices) > 1e-6 * np.abs(prices).max()
             if pressed.any() and not self.feasible([*rest, constraint.only(pressed)]):
                 constraint = constraint.only(pressed)
         if len(constraint.columns) <= _MOST_SINGLE_BOUNDS and np.ptp(constraint.limits) > 0:
@@ -157,6 +160,8 @@ class Diagnosis:
             return self._move_by_bisection(constraint, rest)
         if isinstance(constraint, CustomConstraint):
             return None
+        if (move := self._quick_move(constraint, rest)) is not None:
+            return move
         amount, weights, _ = self._relax([*rest, constraint], [constraint])
         if weights is None or not math.isfinite(amount):
             return None
@@ -164,6 +169,19 @@ class Diagnosis:
             constraint.sense == "==" and constraint.levels(weights)[0] < constraint.limits[0]
         )
         return -amount if below else amount
+
+    def _quick_move(
+        self, constraint: CanonicalConstraint, rest: list[CanonicalConstraint]
+    ) -> float | None:
+        if not isinstance(constraint, LinearConstraint):
+            amount = self.extremes.shortfall(constraint, rest)
+            return None if amount is None else -amount if constraint.sense == ">=" else amount
+        # To the end of its range that it lies beyond.
+        for sign in (-1, 1):
+            least = self.extremes.least(sign * constraint.row, rest)
+            if least is not None and least > sign * constraint.limits[0]:
+                return float(sign * least - constraint.limits[0])
+        return None
 
     def _move_by_bisection(
         self,
@@ -188,6 +206,9 @@ class Diagnosis:
         ends = []
         for sign in (1, -1):
             row = sign * constraint.row
+            if (known := self.extremes.least(row, rest)) is not None:
+                ends.append(sign * round(known, 10) * constraint.unit + 0.0)
+                continue
             program = ConicProgram(self.market, lambda x: row @ x.weights, rest)  # noqa: B023
             attempt = _settle(program)
             if not attempt.exact:
@@ -219,7 +240,7 @@ class Diagnosis:
                 return _Relaxation(math.inf)
             amount = float(program.compiled.value)
             if not attempt.exact:  # Tangents can prove a conflict, but not its size.
-                if amount <= _TOUCHING:
+                if amount <= TOUCHING:
                     raise SolverError(_UNDECIDED)
                 return _Relaxation(amount)
             weights = x.weights.value

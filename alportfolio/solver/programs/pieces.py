@@ -32,7 +32,7 @@ class Tail(NamedTuple):
         )
 
 
-class Pieces(NamedTuple):
+class Polyhedral(NamedTuple):
     """``constant + row @ w``, plus the `distances` and the `tails`."""
 
     row: Array
@@ -49,22 +49,22 @@ class Pieces(NamedTuple):
         return sum((distance.gradient(weights) for distance in self.distances), self.row)
 
 
-def pieces_of(function: Function, n: int, factor: float = 1.0) -> Pieces | None:
+def pieces_of(function: Function, n: int, factor: float = 1.0) -> Polyhedral | None:
     """Of `factor` times a function of `n` weights. None unless that is convex and of this form."""
     nothing = np.zeros(n)
 
-    def total(own: Pieces, *parts: tuple[Function | None, float]) -> Pieces | None:
+    def total(own: Polyhedral, *parts: tuple[Function | None, float]) -> Polyhedral | None:
         for part, share in parts:
-            other = Pieces(nothing) if part is None else pieces_of(part, n, factor * share)
+            other = Polyhedral(nothing) if part is None else pieces_of(part, n, factor * share)
             if other is None:
                 return None
-            own = Pieces(*(a + b for a, b in zip(own, other, strict=True)))  # type: ignore[operator, arg-type]
+            own = Polyhedral(*(a + b for a, b in zip(own, other, strict=True)))  # type: ignore[operator]
         return own
 
     match function:
         case Reward():
             return total(
-                Pieces(factor * function.row, -factor * function.hurdle), (function.costs, -1)
+                Polyhedral(factor * function.row, -factor * function.hurdle), (function.costs, -1)
             )
         case Negated():
             return pieces_of(function.reward, n, -factor)
@@ -72,19 +72,21 @@ def pieces_of(function: Function, n: int, factor: float = 1.0) -> Pieces | None:
             return None
         case Distance():
             scaled = Distance(factor * function.rates, function.origin)
-            return Pieces(nothing, distances=(scaled,))
+            return Polyhedral(nothing, distances=(scaled,))
         case Tradeoff():
-            return total(Pieces(nothing), (function.risk, function.price), (function.reward, -1))
+            return total(
+                Polyhedral(nothing), (function.risk, function.price), (function.reward, -1)
+            )
         case Penalised():
-            return total(Pieces(nothing), (function.smooth, 1), (function.penalty, 1))
+            return total(Polyhedral(nothing), (function.smooth, 1), (function.penalty, 1))
         case PeriodCosts() if _has_only_corners(function):
-            straight = Pieces(factor * function.local(nothing).gradient)
+            straight = Polyhedral(factor * function.local(nothing).gradient)
             return total(straight, *((corner, 1) for corner in function.corners))
         case TailMean():
-            own = Pieces(nothing, tails=(Tail(function, factor, np.asarray),))
+            own = Polyhedral(nothing, tails=(Tail(function, factor, np.asarray),))
             return total(own, (function.market.costs, function.payments))
         case Relative(risk=TailMean() as risk):
-            own = Pieces(nothing, tails=(Tail(risk, factor, function.active),))
+            own = Polyhedral(nothing, tails=(Tail(risk, factor, function.active),))
             return total(own, (function.costs, function.payments))
     return None
 
@@ -94,10 +96,10 @@ def sign_of(limit: CanonicalConstraint) -> int:
     return -1 if limit.sense == ">=" else 1
 
 
-def pieces_of_limit(limit: CanonicalConstraint, n: int) -> Pieces | None:
+def pieces_of_limit(limit: CanonicalConstraint, n: int) -> Polyhedral | None:
     """Of its level, times its `sign_of`."""
     if isinstance(limit, LinearConstraint):
-        return Pieces(sign_of(limit) * limit.row)
+        return Polyhedral(sign_of(limit) * limit.row)
     if isinstance(limit, CurvedConstraint) and limit.sense != "==":
         return pieces_of(limit.function, n, sign_of(limit))
     return None

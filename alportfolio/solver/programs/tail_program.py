@@ -1,4 +1,4 @@
-"""The dual linear program of an objective and limits that are all `Pieces`, on a working set.
+"""The dual linear program of an objective and limits that are all `Polyhedral`, on a working set.
 
 Each weight leaves a base along segments between its bounds and corners, within which every distance
 is linear. The dual has a row for each segment, whose multiplier is the way gone along it, and a
@@ -14,7 +14,7 @@ import numpy as np
 from alportfolio._base.types import Array
 from alportfolio.panel.measures.tails import worst_first
 from alportfolio.solver.programs.incremental_lp import GrowingProgram
-from alportfolio.solver.programs.pieces import Pieces, Tail
+from alportfolio.solver.programs.pieces import Polyhedral, Tail
 
 # Stands in for a missing bound, which keeps a program on too few days from being unbounded.
 FAR = 1e3
@@ -51,7 +51,11 @@ class TailProgram:
     """Minimise the first function, with ceilings on the others, which some must `equal`."""
 
     def __init__(
-        self, functions: Sequence[Pieces], equal: Array, bounds: tuple[Array, Array], guess: Array
+        self,
+        functions: Sequence[Polyhedral],
+        equal: Array,
+        bounds: tuple[Array, Array],
+        guess: Array,
     ) -> None:
         self.functions = functions
         self._lay_out(bounds, guess)

@@ -20,7 +20,7 @@ from alportfolio.solver.functions import Function
 from alportfolio.solver.problem import Problem
 from alportfolio.solver.programs import backends
 from alportfolio.solver.programs.conic import Attempt, ConicProgram
-from alportfolio.solver.search import Route
+from alportfolio.solver.search import GENERAL_RANK, Route
 from alportfolio.solver.solution import Solution
 
 _UNBOUNDED = (
@@ -30,7 +30,7 @@ _UNBOUNDED = (
 
 
 class ConicRoute(Route):
-    rank = 100
+    rank = GENERAL_RANK
 
     @classmethod
     def accepts(cls, problem: Problem, objective: Function) -> bool:
@@ -42,6 +42,8 @@ class ConicRoute(Route):
     def candidates(self, problem: Problem) -> Iterator[Solution]:
         """One from each solver that finds weights within the limits, for as long as it is asked."""
         diagnosis = Diagnosis(problem.market, problem.constraints)
+        if problem.solver == "auto" and diagnosis.extremes.feasible(problem.constraints) is False:
+            raise diagnosis.error() if problem.explain else InfeasibleError("Infeasible.")
         statuses: list[str] = []
         failures: list[str] = []
         for program, attempt in self._attempts(problem):

@@ -13,7 +13,7 @@ from alportfolio.solver.markets.moments import require_moments
 from alportfolio.solver.markets.scenarios import ScenarioMarket
 from alportfolio.solver.problem import Problem
 from alportfolio.solver.programs.backends import LARGEST
-from alportfolio.solver.programs.pieces import Pieces, pieces_of, pieces_of_limit, sign_of
+from alportfolio.solver.programs.pieces import Polyhedral, pieces_of, pieces_of_limit, sign_of
 from alportfolio.solver.programs.polytope import shared_out
 from alportfolio.solver.programs.segments import Piecewise, SegmentProgram
 from alportfolio.solver.programs.tail_program import FAR, Optimum, TailProgram
@@ -29,7 +29,7 @@ def _limits(problem: Problem) -> list[CanonicalConstraint]:
     return [c for c in problem.constraints if not isinstance(c, BoxConstraint)]
 
 
-def _functions(problem: Problem, objective: Function) -> list[Pieces] | None:
+def _functions(problem: Problem, objective: Function) -> list[Polyhedral] | None:
     """The objective, then each limit other than bounds."""
     n = len(problem.market.mean)
     found = [pieces_of(objective, n), *(pieces_of_limit(limit, n) for limit in _limits(problem))]

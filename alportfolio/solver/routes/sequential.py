@@ -17,8 +17,9 @@ from alportfolio.solver.constraints import (
     CurvedConstraint,
     LinearConstraint,
     box,
+    is_budget,
 )
-from alportfolio.solver.functions import Distance, Function, Local
+from alportfolio.solver.functions import Distance, Function, Local, Norm
 from alportfolio.solver.markets.moments import MomentMarket, require_moments
 from alportfolio.solver.problem import Problem, all_have_expressions
 from alportfolio.solver.programs.backends import LARGEST
@@ -111,6 +112,8 @@ class SequentialRoute(Route):
 
     def _is_a_benchmark(self, problem: Problem, weights: Array) -> bool:
         """An active risk has a corner there, and so no slope to start along."""
+        if isinstance(self.objective, Norm):
+            return bool(np.abs(self.objective.origin - weights).max() < 1e-4)
         limits = (c.function for c in problem.constraints if isinstance(c, CurvedConstraint))
         benchmarks = (function.benchmark for function in (self.objective, *limits))
         return any(b is not None and np.abs(b.weights - weights).max() < 1e-4 for b in benchmarks)
@@ -133,9 +136,10 @@ class SequentialRoute(Route):
             rates=self._rates(locals_),
         )
         # A linear objective has no curvature of its own, until a limit lends it some.
-        stretch = locals_[0].curvature or float(
-            np.ptp(locals_[0].gradient) + frame.rates[0].max(initial=0)
-        )
+        # Under a budget, only the differences between its slopes count.
+        gradient = locals_[0].gradient
+        slope = np.ptp(gradient) if any(map(is_budget, limits)) else np.abs(gradient).max()
+        stretch = locals_[0].curvature or float(slope + frame.rates[0].max(initial=0))
         # Absurd numbers are left to the general route, which names them.
         if not 1e-12 < stretch < LARGEST or np.abs([*values, frame.rates.sum()]).max() > LARGEST:
             return None, None
