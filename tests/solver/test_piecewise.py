@@ -97,6 +97,19 @@ def test_shadow_prices_are_the_slopes_of_the_optimum(returns, name):
     assert best.solution.solver in ("HiGHS", "interior point")
 
 
+@pytest.mark.parametrize("seed", range(8))
+def test_the_greatest_utility_is_cvxpys(seed):
+    model, _, _, options = random_mandate(seed + 100)
+    options["constraints"] = [c for c in options["constraints"] if not isinstance(c, alp.RiskLimit)]
+    aversion = [3, 30][seed % 2]
+    quick, general = (
+        alp.optimize(model, alp.MaxUtility(aversion), solver=solver, **options)
+        for solver in ("auto", "CLARABEL")
+    )
+    assert quick.solution.proven
+    assert quick.weights.to_numpy() == pytest.approx(general.weights.to_numpy(), abs=2e-5)
+
+
 def test_a_limit_that_cannot_bind_leaves_the_route_alone(returns):
     model = alp.Historical.fit(returns.iloc[-400:])
     even = pd.Series(0.05, model.assets)

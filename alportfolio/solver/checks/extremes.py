@@ -23,6 +23,7 @@ from alportfolio.solver.constraints import (
 )
 from alportfolio.solver.functions import Distance, Function, Negated, Norm, Reward
 from alportfolio.solver.markets.base import Market
+from alportfolio.solver.markets.scenarios import ScenarioMarket
 from alportfolio.solver.problem import Problem
 from alportfolio.solver.programs.backends import LARGEST
 from alportfolio.solver.programs.pieces import sign_of
@@ -137,6 +138,11 @@ class Extremes:
             return False if self._rows_conflict(limits) else None
         if _meets(limits, vertex):
             return True
+        if isinstance(self.market, ScenarioMarket):
+            # The least variance is far quicker to find than the least ES, and often will do.
+            calm = self._minimum(self.market.variance(), [c for c in limits if c not in curved])
+            if calm is not None and _meets(limits, calm.weights):
+                return True
         for limit in curved:
             rest = [other for other in limits if other is not limit]
             best = self._best_for(limit, rest)

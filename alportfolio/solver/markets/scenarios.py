@@ -17,7 +17,7 @@ from alportfolio.laws.base import Law
 from alportfolio.laws.families.empirical import Empirical
 from alportfolio.panel.measures.tails import falls, tail_shares
 from alportfolio.solver.expressions import Expressions
-from alportfolio.solver.functions import Benchmark, Function
+from alportfolio.solver.functions import Benchmark, Function, Local
 from alportfolio.solver.markets.moments import MomentMarket
 
 
@@ -228,6 +228,13 @@ class _HistoricalDisutility(_OfScenarios):
 
     def _of(self, outcomes: Array) -> float:
         return float(scipy.special.logsumexp(self._exponents(outcomes))) / self.aversion
+
+    def local(self, weights: Array) -> Local:
+        """Its Hessian is the aversion times a covariance in which the bad rows count for more."""
+        market = self.market
+        outcomes = market.outcomes(weights)
+        smooth = Local(self._of(outcomes), -market.slope(self._shares(outcomes)), self.aversion)
+        return smooth.plus(market.costs.local(weights)) if market.has_costs else smooth
 
     def _symbolic(self, x: Expressions) -> Any:
         if x.tangents:
