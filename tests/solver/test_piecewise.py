@@ -5,6 +5,7 @@ import pandas as pd
 import pytest
 
 import alportfolio as alp
+from alportfolio.solver.routes import interior
 
 pytestmark = pytest.mark.filterwarnings("ignore::alportfolio.DataWarning")
 
@@ -108,6 +109,18 @@ def test_the_greatest_utility_is_cvxpys(seed):
     )
     assert quick.solution.proven
     assert quick.weights.to_numpy() == pytest.approx(general.weights.to_numpy(), abs=2e-5)
+
+
+@pytest.mark.parametrize("bounds", [alp.Bounds(None), alp.Bounds(-0.05, 0.2)], ids=str)
+def test_many_short_sales_give_the_simplex_methods_optimum(returns, bounds, monkeypatch):
+    model = alp.Historical.fit(returns.iloc[-400:])
+    vertex = alp.optimize(model, constraints=[bounds])
+    monkeypatch.setattr(interior, "_MANY_SHORTS", 10)
+    best = alp.optimize(model, constraints=[bounds])
+    assert best.solution.solver == "interior point"
+    assert best.weights.to_numpy() == pytest.approx(vertex.weights.to_numpy(), abs=1e-6)
+    with pytest.raises(alp.UnboundedError):
+        alp.optimize(alp.Historical.fit(returns.iloc[-12:]), constraints=[alp.Bounds(None)])
 
 
 def test_a_limit_that_cannot_bind_leaves_the_route_alone(returns):

@@ -1,4 +1,4 @@
-"""A history's ES together with a volatility or a tracking error, on the worst days alone."""
+"""A history's ES together with a volatility or a tracking error, or with many short sales."""
 
 from dataclasses import replace
 from typing import NamedTuple
@@ -27,6 +27,9 @@ from alportfolio.solver.search import Route
 from alportfolio.solver.solution import Solution
 
 _MOST_ROUNDS = 10
+# With so many assets that can each be sold short by this much, the simplex method is slower.
+_MANY_SHORTS = 150
+_DEEP_SHORT = 0.02
 # Below the first gap the worst days are known, and below the second the answer may be finished.
 _ROUGH = 1e-2
 _FINE = 1e-9
@@ -74,8 +77,14 @@ def _forms(problem: Problem, objective: Function) -> list[Polyhedral | Function]
     return None if any(form is None for form in forms) else [*filter(None, forms)]
 
 
+def _is_long_short(problem: Problem) -> bool:
+    """Whether nearly every asset will be held, and any day may be among the worst."""
+    low = box(problem.constraints, len(problem.market.mean))[0]
+    return (low <= -_DEEP_SHORT).sum() >= _MANY_SHORTS and problem.has_linear_constraints()
+
+
 class InteriorRoute(Route):
-    rank = 17
+    rank = 14
 
     @classmethod
     def accepts(cls, problem: Problem, objective: Function) -> bool:
@@ -84,7 +93,7 @@ class InteriorRoute(Route):
         forms = _forms(problem, objective) or []
         tails = [tail for form in forms if isinstance(form, Polyhedral) for tail in form.tails]
         return (
-            any(isinstance(form, Function) for form in forms)
+            (any(isinstance(form, Function) for form in forms) or _is_long_short(problem))
             and bool(tails)
             and all(tail.risk.alpha and not tail.risk.has_peaks for tail in tails)
         )
@@ -97,7 +106,7 @@ class InteriorRoute(Route):
         self.pieces = [f if isinstance(f, Polyhedral) else Polyhedral(np.zeros(n)) for f in forms]
         self.tails = [(j, tail) for j, pieces in enumerate(self.pieces) for tail in pieces.tails]
         # For each tail, the days that the program has. They carry over along a frontier.
-        self.days = [np.zeros(0, dtype=int) for _ in self.tails]
+        self.days = [np.arange(len(tail.caps) * _is_long_short(problem)) for _, tail in self.tails]
 
     def solve(self, problem: Problem) -> Solution | None:
         limits = [c for c in problem.constraints if not isinstance(c, BoxConstraint)]
