@@ -17,6 +17,7 @@ from alportfolio._base.labels import align_holdings, listing
 from alportfolio._base.notices import warn
 from alportfolio._base.slips import hints_in_errors
 from alportfolio._base.types import Array, Panel, PerAsset, Seed
+from alportfolio.allocation.analysis.factor_risk import factor_table
 from alportfolio.allocation.analysis.factors import attribute
 from alportfolio.allocation.analysis.hedging import hedged_weights
 from alportfolio.allocation.analysis.horizon import horizon_parts
@@ -227,6 +228,21 @@ class Portfolio(Printable):
             return parts
         rest = market.unit * (function.value(weights) - shares.sum())
         return pd.concat([parts, pd.Series({"unexplained": rest}, name=parts.name)])
+
+    def factor_contributions(self, risk: RiskMeasure = ES()) -> pd.DataFrame:
+        """Under a model `from_factors`: the `exposure` to each factor, and its `contribution`.
+
+        Three more rows are the parts of the `specific` returns, the `mean` and the `costs`, so
+        that the contributions sum to the risk. Those to an `Active` risk are of the active weights.
+
+        >>> import alportfolio as alp
+        >>> loadings = pd.DataFrame({"market": {"A": 1.5, "B": 0.5}})
+        >>> model = alp.Gaussian.from_factors(loadings, [[0.03]], 0.02)
+        >>> table = alp.Portfolio(model, [0.5, 0.5]).factor_contributions(alp.Volatility())
+        >>> table["contribution"].round(2).to_dict()
+        {'market': 0.15, 'specific': 0.05, 'mean': 0.0, 'costs': 0.0}
+        """
+        return factor_table(self._market, self._weights, risk)
 
     def active_share(self, benchmark: PerAsset) -> float:
         """Half the summed size of the differences from the `benchmark` weights, cash included.

@@ -23,7 +23,7 @@ from alportfolio.laws.estimation.record import Estimation
 from alportfolio.models.covariance.checks import checked_covariance, label_order
 from alportfolio.models.covariance.forms import Covariance
 from alportfolio.models.covariance.optimism import Evidence
-from alportfolio.models.saving.documents import Document, Saveable, kind_named
+from alportfolio.models.saving.documents import Document, Saveable, kind_named, saved_labels
 from alportfolio.panel.history import History
 from alportfolio.panel.listings import Listings
 
@@ -369,10 +369,7 @@ class Model(Saveable):
 
     def _document(self) -> Document:
         """The keys that every kind has."""
-        labels = [name.item() if isinstance(name, np.generic) else name for name in self.assets]
-        for label in (*labels, self.assets.name or ""):
-            if not isinstance(label, str | int | float) or label != label:
-                raise DataError(f"Only text and numbers can be saved as labels; got {label!r}.")
+        *labels, _ = saved_labels([*self.assets, self.assets.name or ""])
         return {
             "assets": labels,
             "assets_name": self.assets.name,

@@ -130,6 +130,20 @@ for names, build in {
     case(names, partial(lambda b, x: b(x, 252 * COV), build), 0.1, daily, (10, "percent"))
     case(names, partial(lambda b, x: b(x, COV), build), 0.1 / 252, (0.1, "annual"))
 
+
+def of_factors(kind, factor_cov=1e-4, specific_variance=2e-4, mean=0):
+    return kind.from_factors(np.ones((4, 1)), factor_cov, specific_variance, mean=mean)
+
+
+for kind in (alp.Gaussian, alp.AsymmetricLaplace):
+    for name, values in {
+        "mean": (0.1 / 252, (0.1, "annual")),
+        "factor_cov": (1e-4, (252e-4, "annual factor_cov"), (1.0, "squared percent")),
+        "specific_variance": (2e-4, (0.0504, "annual"), (0.014, "volatility"), (2.0, "percent")),
+    }.items():
+        call = partial(lambda k, n, x: of_factors(k, **{n: x}), kind, name)
+        case(f"{kind.__name__}.from_factors.{name}", call, *values)
+
 # Weights, and limits on them.
 CAP = 0.4, (40, "percent.*give 0.4")
 FLOOR = 0.05, (5, "percent.*give 0.05")

@@ -12,7 +12,7 @@ from alportfolio._base.types import Array, PerAsset
 from alportfolio._base.units import ReturnYardstick
 from alportfolio.errors import DataError
 from alportfolio.models.base import Model
-from alportfolio.models.estimation.expectation import Parameters
+from alportfolio.models.covariance.forms import Dense
 from alportfolio.models.interface import ModelMoments, is_of_logs, moments, shape_of, yardstick
 from alportfolio.models.regimes.conditional import given_moves_in_regimes
 from alportfolio.models.regimes.mixture import LaplaceMixture
@@ -24,16 +24,16 @@ from alportfolio.panel import marks
 @hints_in_errors()
 def stress_table(model: Model, weights: Array, shocks: PerAsset) -> pd.DataFrame:
     regimes, shape = _regimes(model)
-    cov = model.cov().to_numpy()
     known, moves = _checked(shocks, model.assets, yardstick(model))
-    own = [(p, Parameters(m.location, m.asymmetry, m.scale.dense())) for p, m in regimes]
-    normal = Parameters(model.mean().to_numpy(), np.zeros(len(cov)), cov)
-    laws = {"": (own, shape), "gaussian_": ([(1.0, normal)], NormalShape())}
+    location, asymmetry, scale = moments(model)
+    cov = scale.plus_outer(asymmetry) if asymmetry.any() else scale
+    normal = ModelMoments(location + asymmetry, np.zeros(len(location)), cov)
+    laws = {"": (regimes, shape), "gaussian_": ([(1.0, normal)], NormalShape())}
     columns = {"weight": weights}
     for prefix, (law, family) in laws.items():
         mean, spread = given_moves_in_regimes(law, known, moves, family)
         mean = _at_most_everything(mean, model)
-        shares = weights * (spread @ weights)
+        shares = weights * spread.times(weights)
         columns |= {
             f"{prefix}expected_return": mean,
             f"{prefix}std": np.sqrt(spread.diagonal().clip(0)),
@@ -67,13 +67,13 @@ def stress_of_mixes(
         both = np.array([mix, weights])
         laws = [(chance, _law_of_mixes(regime, both)) for chance, regime in regimes]
         mean, spread = given_moves_in_regimes(laws, np.array([0]), np.array([move]), shape)
-        rows[name] = mean[1], max(spread[1, 1], 0) ** 0.5
+        rows[name] = mean[1], max(spread.diagonal()[1], 0) ** 0.5
     return pd.DataFrame(rows, ["expected_return", "standard_deviation"]).T
 
 
-def _law_of_mixes(regime: ModelMoments, mixes: Array) -> Parameters:
+def _law_of_mixes(regime: ModelMoments, mixes: Array) -> ModelMoments:
     spreads = np.array([regime.scale.times(mix) for mix in mixes]) @ mixes.T
-    return Parameters(mixes @ regime.location, mixes @ regime.asymmetry, spreads)
+    return ModelMoments(mixes @ regime.location, mixes @ regime.asymmetry, Dense(spreads))
 
 
 def _regimes(model: Model) -> tuple[list[tuple[float, ModelMoments]], PortfolioShape]:

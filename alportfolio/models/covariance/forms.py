@@ -16,6 +16,9 @@ import scipy
 from alportfolio._base.linalg import first_dependent, scale_factor
 from alportfolio._base.types import Array
 
+# An asset with less of its variance to itself counts as a mix of the factors.
+LEAST_SPECIFIC_SHARE = 1e-9
+
 
 class Covariance(ABC):
     """Immutable, symmetric and positive semidefinite. A riskless asset has a row of zeros.
@@ -63,10 +66,19 @@ class Covariance(ABC):
         """Of these assets, in that order. The position -1 stands for a new riskless one."""
 
     @abstractmethod
+    def given(self, assets: Array) -> "Covariance":
+        """What is left of all n once these risky assets are known. Theirs are then zeros."""
+
+    @abstractmethod
     def plus_diagonal(self, variances: Array) -> "Covariance": ...
 
     @abstractmethod
     def plus_outer(self, vector: Array) -> "Covariance": ...
+
+    def normal_draws(self, size: int, rng: np.random.Generator) -> Array:
+        """`size` rows with this covariance, and a mean of zero."""
+        root = self.root()
+        return rng.standard_normal((size, root.shape[0])) @ root
 
 
 @dataclass(frozen=True, eq=False)
@@ -123,6 +135,13 @@ class Dense(Covariance):
         block[:, assets < 0] = 0
         return Dense(block)
 
+    def given(self, assets: Array) -> "Dense":
+        rows = self.rows(assets)
+        left = self.dense() - rows.T @ self.of(assets).solve(rows)
+        left[assets] = 0
+        left[:, assets] = 0
+        return Dense(left)
+
     def plus_diagonal(self, variances: Array) -> "Dense":
         return Dense(self.dense() + np.diag(variances))
 
@@ -161,6 +180,13 @@ class LowRank(Covariance):
         own = scipy.sparse.diags_array(np.sqrt(self.specific))
         return scipy.sparse.vstack([scipy.sparse.csr_array(self.loadings.T), own], format="csr")
 
+    def normal_draws(self, size: int, rng: np.random.Generator) -> Array:
+        assets, factors = self.loadings.shape
+        draws = rng.standard_normal((size, assets))
+        draws *= np.sqrt(self.specific)
+        draws += rng.standard_normal((size, factors)) @ self.loadings.T
+        return draws
+
     def solve(self, columns: Array) -> Array:
         """By Woodbury's identity."""
         if not self.specific.all():
@@ -171,7 +197,7 @@ class LowRank(Covariance):
         return (columns.T / self.specific).T - correction
 
     def is_definite(self) -> bool:
-        return bool((self.specific >= 1e-9 * self.diagonal()).all())
+        return bool((self.specific >= LEAST_SPECIFIC_SHARE * self.diagonal()).all())
 
     def divided_by(self, divisor: float) -> "LowRank":
         return LowRank(self.loadings / math.sqrt(divisor), self.specific / divisor)
@@ -179,6 +205,15 @@ class LowRank(Covariance):
     def of(self, assets: Array) -> "LowRank":
         known = assets >= 0
         return LowRank(self.loadings[assets] * known[:, None], self.specific[assets] * known)
+
+    def given(self, assets: Array) -> "LowRank":
+        """They tell of the factors, and nothing of the others' specific returns."""
+        white = self.loadings[assets] / np.sqrt(self.specific[assets, None])
+        root = np.linalg.cholesky(np.eye(white.shape[1]) + white.T @ white)
+        loadings = scipy.linalg.solve_triangular(root, self.loadings.T, lower=True).T
+        unknown = np.ones(len(loadings))
+        unknown[assets] = 0
+        return LowRank(loadings * unknown[:, None], self.specific * unknown)
 
     def plus_diagonal(self, variances: Array) -> "LowRank":
         return LowRank(self.loadings, self.specific + variances)

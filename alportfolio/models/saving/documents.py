@@ -4,8 +4,11 @@ import dataclasses
 import json
 import os
 from abc import abstractmethod
+from collections.abc import Hashable, Iterable
 from pathlib import Path
 from typing import Any, ClassVar, Self
+
+import numpy as np
 
 from alportfolio._base import arguments
 from alportfolio._base.display import Printable
@@ -39,7 +42,8 @@ class Saveable(Printable):
     def _saved(self, path: str | os.PathLike[str], extras: Document) -> Path:
         content = encode(self) | extras
         # An earlier release would pass over the user's means, and must refuse the file instead.
-        version = 3 if content.get("own_means") else self._version
+        # It would take a file of factors for a damaged one.
+        version = 3 if content.get("own_means") or "factors" in content else self._version
         document = {"format": FORMAT, "version": version, **content}
         try:
             limits.require_plausible(document)
@@ -72,6 +76,14 @@ def decode(document: Document) -> Saveable:
     """The model that `encode` described. `load_model` words the errors of a damaged document."""
     estimation = _decode_estimation(document["estimation"]) if document["estimation"] else None
     return kind_named(document["kind"])._from_document(document, estimation)
+
+
+def saved_labels(labels: Iterable[Hashable]) -> list[Any]:
+    plain = [label.item() if isinstance(label, np.generic) else label for label in labels]
+    for label in plain:
+        if not isinstance(label, str | int | float) or label != label:
+            raise DataError(f"Only text and numbers can be saved as labels; got {label!r}.")
+    return plain
 
 
 def kind_named(name: str) -> Any:

@@ -41,6 +41,21 @@ class Gaussian(NormalMixture):
 
     @classmethod
     @hints_in_errors()
+    def from_factors(
+        cls, loadings: Panel, factor_cov: Panel, specific_variance: PerAsset, *, mean: PerAsset = 0
+    ) -> Self:
+        """The model of a factor risk model, which is kept in that form for thousands of assets.
+
+        The arguments are those of `AsymmetricLaplace.from_factors`.
+
+        >>> model = Gaussian.from_factors([[1.0], [0.5]], [[0.04]], {"A": 0.05, "B": 0.03})
+        >>> model.cov().round(2).to_numpy().tolist()
+        [[0.09, 0.02], [0.02, 0.04]]
+        """
+        return cls._of_factors(loadings, factor_cov, specific_variance, mean)
+
+    @classmethod
+    @hints_in_errors()
     def fit(
         cls,
         returns: Panel,

@@ -59,6 +59,36 @@ class AsymmetricLaplace(NormalMixture):
 
     @classmethod
     @hints_in_errors()
+    def from_factors(
+        cls, loadings: Panel, factor_cov: Panel, specific_variance: PerAsset, *, mean: PerAsset = 0
+    ) -> Self:
+        """The model of a factor risk model, which is kept in that form for thousands of assets.
+
+        The covariance is ``loadings @ factor_cov @ loadings.T + diag(specific_variance)``. As in
+        `from_moments`, there is no skew. All are matched by label, and are for one period.
+
+        Parameters
+        ----------
+        loadings
+            A row for each asset, and a column for each factor.
+        factor_cov
+            The covariance of the factors' returns. It may be singular.
+        specific_variance
+            The variance, not the volatility, that the factors leave: by asset, or one number.
+        mean
+            The expected returns: by asset, or one number.
+
+        Examples
+        --------
+        >>> loadings = pd.DataFrame({"market": {"A": 1.0, "B": 0.5}})
+        >>> model = AsymmetricLaplace.from_factors(loadings, [[0.04]], {"A": 0.05, "B": 0.03})
+        >>> model.cov().round(2).to_numpy().tolist()
+        [[0.09, 0.02], [0.02, 0.04]]
+        """
+        return cls._of_factors(loadings, factor_cov, specific_variance, mean)
+
+    @classmethod
+    @hints_in_errors()
     def fit(
         cls,
         returns: Panel,

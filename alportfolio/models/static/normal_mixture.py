@@ -19,13 +19,14 @@ from alportfolio.laws.base import Law
 from alportfolio.laws.estimation.record import Estimation, Origin
 from alportfolio.models.base import Past, Sampler
 from alportfolio.models.covariance.checks import check_scale, checked_covariance
+from alportfolio.models.covariance.factors import FactorForm, checked_factors, factors_from_document
 from alportfolio.models.covariance.forms import Covariance, Dense
 from alportfolio.models.covariance.optimism import Evidence
 from alportfolio.models.covariance.shrinkage import Intensity
 from alportfolio.models.estimation.expectation import LOG_TWO_PI, Parameters
 from alportfolio.models.estimation.preparation import PreparedReturns
 from alportfolio.models.fittable import Fittable
-from alportfolio.models.saving.documents import Document
+from alportfolio.models.saving.documents import Document, saved_labels
 from alportfolio.models.static.shapes import PortfolioShape
 from alportfolio.panel.frames import as_frame
 from alportfolio.panel.listings import Listings
@@ -42,6 +43,12 @@ class NormalMixture(Fittable):
     def __eq__(self, other: object) -> bool:
         if not isinstance(other, type(self)) or not self.assets.equals(other.assets):
             return False
+        if isinstance(self._scale, FactorForm) and isinstance(other._scale, FactorForm):
+            return (
+                np.array_equal(self._location, other._location)
+                and np.array_equal(self._asymmetry, other._asymmetry)
+                and self._scale.equals(other._scale)
+            )
         return all(map(np.array_equal, self._parameters, other._parameters))
 
     def __hash__(self) -> int:
@@ -94,8 +101,7 @@ class NormalMixture(Fittable):
         )
 
     def _sample(self, size: int, rng: np.random.Generator) -> Array:
-        root = self._scale.root()
-        draws = rng.standard_normal((size, root.shape[0])) @ root
+        draws = self._scale.normal_draws(size, rng)
         mixing = self._shape.mixing(rng, size)[:, None]
         draws *= np.sqrt(mixing)
         draws += self._location + mixing * self._asymmetry
@@ -129,10 +135,19 @@ class NormalMixture(Fittable):
         units.check_moments(self._location + self._asymmetry, np.sqrt(covariance.diagonal()))
 
     @classmethod
+    def _of_factors(
+        cls, loadings: Panel, factor_cov: Panel, specific_variance: PerAsset, mean: PerAsset
+    ) -> Self:
+        assets, scale = checked_factors(loadings, factor_cov, specific_variance, mean)
+        location = align(mean, assets, "mean", scalar=True)
+        units.check_moments(location, np.sqrt(scale.diagonal()))
+        return cls._build(assets, (location, np.zeros(len(assets)), scale), Listings())
+
+    @classmethod
     def _build(
         cls,
         assets: pd.Index,
-        parameters: Parameters,
+        parameters: tuple[Array, Array, Array | Covariance],
         listings: Listings,
         estimation: Estimation | None = None,
         evidence: Evidence | None = None,
@@ -140,7 +155,8 @@ class NormalMixture(Fittable):
         """A model from parameters that are known to be valid."""
         location, asymmetry, scale = parameters
         model = object.__new__(cls)
-        model._set(assets, location, asymmetry, Dense(arguments.frozen(scale)))
+        form = scale if isinstance(scale, Covariance) else Dense(arguments.frozen(scale))
+        model._set(assets, location, asymmetry, form)
         vars(model).update(estimation=estimation, _listings=listings, _evidence=evidence)
         return model
 
@@ -187,27 +203,46 @@ class NormalMixture(Fittable):
         origin = getattr(self.estimation, "origin", None)
         return super()._document() | {
             "asymmetry": self._asymmetry.tolist(),
-            "scale": self._scale.dense().tolist(),
+            **self._saved_scale(),
             "evidence": self._evidence and self._evidence._asdict(),
             "origin": origin and origin._asdict(),
             "fit_options": self._saved_options(),
         }
+
+    def _saved_scale(self) -> Document:
+        scale = self._scale
+        if not isinstance(scale, FactorForm):
+            return {"scale": scale.dense().tolist()}
+        factors = {
+            "names": saved_labels(scale.names),
+            "loadings": scale.exposures.tolist(),
+            "factor_cov": scale.factor_cov.tolist(),
+            "specific_variance": scale.specific.tolist(),
+        }
+        return {"factors": factors}
+
+    @staticmethod
+    def _scale_in(document: Document, assets: pd.Index, skewed: Array) -> Array | Covariance:
+        if "factors" in document:
+            return factors_from_document(document["factors"], assets, skewed)
+        scale = arguments.floats("scale", document["scale"]).reshape(len(assets), len(assets))
+        risky = scale.any(axis=0) | scale.any(axis=1) | skewed
+        check_scale(scale[np.ix_(risky, risky)], assets[risky])
+        return scale
 
     @classmethod
     def _from_document(cls, document: Document, estimation: Estimation | None) -> Self:
         assets = cls._assets_in(document)
         location = align(document["location"], assets, "location")
         asymmetry = align(document["asymmetry"], assets, "asymmetry")
-        scale = arguments.floats("scale", document["scale"]).reshape(len(assets), len(assets))
-        risky = scale.any(axis=0) | scale.any(axis=1) | (asymmetry != 0)
-        check_scale(scale[np.ix_(risky, risky)], assets[risky])
+        scale = cls._scale_in(document, assets, asymmetry != 0)
         if asymmetry.any() and not cls._shape.skewed:
             raise DataError(f"a {cls.name} model has no asymmetry.")
         if estimation is not None:
             estimation = replace(estimation, origin=Origin.from_document(document.get("origin")))
         model = cls._build(
             assets=assets,
-            parameters=Parameters(location, asymmetry, scale),
+            parameters=(location, asymmetry, scale),
             listings=Listings.from_document(document.get("listings")),
             estimation=estimation,
             evidence=Evidence.from_document(document.get("evidence"), estimation),

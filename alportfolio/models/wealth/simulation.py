@@ -3,6 +3,7 @@
 import math
 from collections.abc import Iterator
 from dataclasses import dataclass
+from functools import cached_property
 from itertools import count
 from typing import Any
 
@@ -12,6 +13,7 @@ from alportfolio._base import arguments
 from alportfolio._base.types import Array
 from alportfolio.errors import DataError
 from alportfolio.models.base import Model
+from alportfolio.models.covariance.factors import FactorForm
 
 # Weights whose sizes sum to more than this are money or percentages.
 MOST_LEVERAGE = 40
@@ -77,7 +79,7 @@ class Simulation:
         self.held = np.flatnonzero(weights)
         # At constant weights only the portfolio's own return matters, which is far less to draw.
         is_one_mix = holding.rebalance == 1 and not (by_asset or holding.are_logs)
-        self.mixes = weights[None] if is_one_mix else np.eye(len(weights))[self.held]
+        self.is_one_mix = is_one_mix
         self.targets = np.ones(1) if is_one_mix else weights[self.held]
         self.floor = -1.0
         if is_one_mix:
@@ -92,6 +94,18 @@ class Simulation:
         self.gains = np.zeros((paths, len(self.targets))) if by_asset else None
         self._returns = self._simple_returns(paths, rng)
 
+    @cached_property
+    def mixes(self) -> Array:
+        weights = self.holding.weights
+        return weights[None] if self.is_one_mix else np.eye(len(weights))[self.held]
+
+    def _steps(self, model: Model, paths: int, rng: np.random.Generator) -> Iterator[Array]:
+        if self.is_one_mix or not isinstance(model._scale, FactorForm):
+            return model._paths(self.mixes, paths, rng)
+        # Through the factors, since a mix for each holding would be a dense matrix.
+        part = model._rearranged(model.assets[self.held], self.held)
+        return (part._sample(paths, rng) for _ in count())
+
     def _simple_returns(self, paths: int, rng: np.random.Generator) -> Iterator[Array]:
         """No asset loses more than its price, whatever the tails of its law."""
         model = self.holding.model
@@ -100,7 +114,7 @@ class Simulation:
                 np.tile(self.mixes @ model._location, (paths, 1)) for _ in count()
             )
         else:
-            steps = model._paths(self.mixes, paths, rng)
+            steps = self._steps(model, paths, rng)
         errors = self._errors_of_the_means(paths, rng)
         for returns in steps:
             if errors is not None:
@@ -115,7 +129,11 @@ class Simulation:
         """Each path keeps its own for good."""
         if self.holding.mean_rows is None:
             return None
-        usual = self.holding.model._usual_cov().to_numpy()
+        model = self.holding.model
+        if isinstance(model._scale, FactorForm):
+            noise = model.gaussian()._shifted(-model._location - model._asymmetry)
+            return next(self._steps(noise, paths, rng)) / math.sqrt(self.holding.mean_rows)
+        usual = model._usual_cov().to_numpy()
         cov = self.mixes @ usual @ self.mixes.T / self.holding.mean_rows
         return rng.multivariate_normal(np.zeros(len(cov)), cov, paths, check_valid="ignore")
 

@@ -2,7 +2,8 @@
 
 Each weight rests on a bound or a corner, or moves within one segment between them, where every
 absolute value is linear. DAQP solves for the moving weights. Those that would gain by leaving their
-place then get the segment on that side, until none would.
+place then get the segment on that side, until none would. With many assets on few factors,
+thousands may move at once, so `FactorDual` is tried first.
 """
 
 from typing import Any, NamedTuple
@@ -11,7 +12,8 @@ import daqp
 import numpy as np
 
 from alportfolio._base.types import Array
-from alportfolio.models.covariance.forms import Covariance
+from alportfolio.models.covariance.forms import Covariance, LowRank
+from alportfolio.solver.programs.factor_dual import FactorDual, Unmet, suits_the_dual
 
 _EQUALITY = 5
 _ROUNDING = 1e-11
@@ -44,6 +46,9 @@ class Optimality(NamedTuple):
 class SegmentProgram:
     """Minimise ``w'Hw / 2`` plus a `Piecewise`. Each solve starts from the last `weights`."""
 
+    # What gave those weights.
+    solver = "DAQP"
+
     def __init__(
         self, hessian: Covariance, bounds: tuple[Array, Array], origins: Array, start: Array
     ) -> None:
@@ -52,6 +57,10 @@ class SegmentProgram:
         (self.low, self.high) = bounds
         self.anchors = np.vstack([*bounds, origins.clip(*bounds)])
         self.weights = start.clip(*bounds)
+        self._prices: Array | None = None
+        self._reset_segments()
+
+    def _reset_segments(self) -> None:
         resting = (self.anchors == self.weights).any(axis=0)
         # The segment of each weight, which is a point if it rests.
         self.floor, self.ceiling = np.where(resting, self.weights, [self._next(-1), self._next(1)])
@@ -60,6 +69,35 @@ class SegmentProgram:
 
     def solve(self, pieces: Piecewise) -> Optimality | None:
         """None if there seems to be no feasible point, or DAQP fails."""
+        if suits_the_dual(self.hessian):
+            try:
+                if found := self._solve_dual(self.hessian, pieces):
+                    return found
+            except Unmet:
+                return None
+            self._reset_segments()
+        return self._solve_by_rounds(pieces)
+
+    def _solve_dual(self, hessian: LowRank, pieces: Piecewise) -> Optimality | None:
+        dual = FactorDual(hessian, (self.low, self.high), self.origins, pieces)
+        try:
+            solved = dual.solve(self.weights, self._prices) if dual.is_usable else None
+        except np.linalg.LinAlgError:
+            return None
+        if solved is None:
+            return None
+        self.weights, self._prices = solved
+        self.solver = "dual Newton"
+        return self._optimality(pieces, dual.by_row(self._prices))
+
+    def _optimality(self, pieces: Piecewise, by_row: Array) -> Optimality:
+        up, down = self._slopes(pieces, by_row)
+        at_low = self.weights == self.low
+        at_high = self.weights == self.high
+        return Optimality(at_low * up.clip(min=0) + at_high * down.clip(max=0), by_row)
+
+    def _solve_by_rounds(self, pieces: Piecewise) -> Optimality | None:
+        self.solver = "DAQP"
         batch = _FIRST_BATCH
         prices = iter(_ELASTIC_PRICES)
         price = next(prices)
@@ -84,14 +122,14 @@ class SegmentProgram:
                 self._release(eager, rise[eager] > fall[eager])
                 batch = min(2 * batch, max(_LARGEST_BATCH, len(before) // 8))
             elif not short:
-                at_low = self.weights == self.low
-                at_high = self.weights == self.high
-                return Optimality(at_low * up.clip(min=0) + at_high * down.clip(max=0), by_row)
+                return self._optimality(pieces, by_row)
             elif (price := next(prices, 0)) == 0:
                 break
         return None
 
     def set_hessian(self, hessian: Covariance) -> None:
+        if suits_the_dual(self.hessian):  # It has moved the weights without their segments.
+            self._reset_segments()
         self.hessian = hessian
         self._model = None
 

@@ -13,6 +13,7 @@ from alportfolio._base.types import Array
 from alportfolio.solver.functions import Function, Negated, Penalised
 from alportfolio.solver.markets.moments import MomentMarket, require_moments
 from alportfolio.solver.problem import Problem
+from alportfolio.solver.programs.factor_dual import suits_the_dual
 from alportfolio.solver.programs.polytope import KKTPoint, Polytope, QuadraticProgram
 from alportfolio.solver.search import Route
 from alportfolio.solver.solution import Solution
@@ -37,6 +38,7 @@ class QuadraticRoute(Route):
             and problem.market.bends_alike
             and objective.has_expression
             and problem.market.is_definite
+            and not suits_the_dual(problem.market.scale)
             and bool(problem.market.risky.all())
             and not isinstance(objective, Negated | Penalised)
             and not objective.kinks()

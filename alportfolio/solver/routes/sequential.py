@@ -205,4 +205,4 @@ class SequentialRoute(Route):
         self.program = program
         shares = shared_out(problem.constraints, program.low, program.high, *slopes)
         bounds = program.low, program.high
-        return Solution.of(weights, problem.constraints, shares, "DAQP", bounds=bounds)
+        return Solution.of(weights, problem.constraints, shares, program.solver, bounds=bounds)
