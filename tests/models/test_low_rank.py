@@ -11,6 +11,7 @@ import pytest
 
 import alportfolio as alp
 from alportfolio.solver.programs import factor_dual
+from alportfolio.solver.programs.segments import SegmentProgram
 from benchmarks import low_rank
 
 KINDS = [alp.Gaussian, alp.AsymmetricLaplace]
@@ -72,6 +73,16 @@ def test_the_optimum_is_that_of_the_full_matrix(kind, name):
 
 def test_the_optimum_is_that_of_a_separate_program():
     assert low_rank.ours(GIVEN) == pytest.approx(low_rank.with_cvxpy(GIVEN), rel=1e-6)
+
+
+@pytest.mark.parametrize("name", ["sectors", "utility", "tracking"])
+def test_funds_that_the_factors_almost_explain(name, monkeypatch):
+    shares = np.where(np.arange(len(GIVEN.mean)) < 5, 1e-6, 0.01)
+    given = GIVEN._replace(specific=GIVEN.specific * shares)
+    full = solved(in_full(given), mandates(given)[name])
+    monkeypatch.delattr(SegmentProgram, "_solve_by_rounds")
+    ours = solved(in_low_rank(given), mandates(given)[name])
+    np.testing.assert_allclose(ours.weights, full.weights, atol=1e-5)
 
 
 def test_a_dual_that_does_not_settle_falls_back(monkeypatch):

@@ -15,8 +15,12 @@ from alportfolio.models.covariance.forms import Covariance, LowRank
 # With fewer assets than this, DAQP on the moving weights is quick enough.
 _FEWEST_ASSETS = 200
 _MOST_STEPS = 300
-_MOST_TRIALS = 40
+_MOST_TRIALS = 60
+_MOST_TIES = 30
 _EXACT = 1e-13
+# The least curvature of an asset, as a share of the typical variance that comes from the factors.
+_FIRST_TIE = 0.05
+_LOOSEST_TIE = 1e-4
 # Shares of the curvature that all the assets would give, which are added where few of them move.
 _FIRST_DAMPING = 1e-4
 _LEAST_DAMPING = 1e-13
@@ -79,27 +83,43 @@ class FactorDual:
             and (self.rates >= 0).all()
             and not self.rates[low == high].any()
         )
-        # Cash has no curvature. It is tied loosely to its last weight, until that stays put.
-        self.cash = hessian.specific == 0
-        tie = 1e-3 * np.median(hessian.specific) / len(self.cash)
-        self.curvatures = np.where(self.cash, tie, hessian.specific)
-        reach = np.abs(rows[1:]) + self.rates.sum(axis=1)
-        fullest = reach**2 @ (1 / np.maximum(self.curvatures, np.median(self.curvatures)))
-        self.fullest = np.append(np.zeros(self.factors), np.where(fullest > 0, fullest, 1))
+        self.specific = hessian.specific
+        self.curvatures = hessian.specific
+        self.common = float(np.median(np.einsum("ik,ik->i", hessian.loadings, hessian.loadings)))
+        self.reach = np.abs(rows[1:]) + self.rates.sum(axis=1)
 
     def solve(self, start: Array, prices: Array | None) -> tuple[Array, Array] | None:
         """The weights and the prices, or None if they do not settle. Raises `Unmet`."""
         if prices is None or len(prices) != len(self.limits):
             prices = np.zeros(len(self.limits))
-        tied = start * self.cash
+        # Cash, or an asset with hardly any risk of its own, would leap from bound to bound. So it
+        # is tied to its last weight, ever more loosely, until that stays put.
+        weights = start
+        floor = _FIRST_TIE * self.common
+        for _ in range(_MOST_TIES):
+            self.curvatures = np.maximum(self.specific, floor)
+            ties = self.curvatures - self.specific
+            settled = self._settle(
+                self.own._replace(slopes=self.own.slopes - ties * weights), prices
+            )
+            if settled is None:
+                return None
+            if np.abs(ties * (settled[0] - weights)).max() <= _EXACT / 10:
+                return settled
+            weights, prices = settled
+            floor = max(floor / 20, _LOOSEST_TIE * self.common / len(weights))
+        return None
+
+    def _settle(self, own: Priced, prices: Array) -> tuple[Array, Array] | None:
+        fullest = self.reach**2 @ (1 / np.maximum(self.curvatures, np.median(self.curvatures)))
+        fullest = np.append(np.zeros(self.factors), np.where(fullest > 0, fullest, 1))
         damping = _FIRST_DAMPING
         for _ in range(_MOST_STEPS):
-            priced = self.own.plus(self._priced(prices), 1)
-            priced = priced._replace(slopes=priced.slopes - self.curvatures * tied)
+            priced = own.plus(self._priced(prices), 1)
             weights = self._weights(priced)
             moving, normals = self._moving(weights)
             responses = normals / self.curvatures[moving, None]
-            bend = normals.T @ responses + np.diag(self.is_factor + damping * self.fullest)
+            bend = normals.T @ responses + np.diag(self.is_factor + damping * fullest)
             step = _best_step(bend, self._ascent(weights, prices), prices, self.one_sided)
             change = self._priced(step)
             # Where no weight meets a corner, this is exact, and has less rounding than `reached`.
@@ -110,10 +130,8 @@ class FactorDual:
             share = 1.0
             if np.abs((reached - foreseen) * self.curvatures).max() > noise:
                 share = self._best_share(priced, change, prices, step)
-            elif np.abs(damping * self.fullest * step).max() <= _EXACT:
-                if np.abs((foreseen * self.cash - tied) * self.curvatures).max() <= noise / 100:
-                    return foreseen.clip(*self.bounds), prices + step
-                tied = foreseen * self.cash
+            elif np.abs(damping * fullest * step).max() <= _EXACT:
+                return foreseen.clip(*self.bounds), prices + step
             prices = prices + share * step
             if np.abs(prices).max() > _HOPELESS:
                 raise Unmet
@@ -164,9 +182,9 @@ class FactorDual:
         first = slopes[0]
         if slopes[1] >= 0 or first <= 0:
             return 1.0
-        for _ in range(_MOST_TRIALS):
-            # The secant, kept away from the ends so that the bracket always narrows.
-            part = min(max(slopes[0] / (slopes[0] - slopes[1]), 0.1), 0.9)
+        for trial in range(_MOST_TRIALS):
+            # The secant alone may creep along one end of the bracket.
+            part = 0.3 if trial % 2 else min(max(slopes[0] / (slopes[0] - slopes[1]), 0.1), 0.9)
             share = shares[0] + part * (shares[1] - shares[0])
             found = slope(share)
             if 0 <= found <= first / 4:
