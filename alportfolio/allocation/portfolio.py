@@ -230,10 +230,11 @@ class Portfolio(Printable):
         return pd.concat([parts, pd.Series({"unexplained": rest}, name=parts.name)])
 
     def factor_contributions(self, risk: RiskMeasure = ES()) -> pd.DataFrame:
-        """Under a model `from_factors`: the `exposure` to each factor, and its `contribution`.
+        """Under a model of factors: the `exposure` to each factor, and its `contribution`.
 
-        Three more rows are the parts of the `specific` returns, the `mean` and the `costs`, so
-        that the contributions sum to the risk. Those to an `Active` risk are of the active weights.
+        The model comes from `from_factors`, or a fit with a `rank`. Three more rows are for
+        the `specific` returns, the `mean` with its skew, and the `costs`, so that the contributions
+        sum to the risk. Those to an `Active` risk are of the active weights.
 
         >>> import alportfolio as alp
         >>> loadings = pd.DataFrame({"market": {"A": 1.5, "B": 0.5}})

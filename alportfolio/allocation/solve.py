@@ -24,7 +24,7 @@ from alportfolio.allocation.markets import market_of
 from alportfolio.allocation.portfolio import NOT_PROVEN, Portfolio
 from alportfolio.errors import ConvergenceWarning, DataError
 from alportfolio.models.base import Model
-from alportfolio.models.interface import evidence
+from alportfolio.models.interface import evidence, has_fitted_factors
 from alportfolio.solver.checks.answer import require_within_limits
 from alportfolio.solver.constraints import SizeConstraint, box
 from alportfolio.solver.markets.base import Market
@@ -33,6 +33,7 @@ from alportfolio.solver.programs.backends import ladder
 from alportfolio.solver.solution import Solution, is_local, timed_out
 
 _NOTABLE_OPTIMISM = 1.15
+_NOTABLE_SHORTS = 0.2
 _NOTABLE_GAP = 1e-3
 
 
@@ -168,6 +169,22 @@ def warn_of_optimism(best: Portfolio, problem: Problem, objective: Objective, ri
             f"{remedy}."
         )
         warn(UnderstatedRisk(f"{headline} {cause}", headline=headline))
+    elif free and has_fitted_factors(best.model):
+        _warn_of_hedges(best, objective)
+
+
+def _warn_of_hedges(best: Portfolio, objective: Objective) -> None:
+    """Once the fitted factors are hedged, the correlations that they miss are most of the risk."""
+    subject = _flattered(best, objective)
+    shorts = -best._weights[best._market.risky].clip(max=0).sum()
+    if subject is None or (subject == "risk" and shorts < _NOTABLE_SHORTS):
+        return
+    headline = f"The optimised {subject} is likely understated."
+    cause = (
+        "These weights hedge the fitted factors, and a fit with a rank takes all that is left as "
+        "uncorrelated. Try a higher rank, and measure the risk out of sample with walk_forward."
+    )
+    warn(UnderstatedRisk(f"{headline} {cause}", headline=headline))
 
 
 def _flattered(best: Portfolio, objective: Objective) -> str | None:

@@ -10,12 +10,13 @@ import pandas as pd
 from alportfolio._base import arguments
 from alportfolio._base.labels import snapshot
 from alportfolio.models.base import Model
+from alportfolio.models.covariance.forms import LowRank
 from alportfolio.models.covariance.shrinkage import Intensity, check_intensity, shrunk_mean
 from alportfolio.models.saving.documents import Document
 
 _SAVED_OPTIONS = (
     *("method", "free_location", "shrinkage", "mean_shrinkage", "half_life"),
-    *("tolerance", "max_iterations", "df", "regimes", "switching"),
+    *("tolerance", "max_iterations", "df", "regimes", "switching", "rank"),
 )
 
 
@@ -41,7 +42,9 @@ class Fittable(Model):
         if amount == 0 or self.estimation is None or self._evidence is None:
             return self
         mean = self._location + self._asymmetry
-        shift = shrunk_mean(mean, self._cov(), self._evidence.rows, amount) - mean
+        is_low_rank = isinstance(self._scale, LowRank)
+        cov = self._scale.plus_outer(self._asymmetry) if is_low_rank else self._cov()
+        shift = shrunk_mean(mean, cov, self._evidence.rows, amount) - mean
         note = "The mean was shrunk afterwards; the likelihood is that of the fit before."
         record = replace(self.estimation, notes=(*self.estimation.notes, note))
         return self._shifted(shift)._changed(estimation=record)

@@ -12,6 +12,7 @@ from alportfolio._base.units import ReturnYardstick
 from alportfolio.errors import DataError
 from alportfolio.laws.base import Law
 from alportfolio.models.base import Model, Past
+from alportfolio.models.covariance.factors import FactorForm
 from alportfolio.models.covariance.forms import Covariance
 from alportfolio.models.covariance.optimism import Evidence
 from alportfolio.models.dynamic.filtered import FilteredGaussian, FilteredLaplace
@@ -157,6 +158,11 @@ def stretched(model: Model, factor: float) -> Model:
 def evidence(model: Model) -> Evidence | None:
     """How much data stands behind its covariance, if it was fitted."""
     return model._evidence
+
+
+def has_fitted_factors(model: Model) -> bool:
+    """Whether it comes from a fit with a `rank`."""
+    return isinstance(model._scale, FactorForm) and model._evidence is not None
 
 
 def fitted_history(model: Model) -> History | None:

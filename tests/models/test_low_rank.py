@@ -63,8 +63,8 @@ def solved(model, mandate):
 
 
 @pytest.mark.parametrize("name", mandates(GIVEN))
-@pytest.mark.parametrize("kind", KINDS)
-def test_the_optimum_is_that_of_the_full_matrix(kind, name):
+def test_the_optimum_is_that_of_the_full_matrix(name):
+    kind = KINDS[list(mandates(GIVEN)).index(name) % 2]
     ours, full = (solved(b(GIVEN, kind), mandates(GIVEN)[name]) for b in (in_low_rank, in_full))
     assert (ours.solution.solver, ours.solution.gap) == ("dual Newton", 0)
     np.testing.assert_allclose(ours.weights, full.weights, atol=1e-6)

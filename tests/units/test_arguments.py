@@ -23,7 +23,7 @@ NUMERIC = re.compile(r"\b(float|int|Any|PerAsset|Panel|ArrayLike|Array|Intensity
 WITHOUT_UNIT = {
     "counts, which refuse a fraction": r""".*[.-](seed|size|samples|paths|points|count|n_jobs|jobs
         |decimals|steps|horizon|window|refit|block|lags|regimes|scenarios|max_iterations|max_order
-        |nodes|min_history|last|max-assets|table|rebalance)|.*\.(forecast|worst|project)\.periods|.*\.mean_uncertainty
+        |rank|nodes|min_history|last|max-assets|table|rebalance)|.*\.(forecast|worst|project)\.periods|.*\.mean_uncertainty
         |(Intraday)?Garch\.(arch|garch|ar|ma)""",
     "pure numbers; on the command line, returns are always fractions": r"""MinSkewness\.value
         |.*[.-](tolerance|df|shock_limit|order|min-skewness|risk-aversion)

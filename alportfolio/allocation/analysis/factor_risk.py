@@ -20,8 +20,8 @@ def factor_table(market: Market, weights: Array, risk: RiskMeasure) -> pd.DataFr
     risk._check_units()
     if not isinstance(market, MomentMarket) or not isinstance(form := market.scale, FactorForm):
         raise DataError(
-            "This model has no factors. Build one with from_factors, or split the risk of a "
-            "history with attribution(returns, factors)."
+            "This model has no factors. Build one with from_factors or fit(returns, rank=k), or "
+            "split the risk of a history with attribution(returns, factors)."
         )
     if len(taken := form.names[form.names.isin(_OTHER_ROWS)]):
         raise DataError(f"Rename the factor {listing(taken)}: the table has such a row of its own.")

@@ -6,6 +6,7 @@ from typing import Any
 
 import numpy as np
 import pandas as pd
+import scipy
 
 from alportfolio._base import arguments
 from alportfolio._base.labels import align, is_labelled, listing, require_unique
@@ -53,6 +54,17 @@ class FactorForm(LowRank):
             exposures=self.exposures[assets] * (assets >= 0)[:, None],
             factor_cov=self.factor_cov,
             factor_root=self.factor_root,
+        )
+
+    def plus_outer(self, vector: Array) -> "FactorForm":
+        """As one more factor, which is how a skewed model's `gaussian` keeps its factors."""
+        return FactorForm(
+            loadings=np.column_stack([self.loadings, vector]),
+            specific=self.specific,
+            names=self.names.append(pd.Index(["asymmetry"])),
+            exposures=np.column_stack([self.exposures, vector]),
+            factor_cov=scipy.linalg.block_diag(self.factor_cov, 1.0),
+            factor_root=scipy.linalg.block_diag(self.factor_root, 1.0),
         )
 
     def equals(self, other: "FactorForm") -> bool:

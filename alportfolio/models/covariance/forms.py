@@ -222,6 +222,10 @@ class LowRank(Covariance):
         return LowRank(np.column_stack([self.loadings, vector]), self.specific)
 
 
+# A normal mixture's location, asymmetry and scale, the last as a plain matrix or in any form.
+AnyParameters = tuple[Array, Array, Array | Covariance]
+
+
 def of_rows(deviations: Array, probabilities: Array) -> Covariance:
     """Of scenarios less their mean, in whichever form is the smaller."""
     root = np.ascontiguousarray(deviations) * np.sqrt(probabilities)[:, None]

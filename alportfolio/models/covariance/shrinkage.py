@@ -1,5 +1,6 @@
 """Shrinkage of the scale matrix and of the mean."""
 
+from functools import partial
 from typing import Any
 
 import numpy as np
@@ -7,6 +8,7 @@ import numpy as np
 from alportfolio._base import arguments
 from alportfolio._base.types import Array
 from alportfolio.errors import DataError
+from alportfolio.models.covariance.forms import Covariance
 from alportfolio.models.estimation.bessel import latent
 
 Intensity = float | str | None
@@ -71,13 +73,16 @@ def automatic_intensity(deviations: Array, weights: Array, *, laplace: bool) -> 
     return float(np.clip(noise / max(correlation[pairs].var(), 1e-300), least, 1))
 
 
-def shrunk_mean(mean: Array, cov: Array, observations: float, intensity: float | None) -> Array:
+def shrunk_mean(
+    mean: Array, cov: Array | Covariance, observations: float, intensity: float | None
+) -> Array:
     """Jorion's Bayes-Stein estimate: a pull towards the least-variance portfolio's mean."""
-    least_variance = np.linalg.solve(cov, np.ones(len(mean)))
+    solve: Any = cov.solve if isinstance(cov, Covariance) else partial(np.linalg.solve, cov)
+    least_variance = solve(np.ones(len(mean)))
     gap = mean - least_variance @ mean / least_variance.sum()
     if intensity is None:
         prior = len(mean) + 2
-        intensity = prior / (prior + observations * gap @ np.linalg.solve(cov, gap))
+        intensity = prior / (prior + observations * gap @ solve(gap))
     return mean - intensity * gap
 
 

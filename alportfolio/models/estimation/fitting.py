@@ -137,8 +137,11 @@ def _origin(prepared: PreparedReturns, outcome: Outcome, shrinkage: float) -> Or
         obstacle = "shrinkage"
     elif np.ptp(prepared.weights) > 1e-9 * prepared.weights[0]:
         obstacle = "unequal weights"
-    sums = prepared.sizes.sum(), prepared.means.sum(), prepared.coverage.sum()
-    return Origin(tuple(map(float, sums)), outcome.families, obstacle, outcome.ratio)
+    return Origin(fingerprint_of(prepared), outcome.families, obstacle, outcome.ratio)
+
+
+def fingerprint_of(prepared: PreparedReturns) -> tuple[float, ...]:
+    return tuple(float(x.sum()) for x in (prepared.sizes, prepared.means, prepared.coverage))
 
 
 def observations_of(

@@ -6,19 +6,22 @@ import numpy as np
 
 from alportfolio._base.labels import listing
 from alportfolio._base.types import Array
-from alportfolio.models.estimation.expectation import Parameters
+from alportfolio.models.covariance.forms import AnyParameters
 from alportfolio.models.estimation.preparation import PreparedReturns
 
 # A model's volatility is far off if it differs from the sample's by this factor.
 _FAR_OFF = 2
 
 
-def far_off_volatilities(prepared: PreparedReturns, fitted: Parameters) -> tuple[str, Array] | None:
+def far_off_volatilities(
+    prepared: PreparedReturns, fitted: AnyParameters
+) -> tuple[str, Array] | None:
     """The assets whose volatility the fit, in the prepared units, gets far wrong.
 
     They are given in words, each with its ratio to the sample's, and by position.
     """
-    variances = fitted.scale.diagonal() + fitted.asymmetry**2
+    _, asymmetry, scale = fitted
+    variances = scale.diagonal() + asymmetry**2
     ratios = np.sqrt(variances / np.maximum(1 - prepared.means**2, 1e-16))
     errors = np.abs(np.log(ratios))
     far = errors > math.log(_FAR_OFF)
@@ -30,7 +33,11 @@ def far_off_volatilities(prepared: PreparedReturns, fitted: Parameters) -> tuple
     return listing((f"{prepared.assets[a]} {ratios[a]:.2g}" for a in worst), 5), worst
 
 
-def unsuited_assets(prepared: PreparedReturns, fitted: Parameters) -> list[str]:
+def unsuited_assets(
+    prepared: PreparedReturns,
+    fitted: AnyParameters,
+    instead: str = "method='moments' (--method moments)",
+) -> list[str]:
     """A note on the assets whose volatility a Laplace fit gets far wrong."""
     far_off = far_off_volatilities(prepared, fitted)
     if far_off is None:
@@ -42,7 +49,7 @@ def unsuited_assets(prepared: PreparedReturns, fitted: Parameters) -> list[str]:
         "use with_cash(rate) (--cash-rate)."
         if steady
         else "A peg, a stale price or rare jumps do this, and can inflate the other assets' risk. "
-        "Drop them, or use method='moments' (--method moments)."
+        f"Drop them, or use {instead}."
     )
     return [
         f"The Laplace law does not suit some assets. Their fitted volatility over the sample's is: "

@@ -6,10 +6,12 @@ from typing import Self
 
 from alportfolio._base.slips import hints_in_errors
 from alportfolio._base.types import Panel, PerAsset
-from alportfolio.models.covariance.forms import Covariance
+from alportfolio.laws.estimation.record import Estimation
+from alportfolio.models.covariance.forms import AnyParameters, Covariance
 from alportfolio.models.covariance.shrinkage import Intensity
 from alportfolio.models.estimation.em import Settings
 from alportfolio.models.estimation.fitting import estimate
+from alportfolio.models.estimation.low_rank import estimate_low_rank
 from alportfolio.models.estimation.preparation import prepare
 from alportfolio.models.static.normal_mixture import NormalMixture
 from alportfolio.models.static.shapes import NormalShape
@@ -66,6 +68,7 @@ class Gaussian(NormalMixture):
         half_life: float | None = None,
         tolerance: float = 1e-9,
         max_iterations: int = 1000,
+        rank: int | None = None,
     ) -> Self:
         """Maximum likelihood, so the covariance divides by T, not T - 1. Gaps go through EM.
 
@@ -73,12 +76,17 @@ class Gaussian(NormalMixture):
         """
         settings = Settings(True, tolerance=tolerance, max_iterations=max_iterations)
         prepared = prepare(returns, weights, half_life, laplace=False)
-        parameters, estimation = estimate(prepared, settings, shrinkage, laplace=False)
-        return cls._of_fit(prepared, parameters, estimation, mean_shrinkage)._fitted_with(
+        fitted: tuple[AnyParameters, Estimation] = (
+            estimate(prepared, settings, shrinkage, laplace=False)
+            if rank is None
+            else estimate_low_rank(prepared, settings, rank, shrinkage, laplace=False)
+        )
+        return cls._of_fit(prepared, *fitted, mean_shrinkage)._fitted_with(
             shrinkage=shrinkage,
             mean_shrinkage=mean_shrinkage,
             weights=weights,
             half_life=half_life,
             tolerance=tolerance,
             max_iterations=max_iterations,
+            rank=rank,
         )

@@ -10,10 +10,12 @@ from alportfolio._base import arguments
 from alportfolio._base.slips import hints_in_errors
 from alportfolio._base.types import Panel, PerAsset
 from alportfolio.errors import DataError
-from alportfolio.models.covariance.forms import Covariance
+from alportfolio.laws.estimation.record import Estimation
+from alportfolio.models.covariance.forms import AnyParameters, Covariance
 from alportfolio.models.covariance.shrinkage import Intensity
 from alportfolio.models.estimation.em import Settings
 from alportfolio.models.estimation.fitting import estimate
+from alportfolio.models.estimation.low_rank import estimate_low_rank
 from alportfolio.models.estimation.preparation import prepare
 from alportfolio.models.static.normal_mixture import NormalMixture
 from alportfolio.models.static.shapes import LaplaceShape
@@ -101,6 +103,7 @@ class AsymmetricLaplace(NormalMixture):
         half_life: float | None = None,
         tolerance: float = 1e-9,
         max_iterations: int = 1000,
+        rank: int | None = None,
     ) -> Self:
         """Fit to returns, which may have gaps. Rows of zeros are left out, with a warning.
 
@@ -121,6 +124,9 @@ class AsymmetricLaplace(NormalMixture):
             The relative weight of each row, and the number of rows over which it halves.
         tolerance
             EM stops when a step changes the log-likelihood per row by less than this.
+        rank
+            A number of factors to estimate in place of the full scale matrix, for thousands of
+            assets. It takes no `shrinkage`, and each asset needs ``2 * rank + 10`` returns.
 
         Examples
         --------
@@ -132,12 +138,16 @@ class AsymmetricLaplace(NormalMixture):
         moments = arguments.choice("method", method, ("em", "moments")) == "moments"
         if moments and free_location:
             raise DataError("The moment estimate needs a zero location. Use method='em'.")
+        if rank is not None and (moments or free_location):
+            raise DataError("A fit with a rank needs method='em' and a zero location.")
         settings = Settings(free_location, tolerance=tolerance, max_iterations=max_iterations)
         prepared = prepare(returns, weights, half_life, laplace=True)
-        parameters, estimation = estimate(
-            prepared, settings, shrinkage, laplace=True, moments=moments
+        fitted: tuple[AnyParameters, Estimation] = (
+            estimate(prepared, settings, shrinkage, laplace=True, moments=moments)
+            if rank is None
+            else estimate_low_rank(prepared, settings, rank, shrinkage, laplace=True)
         )
-        return cls._of_fit(prepared, parameters, estimation, mean_shrinkage)._fitted_with(
+        return cls._of_fit(prepared, *fitted, mean_shrinkage)._fitted_with(
             method=method,
             free_location=free_location,
             shrinkage=shrinkage,
@@ -146,6 +156,7 @@ class AsymmetricLaplace(NormalMixture):
             half_life=half_life,
             tolerance=tolerance,
             max_iterations=max_iterations,
+            rank=rank,
         )
 
     def _estimates(self) -> dict[str, pd.Series | pd.DataFrame | float]:

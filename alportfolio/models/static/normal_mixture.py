@@ -20,7 +20,7 @@ from alportfolio.laws.estimation.record import Estimation, Origin
 from alportfolio.models.base import Past, Sampler
 from alportfolio.models.covariance.checks import check_scale, checked_covariance
 from alportfolio.models.covariance.factors import FactorForm, checked_factors, factors_from_document
-from alportfolio.models.covariance.forms import Covariance, Dense
+from alportfolio.models.covariance.forms import AnyParameters, Covariance, Dense
 from alportfolio.models.covariance.optimism import Evidence
 from alportfolio.models.covariance.shrinkage import Intensity
 from alportfolio.models.estimation.expectation import LOG_TWO_PI, Parameters
@@ -147,7 +147,7 @@ class NormalMixture(Fittable):
     def _build(
         cls,
         assets: pd.Index,
-        parameters: tuple[Array, Array, Array | Covariance],
+        parameters: AnyParameters,
         listings: Listings,
         estimation: Estimation | None = None,
         evidence: Evidence | None = None,
@@ -176,18 +176,22 @@ class NormalMixture(Fittable):
     def _of_fit(
         cls,
         prepared: PreparedReturns,
-        parameters: Parameters,
+        parameters: AnyParameters,
         estimation: Estimation,
         mean_shrinkage: Intensity,
     ) -> Self:
         """The fitted model, with its mean shrunk afterwards if that was asked for."""
         rows = prepared.effective_rows
+        steadiness = estimation.shrinkage
+        if isinstance(scale := parameters[2], FactorForm):
+            # The share of a full matrix's entries that are not estimated, and so have no noise.
+            steadiness = max(1 - 2 * (len(scale.names) + 1) / (len(prepared.assets) + 1), 0)
         model = cls._build(
             assets=prepared.assets,
             parameters=parameters,
             listings=prepared.history.listings,
             estimation=estimation,
-            evidence=Evidence(rows, estimation.shrinkage),
+            evidence=Evidence(rows, steadiness),
         )
         # Only a skewed law has shapes to hold against a history, and residuals are no history.
         if cls._shape.skewed and not prepared.history.is_derived:

@@ -100,7 +100,7 @@ class Simulation:
         return weights[None] if self.is_one_mix else np.eye(len(weights))[self.held]
 
     def _steps(self, model: Model, paths: int, rng: np.random.Generator) -> Iterator[Array]:
-        if self.is_one_mix or not isinstance(model._scale, FactorForm):
+        if self.is_one_mix or not isinstance(self.holding.model._scale, FactorForm):
             return model._paths(self.mixes, paths, rng)
         # Through the factors, since a mix for each holding would be a dense matrix.
         part = model._rearranged(model.assets[self.held], self.held)
