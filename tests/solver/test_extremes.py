@@ -72,3 +72,9 @@ def test_a_tie_at_the_top_goes_to_the_least_risk():
     limits = [alp.TrackingError(np.full(3, 1 / 3), 0.2)]
     top = alp.efficient_frontier(model, alp.Volatility(), limits, points=2)[-1]
     assert top.weights.to_numpy() == pytest.approx([0, 0.75, 0.25], abs=1e-6)
+
+
+def test_a_solvers_noise_is_no_conflict(monkeypatch):
+    monkeypatch.setattr(extremes, "_FEWEST_ASSETS", float("inf"))
+    error = refusal(*random_conflict(153))
+    assert min(map(abs, error.moves.values())) > 1e-6

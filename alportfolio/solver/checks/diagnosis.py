@@ -28,6 +28,7 @@ _MOST_SUBSETS = 300
 _MOST_SINGLE_BOUNDS = 24
 # Stands in for a missing bound when only a part of the mandate is tried.
 _FAR = 100.0
+_NOISE = 5 * TOUCHING
 _UNDECIDED = "The solvers could not tell whether the constraints can be met."
 
 
@@ -51,7 +52,11 @@ class Diagnosis:
         if key not in self._verdicts:
             verdict = not constraints or self.extremes.feasible(constraints)
             if verdict is None:
-                verdict = self._relax(constraints, constraints).amount <= TOUCHING
+                amount = self._relax(constraints, constraints).amount
+                # A solver leaves about this much slack where none is needed, so allow it none.
+                if TOUCHING < amount <= _NOISE:
+                    amount = 0 if math.isfinite(self._relax(constraints, ()).amount) else amount
+                verdict = amount <= TOUCHING
             self._verdicts[key] = verdict
         return self._verdicts[key]
 
