@@ -210,9 +210,15 @@ def check_moments(means: Array, volatilities: Array) -> None:
     size = float(volatilities[wildest])
     words = "for the period of the covariance, and in its units"
     readings = [Rescaled("annual, beside a daily covariance", 252), _PERCENT]
-    if size > 0.007:  # Below that are bills, whose mean is many times their risk.
-        order = readings if size < 0.08 else readings[::-1]
-        Unit(words, "beside the volatility", order, high=3 * size).check("A mean", means[wildest])
+    # Among many assets, the wildest may be wild enough to excuse an annual mean.
+    typical = int(np.argsort(volatilities)[len(volatilities) // 2])
+    for asset in (wildest, typical):
+        own = float(volatilities[asset])
+        # Below that size are bills, whose mean is many times their risk.
+        if own > 0.007 and abs(means[asset]) > 3 * own and (asset == wildest or len(means) > 20):
+            order = readings if own < 0.08 else readings[::-1]
+            Unit(words, "beside the volatility", order, high=3 * own).check("A mean", means[asset])
+            break
     # Annual volatilities as fractions, with means that would be usual if they were 252 times more.
     if 0.08 < size < PERCENT_A_PERIOD and np.median(means / volatilities) > 0.1 / 252:
         daily = [Rescaled("daily, beside an annual covariance", 1 / 252)]

@@ -200,3 +200,13 @@ def test_an_active_limit_beside_market_impact_agrees_with_the_conic_route():
     )
     assert quick.solution.solver == "DAQP"
     assert quick.mean() == pytest.approx(general.mean(), rel=1e-5)
+
+
+def test_a_limit_and_the_reported_risk_agree_on_a_member_that_has_ended():
+    returns = alp.to_returns(alp.load_sample("stocks"))[["AAPL", "JPM", "KO", "XOM"]].iloc[-300:]
+    model = alp.Gaussian.fit(returns.assign(KO=returns["KO"][:250]))
+    equal = dict.fromkeys(returns.columns, 0.25)
+    with pytest.warns(alp.DataWarning, match="25.00% in KO|have ended"):
+        best = alp.optimize(model, alp.MaxReturn(), [alp.TrackingError(equal, 0.004)])
+    others = alp.Active(dict.fromkeys(["AAPL", "JPM", "XOM"], 1 / 3))
+    assert best.risk(others) == pytest.approx(0.004)

@@ -244,3 +244,10 @@ def test_objectives_that_have_no_answer_say_why(models):
         alp.optimize(model, alp.MinRisk)
     with pytest.raises(alp.DataError, match=r"Did you mean 0\.05"):
         alp.ES(0.95)
+
+
+def test_a_sharpe_ratio_without_risk_is_unbounded_with_cash_too():
+    rows = np.random.default_rng(0).normal(0.002, 0.01, (6, 20))
+    model = alp.Historical.fit(rows).with_cash(1e-3)
+    with pytest.raises(alp.UnboundedError):
+        alp.optimize(model, alp.MaxRatio(risk_free=1e-3), [alp.Bounds(-0.2, 0.2)])

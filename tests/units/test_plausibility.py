@@ -195,3 +195,9 @@ def test_one_call_tells_of_a_slip_once(work):
     assert len(found) == 1
     # A backtest's workers send it back.
     assert argument_of(pickle.loads(pickle.dumps(found[0])))
+
+
+def test_one_wild_asset_does_not_excuse_annual_means():
+    variances = np.append(np.full(30, 0.015**2), 0.06**2)
+    with pytest.warns(alp.DataWarning, match="annual"):
+        alp.Gaussian.from_moments(np.full(31, 0.08), np.diag(variances))

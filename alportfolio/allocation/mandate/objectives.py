@@ -13,6 +13,7 @@ from alportfolio.allocation.mandate.risks import (
     ES,
     Active,
     RiskMeasure,
+    VaR,
     Volatility,
     benchmark_mean,
     plain_risk,
@@ -251,7 +252,10 @@ class MaxRatio(Objective):
         except UnboundedError:
             market = problem.market
             cash = 1.0 * ~market.risky
-            if not cash.any() or not math.isclose(market.mean @ cash, excess.hurdle, rel_tol=1e-6):
+            # Only the VaR and ES of cash are below zero.
+            if not (cash.any() and isinstance(self.risk, VaR | ES)):
+                raise
+            if not math.isclose(market.mean @ cash, excess.hurdle, rel_tol=1e-6):
                 raise
         # Interest offsets the losses of a book that is nearly all cash, until it has no risk.
         return maximise_ratio(problem, excess, risk, riskless=-excess.hurdle)

@@ -4,11 +4,11 @@ from collections.abc import Iterator
 from dataclasses import dataclass
 
 from alportfolio._base import arguments
-from alportfolio._base.labels import align_holdings
 from alportfolio._base.types import PerAsset
 from alportfolio._base.units import ReturnYardstick
 from alportfolio.allocation.mandate.benchmarks import (
     IndexReturns,
+    benchmark_weights,
     check_benchmark_units,
     checked_benchmark,
 )
@@ -132,7 +132,7 @@ class TrackingError(Constraint):
         if isinstance(self.benchmark, IndexReturns):
             error = Active(self.benchmark)._on(market)
         else:
-            weights = align_holdings(self.benchmark, market.assets, "TrackingError: benchmark")
+            weights = benchmark_weights(self.benchmark, market, "TrackingError")
             error = market.tracking_error(weights)
         limit = single(self.limit / market.unit)
         yield CurvedConstraint("TrackingError", "<=", limit, unit=market.unit, function=error)

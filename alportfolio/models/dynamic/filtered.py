@@ -112,6 +112,8 @@ class FilteredLaplace(Saveable):
 
         The other options are those of `AsymmetricLaplace.fit`, applied to the residuals.
         """
+        if "rank" in options:
+            raise DataError("The filtered model takes no rank. AsymmetricLaplace.fit does.")
         history = History.of(returns).screen()
         record = list[str]()
         frame = fit_for_use(history, record)

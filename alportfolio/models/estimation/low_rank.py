@@ -231,7 +231,7 @@ def _rows_by_asset(prepared: PreparedReturns, rank: int) -> Array:
     if (short := ~(own_rows > least - 1e-6)).any():
         raise DataError(
             f"Too few rows for {listing(prepared.assets[short])}: rank={rank} needs {least} rows' "
-            f"worth of returns of each asset, and the least is {own_rows.min():.0f}. Drop those, "
+            f"worth of returns of each asset, and the least is {own_rows.min():.4g}. Drop those, "
             "or give a lower rank."
         )
     return own_rows
