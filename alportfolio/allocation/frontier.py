@@ -30,13 +30,12 @@ from alportfolio.allocation.mandate.risks import (
     ES,
     Active,
     RiskMeasure,
-    benchmark_mean,
     is_per_period,
     require_risk,
     tail_level,
 )
 from alportfolio.allocation.mandate.shape_objectives import ShapeObjective
-from alportfolio.allocation.portfolio import NOT_PROVEN, Portfolio
+from alportfolio.allocation.portfolio import NOT_PROVEN, Portfolio, active_mean
 from alportfolio.allocation.solve import problem_of, to_portfolio
 from alportfolio.errors import DataError, InfeasibleError, SolverError, UnboundedError
 from alportfolio.models.base import Model
@@ -88,10 +87,7 @@ class Frontier(Printable, Sequence[Portfolio]):
         if not is_per_period(self.risk):
             table["drawdown"] = [portfolio.risk(self.risk) for portfolio in self._portfolios]
         if isinstance(self.risk, Active):
-            markets = [portfolio._market for portfolio in self._portfolios]
-            table["active_mean"] = table["mean"] - [
-                m.unit * benchmark_mean(self.risk, m) for m in markets
-            ]
+            table["active_mean"] = [active_mean(each, self.risk) for each in self._portfolios]
             table["active_risk"] = [portfolio.risk(self.risk) for portfolio in self._portfolios]
         if is_searched(self):
             table["proven"] = [not is_local(portfolio.solution) for portfolio in self._portfolios]

@@ -301,6 +301,11 @@ def last_correction(result: WalkForward) -> float:
     return corrections(result._forecasts[0][1])[-1]
 
 
+def rate_beside(result: WalkForward, rate: float | Dated) -> Any:
+    """As `summary` takes it: one number, or a Series beside the returns."""
+    return result._by_row(rate)
+
+
 def beside(result: WalkForward, benchmark: Any) -> pd.DataFrame:
     """The returns of the `strategy` and of the `benchmark`, on the dates that they share."""
     return paired(result.returns, benchmark, result._schedule, result._cash_rate)

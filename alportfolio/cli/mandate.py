@@ -37,8 +37,7 @@ from alportfolio.cli.terms.limits import LimitFlags
 from alportfolio.cli.terms.relative import ACTIVE_LIMITS, BenchmarkFlags
 from alportfolio.decision.universe import checked_universe
 from alportfolio.errors import DataError
-from alportfolio.models.dynamic.filtered import FilteredLaplace
-from alportfolio.models.interface import yardstick
+from alportfolio.models.interface import next_law, yardstick
 from alportfolio.panel.measures.statistics import history_yardstick
 from alportfolio.panel.time.dated import rate_by_date
 from alportfolio.workflow.account import Account
@@ -321,7 +320,7 @@ class Mandate(CostFlags, BenchmarkFlags, LimitFlags, Modelling):
         year = dataset.periods_per_year
         stick = history_yardstick(dataset.history, year)
         if (model := source.given) is not None:
-            law = model.forecast() if isinstance(model, FilteredLaplace) else model
+            law = next_law(model)
             stick = replace(yardstick(law), year=year)
         stick = with_reach(stick, mandate)
         typical = stick.typical * math.sqrt(dataset.periods_per_year)

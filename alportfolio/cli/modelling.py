@@ -17,7 +17,14 @@ from alportfolio.errors import DataError
 from alportfolio.io.assumptions.reading import read_assumptions
 from alportfolio.models.base import Model
 from alportfolio.models.dynamic.filtered import FilteredLaplace
-from alportfolio.models.interface import cash_rate, fitted_until, fitted_year, is_of_logs, riskless
+from alportfolio.models.interface import (
+    cash_rate,
+    fitted_until,
+    fitted_year,
+    is_of_logs,
+    next_law,
+    riskless,
+)
 from alportfolio.workflow import provenance
 from alportfolio.workflow.dataset import Dataset
 from alportfolio.workflow.outlook import Outlook, assumed_model
@@ -153,7 +160,7 @@ class Modelling:
         model, noted = provenance.load(str(self.load_model))
         if not isinstance(model, Model | FilteredLaplace):
             raise DataError(f"--load-model needs a model of assets; got a {type(model).__name__}.")
-        law = model.forecast() if isinstance(model, FilteredLaplace) else model
+        law = next_law(model)
         if is_of_logs(law):
             raise DataError("That model is of log returns, and the commands work in simple ones.")
         cash = cash_rate(law) if riskless(law).any() else None
@@ -180,7 +187,7 @@ class Modelling:
         warn(Note(f"The model is the saved {source.title} one{fitted}."))
         _warn_of_dates(source, seen, dataset)
         noted.require_same_money(dataset)
-        risky = model.forecast() if isinstance(model, FilteredLaplace) else model
+        risky = next_law(model)
         return Setting(dataset, source, noted.outlook(risky, dataset.periods_per_year, cash))
 
 

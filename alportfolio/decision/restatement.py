@@ -264,7 +264,7 @@ def _(part: Any, context: Context) -> Any:
     return part if risk is part.risk else replace(part, risk=risk)
 
 
-def _beside_frozen(benchmark: Any, context: Context, user: str) -> tuple[Any, Any]:
+def _benchmark_beside_frozen(benchmark: Any, context: Context, user: str) -> tuple[Any, Any]:
     """The benchmark as shares of the free wealth, and the frozen holdings' own active weights."""
     if not context.frozen:
         return _benchmark_on_offer(benchmark, context, user), {}
@@ -276,7 +276,7 @@ def _beside_frozen(benchmark: Any, context: Context, user: str) -> tuple[Any, An
 
 def _relative(limit: Any, context: Context, loadings: Any) -> Any:
     """`loadings` are how much of each frozen holding's active weight counts in the limit."""
-    benchmark, actives = _beside_frozen(limit.benchmark, context, type(limit).__name__)
+    benchmark, actives = _benchmark_beside_frozen(limit.benchmark, context, type(limit).__name__)
     used = sum(active * loadings.get(asset, 0) for asset, active in actives.items())
     return altered(
         limit,
@@ -297,7 +297,7 @@ def _(group: ActiveGroup, context: Context) -> ActiveGroup | None:
 def _(bounds: ActiveBounds, context: Context) -> ActiveBounds:
     return altered(
         bounds,
-        benchmark=_beside_frozen(bounds.benchmark, context, "ActiveBounds")[0],
+        benchmark=_benchmark_beside_frozen(bounds.benchmark, context, "ActiveBounds")[0],
         lower=_over(context.on_offer(bounds.lower), context.free, -np.inf),
         upper=_over(context.on_offer(bounds.upper), context.free, np.inf),
     )

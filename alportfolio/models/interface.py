@@ -43,6 +43,11 @@ def require_model(model: object) -> None:
     arguments.instance("model", model, Model, "a model, such as AsymmetricLaplace.fit(returns)")
 
 
+def next_law(model: Model | FilteredLaplace) -> Model:
+    """A filtered model's forecast for the next period, or any other model as it is."""
+    return model.forecast() if isinstance(model, FilteredLaplace) else model
+
+
 def moments(model: Model) -> ModelMoments:
     return ModelMoments(model._location, model._asymmetry, model._scale)
 

@@ -8,7 +8,7 @@ from alportfolio.errors import DataError
 from alportfolio.models.base import Model
 from alportfolio.models.dynamic.filtered import FilteredLaplace
 from alportfolio.models.inference.goodness import goodness_of_fit
-from alportfolio.models.interface import ended, skew_follows_mean
+from alportfolio.models.interface import ended, next_law, skew_follows_mean
 from alportfolio.models.regimes.mixture import LaplaceMixture
 from alportfolio.reporting.sections import Section, annualised
 from alportfolio.workflow.dataset import Dataset
@@ -22,7 +22,7 @@ def model_sections(
     model: Model | FilteredLaplace, plain: Model | FilteredLaplace, dataset: Dataset, title: str
 ) -> list[Section]:
     """`plain` is the fit before any means of the user's own, and has its record."""
-    law = model.forecast() if isinstance(model, FilteredLaplace) else model
+    law = next_law(model)
     laws = {asset: law.law({asset: 1}) for asset in law.assets}
     names = ("mean", "std", "skewness", "kurtosis")
     figures = pd.DataFrame(

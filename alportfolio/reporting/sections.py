@@ -19,92 +19,13 @@ from alportfolio.models.interface import skew_follows_mean
 from alportfolio.models.regimes.mixture import LaplaceMixture
 from alportfolio.panel import marks
 from alportfolio.panel.time.dates import dates_of
+from alportfolio.reporting.headings import FIGURES
 from alportfolio.reporting.verdicts import understatement
 from alportfolio.solver.solution import is_local
 from alportfolio.workflow.dataset import Dataset
 from alportfolio.workflow.plan import Plan
 from alportfolio.workflow.sources import GaussianSource, LaplaceSource, MixtureSource
 from alportfolio.workflow.trial import VAR_ALPHA, Trial, against_rival
-
-# How each figure is headed and printed. {each} is "daily" or the like, and {tail} is "5%".
-_FIGURES = {
-    "weight": ("Weight", ".2%"),
-    "order": ("Order, in shares", "+,.10g"),
-    "price": ("Price", ",.7g"),
-    "local_price": ("Price as quoted", ",.7g"),
-    "trade": ("Value traded", "+,.2f"),
-    "change": ("Change", "+.2%"),
-    "level": ("Level", ".6g"),
-    "limit": ("Limit", ".6g"),
-    "risk_share": ("Share of risk", ".2%"),
-    "annual_mean": ("Annual mean", ".2%"),
-    "annual_return": ("Annual return", ".2%"),
-    "annual_volatility": ("Annual volatility", ".2%"),
-    "annual_sharpe": ("Annual Sharpe", ".2f"),
-    "annual_turnover": ("Annual turnover", ".0%"),
-    "max_drawdown": ("Worst drawdown", ".1%"),
-    "annual_sortino": ("Annual Sortino", ".2f"),
-    "calmar": ("Calmar", ".2f"),
-    "annual_active_return": ("Annual active return", ".2%"),
-    "annual_tracking_error": ("Annual tracking error", ".2%"),
-    "annual_information_ratio": ("Information ratio", ".2f"),
-    "active_shortfall": ("{each} {tail} active ES", ".3%"),
-    "active_share": ("Active share", ".1%"),
-    "mean_active_share": ("Mean active share", ".1%"),
-    "benchmark_weight": ("In the benchmark", ".2%"),
-    "active_weight": ("Active weight", "+.2%"),
-    "annual_spread_cost": ("Spread", ".3%"),
-    "annual_impact_cost": ("Impact", ".3%"),
-    "annual_borrow_cost": ("Borrow fees", ".3%"),
-    "annual_financing_cost": ("Financing", ".3%"),
-    "greatest_volume_share": ("Greatest share of volume", ".1%"),
-    "beta": ("Beta", ".2f"),
-    "exposure": ("Exposure", ".3f"),
-    "probability": ("Probability", ".1%"),
-    "today": ("Chance today", ".1%"),
-    "long_run": ("Long-run share", ".1%"),
-    "tail_share": ("Share of the tail", ".1%"),
-    "failed_windows": ("Failed windows", ".0f"),
-    "skewness": ("Skewness", ".3f"),
-    "kurtosis": ("Kurtosis", ".3f"),
-    "value_at_risk": ("{each} {tail} VaR", ".3%"),
-    "expected_shortfall": ("{each} {tail} ES", ".3%"),
-    "compound_return": ("Compound return", ".2%"),
-    "history_mean": ("Mean in history", ".2%"),
-    "if_lower": ("If a point lower", ".1%"),
-    "if_higher": ("If a point higher", ".1%"),
-    "moved": ("Most of the portfolio that moves", ".1%"),
-    "correlation_given": ("Given", ".3f"),
-    "correlation_used": ("Used", ".3f"),
-    "correlation_change": ("Change", "+.3f"),
-    "observations": ("Rows", ",.0f"),
-    "iterations": ("Iterations", ",.0f"),
-    "shrinkage": ("Shrinkage", ".3f"),
-    "history_volatility": ("Volatility in history", ".2%"),
-    "history_shortfall": ("ES in history", ".3%"),
-    "var_lower": ("VaR from", ".2%"),
-    "var_upper": ("VaR to", ".2%"),
-    "es_lower": ("ES from", ".2%"),
-    "es_upper": ("ES to", ".2%"),
-    "loglik": ("Log-likelihood", ",.1f"),
-    "aic": ("AIC", ",.1f"),
-    "bic": ("BIC", ",.1f"),
-    "n_parameters": ("Parameters", ",.0f"),
-    "p_value": ("p-value", ".3f"),
-    "statistic": ("Statistic", ".4g"),
-    "period_volatility": ("{each} volatility", ".3%"),
-    "marginal_risk": ("Marginal ES", ".3%"),
-    "es_contribution": ("Part of the ES", ".3%"),
-    "es_contribution_before": ("Part of the ES before", ".3%"),
-    "es_contribution_after": ("Part of the ES after", ".3%"),
-    "weight_money": ("Value held", ",.2f"),
-    "change_money": ("Value traded", "+,.2f"),
-    "value_at_risk_money": ("VaR in money", ",.2f"),
-    "expected_shortfall_money": ("ES in money", ",.2f"),
-    "es_contribution_money": ("Part in money", ",.2f"),
-    "contribution_money": ("Contribution in money", ",.2f"),
-    "return_money": ("Return in money", ",.2f"),
-}
 
 
 @dataclass(frozen=True)
@@ -127,10 +48,10 @@ class Section:
         columns = []
         numeric = []
         for name, values in table.items():
-            heading, form = _FIGURES.get(str(name), (str(name).replace("_", " "), ".2%"))
+            heading, form = FIGURES.get(str(name), (str(name).replace("_", " "), ".2%"))
             heading = heading.format(each=dataset.each, tail=percent(self.alpha or 0))
             headings.append(heading[:1].upper() + heading[1:])
-            numeric.append(values.dtype.kind == "f" or name in _FIGURES)
+            numeric.append(values.dtype.kind == "f" or name in FIGURES)
             columns.append([_shown(value, form) if numeric[-1] else str(value) for value in values])
         return headings, [list(row) for row in zip(*columns, strict=True)], numeric
 

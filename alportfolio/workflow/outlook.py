@@ -11,7 +11,7 @@ from alportfolio.io.assumptions import lognormal
 from alportfolio.io.assumptions.result import Assumptions
 from alportfolio.models.base import Model
 from alportfolio.models.dynamic.filtered import FilteredLaplace
-from alportfolio.models.interface import cash_rate, riskless, usual_cov, with_year
+from alportfolio.models.interface import cash_rate, next_law, riskless, usual_cov, with_year
 from alportfolio.models.static.gaussian import Gaussian
 from alportfolio.models.static.laplace import AsymmetricLaplace
 from alportfolio.models.static.views import View
@@ -72,7 +72,7 @@ class Outlook:
 
 def usual_sizes(model: Model | FilteredLaplace) -> pd.Series:
     """The volatilities in the long run, which are those that slow an asset's growth."""
-    law = model.forecast() if isinstance(model, FilteredLaplace) else model
+    law = next_law(model)
     return pd.Series(np.sqrt(np.diag(usual_cov(law))), model.assets)
 
 

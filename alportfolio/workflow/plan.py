@@ -43,7 +43,7 @@ from alportfolio.workflow.outlook import Outlook
 from alportfolio.workflow.sources import GaussianSource, ModelSource
 
 USUAL_COST = 0.001
-_MAY_CHANGE = ("objective", "risk", "constraints", "cash", "cost", "fee", "universe")
+_MAY_CHANGE = ("objective", "constraints", "cash", "cost", "fee", "universe")
 
 
 @dataclass(frozen=True, kw_only=True)

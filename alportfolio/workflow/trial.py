@@ -15,7 +15,7 @@ from alportfolio._base.notices import collected_warnings, warn
 from alportfolio.allocation.mandate.parts import dated_inputs
 from alportfolio.allocation.mandate.trading.real_costs import Costs
 from alportfolio.backtest.capacity import capacity
-from alportfolio.backtest.result import WalkForward, last_correction
+from alportfolio.backtest.result import WalkForward, last_correction, rate_beside
 from alportfolio.backtest.verdicts import backtest_risk
 from alportfolio.backtest.walk import walk_forward
 from alportfolio.decision.strategy import eligibility_of, inertia_rate
@@ -23,7 +23,7 @@ from alportfolio.errors import DataError
 from alportfolio.laws.base import Law
 from alportfolio.models.base import Model
 from alportfolio.models.dynamic.filtered import FilteredLaplace
-from alportfolio.models.interface import evidence, fitted_until
+from alportfolio.models.interface import evidence, fitted_until, next_law
 from alportfolio.panel.measures.differences import clause_on, difference_table, strategy_differences
 from alportfolio.panel.time.dated import Dated, by_date, known_dates
 from alportfolio.workflow.dataset import Dataset
@@ -204,7 +204,7 @@ def _window_after(
     model: Model | FilteredLaplace, dataset: Dataset, window: int, *, may_grow: bool
 ) -> int:
     """The rows before the first decision. They must include all that a saved model has seen."""
-    law = model.forecast() if isinstance(model, FilteredLaplace) else model
+    law = next_law(model)
     seen = fitted_until(law)
     dates = dataset.history.dates
     if seen is None or dates is None:
@@ -234,16 +234,11 @@ def against_rival(
     """
     has_gaussian = GaussianSource.title in trial.results and name != GaussianSource.title
     baseline = GaussianSource.title if has_gaussian else EQUAL_WEIGHTS
-    if isinstance(risk_free, Dated):
-        dates = known_dates(trial.results[name].returns.index, risk_free.what)
-        # Each row's rate is the one that was known before it.
-        known = risk_free.table.index.searchsorted(dates).clip(min=1) - 1
-        risk_free = pd.Series(risk_free.table.to_numpy()[known], trial.results[name].returns.index)
     found = strategy_differences(
         {title: result.returns for title, result in trial.results.items()},
         baseline,
         alpha,
-        risk_free=risk_free,
+        risk_free=rate_beside(trial.results[baseline], risk_free),
         periods_per_year=periods_per_year,
         seed=0,
     )

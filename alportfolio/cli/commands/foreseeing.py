@@ -15,6 +15,7 @@ from alportfolio.cli.modelling import Modelling
 from alportfolio.cli.output import Output, say
 from alportfolio.cli.positions import Book, weights_and_value
 from alportfolio.models.dynamic.filtered import FilteredLaplace
+from alportfolio.models.interface import next_law
 from alportfolio.models.static.views import with_views
 from alportfolio.reporting import charts, fitted, sections, wealth
 from alportfolio.workflow import provenance
@@ -51,7 +52,7 @@ def fit(
     if save_model:
         whole = own if outlook.cash is None else own.with_cash(outlook.cash)
         provenance.save(whole, save_model, dataset, outlook)
-    law = own.forecast() if isinstance(own, FilteredLaplace) else own
+    law = next_law(own)
     top = law.assets[:15]
     draw = partial(charts.correlations, law.cov().loc[top, top], title="Correlations")
     output.deliver(dataset, tables, gathered_warnings(), draw=draw)
